@@ -1,0 +1,1 @@
+"""The default method: which stages to run, at which rank, and when to stop."""

@@ -1,0 +1,1 @@
+"""Scaled gradient descent on the Tucker factors of the Hankel tensor."""

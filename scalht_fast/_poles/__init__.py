@@ -1,0 +1,1 @@
+"""Fitting the samples as a sum of damped sinusoids."""

@@ -1,0 +1,1 @@
+"""Machine resources: threads, FFT plans and memory."""
