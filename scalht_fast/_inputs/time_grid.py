@@ -1,0 +1,193 @@
+"""Place time stamps on a regular grid, from which some rows may be missing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+# A stamp may miss its grid point by this share of a step, besides its rounding.
+JITTER = 0.02
+# A grid this much longer than the table comes from a mistyped stamp, not from drop-outs.
+MAX_GROWTH = 100
+
+Place = Callable[[int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Where each stamp lies on its grid.
+
+    `step` is in the stamps' own unit for numbers and in seconds for dates and durations,
+    or in calendar months where `monthly` is set.
+    """
+
+    stamps: np.ndarray
+    positions: np.ndarray
+    step: float
+    monthly: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(self.positions[-1]) + 1
+
+    def spread(self, rows: np.ndarray, filler: float | bool) -> np.ndarray:
+        """Return `rows` on the whole grid, with `filler` in the missing ones."""
+        whole = np.full((self.size, *rows.shape[1:]), filler, rows.dtype)
+        whole[self.positions] = rows
+        return whole
+
+    def row_before(self, positions: np.ndarray) -> np.ndarray:
+        """Return the number of the last stamp at or before each grid position."""
+        return np.searchsorted(self.positions, positions, side="right") - 1
+
+    def stamps_at(self, positions: np.ndarray) -> np.ndarray:
+        """Return the stamps of grid positions: the original ones where they exist."""
+        rows = self.row_before(positions)
+        before = self.stamps[rows]
+        ahead = (positions - self.positions[rows]) * self.step
+        if self.monthly:
+            months = before.astype("M8[M]") + np.rint(ahead).astype(np.int64)
+            return _same_day_in(months, self.stamps)
+        if before.dtype.kind == "f":
+            return (before + ahead).astype(before.dtype)
+        if before.dtype.kind in "mM":
+            tick = np.array(1, f"m8[{np.datetime_data(before.dtype)[0]}]")
+            ahead = ahead / (tick / np.timedelta64(1, "s"))
+        return before + np.rint(ahead).astype(np.int64)
+
+
+def find_grid(stamps: np.ndarray, place: Place) -> Grid:
+    """Fit a grid to numbers, durations or dates; `place(i)` names stamp i in errors."""
+    if stamps.dtype.kind in "iu":
+        stamps = stamps.astype(np.int64)
+    _check_order(stamps, place)
+    if len(stamps) < 2:
+        return Grid(stamps, np.arange(len(stamps)), 1.0)
+    monthly = stamps.dtype.kind == "M" and _is_monthly(stamps)
+    times = stamps.astype("M8[M]").astype(np.int64) if monthly else stamps
+    elapsed = times - times[0]
+    elapsed = elapsed / np.timedelta64(1, "s") if times.dtype.kind in "mM" else elapsed
+    elapsed = elapsed.astype(np.float64)
+    noise = 2 * float(np.spacing(np.abs(times if times.dtype.kind == "f" else elapsed).max()))
+
+    counts_samples = times.dtype.kind == "i" and np.diff(elapsed).min() == 1
+    fit = (elapsed, 1.0) if counts_samples else _fit(elapsed, noise)
+    if fit is None and not monthly:
+        written = times.astype(np.float64) if times.dtype.kind == "f" else elapsed
+        fit = _rounded_fit(elapsed, noise, _resolution(written, noise))
+    if fit is None:
+        raise ValueError(_describe_unevenness(elapsed, place))
+    positions, step = fit
+    if positions[-1] > MAX_GROWTH * max(len(stamps), 100):
+        row = int(np.argmax(np.diff(positions))) + 1
+        raise ValueError(
+            f"time jumps by {positions[row] - positions[row - 1]:,.0f} steps at {place(row)}, "
+            f"in a record of {len(stamps):,} rows; correct that stamp or split the record there"
+        )
+    return Grid(stamps, positions.astype(np.int64), step, monthly)
+
+
+def share_time_of_day(stamps: np.ndarray) -> bool:
+    """Tell whether dates are whole days apart, so that clock changes must not count."""
+    time_of_day = stamps - stamps.astype("M8[D]")
+    return bool((time_of_day == time_of_day[0]).all())
+
+
+def _check_order(stamps: np.ndarray, place: Place) -> None:
+    absent = np.flatnonzero(~np.isfinite(stamps))
+    if absent.size:
+        raise ValueError(f"there is no time stamp at {place(int(absent[0]))}")
+    stalls = np.flatnonzero(stamps[1:] <= stamps[:-1])
+    if stalls.size:
+        row = int(stalls[0]) + 1
+        if stamps[row] == stamps[row - 1]:
+            raise ValueError(f"a time stamp repeats at {place(row)}; each row needs its own time")
+        raise ValueError(f"time runs backwards at {place(row)}; sort the rows by time")
+
+
+def _at_month_ends(stamps: np.ndarray) -> bool:
+    return bool(((stamps.astype("M8[D]") + 1).astype("M8[M]") != stamps.astype("M8[M]")).all())
+
+
+def _is_monthly(stamps: np.ndarray) -> bool:
+    into_month = stamps - stamps.astype("M8[M]")
+    same_day = bool((into_month == into_month[0]).all())
+    return same_day or (share_time_of_day(stamps) and _at_month_ends(stamps))
+
+
+def _same_day_in(months: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+    """Return the moment in each of `months` that `stamps` have in theirs."""
+    first = stamps[0]
+    days = (months + 1).astype("M8[D]") - 1
+    if not _at_month_ends(stamps):
+        day_of_month = first.astype("M8[D]") - first.astype("M8[M]")
+        days = np.minimum(days, months.astype("M8[D]") + day_of_month)
+    return (days + (first - first.astype("M8[D]"))).astype(stamps.dtype)
+
+
+def _typical(spacings: np.ndarray) -> float:
+    return float(np.quantile(spacings, 0.5, method="lower"))
+
+
+def _rests_on_strays(positions: np.ndarray) -> bool:
+    """Tell whether only a few stamps between the others call for a grid this fine."""
+    strides = np.diff(positions)
+    typical = _typical(strides)
+    strays = np.count_nonzero(strides % typical)
+    return typical > 1 and len(strides) >= 5 and strays <= max(2, 0.1 * len(strides))
+
+
+def _rounded_fit(
+    elapsed: np.ndarray, noise: float, resolution: float
+) -> tuple[np.ndarray, float] | None:
+    fit = _fit(elapsed, noise + resolution)
+    if fit is None:
+        return None
+    positions, step = fit
+    ticks = step / resolution
+    # Coarse rounding could explain away one real slip of the clock, so it has to recur.
+    slips = abs(ticks - round(ticks)) * positions[-1]
+    return fit if ticks >= 20 or (ticks > 1.5 and slips >= 3) else None
+
+
+def _fit(elapsed: np.ndarray, slack: float) -> tuple[np.ndarray, float] | None:
+    """Return positions and a step that put every stamp within `slack` of the grid."""
+    spacings = np.diff(elapsed)
+    step = spacings[spacings <= spacings.min() * (1 + 5 * JITTER) + slack].mean()
+    # Each pass sharpens the step enough to count the rows in gaps twice as long.
+    reach = 2.0
+    while reach < 2 * spacings.max() / step:
+        short = spacings[spacings < (reach + 0.5) * step]
+        step = short.sum() / np.maximum(np.rint(short / step), 1).sum()
+        reach *= 2
+    positions = np.concatenate([[0], np.cumsum(np.maximum(np.rint(spacings / step), 1))])
+    centred = positions - positions.mean()
+    step = float(centred @ elapsed / (centred @ centred))
+    misses = elapsed - elapsed.mean() - step * centred
+    if np.abs(misses).max() > max(slack, JITTER * step) or _rests_on_strays(positions):
+        return None
+    return positions, float(f"{step:.13g}")
+
+
+def _resolution(times: np.ndarray, noise: float) -> float:
+    """Return the last decimal place in use among the largest stamps."""
+    # Writers that keep a fixed number of significant digits round the largest stamps most.
+    sizes = np.sort(np.abs(times))
+    decade = 10.0 ** np.floor(np.log10(sizes[-1]))
+    largest = sizes[-max(8, int(np.count_nonzero(sizes >= decade))) :]
+    for decimals in range(13):
+        if np.abs(largest - np.round(largest, decimals)).max() <= noise:
+            break
+    return 10.0**-decimals
+
+
+def _describe_unevenness(elapsed: np.ndarray, place: Place) -> str:
+    spacings = np.diff(elapsed)
+    typical = _typical(spacings)
+    misses = np.abs(spacings / typical - np.maximum(np.rint(spacings / typical), 1))
+    # Skip the small misses that rounding causes, and name the first of the large ones.
+    row = int(np.argmax(misses >= 0.6 * misses.max()))
+    return (
+        f"time is unevenly spaced at {place(row + 1)}: it advances by {spacings[row]:.6g} where "
+        f"the usual step is {typical:.6g}; put the samples on a regular grid (rows may be missing)"
+    )
