@@ -133,7 +133,7 @@ def _rests_on_strays(positions: np.ndarray) -> bool:
     """Tell whether only a few stamps between the others call for a grid this fine."""
     strides = np.diff(positions)
     typical = _typical(strides)
-    strays = np.count_nonzero(strides % typical)
+    strays = int(np.count_nonzero(strides % typical))
     return typical > 1 and len(strides) >= 5 and strays <= max(2, 0.1 * len(strides))
 
 

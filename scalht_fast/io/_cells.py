@@ -1,0 +1,35 @@
+"""What a single cell holds, and how a label is kept from acting as a formula."""
+
+import re
+from enum import Enum, auto
+
+from ._dates import is_date
+from ._numbers import Notation, is_number
+
+_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+
+
+class Kind(Enum):
+    GAP = auto()
+    NUMBER = auto()
+    DATE = auto()
+    TEXT = auto()
+
+
+def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
+    if Notation(missing=missing).is_gap(cell):
+        return Kind.GAP
+    if is_number(cell):
+        return Kind.NUMBER
+    return Kind.DATE if is_date(cell) else Kind.TEXT
+
+
+def as_text(label: str) -> str:
+    """Put an apostrophe before a label that a spreadsheet would run as a formula."""
+    return f"'{label}" if _FORMULA_START.match(label) and kind_of(label) is Kind.TEXT else label
+
+
+def label_in(cell: str) -> str:
+    """Undo `as_text`, and trim."""
+    is_guarded = cell.startswith("'") and _FORMULA_START.match(cell[1:])
+    return (cell[1:] if is_guarded else cell).strip()
