@@ -6,6 +6,7 @@ from enum import Enum, auto
 from ._dates import is_date
 from ._numbers import Notation, is_number
 
+_PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
@@ -17,6 +18,8 @@ class Kind(Enum):
 
 
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell) and cell not in missing:
+        return Kind.NUMBER
     if Notation(missing=missing).is_gap(cell):
         return Kind.GAP
     if is_number(cell):

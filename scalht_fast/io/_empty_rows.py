@@ -7,6 +7,9 @@ from ._options import Options
 from ._split import Row, Sheet
 from ._time_column import find_time_columns
 
+# More empty rows than this inside a table are a sampling pattern, beyond doubt.
+_MOST_SPACERS = 10
+
 
 def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
     """Edit the body so that each of its rows is a row of the matrix."""
@@ -29,6 +32,8 @@ def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
     writes_gaps_empty = any(not row.cells[n].strip() for row in filled for n in used)
     if not writes_gaps_empty and len(inner) == len(filled):
         layout.body = inner
+    elif len(inner) - len(filled) > _MOST_SPACERS:
+        return
     elif not writes_gaps_empty or len(inner) < len(layout.body):
         first = next(row.line for row in layout.body if not "".join(row.cells).strip())
         layout.notes.append(

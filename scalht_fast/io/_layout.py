@@ -73,6 +73,9 @@ def _column_kinds(rows: list[Row], width: int, options: Options) -> list[Kind]:
     kinds = []
     for column in range(width):
         cells = [cell for row in later if (cell := row.cells[column]).strip()]
+        if cells and kind_of(cells[0], options.missing) is Kind.NUMBER:
+            kinds.append(Kind.NUMBER)
+            continue
         sample = cells[:: len(cells) // 20 + 1]
         found = Counter(kind_of(cell, options.missing) for cell in sample)
         if found[Kind.DATE] > found[Kind.NUMBER]:

@@ -56,16 +56,18 @@ class Notation:
     def parse_all(self, cells: Sequence[str]) -> list[complex]:
         """Parse many cells, quickly where they are plain."""
         joined = "".join(cells)
-        if "_" not in joined and _OTHER_MARK[self.decimal] not in joined and not self.missing:
-            plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
-            for convert in (float, complex) if _is_python_complex(cells) else (float,):
-                with suppress(ValueError):
-                    return [convert(cell) if cell else math.nan for cell in plain]
-        return [self.parse(cell) for cell in cells]
-
-
-def _is_python_complex(cells: Sequence[str]) -> bool:
-    return all(len(cell) > 3 and cell.endswith(("j", "j)")) for cell in cells if cell)
+        if "_" in joined or _OTHER_MARK[self.decimal] in joined:
+            return [self.parse(cell) for cell in cells]
+        is_complex = "j" in joined
+        values: list[complex] = []
+        for cell in cells:
+            text = cell.replace(",", ".")
+            try:
+                is_plain_complex = is_complex and len(text) > 3 and text.endswith(("j", "j)"))
+                values.append(complex(text) if is_plain_complex else float(text or "nan"))
+            except ValueError:
+                values.append(self.parse(cell))
+        return values
 
 
 def _plain(cell: str) -> str:

@@ -52,6 +52,10 @@ def cut_along_time(layout: Layout, options: Options) -> Series:
         and down.time == [0]
         and INDEX_NAME.fullmatch(down.names[0] if down.names else "")
     )
+    if has_real_time and not labels and len(layout.body) < len(down.channels):
+        layout.notes.append(
+            "column 1 is read as time; if it numbers the channels, pass --time across"
+        )
     if has_real_time or (labels and not is_counted) or len(layout.body) > len(down.channels):
         return down
     if len(layout.body) == len(down.channels):
