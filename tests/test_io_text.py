@@ -44,6 +44,7 @@ SAME = {
     "padded title": "Bench test,,\nRate,4,\n,,\n" + CLEAN,
     "units": table(header="time,a,b\ns,V,kW"),
     "dashes for units": table(None, "a,b\n-,-"),
+    "no unit for time": table(header="time,a,b\n,-,-"),
     "comments": "# one\n% two\n" + CLEAN.replace("\n1.0,", "\n\n# three\n1.0,") + "\n\n",
     "empty rows": CLEAN.replace("\n1.0,", "\n,,\n1.0,") + ",,\n",
     "footer": CLEAN + "End of data\n",

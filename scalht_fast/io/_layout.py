@@ -120,7 +120,7 @@ def _first_data_row(rows: list[Row], kinds: list[Kind], options: Options) -> int
         row = rows[number]
         values, words = _tally(row, kinds, options)
         if all(kind_of(cell, options.missing) is Kind.GAP for cell in row.cells):
-            is_units_or_rule = number > 0 and all(set(cell.strip()) == {"-"} for cell in row.cells)
+            is_units_or_rule = number > 0 and set("".join(row.cells)) - {" "} == {"-"}
             return len(row.cells) >= len(kinds) and not is_units_or_rule
         # A damaged row must raise an error later, and not pass for a header.
         if values == 0:
