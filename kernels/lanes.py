@@ -1,0 +1,236 @@
+"""Explicit SIMD on interleaved complex numbers, for loops that LLVM does not vectorise.
+
+A `Lanes` value is one or more LLVM vectors, which LLVM maps to any CPU. `load` gives one vector
+of `LANES` numbers. `load_row` gives a whole matrix row, whose length is then fixed at compile
+time so that it stays in registers. Operations spread a single vector over a row.
+Indices never wrap around.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import llvmlite.binding
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+def _has_avx512() -> bool:
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        try:
+            features = llvmlite.binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list the features of some CPUs.
+            return False
+    return "+avx512f" in features and bool(numba.config.ENABLE_AVX)
+
+
+LANES = 4 if _has_avx512() else 2  # Vectors wider than a register would spill the accumulators.
+BLOCK = 8  # Rows that are walked with `load` are zero-padded to a multiple of this many entries.
+
+_DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
+
+
+class Lanes(types.Type):
+    """The Numba type of `count` vectors of `width` doubles."""
+
+    def __init__(self, width: int, count: int = 1) -> None:
+        self.width, self.count = width, count
+        super().__init__(name=f"Lanes({width}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        vector = ir.VectorType(_DOUBLE, lanes.width)
+        super().__init__(manager, lanes, ir.ArrayType(vector, lanes.count))
+
+
+_WIDE = Lanes(2 * LANES)
+
+
+def _unpack(builder: Any, lanes: Any) -> list[Any]:
+    return [builder.extract_value(lanes, index) for index in range(lanes.type.count)]
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT32, len(order)), order)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
+    return _shuffle(builder, vector, vector, [source(slot) for slot in range(vector.type.count)])
+
+
+def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> list[Any]:
+    """Where the vectors at matrix[row, column] lie. The matrix's rows must be contiguous."""
+    matrix = context.make_array(signature.args[0])(context, builder, values[0])
+    row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2))
+    if context.enable_boundscheck:
+        height, length = cgutils.unpack_tuple(builder, matrix.shape)
+        cgutils.do_boundscheck(context, builder, row, height, 0)
+        last = builder.add(column, column.type(lanes.width * lanes.count // 2 - 1))
+        for entry in (column, last):
+            cgutils.do_boundscheck(context, builder, entry, length, 1)
+    offset = builder.add(
+        builder.mul(row, builder.extract_value(matrix.strides, 0)),
+        builder.mul(column, column.type(16)),
+    )
+    address = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [offset])
+    first = builder.bitcast(address, ir.VectorType(_DOUBLE, lanes.width).as_pointer())
+    return [builder.gep(first, [_INT32(index)]) for index in range(lanes.count)]
+
+
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pointers = _pointers(context, builder, signature, values, signature.return_type)
+    return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    return _WIDE(matrix, row, column), _emit_load
+
+
+@intrinsic
+def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
+    """As many entries as the tuple `span` is long, which must be an even number."""
+    numbers = LANES if len(span) % LANES == 0 else 2
+    return Lanes(2 * numbers, len(span) // numbers)(matrix, row, column, span), _emit_load
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointers = _pointers(context, builder, signature, values, lanes)
+        for vector, pointer in zip(_unpack(builder, values[3]), pointers, strict=True):
+            builder.store(vector, pointer, align=8)
+
+    return types.void(matrix, row, column, lanes), emit
+
+
+@intrinsic
+def splat(_: Any, real: Any) -> Any:
+    """One vector with `real` in every slot."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        empty = ir.Constant(ir.VectorType(_DOUBLE, _WIDE.width), None)
+        seed = builder.insert_element(empty, values[0], _INT32(0))
+        return cgutils.pack_array(builder, [_permute(builder, seed, lambda _: 0)])
+
+    return _WIDE(types.float64), emit
+
+
+@intrinsic
+def repeat(_: Any, values: Any, index: Any, like: Any) -> Any:
+    """One vector, as wide as those of `like`, with the number values[index] in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(values)(context, builder, arguments[0])
+        position = context.cast(builder, arguments[1], index, types.intp)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, position, array.nitems, 0)
+        numbers = builder.bitcast(array.data, ir.VectorType(_DOUBLE, 2).as_pointer())
+        number = builder.load(builder.gep(numbers, [position]), align=8)
+        order = [slot % 2 for slot in range(like.width)]
+        return cgutils.pack_array(builder, [_shuffle(builder, number, number, order)])
+
+    return Lanes(like.width)(values, index, like), emit
+
+
+def _summed(builder: Any, lanes: Any) -> Any:
+    vector = reduce(builder.fadd, _unpack(builder, lanes))
+    for distance in (4, 2):
+        if distance < vector.type.count:
+            vector = builder.fadd(vector, _permute(builder, vector, distance.__xor__))
+    return vector
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of all the numbers, as a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, number = _summed(builder, values[0]), context.make_complex(builder, types.complex128)
+        number.real, number.imag = (builder.extract_element(vector, _INT32(i)) for i in (0, 1))
+        return number._getvalue()
+
+    return types.complex128(lanes), emit
+
+
+@intrinsic
+def total_everywhere(_: Any, lanes: Any) -> Any:
+    """The sum of all the numbers, in every lane of one vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.pack_array(builder, [_summed(builder, values[0])])
+
+    return Lanes(lanes.width)(lanes), emit
+
+
+@intrinsic
+def dot(_: Any, a: Any, b: Any) -> Any:
+    """The sum of a * b over the vectors of a row, slot by slot, as one vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, *others = zip(_unpack(builder, values[0]), _unpack(builder, values[1]), strict=True)
+        result = builder.fmul(*first)
+        for left, right in others:
+            result = _fused(builder, left, right, result)
+        return cgutils.pack_array(builder, [result])
+
+    return Lanes(a.width)(a, b), emit
+
+
+def _operation(emit: Callable[..., Any]) -> Any:
+    """Turn `emit(builder, *vectors) -> vector` into a function of `Lanes` that kernels call."""
+
+    def typed(*operands: Lanes) -> Any:
+        result = max(operands, key=lambda lanes: lanes.count)
+
+        def emit_all(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            rows = [_unpack(builder, value) * (result.count // value.type.count) for value in values]
+            vectors = [emit(builder, *group) for group in zip(*rows, strict=True)]
+            return cgutils.pack_array(builder, vectors)
+
+        return result(*operands), emit_all
+
+    by_arity: list[Callable[..., Any]] = [
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
+    ]
+    return intrinsic(by_arity[emit.__code__.co_argcount - 2])
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+
+
+def _conjugated(builder: Any, a: Any) -> Any:
+    bits = ir.VectorType(ir.IntType(64), a.type.count)
+    signs = ir.Constant(bits, [0, -(1 << 63)] * (a.type.count // 2))
+    return builder.bitcast(builder.xor(builder.bitcast(a, bits), signs), a.type)
+
+
+def _slot_sums(builder: Any, a: Any, b: Any) -> Any:
+    width = a.type.count
+    even = [(slot & ~1) + width * (slot % 2) for slot in range(width)]
+    odd = [slot + 1 for slot in even]
+    return builder.fadd(_shuffle(builder, a, b, even), _shuffle(builder, a, b, odd))
+
+
+# Arithmetic goes slot by slot: it does not know that two slots make a complex number.
+add = _operation(lambda builder, a, b: builder.fadd(a, b))
+subtract = _operation(lambda builder, a, b: builder.fsub(a, b))
+scale = _operation(lambda builder, a, b: builder.fmul(a, b))
+fma = _operation(_fused)  # a * b + c
+zeros_like = _operation(lambda builder, a: ir.Constant(a.type, None))
+conj = _operation(_conjugated)
+swap = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot ^ 1))  # (im, re)
+reals = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot & ~1))  # (re, re)
+imags = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot | 1))  # (im, im)
+slot_sums = _operation(_slot_sums)  # (a.re + a.im, b.re + b.im)

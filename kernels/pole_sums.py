@@ -1,0 +1,151 @@
+"""Variable projection: each channel's amplitudes for given poles, and the sums over Ω that a
+Gauss-Newton step on the poles needs.
+
+The waveforms are A[t, k] = coarse[t >> shift, k] · fine[t mod 2^shift, k]. The two tables hold
+O(√n) rows, so they stay in cache and a new set of poles costs few exponentials.
+"""
+
+from math import log
+
+from numba import uint64
+
+from .cholesky import factor, invert_factored, solve
+from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, kernel
+from .dense import inner_products, multiply
+from .lanes import BLOCK
+
+
+@kernel(Columns, Matrix, Matrix, Int, Reals, Matrix)
+def gather_waveforms(
+    cols: Array, coarse: Array, fine: Array, shift: int, centres: Array, out: Array
+) -> None:
+    """out[k] = A[cols, k] and, if out has 2r rows, out[r + k] = (cols − centres[k]) A[cols, k].
+
+    The rest of each row is zeroed. Flops: 6 or 9 an entry of A.
+    """
+    rank, low_bits = uint64(len(centres)), (1 << shift) - 1
+    for k in range(rank):
+        for at in range(uint64(len(cols))):
+            t = cols[at]
+            value = coarse[uint64(t >> shift), k] * fine[uint64(t & low_bits), k]
+            out[k, at] = value
+            if len(out) > len(centres):
+                lever = t - centres[k]
+                out[rank + k, at] = complex(value.real * lever, value.imag * lever)
+    for k in range(uint64(len(out))):
+        for at in range(uint64(len(cols)), uint64(out.shape[1])):
+            out[k, at] = 0
+
+
+@kernel(Offsets, Columns, Int)
+def repeats_previous_row(starts: Array, cols: Array, row: int) -> bool:
+    """Whether `row` observes the same columns as the row before it."""
+    if row == 0:
+        return False
+    count = starts[row + 1] - starts[row]
+    if count != starts[row] - starts[row - 1]:
+        return False
+    at = starts[row]
+    while at < starts[row + 1] and cols[at] == cols[at - count]:
+        at += 1
+    return at == starts[row + 1]
+
+
+@kernel(
+    *(Offsets, Columns, Values, Matrix, Matrix, Int, Reals, Matrix, Flag),
+    *(Matrix, Matrix, Matrix, Matrix, Reals, Values, Matrix),
+    *(Matrix, Reals, Offsets, Matrix, Values, Matrix, Reals),
+)
+def fit_channels(
+    starts: Array,
+    cols: Array,
+    values: Array,
+    coarse: Array,
+    fine: Array,
+    shift: int,
+    centres: Array,
+    ridge: Array,
+    posterior: bool,
+    waves: Array,
+    rest: Array,
+    gram: Array,
+    inverse: Array,
+    reciprocals: Array,
+    vector: Array,
+    as_column: Array,
+    amplitudes: Array,
+    squares: Array,
+    lost: Array,
+    hessian: Array,
+    gradient: Array,
+    covariance: Array,
+    worth: Array,
+) -> float:
+    """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel; return Σ_l log det(AᴴA + ridge).
+
+    Sets amplitudes (s, r), each channel's residual `squares`, and its count of `lost` pivots.
+    With k = 2r, adds the Gauss-Newton `gradient` and the upper triangle of `hessian`; k = r skips
+    them. With `posterior`, adds each (AᴴA + ridge)⁻¹ to `covariance`, and to worth[k] the rise in
+    the minimum if pole k were dropped.
+    Scratch: waves (k, padded longest row), rest (1, the same), gram (k, k), inverse (r, r),
+    reciprocals (r,), vector (k,) and its (k, 1) view `as_column`.
+    Flops: 4 m k (k + 1) + O(m k + s k³); rows that share a mask pay only the O(m k) part.
+    """
+    rank = len(centres)
+    size = uint64(rank)
+    derivatives = len(waves) > rank
+    log_det = row_log_det = 0.0
+    row_lost = 0
+    for row in range(len(starts) - 1):
+        first, stop = starts[row], starts[row + 1]
+        padded = (stop - first + BLOCK - 1) // BLOCK * BLOCK
+        both, residual = waves[:, :padded], rest[:, :padded]
+        plain = both[:rank]
+        if not repeats_previous_row(starts, cols, row):
+            gather_waveforms(cols[first:stop], coarse, fine, shift, centres, both)
+            inner_products(both, both, True, False, gram)
+            for p in range(size):
+                for q in range(p, size):
+                    gram[p, q] += ridge[p, q]
+            row_lost = factor(gram, reciprocals)
+            if posterior:
+                invert_factored(gram, reciprocals, vector[:rank], inverse)
+                row_log_det = 0.0
+                for p in range(size):
+                    row_log_det -= 2 * log(reciprocals[p]) if reciprocals[p] > 0 else 0.0
+        lost[row] = row_lost
+
+        for at in range(uint64(stop - first)):
+            residual[0, at] = values[uint64(first) + at]
+        for at in range(uint64(stop - first), uint64(padded)):
+            residual[0, at] = 0
+        inner_products(plain, residual, False, False, as_column)
+        solve(gram, reciprocals, 0, vector[:rank])
+        mine = amplitudes[row : row + 1]
+        for p in range(size):
+            mine[0, p] = vector[p]
+        multiply(-1.0, mine, False, plain, 1.0, residual)
+        inner_products(residual, residual, False, False, as_column)
+        squares[row] = vector[0].real
+
+        if derivatives:
+            # Solving once more removes what rounding left of A in the residual. With close
+            # poles that remainder would swamp the gradient.
+            inner_products(both, residual, False, False, as_column)
+            for p in range(size):
+                for q in range(size):
+                    vector[p] -= ridge[p, q] * mine[0, q]
+            solve(gram, reciprocals, 0, vector)
+            for p in range(size):
+                weight = mine[0, p].conjugate()
+                gradient[p] += weight * vector[size + p]
+                for q in range(p, size):
+                    hessian[p, q] += weight * gram[size + p, size + q] * mine[0, q]
+        if posterior:
+            log_det += row_log_det
+            for p in range(size):
+                if inverse[p, p].real > 0:
+                    worth[p] += (mine[0, p] * mine[0, p].conjugate()).real / inverse[p, p].real
+                for q in range(size):
+                    covariance[p, q] += inverse[p, q]
+    return log_det
