@@ -1,0 +1,83 @@
+"""Algorithm 1: scaled gradient descent with a fixed step."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._results import outcome
+from .._runtime.monitor import Monitor
+from .objective import Objective
+from .preconditioner import Preconditioner
+
+_BLOWN_UP = 1e6  # Times the first residual. Smaller excursions can still come back.
+
+
+class FixedStep:
+    """One iteration at a time, on an objective that has been evaluated."""
+
+    def __init__(self, objective: Objective, step: float) -> None:
+        self.objective, self._step = objective, step
+        self.precondition = Preconditioner(objective, objective.gradient)
+        self._gradient = objective.gradient.flat.view(float)
+        self._direction = self.precondition.direction.flat.view(float)
+        self._point = objective.point.flat.view(float)
+
+    def movement(self) -> float:
+        """Scale the gradient, and return its size relative to the data."""
+        self.precondition()
+        sampler = self.objective.sampler
+        slope = abs(self._gradient.dot(self._direction))
+        return math.sqrt(slope * sampler.observations.rate / sampler.energy)
+
+    def advance(self) -> None:
+        """Step along the direction that `movement` found."""
+        self._direction *= self._step
+        self._point -= self._direction
+
+
+def descend(
+    objective: Objective,
+    step: float,
+    tol: float,
+    monitor: Monitor,
+    project: Callable[[], None] | None = None,
+    batches: Iterator[Observations] | None = None,
+) -> outcome.Outcome:
+    """Step until settled or halted. With `batches`, each step sees the next set of samples."""
+
+    def evaluate() -> None:
+        if project is not None:
+            project()
+        if batches is not None:
+            objective.sampler.load(next(batches))
+        objective.evaluate()
+
+    stepper, point = FixedStep(objective, step), objective.point.flat
+    evaluate()
+    first = lowest = objective.residual
+    best = point.copy()
+    while True:
+        reason = outcome.settled(objective.residual, stepper.movement(), tol or outcome.DEFAULT_TOL)
+        if monitor.halted or (reason and tol):
+            break
+        stepper.advance()
+        evaluate()
+        if not objective.residual < _BLOWN_UP * max(first, 1.0):
+            reason = outcome.DIVERGED
+            break
+        monitor.record(objective.residual, objective.model)
+        if objective.residual < lowest:
+            lowest = objective.residual
+            np.copyto(best, point)
+
+    if reason is None:
+        reason = outcome.INTERRUPTED if monitor.stopped_by_callback else outcome.OUT_OF_STEPS
+        if reason == outcome.OUT_OF_STEPS and objective.residual > max(first, 1.0):
+            reason = outcome.DIVERGED
+    # tol=0 asks for the iterate after exactly max_iter steps, better or not.
+    if reason == outcome.DIVERGED or (reason == outcome.OUT_OF_STEPS and tol):
+        np.copyto(point, best)
+        objective.evaluate()
+    return outcome.Outcome(objective.model(), reason)

@@ -1,0 +1,99 @@
+"""The observed samples, in the one form that every stage reads."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scalht_kernels.sampling import subtract_model
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Row-compressed samples: channel l has `cols` and `values` from starts[l] to starts[l + 1].
+
+    Columns ascend within a channel. `real` says that the imaginary parts are zero by nature.
+    """
+
+    starts: np.ndarray
+    cols: np.ndarray
+    values: np.ndarray
+    length: int
+    real: bool
+
+    @property
+    def channels(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def size(self) -> int:
+        return len(self.cols)
+
+    @property
+    def rate(self) -> float:
+        """p, the share of the grid that is observed."""
+        return self.size / (self.channels * self.length)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self.starts[1:] - self.starts[:-1]
+
+    @cached_property
+    def longest(self) -> int:
+        return int(self.counts.max())
+
+    @cached_property
+    def energy(self) -> float:
+        return float(np.vdot(self.values, self.values).real)
+
+    @cached_property
+    def column_counts(self) -> np.ndarray:
+        return np.bincount(self.cols, minlength=self.length)
+
+    def rows(self) -> np.ndarray:
+        """Each sample's channel."""
+        return self.spread(np.arange(self.channels))
+
+    def spread(self, per_channel: np.ndarray) -> np.ndarray:
+        """One value a channel, repeated for each of its samples."""
+        return np.repeat(per_channel, self.counts)
+
+    def channel_sums(self, per_sample: np.ndarray) -> np.ndarray:
+        sums = np.zeros(self.channels, np.result_type(per_sample, np.int64))
+        seen = self.counts > 0
+        sums[seen] = np.add.reduceat(per_sample, self.starts[:-1][seen], dtype=sums.dtype)
+        return sums
+
+    def channel_means(self) -> np.ndarray:
+        return self.channel_sums(self.values) / np.maximum(self.counts, 1)
+
+    def with_values(self, values: np.ndarray) -> "Observations":
+        return replace(self, values=values)
+
+    def where(self, keep: np.ndarray) -> "Observations":
+        """The samples marked in `keep`, on the same grid."""
+        starts = offsets(self.channel_sums(keep))
+        return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
+
+    def take_channels(self, channels: np.ndarray) -> "Observations":
+        counts = self.counts[channels]
+        starts = offsets(counts)
+        picked = np.repeat(self.starts[channels] - starts[:-1], counts) + np.arange(starts[-1])
+        return replace(self, starts=starts, cols=self.cols[picked], values=self.values[picked])
+
+    def misfit(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Each sample minus the model `mixing @ table.T`."""
+        out = np.empty_like(self.values)
+        subtract_model(self.starts, self.cols, self.values, mixing, table, out)
+        return out
+
+
+def offsets(counts: np.ndarray) -> np.ndarray:
+    """Where each of several runs of these lengths starts, and where the last one ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2

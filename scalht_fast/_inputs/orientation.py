@@ -1,0 +1,72 @@
+"""The way back from the solver's arrays to the caller's shape, units and labels."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._results.models import Factors, Model
+from .._runtime.memory import require_memory
+
+if TYPE_CHECKING:
+    from .frames import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Orientation:
+    """The solver sees only the `active` channels, along the rows, divided by `unit`."""
+
+    channels: int
+    length: int
+    active: np.ndarray
+    unit: float
+    real: bool
+    ndim: int
+    time_first: bool
+    labels: "Labels | None"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        if self.ndim == 1:
+            return (self.length,)
+        return (self.length, self.channels) if self.time_first else (self.channels, self.length)
+
+    def all_channels(self, matrix: np.ndarray, filler: float = np.nan) -> np.ndarray:
+        """Put the rows of empty channels back."""
+        if len(self.active) == self.channels:
+            return matrix
+        whole = np.full((self.channels, *matrix.shape[1:]), filler, matrix.dtype)
+        whole[self.active] = matrix
+        return whole
+
+    def require_room(self, length: int) -> None:
+        require_memory(
+            self.channels * length * (8 if self.real else 16),
+            f"a {self.channels} × {length} signal",
+            "read the entries you need with .at(rows, cols), or use .factors or .modes()",
+        )
+
+    def grid(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """`mixing @ table.T` as channels × samples, in the caller's units."""
+        self.require_room(len(table))
+        mixing = self.all_channels(mixing, 0.0)
+        if self.real:
+            mixing = np.hstack([mixing.real, -mixing.imag])
+            table = np.hstack([table.real, table.imag])
+        grid = mixing @ table.T
+        if self.unit != 1:
+            grid *= self.unit
+        if len(self.active) < self.channels:
+            grid[np.setdiff1d(np.arange(self.channels), self.active)] = np.nan
+        return grid
+
+    def present(self, grid: np.ndarray, future: bool = False) -> Any:
+        """Shape and label a channels × samples array like the input."""
+        array = grid[0] if self.ndim == 1 else grid.T if self.time_first else grid
+        if self.labels is None:
+            return array
+        return self.labels.wrap_future(array) if future else self.labels.wrap(array)
+
+    def factors(self, model: Model) -> Factors:
+        L, R, V, S = model.factors
+        return Factors(L.copy(), R.copy(), self.all_channels(V.copy(), 0.0), S * self.unit)

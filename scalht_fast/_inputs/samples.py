@@ -1,0 +1,107 @@
+"""Samples given as a list of entries, for grids too large to hold."""
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Samples:
+    """The observed entries of a matrix, without the matrix.
+
+    Parameters
+    ----------
+    rows, cols : array of int
+        Where each entry lies, counted from zero, in any order. Repeats are averaged.
+    values : array
+        The entries, real or complex. NaN and masked values are gaps.
+    shape : (int, int)
+        The whole matrix: channels × samples, unless `complete` is given ``axis=0``.
+
+    The arrays are neither copied nor changed.
+
+    Examples
+    --------
+    >>> Samples([0, 1, 1], [5, 2, 7], [0.5, 1.0, -1.0], shape=(2, 8))
+    Samples(3 entries of a 2 × 8 matrix)
+    """
+
+    rows: np.ndarray
+    cols: np.ndarray
+    values: np.ndarray
+    shape: tuple[int, int]
+
+    def __init__(
+        self, rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int]
+    ) -> None:
+        shape = _checked_shape(shape)
+        fields: dict[str, Any] = {
+            "rows": checked_indices(rows, "rows", shape[0]),
+            "cols": checked_indices(cols, "cols", shape[1]),
+            "values": numeric_array(values, "values"),
+        }
+        if np.ma.is_masked(values):
+            fields["values"] = np.where(np.ma.getmaskarray(values), np.nan, fields["values"])
+        shapes = [array.shape for array in fields.values()]
+        if len(set(shapes)) > 1 or len(shapes[0]) != 1:
+            raise ValueError(
+                "rows, cols and values must be 1-D and of the same length, one item an entry; "
+                f"their shapes are {shapes[0]}, {shapes[1]} and {shapes[2]}"
+            )
+        vars(self).update(fields, shape=shape)
+
+    def __repr__(self) -> str:
+        return f"Samples({len(self.values)} entries of a {self.shape[0]} × {self.shape[1]} matrix)"
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    try:
+        height, width = map(operator.index, shape)
+    except TypeError:
+        raise TypeError(f"shape must be two integers, (channels, samples); got {shape!r}") from None
+    except ValueError:
+        raise ValueError(f"shape must have two items, (channels, samples); got {shape!r}") from None
+    if min(height, width) < 1:
+        raise ValueError(f"shape must be positive in both directions; got {shape!r}")
+    return height, width
+
+
+def checked_indices(indices: ArrayLike, name: str, limit: int, lowest: int = 0) -> np.ndarray:
+    array = np.asarray(indices)
+    if array.size == 0:
+        return array.astype(np.int64)
+    if array.dtype.kind not in "iu":
+        raise TypeError(
+            f"{name} must be integer indices, not {array.dtype}; "
+            "convert whole numbers with .astype(int)"
+        )
+    for extreme in (int(array.min()), int(array.max())):
+        if not lowest <= extreme < limit:
+            raise ValueError(
+                f"{name} holds the index {extreme}, which is out of range for a size of {limit}; "
+                "indices count from 0"
+            )
+    return array
+
+
+def numeric_array(data: Any, name: str) -> np.ndarray:
+    """`data` as an array of numbers, not copied if it is one already."""
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} must be rectangular; pad short channels with NaN ({error})"
+        ) from None
+    if array.dtype == object and array.ndim and not any(isinstance(x, str) for x in array.flat):
+        is_complex = any(isinstance(x, complex | np.complexfloating) for x in array.flat)
+        try:
+            array = array.astype(complex if is_complex else float)  # None becomes NaN.
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} must hold only numbers, with NaN for gaps ({error})") from None
+    if array.dtype.kind not in "biufc":
+        found = type(data).__name__ if array.ndim == 0 else f"dtype {array.dtype}"
+        raise TypeError(f"{name} must be numeric, real or complex, with NaN for gaps; got {found}")
+    return array

@@ -1,0 +1,39 @@
+"""What a method hands back, and the reasons for which it stops."""
+
+from typing import NamedTuple
+
+from .models import Model
+
+DEFAULT_TOL = 1e-10
+_STATIONARY = 1e-5
+_ROUNDING = 1e-14
+
+EXACT = "the samples are fitted to the tolerance"
+NOISE_FLOOR = "the fit reached the noise floor"
+STATIONARY = "further steps no longer change the fit"
+VALIDATED = "held-out samples are predicted best here"
+OUT_OF_STEPS = "max_iter was reached"
+DIVERGED = "the iteration diverged"
+STALLED = "no step lowers the loss"
+INTERRUPTED = "the callback stopped it"
+CONVERGED = frozenset({EXACT, NOISE_FLOOR, STATIONARY, VALIDATED})
+
+
+class Outcome(NamedTuple):
+    model: Model
+    reason: str
+    expected_error: float | None = None  # On held-out samples, relative to their size.
+    skill: float | None = None  # That error over the error of each channel's mean.
+
+
+def settled(residual: float, movement: float, tol: float) -> str | None:
+    """The reason to stop, if any. `movement` is how far a full scaled step would move the model.
+
+    Both are relative to the data. The loss is no guide: its penalty is a difference of large
+    numbers, and is rounding noise long before the residual is.
+    """
+    if residual <= tol:
+        return EXACT
+    if movement <= max(max(tol, _STATIONARY) * residual, _ROUNDING):
+        return STATIONARY
+    return None

@@ -1,0 +1,114 @@
+"""Algorithm 2: the sequential spectral start."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from scalht_kernels.sample_pairs import mark_hankel_gram, sum_hankel_gram
+
+from .._descent.sampler import Sampler
+from .._inputs.observations import Observations
+from .._results.models import Factors
+from .._runtime.fft import smooth_size
+from .._runtime.memory import WORKSPACE
+from .._runtime.threads import Team
+from .eigen import Operator, dense_eigenvectors, leading_eigenvectors
+from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
+
+_TOL, _ROUNDS = 1e-11, 60
+_DIRECT_SIZE = 100  # Up to here a full eigendecomposition is quicker than iterating.
+_FALLBACK_SIZE = 600  # Up to here it is affordable, when iterating is slow.
+
+
+def spectral_start(sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator) -> Factors:
+    observations, n1 = sampler.observations, sampler.window
+    n2 = observations.length + 1 - n1
+    left = right = _hankel_subspace(observations, n1, ranks[0], sampler.team, rng)
+    if (n1, ranks[0]) != (n2, ranks[1]):
+        right = _hankel_subspace(observations, n2, ranks[1], sampler.team, rng)
+    return finish_start(sampler, left, right, ranks[2], rng, _TOL)
+
+
+def finish_start(
+    sampler: Sampler,
+    left: np.ndarray,
+    right: np.ndarray,
+    r3: int,
+    rng: np.random.Generator,
+    tol: float,
+) -> Factors:
+    """Steps 2 and 3: V and S, for orthonormal L and R."""
+    observations = sampler.observations
+    length, size = observations.length, smooth_size(observations.length)
+    left_spectra, right_spectra = (fft.fft(factor.T, size) for factor in (left, right))
+    batch = max(1, BLOCK_ENTRIES // left_spectra.size)
+
+    def channel_gram(mixing: np.ndarray) -> np.ndarray:
+        spectra = fft.fft(sampler.combine_channels(mixing), size)
+        for at in range(0, len(spectra), batch):
+            some = spectra[at : at + batch]
+            reduced = fft.ifft(some[:, None] * left_spectra.conj(), overwrite_x=True)
+            reduced[..., len(right) :] = 0
+            some[:] = np.einsum("caf,af->cf", fft.fft(reduced, overwrite_x=True), left_spectra)
+        return sampler.correlate_channels(fft.ifft(spectra)[:, :length])
+
+    mixing, _ = leading_eigenvectors(channel_gram, observations.channels, r3, rng, tol, _ROUNDS)
+    spectra = fft.fft(sampler.combine_channels(mixing), size).T / (observations.rate * size)
+    core = np.array([(row * right_spectra).conj() @ spectra for row in left_spectra])
+    if right is left:
+        core = (core + core.transpose(1, 0, 2)) / 2
+    return Factors(left, right, mixing, core)
+
+
+def _hankel_subspace(
+    observations: Observations, height: int, rank: int, team: Team, rng: np.random.Generator
+) -> np.ndarray:
+    """Step 1: the leading left singular vectors of the channels' Hankel matrices, side by side."""
+    size = smooth_size(observations.length)
+    pair_cost = np.square(observations.counts, dtype=float).sum() + 2.0 * rank * height**2
+    streaming_cost = 10.0 * rank * observations.channels * size * math.log2(size)
+    if 16 * height**2 > WORKSPACE or pair_cost > streaming_cost:
+        apply = _streamed_gram(observations, height, team)
+        return leading_eigenvectors(apply, height, rank, rng, _TOL, 2 * _ROUNDS)[0]
+
+    gram = np.zeros((height, height), complex)
+    other = observations.length + 1 - height
+    for starts in pair_batches(observations.starts):
+        mark_hankel_gram(starts, observations.cols, observations.values, other, gram)
+    sum_hankel_gram(gram)
+    if height > _DIRECT_SIZE:
+        rounds = _ROUNDS // 2 if height <= _FALLBACK_SIZE else 4 * _ROUNDS
+        vectors, converged = leading_eigenvectors(gram.__matmul__, height, rank, rng, _TOL, rounds)
+        if converged or height > _FALLBACK_SIZE:
+            return vectors
+    return dense_eigenvectors(gram, rank)
+
+
+def _streamed_gram(observations: Observations, height: int, team: Team) -> Operator:
+    """Σ_l H_l H_lᴴ by FFTs, a few channels at a time."""
+    size, other = smooth_size(observations.length), observations.length + 1 - height
+
+    def apply(vectors: np.ndarray) -> np.ndarray:
+        filters = fft.fft(vectors.T, size).conj()
+
+        def add_up(part: slice) -> np.ndarray:
+            total = np.zeros_like(filters)
+            for spectra in channel_spectra(observations, part, size):
+                for index, single in enumerate(filters):
+                    inner = fft.ifft(spectra * single, overwrite_x=True)
+                    inner[:, other:] = 0
+                    inner = fft.fft(inner, overwrite_x=True)
+                    total[index] += np.einsum("lf,lf->f", spectra, np.conjugate(inner, out=inner))
+            return total
+
+        parts = team.ranges(observations.channels, 100.0 * observations.channels * filters.size)
+        # A wave of work at a time, so that Ctrl-C need not wait for a whole product.
+        total = np.zeros_like(filters)
+        stride = max(1, 16 * BLOCK_ENTRIES // size)
+        for offset in range(0, parts[0].stop, stride):
+            wave = [slice(at.start + offset, min(at.start + offset + stride, at.stop)) for at in parts]
+            total += sum(team.map(add_up, wave))
+        return fft.ifft(total)[:, :height].T
+
+    return apply
