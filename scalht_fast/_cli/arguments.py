@@ -1,0 +1,84 @@
+"""The arguments shared by the commands that fit a file."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+# The keywords of `io.read` and `complete`. One that is not given keeps the library's default.
+READER: dict[str, dict[str, Any]] = {
+    "var": {"metavar": "NAME", "help": "variable with the samples, in a .mat or .npz file"},
+    "mask_var": {"metavar": "NAME", "help": "variable that is 1 where a sample was observed"},
+    "time": {"choices": ["down", "across"], "help": "which way time runs"},
+    "missing": {
+        "metavar": "VALUE",
+        "action": "append",
+        "help": "a value that marks a gap, as in --missing=-999; may be repeated",
+    },
+    "header": {"action": argparse.BooleanOptionalAction, "help": "the first row holds names"},
+    "time_column": {"metavar": "COLUMN", "help": "its name, its number from 1, or none"},
+    "delimiter": {
+        "metavar": "CHAR",
+        "type": lambda text: {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text),
+        "help": "a character, tab or space",
+    },
+    "decimal": {"metavar": "MARK", "help": "a point or a comma"},
+    "day_first": {"action": argparse.BooleanOptionalAction, "help": "01/02 is 1 February"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1251"},
+    "max_mb": {"metavar": "MB", "type": float, "help": "refuse a file that needs more memory"},
+}
+SOLVER: dict[str, dict[str, Any]] = {
+    "rank": {
+        "metavar": "R",
+        "type": int,
+        "help": "number of poles, two for each real sinusoid (default: chosen from the data)",
+    },
+    "method": {"choices": ["auto", "accelerated", "paper"], "help": "default: auto"},
+    "robust": {"action": "store_const", "const": True, "help": "find and ignore outliers"},
+    "damped": {"action": argparse.BooleanOptionalAction, "help": "let modes decay (the default)"},
+    "tol": {"type": float, "help": "stopping tolerance"},
+    "max_iter": {"metavar": "N", "type": int, "help": "most iterations"},
+    "step": {"type": float, "help": "step size of --method paper"},
+    "window": {"metavar": "N", "type": int, "help": "rows of the Hankel matrices"},
+    "seed": {"metavar": "N", "type": int, "help": "seed of the solver's random choices"},
+    "threads": {"metavar": "N", "type": int, "help": "most threads to use"},
+}
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input", metavar="IN", type=Path, help="a .csv, .tsv, .txt, .npy, .npz or .mat file"
+    )
+    parser.add_argument(
+        "--sample-rate",
+        metavar="HZ",
+        type=_positive,
+        help="samples per unit of time (default: from the time column, or 1)",
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", type=Path, help="save a figure (.png, .pdf, .svg)"
+    )
+    add_json_argument(parser)
+    for title, table in (("solver", SOLVER), ("reading the file (detected by default)", READER)):
+        group = parser.add_argument_group(title)
+        for keyword, settings in table.items():
+            group.add_argument("--" + keyword.replace("_", "-"), **settings)
+
+
+def add_json_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+
+
+def given(arguments: argparse.Namespace, table: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Return the keywords in `table` that the user set."""
+    return {key: value for key in table if (value := getattr(arguments, key)) is not None}
+
+
+def _positive(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+    return number

@@ -1,0 +1,45 @@
+"""The figure that --plot saves."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._extras import require
+from ..io._atomic import check_target, replacing
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def check_figure(path: Path, source: Path) -> None:
+    """Raise now what would otherwise go wrong after the fit."""
+    check_target(path, source)
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(
+            f"cannot tell an image format from {path}; end it in {', '.join(_SUFFIXES)}"
+        )
+    require("matplotlib", "plot")
+
+
+def save_figure(path: Path, fit: "Fit", with_spectrum: bool) -> None:
+    """Draw the channel with the most gaps, above the spectrum or the convergence."""
+    from matplotlib.figure import Figure
+
+    from .. import plot
+
+    gaps = np.isnan(fit.recording.data)
+    channel = int(np.argmax(np.where(gaps.all(axis=1), -1, gaps.sum(axis=1))))
+    figure = Figure(figsize=(9, 6.5), layout="constrained")
+    upper, lower = figure.subplots(2)
+    plot.fill(fit.result, channel, sample_rate=fit.sample_rate, ax=upper)
+    if fit.recording.channels is not None:
+        upper.set_title(fit.recording.channels[channel], parse_math=False)
+    if with_spectrum:
+        plot.spectrum(fit.result, sample_rate=fit.sample_rate, ax=lower)
+    else:
+        plot.convergence(fit.result, ax=lower)
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)

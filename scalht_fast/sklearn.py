@@ -1,0 +1,93 @@
+"""A scikit-learn imputer for tables whose rows are consecutive samples in time."""
+
+from typing import Any
+
+import numpy as np
+
+from ._complete import complete
+from ._extras import require
+from ._inputs.frames import is_labelled, unwrap
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["HankelImputer"]
+
+
+class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fill NaN in samples × channels from the sinusoids that the channels share.
+
+    Each `transform` completes the record it is given, from that record's own samples. Its
+    rows must be in time order and evenly spaced; a DataFrame's index may skip rows.
+
+    Parameters
+    ----------
+    rank, method, damped, robust
+        As in `scalht_fast.complete`.
+    options : dict, optional
+        Further arguments of `complete`, such as ``{"max_iter": 500}``.
+
+    Attributes
+    ----------
+    means_ : ndarray
+        Each channel's mean in `fit`, or 0 where it had no samples. It fills a channel that has
+        no samples in `transform`, which also warns.
+    n_features_in_, feature_names_in_
+        As in every scikit-learn estimator.
+    """
+
+    def __init__(
+        self,
+        rank: int | None = None,
+        *,
+        method: str = "auto",
+        damped: bool = True,
+        robust: bool = False,
+        options: dict[str, Any] | None = None,
+    ) -> None:
+        self.rank = rank
+        self.method = method
+        self.damped = damped
+        self.robust = robust
+        self.options = options
+
+    def fit(self, X: Any, y: Any = None) -> "HankelImputer":
+        """Record the channels and their means. `y` is ignored."""
+        values = self._checked_copy(X, reset=True)
+        counts = np.count_nonzero(~np.isnan(values), axis=0)
+        self.means_ = np.nansum(values, axis=0, dtype=np.float64) / np.maximum(counts, 1)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return a copy of `X` with its gaps filled and its other values unchanged."""
+        check_is_fitted(self)
+        values = self._checked_copy(X, reset=False)
+        gaps = np.isnan(values)
+        if not gaps.any():
+            return values
+        record, rows = values, np.arange(len(values))
+        if is_labelled(X) and (grid := unwrap(X, None)[2].grid) is not None:
+            record, rows = grid.spread(values, np.nan), grid.positions
+        settings: dict[str, Any] = {
+            "method": self.method,
+            "damped": self.damped,
+            "robust": self.robust,
+        }
+        result = complete(record, self.rank, axis=0, **settings, **(self.options or {}))
+        model = result.signal[rows]
+        values[gaps] = np.where(np.isnan(model), self.means_, model)[gaps]
+        return values
+
+    def _checked_copy(self, X: Any, reset: bool) -> np.ndarray:
+        floats = [np.float64, np.float32]
+        return validate_data(
+            self, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan", copy=True
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

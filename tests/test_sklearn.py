@@ -1,0 +1,71 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+pytest.importorskip("sklearn")
+
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from scalht_fast import ConvergenceWarning, ReliabilityWarning
+from scalht_fast.sklearn import HankelImputer
+
+from .recordings import two_cosines
+
+TRUTH, GAPPY = (matrix.T for matrix in two_cosines())
+
+
+# The checks put their gaps in random numbers, which the solver rightly warns about.
+@pytest.mark.filterwarnings("ignore::scalht_fast.ScalHTWarning")
+@parametrize_with_checks([HankelImputer()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_gaps_are_filled_and_nothing_else_changes(dtype):
+    given = GAPPY.astype(dtype)
+    filled = HankelImputer().fit_transform(given)
+    observed = ~np.isnan(GAPPY)
+    assert filled.dtype == dtype
+    assert_allclose(filled, TRUTH, atol=1e-4)
+    assert_array_equal(filled[observed], given[observed])
+    assert_array_equal(given, GAPPY.astype(dtype))
+
+
+def test_a_cloned_and_pickled_pipeline_predicts_on_another_record():
+    weights = np.array([1.0, -2.0, 0.5, 3.0])
+    pipeline = clone(make_pipeline(HankelImputer(4), LinearRegression()))
+    pipeline = pickle.loads(pickle.dumps(pipeline.fit(GAPPY, TRUTH @ weights)))
+    truth, gappy = two_cosines(seed=1, length=60)
+    assert_allclose(pipeline.predict(gappy.T), weights @ truth, atol=1e-4)
+
+
+def test_a_frame_keeps_its_rows_while_skipped_ones_count_as_gaps():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(GAPPY, columns=list("abcd")).drop(range(20, 27))
+    filled = HankelImputer(4).set_output(transform="pandas").fit_transform(frame)
+    assert filled.index.equals(frame.index)
+    assert filled.columns.equals(frame.columns)
+    assert_allclose(filled, TRUTH[frame.index], atol=1e-5)
+    with pytest.raises(ValueError, match="time runs backwards"):
+        HankelImputer(4).fit_transform(frame.sample(frac=1, random_state=0))
+
+
+def test_a_dead_channel_gets_its_mean_from_fit():
+    dead = GAPPY.copy()
+    dead[:, 2] = np.nan
+    with pytest.warns(ReliabilityWarning):
+        filled = HankelImputer(4).fit(GAPPY).transform(dead)
+    assert_allclose(filled[:, 2], np.nanmean(GAPPY[:, 2]))
+    assert_allclose(filled[:, 0], TRUTH[:, 0], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::scalht_fast.ReliabilityWarning")
+def test_options_reach_the_solver():
+    with pytest.warns(ConvergenceWarning):
+        HankelImputer(4, method="paper", options={"max_iter": 2}).fit_transform(GAPPY)
