@@ -32,12 +32,18 @@ def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
     writes_gaps_empty = any(not row.cells[n].strip() for row in filled for n in used)
     if not writes_gaps_empty and len(inner) == len(filled):
         layout.body = inner
+        is_gap = Notation(missing=options.missing).is_gap
+        if not any(is_gap(row.cells[n]) for row in filled for n in used):
+            layout.notes.append(
+                "empty rows at the top or bottom of the table are skipped; "
+                "if they are missing samples, write NaN in them"
+            )
     elif len(inner) - len(filled) > _MOST_SPACERS:
         return
     elif not writes_gaps_empty or len(inner) < len(layout.body):
         first = next(row.line for row in layout.body if not "".join(row.cells).strip())
         layout.notes.append(
-            f"empty rows, from line {first} on, are read as missing samples; "
+            f"empty rows, from line {first} on, are read as gaps; "
             "if they are only spacing, remove them"
         )
 

@@ -14,6 +14,10 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINE_END = re.compile(r"\r*\n|\r")
 # A spreadsheet's #N/A or #DIV/0! at the start of a line is a cell.
 _COMMENT = re.compile(r'\s*"?(?:#(?!(?i:N/?A|NV)\b|[A-Z/0]+[!?])|%|//)')
+# MATLAB and NumPy display a complex number with spaces in it: 1.5 - 2i, 1.5 -2.j.
+_SPACED_COMPLEX = re.compile(
+    r"(?<=[\d.nN])\s+([+-])\s*(?=(?:[\d.,]+(?:[eE][-+]?\d+)?|(?i:nan))[ij]\b)"
+)
 _MAX_LINES_IN_CELL = 20
 
 
@@ -60,6 +64,8 @@ def split_sheet(text: str, options: Options) -> Sheet:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == " " and ("i" in line or "j" in line):
+        line = _SPACED_COMPLEX.sub(r"\1", line)
     if '"' not in line:
         return line.split() if delimiter == " " else line.split(delimiter)
     if delimiter == " ":

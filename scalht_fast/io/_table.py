@@ -6,6 +6,7 @@ import numpy as np
 
 from ._cells import Kind
 from ._decode import read_text
+from ._doubts import doubts
 from ._empty_rows import settle_empty_rows
 from ._layout import Layout, find_layout
 from ._numbers import find_notation
@@ -44,6 +45,8 @@ def read_table(path: Path, options: Options) -> Recording:
         timeline = read_timeline(
             stamps, notation, options, lambda n: series.place(series.time[0], n)
         )
+    layout.notes += doubts(data, sheet, series, timeline, options)
+    if timeline is not None:
         options.check_size("the table with its missing rows", (timeline.grid.size, len(data)))
         in_order = data.T[::-1] if timeline.newest_first else data.T
         data = np.ascontiguousarray(timeline.grid.spread(in_order, np.nan).T)

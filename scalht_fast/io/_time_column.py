@@ -14,13 +14,15 @@ from ._numbers import Notation, find_notation
 from ._options import Options
 
 _UNITS = r"s|ms|us|µs|ns|sec|secs|seconds|min|minutes|h|hours|d|days|utc|local|stamp"
+_QUALIFIERS = r"rel|relative|abs|absolute|sample|elapsed|unix|epoch|utc|gps|local|system|log"
 # A capital T alone is more often a temperature.
 TIME_NAME = re.compile(
-    r"(?:(?-i:t)|time|timestamp|date|datetime|date[ _/]time|seconds|elapsed|epoch"
+    rf"(?:(?-i:t)|(?:(?:{_QUALIFIERS})[ _.]*)?time(?:[ _]?stamp)?"
+    r"|date|datetime|date[ _/]time|seconds|elapsed|epoch"
     rf"|zeit|datum|temps|tiempo|tempo|tijd)(?:\s*[(\[].*[)\]]|[ _/.]*(?:{_UNITS}))?",
     re.IGNORECASE,
 )
-INDEX_NAME = re.compile(r"|#|index|unnamed: 0|sample|row", re.IGNORECASE)
+INDEX_NAME = re.compile(r"|#|index|unnamed: 0(?:\.\d+)?|sample|row", re.IGNORECASE)
 
 _PER_SECOND = {"s|secs?|seconds": 1.0, "ms": 1e3, "[uµμ]s": 1e6, "ns": 1e9}
 
@@ -76,8 +78,18 @@ def find_time_columns(
     named = [number for number in named if kinds[number] is not Kind.GAP]
     leading = [0] if 0 in numeric and len(numeric) > 1 else []
     indexes = [0] if leading and names and INDEX_NAME.fullmatch(names[0]) else []
+    # A table that was saved, loaded and saved again carries more than one row count.
+    counters = [
+        number
+        for number in numeric
+        if number
+        and names
+        and names[number]
+        and INDEX_NAME.fullmatch(names[number])
+        and looks_like_time(columns[number])
+    ]
     if str(options.time_column).lower() in ("none", "false") and options.time_column is not None:
-        return [], named + indexes
+        return [], named + indexes + counters
     if not indexes and leading and 0 not in named and _is_unnamed_time(columns, names):
         indexes = [0]
 
@@ -85,13 +97,14 @@ def find_time_columns(
     if options.time_column is not None:
         chosen = [_column_number(options.time_column, names, len(columns))]
     else:
-        chosen = (dated or named or indexes)[:1]
+        only_counts = all(cell.strip().isdecimal() for cell in columns[0])
+        chosen = (dated + named + (counters + indexes if only_counts else indexes + counters))[:1]
     if chosen and chosen[0] in dated:
         clocks = [number for number in dated if is_clock_only(columns[number][0])]
         days = [number for number in dated if ":" not in columns[number][0]]
         if clocks and days and chosen[0] in (clocks[0], days[0]):
             chosen = [days[0], clocks[0]]
-    return chosen, [number for number in named + indexes if number not in chosen]
+    return chosen, [number for number in named + indexes + counters if number not in chosen]
 
 
 def _is_unnamed_time(columns: Sequence[Column], names: list[str] | None) -> bool:
