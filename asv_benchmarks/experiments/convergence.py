@@ -1,7 +1,8 @@
 """Table III: iterations and time to four errors."""
 
+from ..tables import machine, table
 from . import methods, race, reported
-from .report import Report, machine, table
+from .report import Report
 from .settings import Settings
 
 ACCURACIES = (1e-2, 1e-4, 1e-6, 1e-8)

@@ -6,10 +6,11 @@ import scalht_fast
 
 from ..peers.anm import ANM
 from ..peers.iteration import solve
+from ..problems import observe
+from ..tables import table
 from . import methods
 from .plots import STYLES, line_chart
-from .problems import observe
-from .report import Report, table
+from .report import Report
 from .settings import Settings
 
 SENSORS = [2, 4, 6, 10, 20, 21, 23, 30, 33, 38, 39, 40, 49, 50, 51, 56, 62]

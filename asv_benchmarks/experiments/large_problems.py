@@ -1,8 +1,9 @@
 """Table IV: iterations and time to an error of 1e-3 with many channels."""
 
+from ..problems import sample_count
+from ..tables import machine, table
 from . import methods, race, reported
-from .problems import sample_count
-from .report import Report, machine, table
+from .report import Report
 from .settings import Settings
 
 SHAPES = [(s, n) for n in (511, 1023) for s in (768, 1024, 1280)]

@@ -1,11 +1,10 @@
 """The names of the rows, the peers' tuned parameters, and how the package is called."""
 
-from typing import Any
-
 import numpy as np
 
 import scalht_fast
 
+from ..measure import solve as ours
 from ..yardstick import draw
 
 DEFAULT = "ours, default"
@@ -25,14 +24,11 @@ TOLERANCE, MAX_ITER, SUCCESS = 1e-7, 500, 1e-3
 
 # Chosen from the sweeps in `tuning`, on seeds that no experiment uses.
 TUNING_SEEDS = range(1000, 1010)
-AM_FIHT_STEP = 0.7
-AM_FIHT_STEP_FEW_SAMPLES = 0.6
-ANM_TOLERANCE = 1e-5
-FAST_TUCKER_RANK, FAST_TUCKER_PADDING = 48, 0.5
-
-
-def ours(data: np.ndarray, rank: int | None = None, **options: Any) -> "scalht_fast.Completion":
-    return scalht_fast.complete(data, rank, threads=1, **options)
+AM_FIHT_STEP = 0.8
+AM_FIHT_STEP_FEW_SAMPLES = 0.6  # Figure 3
+ANM_TOLERANCE, ANM_PENALTY = 1e-5, 100
+FAST_TUCKER_RANK, FAST_TUCKER_PADDING = 48, 1.0
+STH_LRTC_RANK = 6
 
 
 def paper(data: np.ndarray, rank: int, tol: float = TOLERANCE) -> "scalht_fast.Completion":

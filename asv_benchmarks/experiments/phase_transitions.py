@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..problems import relative_error
+from ..tables import table
 from ..yardstick import draw
 from . import methods
-from .problems import relative_error
-from .report import Report, table
+from .report import Report
 from .settings import Settings
 
 LENGTH = 63

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..peers.am_fiht import AMFIHT
 from ..peers.scaled_gd import ScaledGD
+from ..problems import relative_error
+from ..tables import duration
 from ..yardstick import draw
 from . import methods
-from .problems import relative_error
-from .report import duration
 
 RANK, STEP, MAX_STEPS, HOPELESS = 6, 0.4, 300, 1e3
 
@@ -120,11 +120,12 @@ def mean_cost(trials: np.ndarray) -> np.ndarray:
     return reached.mean(axis=0) if len(reached) else np.full(2, np.nan)
 
 
-def cell(trials: np.ndarray) -> str:
+def cell(trials: np.ndarray, timed: bool = True) -> str:
     reached = np.count_nonzero(~np.isnan(trials[:, 0]))
     if not reached:
         return "not reached"
-    text = steps_and_time(*mean_cost(trials))
+    steps, seconds = mean_cost(trials)
+    text = steps_and_time(steps, seconds) if timed else f"{steps:.1f}"
     return text if reached == len(trials) else f"{text} ({reached} of {len(trials)})"
 
 

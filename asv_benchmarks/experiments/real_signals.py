@@ -7,9 +7,10 @@ import numpy as np
 from ..peers.fast_tucker import FastTucker
 from ..peers.iteration import solve
 from ..peers.sth_lrtc import STHLRTC
+from ..problems import draw_cosines, sample_count
+from ..tables import error_and_time, machine, table
 from . import methods, reported
-from .problems import draw_cosines, sample_count
-from .report import Report, error_and_time, machine, table
+from .report import Report
 from .scoring import Fill, score
 from .settings import Settings
 
@@ -26,7 +27,7 @@ def fast_tucker(
     return solve(FastTucker(data, rank, padding), 1e-5, 200)
 
 
-def sth_lrtc(data: np.ndarray, rank: int = POLES, **options: float) -> np.ndarray:
+def sth_lrtc(data: np.ndarray, rank: int = methods.STH_LRTC_RANK, **options: float) -> np.ndarray:
     return solve(STHLRTC(data, rank, **options), 1e-5, 200)
 
 

@@ -1,12 +1,13 @@
 """Figure 4: time to an error of 1e-3 as the record grows."""
 
+from ..problems import sample_count
+from ..tables import machine, table
 from . import methods, race
 from .plots import line_chart
-from .problems import sample_count
-from .report import Report, machine, table
+from .report import Report
 from .settings import Settings
 
-AM_FIHT_STEPS = {methods.AM_FIHT_TUNED: methods.AM_FIHT_STEP_FEW_SAMPLES}
+AM_FIHT_STEPS = {methods.AM_FIHT_TUNED: methods.AM_FIHT_STEP}
 
 
 def run(settings: Settings) -> Report:

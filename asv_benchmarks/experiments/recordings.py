@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..peers import imputer, interpolation
+from ..tables import error_and_time, machine, table
 from . import methods
-from .report import Report, error_and_time, machine, table
+from .report import Report
 from .settings import Settings
 
 # `paper` cannot choose a rank. These were picked with the truth in view; a recording that is not

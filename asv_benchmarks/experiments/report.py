@@ -1,13 +1,9 @@
-"""Markdown tables, and their place between the markers of experiments.md."""
+"""An experiment's output, and its place between the markers of experiments.md."""
 
-import platform
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import scipy
 from matplotlib.figure import Figure
 
 
@@ -15,31 +11,6 @@ from matplotlib.figure import Figure
 class Report:
     paragraphs: Sequence[str]
     figure: Figure | None = None
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(cells) + " |" for cells in lines)
-
-
-def duration(seconds: float) -> str:
-    rounded = float(f"{seconds:.2g}")
-    return f"{1e3 * rounded:g} ms" if rounded < 1 else f"{rounded:,g} s"
-
-
-def scientific(value: float) -> str:
-    return re.sub(r"e\+?(-?)0?(?=\d)", r"e\1", f"{value:.1e}")
-
-
-def error_and_time(error: float, seconds: float) -> str:
-    return f"{scientific(error)}, {duration(seconds)}"
-
-
-def machine() -> str:
-    cpu_info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.+)", cpu_info.read_text()) if cpu_info.exists() else None
-    processor = model[1] if model else platform.processor() or platform.machine()
-    return f"One thread of {processor}; NumPy {np.__version__}, SciPy {scipy.__version__}."
 
 
 def publish(name: str, report: Report, folder: Path) -> Path:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .problems import relative_error
+from ..problems import relative_error
 
 Fill = Callable[[np.ndarray], np.ndarray]
 

@@ -8,12 +8,13 @@ from ..peers.am_fiht import AMFIHT
 from ..peers.anm import ANM
 from ..peers.iteration import solve
 from ..peers.scaled_gd import ScaledGD
+from ..problems import relative_error
+from ..tables import table
 from ..yardstick import draw
 from . import methods
 from .methods import MAX_ITER, TOLERANCE
 from .plots import line_chart
-from .problems import relative_error
-from .report import Report, table
+from .report import Report
 from .settings import Settings
 
 CHANNELS, LENGTH, RANK = 32, 63, 8
@@ -26,7 +27,9 @@ SOLVERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     methods.AM_FIHT_TUNED: lambda data: solve(
         AMFIHT(data, RANK, methods.AM_FIHT_STEP_FEW_SAMPLES), TOLERANCE, MAX_ITER
     ),
-    methods.ANM_ADMM: lambda data: solve(ANM(data), methods.ANM_TOLERANCE, MAX_ITER),
+    methods.ANM_ADMM: lambda data: solve(
+        ANM(data, penalty=methods.ANM_PENALTY), methods.ANM_TOLERANCE, MAX_ITER
+    ),
 }
 
 

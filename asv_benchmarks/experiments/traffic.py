@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..peers import imputer, interpolation
+from ..problems import observe
+from ..tables import error_and_time, machine, table
 from . import methods, reported
-from .problems import observe
 from .real_signals import fast_tucker, sth_lrtc
-from .report import Report, error_and_time, machine, table
+from .report import Report
 from .scoring import Fill, score
 from .settings import Settings
 

@@ -8,10 +8,11 @@ import numpy as np
 from ..peers.am_fiht import AMFIHT
 from ..peers.anm import ANM
 from ..peers.iteration import solve
+from ..problems import sample_count
+from ..tables import scientific, table
 from ..yardstick import draw
 from . import methods, race, real_signals, success_rate
-from .problems import sample_count
-from .report import Report, error_and_time, machine, table
+from .report import Report
 from .scoring import score
 from .settings import Settings
 
@@ -33,7 +34,7 @@ def am_fiht_sweep(seeds: range) -> str:
             np.vstack([race.am_fiht_costs(truth, data, [goal], step) for truth, data in problems])
             for step in steps
         )
-        rows.append([f"{name}: iterations, time", *map(race.cell, costs)])
+        rows.append([f"{name}: iterations", *(race.cell(c, timed=False) for c in costs)])
 
     def recover(data: np.ndarray, step: float) -> np.ndarray:
         return solve(AMFIHT(data, success_rate.RANK, step), methods.TOLERANCE, methods.MAX_ITER)
@@ -52,7 +53,7 @@ def anm_sweep(seeds: range) -> str:
     for ratio in (0.35, 0.6):
         problems = [draw(s, n, rank, round(ratio * s * n), seed) for seed in seeds]
         scores = (score(partial(recover, penalty=penalty), problems) for penalty in penalties)
-        rows.append([f"Figure 3, p = {ratio}: error, time", *(error_and_time(*x) for x in scores)])
+        rows.append([f"Figure 3, p = {ratio}: error", *(scientific(e) for e, _ in scores)])
     return table(["ANM, ρ", *map(str, penalties)], rows)
 
 
@@ -66,9 +67,7 @@ def tensor_sweeps(seeds: range) -> list[str]:
         rows = []
         for rank in ranks:
             scores = (score(partial(fill, rank=rank, **{option: v}), problems) for v in values)
-            rows.append(
-                [f"Table V, rank {rank}: error, time", *(error_and_time(*x) for x in scores)]
-            )
+            rows.append([f"Table V, rank {rank}: error", *(scientific(e) for e, _ in scores)])
         return table([f"{title}, {option}", *map(str, values)], rows)
 
     return [
@@ -77,7 +76,7 @@ def tensor_sweeps(seeds: range) -> list[str]:
             methods.FAST_TUCKER,
             real_signals.fast_tucker,
             (12, 24, 48, 96),
-            padding=(0, 0.25, 0.5, 1),
+            padding=(0, 0.5, 1, 2),
         ),
     ]
 
@@ -86,6 +85,6 @@ def run(settings: Settings) -> Report:
     seeds = methods.TUNING_SEEDS[: 1 if settings.quick else 3]
     note = (
         f"Means. Trials: {len(seeds)}. Shrunk to {CHANNELS} channels for Tables III and IV and "
-        f"Figure 4, and to {real_signals.FEW_CHANNELS} for Table V. {machine()}"
+        f"Figure 4, and to {real_signals.FEW_CHANNELS} for Table V."
     )
     return Report([note, am_fiht_sweep(seeds), anm_sweep(seeds), *tensor_sweeps(seeds)])

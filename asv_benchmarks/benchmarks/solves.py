@@ -1,0 +1,104 @@
+"""Whole calls on the problem of the paper's Table III."""
+
+from typing import Any
+
+from asv_benchmarks.measure import call_seconds, interleaved, solve, steps_to, traced
+from asv_benchmarks.problems import SMALL, TABLE_III, add_noise, relative_error, require
+from asv_benchmarks.yardstick import Yardstick, time_to
+
+ACCURACY, RANK = 1e-8, TABLE_III.rank
+CALLS: dict[str, dict[str, Any]] = {
+    "paper": {"rank": RANK, "method": "paper", "step": TABLE_III.step},
+    "accelerated": {"rank": RANK, "method": "accelerated"},
+    "auto": {"rank": RANK},
+    "auto, no rank": {"rank": None},
+}
+
+
+class Start:
+    """Reading the input, and Algorithm 2."""
+
+    def setup(self) -> None:
+        _, self.data = TABLE_III.draw()
+        start = solve(self.data, RANK, method="paper", max_iter=0).signal
+        require(relative_error(start, Yardstick(self.data, RANK).signal()), 1e-6, "the start")
+
+    def time_spectral_start(self) -> None:
+        solve(self.data, RANK, method="paper", max_iter=0)
+
+
+class _Exact:
+    """Each method runs to its own tolerance. `setup` checks the answer of the call measured."""
+
+    param_names, params = ("call",), (list(CALLS),)
+
+    def setup(self, call: str) -> None:
+        truth, self.data = TABLE_III.draw()
+        self.result = solve(self.data, **CALLS[call])
+        require(relative_error(self.result.signal, truth), ACCURACY, call)
+
+
+class Time(_Exact):
+    def time_solve(self, call: str) -> object:
+        return solve(self.data, **CALLS[call]).signal
+
+
+class Iterations(_Exact):
+    unit = "iterations"
+
+    def track_iterations(self, call: str) -> int:
+        return self.result.iterations
+
+
+class Memory(_Exact):
+    """Traced allocations, because asv's own `peakmem_` would mostly count the compiler."""
+
+    unit = "bytes"
+
+    def track_peak(self, call: str) -> int:
+        return traced(lambda: solve(self.data, **CALLS[call]))[0]
+
+
+class Noisy:
+    """At 20 dB. Errors on exact data are rounding noise, which asv would report as changes."""
+
+    param_names, params = ("call",), (list(CALLS),)
+    unit = "relative error"
+
+    def setup(self, call: str) -> None:
+        truth, data = TABLE_III.draw()
+        self.data = add_noise(data, 20)
+        self.error = relative_error(solve(self.data, **CALLS[call]).signal, truth)
+        require(self.error, 0.05, call)
+
+    def track_error(self, call: str) -> float:
+        return self.error
+
+
+class Small:
+    """Here Python's overhead rules."""
+
+    def setup(self) -> None:
+        truth, self.data = SMALL.draw()
+        call_seconds(truth, self.data, SMALL.rank, ACCURACY)
+
+    def time_solve(self) -> object:
+        return solve(self.data, SMALL.rank).signal
+
+
+class AgainstYardstick:
+    """Ours over the yardstick's, to 1e-8 with the start. Lower is better, as asv expects."""
+
+    param_names, params = ("call",), (["paper", "auto"],)
+    unit = "share of the yardstick's time"
+
+    def track_solve(self, call: str) -> float:
+        problem, options = TABLE_III.draw(), CALLS[call]
+        if call == "paper":
+            options = options | {"tol": 0, "max_iter": steps_to(ACCURACY, *problem, **options)}
+        clocks = {
+            "ours": lambda: min(call_seconds(*problem, limit=ACCURACY, **options) for _ in "123"),
+            "theirs": lambda: sum(time_to(ACCURACY, *problem, RANK, TABLE_III.step)[:2]),
+        }
+        seconds = interleaved(clocks, rounds=3)
+        return seconds["ours"] / seconds["theirs"]

@@ -1,0 +1,1 @@
+"""The project's speed, scale and memory targets. Each group is a function that yields `Row`s."""

@@ -1,0 +1,24 @@
+"""The wait before the first answer."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ..fresh_process import python, start_up_seconds
+from ..measure import interleaved, timed
+from .row import Row
+
+
+def first_solve() -> Iterator[Row]:
+    for method in ("paper", "auto"):
+        cold, warm = start_up_seconds(method)
+        yield Row(f"First process, `{method}`: import, compile, solve", cold, " s", at_most=20)
+        yield Row(f"Later process, `{method}`: import, solve", warm, " s", at_most=1.5)
+
+
+def command_line() -> Iterator[Row]:
+    def clock(flag: str) -> float:
+        return timed(lambda: python("-m", "scalht_fast", flag))[0]
+
+    clocks = {flag: partial(clock, flag) for flag in ("--help", "--version")}
+    for flag, seconds in interleaved(clocks, rounds=5).items():
+        yield Row(f"`scalht {flag}`", seconds, " s", at_most=0.3)
