@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._version import __version__
-from . import complete, demo, modes
+from . import complete, demo, modes, profile
 from .exit_codes import BAD_INPUT, BROKEN_PIPE, EXPLANATION, INTERRUPTED
 
-COMMANDS = {"complete": complete, "modes": modes, "demo": demo}
+COMMANDS = {"complete": complete, "modes": modes, "demo": demo, "profile": profile}
 
 
 class _Parser(argparse.ArgumentParser):
