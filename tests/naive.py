@@ -175,3 +175,33 @@ def row_blocks(factors, data, floor):
     C = lift_adjoint(tucker(L, R, np.eye(V.shape[1]), S))
     shared = (1 + floor) * scaled_terms(factors)[2] - C @ herm(C)
     return np.array([C[:, at] @ herm(C[:, at]) / rate(data) + shared for at in ~np.isnan(data)])
+
+
+def waveforms(poles, length):
+    """exp(z t), scaled to unit RMS, as length × poles."""
+    waves = np.exp(np.outer(np.arange(length), poles))
+    return waves / np.sqrt(np.mean(abs(waves) ** 2, axis=0))
+
+
+def fit_channel(waves, channel, ridge):
+    """The b that minimises ‖x − A b‖² + bᴴ ridge b on the channel's samples, and that minimum."""
+    A, x = waves[~np.isnan(channel)], channel[~np.isnan(channel)]
+    b = np.linalg.solve(herm(A) @ A + ridge, herm(A) @ x)
+    return b, np.linalg.norm(x - A @ b) ** 2 + (b.conj() @ ridge @ b).real
+
+
+def pole_sums(waves, centres, data, ridge):
+    """The Gauss-Newton gradient and Hessian in the poles, and Σ_l (AᴴA + ridge)⁻¹.
+
+    A pole moves its waveform as exp(dz (t − centre)).
+    """
+    slopes = (np.arange(len(waves))[:, None] - centres) * waves
+    gradient = hessian = covariance = 0
+    for channel in data:
+        seen, b = ~np.isnan(channel), fit_channel(waves, channel, ridge)[0]
+        A, J = waves[seen], slopes[seen] * b
+        inverse = np.linalg.inv(herm(A) @ A + ridge)
+        gradient += herm(J) @ (channel[seen] - A @ b)
+        hessian += herm(J) @ (J - A @ inverse @ herm(A) @ J)
+        covariance += inverse
+    return gradient, hessian, covariance

@@ -1,0 +1,87 @@
+"""Variable projection: the amplitudes and the sums over Ω, against one solve a channel."""
+
+import numpy as np
+import pytest
+
+from scalht_fast._poles.fitter import PoleFitter
+from tests import cases, naive
+from tests.cases import Case, EagerTeam, assert_close, gaussian
+
+SHAPES = [
+    (1, 9, 1, "full"),
+    (1, 64, 4, "random"),
+    (7, 33, 3, "columns"),
+    (9, 70, 5, "run"),
+    (4, 65, 9, "random"),
+    (3, 1300, 2, "random"),
+]
+each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
+
+
+def draw(channels, length, rank, mask):
+    rng = np.random.default_rng(length)
+    poles = rng.uniform(-3, 1, rank) / length + 2j * np.pi * (np.arange(rank) + 0.3) / rank
+    root = gaussian(rng, rank, rank)
+    return Case(channels, length, 1, (1, 1, 1), mask).draw()[1], poles, root @ naive.herm(root)
+
+
+def fit(data, poles, ridge=None, threads=1, **wanted):
+    with EagerTeam(threads) as team:
+        return PoleFitter(cases.observations(data), team)(poles, ridge, **wanted)
+
+
+def least_cost(waves, data, ridge):
+    return sum(naive.fit_channel(waves, channel, ridge)[1] for channel in data)
+
+
+@pytest.mark.parametrize(
+    ("shape", "weight"),
+    # Only a ridge determines the nearly empty channels of a ragged mask.
+    [(shape, weight) for shape in SHAPES for weight in (0, 1)] + [((9, 30, 4, "ragged"), 1)],
+    ids=str,
+)
+@pytest.mark.parametrize("threads", [1, 3])
+def test_amplitudes_and_sums(shape, weight, threads):
+    data, poles, ridge = draw(*shape)
+    found = fit(data, poles, ridge if weight else None, threads)
+    waves, ridge = naive.waveforms(poles, data.shape[1]), weight * ridge
+    amplitudes = np.array([naive.fit_channel(waves, channel, ridge)[0] for channel in data])
+    assert_close(found.amplitudes, amplitudes, 1e-9)
+    assert_close(found.channel_squares, np.nansum(abs(data - amplitudes @ waves.T) ** 2, axis=1))
+    assert_close(found.cost, least_cost(waves, data, ridge))
+    assert_close(found.centres, np.arange(len(waves)) @ abs(waves) ** 2 / len(waves), 1e-8)
+
+    gradient, hessian, covariance = naive.pole_sums(waves, found.centres, data, ridge)
+    assert_close(found.gradient, gradient, 1e-9)
+    assert_close(np.triu(found.hessian), np.triu(hessian), 1e-9)
+    assert_close(found.covariance, covariance, 1e-9)
+
+
+@each_shape
+def test_gradient_against_finite_differences(shape):
+    data, poles, _ = draw(*shape)
+    move = gaussian(np.random.default_rng(0), len(poles)) / data.shape[1]
+    ahead, behind = (fit(data, poles + size * move).squares for size in (1e-5, -1e-5))
+    slope = -2 * np.vdot(fit(data, poles).gradient, move).real
+    assert (ahead - behind) / 2e-5 == pytest.approx(slope, rel=1e-5)
+
+
+@each_shape
+def test_worth_is_the_cost_of_dropping_a_pole(shape):
+    data, poles, ridge = draw(*shape)
+    found, waves = fit(data, poles, ridge), naive.waveforms(poles, data.shape[1])
+    others = ~np.eye(len(poles), dtype=bool)
+    costs = np.array([least_cost(waves[:, at], data, ridge[at][:, at]) for at in others])
+    assert_close(found.worth, costs - found.cost, 1e-8)
+
+
+@each_shape
+def test_skipping_the_sums_leaves_the_fit_alone(shape):
+    data, poles, ridge = draw(*shape)
+    plain = fit(data, poles, ridge, slopes=False, posterior=False)
+    assert_close(plain.amplitudes, fit(data, poles, ridge).amplitudes)
+
+
+def test_a_repeated_pole_fits_as_well_as_one():
+    data, poles, _ = draw(5, 40, 2, "random")
+    assert_close(fit(data, poles[[0, 1, 0]]).squares, fit(data, poles).squares, 1e-9)
