@@ -5,8 +5,6 @@ The waveforms are A[t, k] = coarse[t >> shift, k] · fine[t mod 2^shift, k]. The
 O(√n) rows, so they stay in cache and a new set of poles costs few exponentials.
 """
 
-from math import log
-
 from numba import uint64
 
 from .cholesky import factor, invert_factored, solve
@@ -54,7 +52,7 @@ def repeats_previous_row(starts: Array, cols: Array, row: int) -> bool:
 @kernel(
     *(Offsets, Columns, Values, Matrix, Matrix, Int, Reals, Matrix, Flag),
     *(Matrix, Matrix, Matrix, Matrix, Reals, Values, Matrix),
-    *(Matrix, Reals, Offsets, Matrix, Values, Matrix, Reals),
+    *(Matrix, Reals, Matrix, Values, Matrix, Values),
 )
 def fit_channels(
     starts: Array,
@@ -75,15 +73,14 @@ def fit_channels(
     as_column: Array,
     amplitudes: Array,
     squares: Array,
-    lost: Array,
     hessian: Array,
     gradient: Array,
     covariance: Array,
     worth: Array,
-) -> float:
-    """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel; return Σ_l log det(AᴴA + ridge).
+) -> None:
+    """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel.
 
-    Sets amplitudes (s, r), each channel's residual `squares`, and its count of `lost` pivots.
+    Sets amplitudes (s, r) and each channel's residual `squares`.
     With k = 2r, adds the Gauss-Newton `gradient` and the upper triangle of `hessian`; k = r skips
     them. With `posterior`, adds each (AᴴA + ridge)⁻¹ to `covariance`, and to worth[k] the rise in
     the minimum if pole k were dropped.
@@ -94,8 +91,6 @@ def fit_channels(
     rank = len(centres)
     size = uint64(rank)
     derivatives = len(waves) > rank
-    log_det = row_log_det = 0.0
-    row_lost = 0
     for row in range(len(starts) - 1):
         first, stop = starts[row], starts[row + 1]
         padded = (stop - first + BLOCK - 1) // BLOCK * BLOCK
@@ -107,13 +102,9 @@ def fit_channels(
             for p in range(size):
                 for q in range(p, size):
                     gram[p, q] += ridge[p, q]
-            row_lost = factor(gram, reciprocals)
+            factor(gram, reciprocals)
             if posterior:
                 invert_factored(gram, reciprocals, vector[:rank], inverse)
-                row_log_det = 0.0
-                for p in range(size):
-                    row_log_det -= 2 * log(reciprocals[p]) if reciprocals[p] > 0 else 0.0
-        lost[row] = row_lost
 
         for at in range(uint64(stop - first)):
             residual[0, at] = values[uint64(first) + at]
@@ -128,7 +119,8 @@ def fit_channels(
         inner_products(residual, residual, False, False, as_column)
         squares[row] = vector[0].real
 
-        if derivatives:
+        # A channel that any poles would fit says nothing about them.
+        if derivatives and (stop - first > rank or ridge[0, 0].real > 0):
             # Solving once more removes what rounding left of A in the residual. With close
             # poles that remainder would swamp the gradient.
             inner_products(both, residual, False, False, as_column)
@@ -142,10 +134,8 @@ def fit_channels(
                 for q in range(p, size):
                     hessian[p, q] += weight * gram[size + p, size + q] * mine[0, q]
         if posterior:
-            log_det += row_log_det
             for p in range(size):
                 if inverse[p, p].real > 0:
                     worth[p] += (mine[0, p] * mine[0, p].conjugate()).real / inverse[p, p].real
                 for q in range(size):
                     covariance[p, q] += inverse[p, q]
-    return log_det

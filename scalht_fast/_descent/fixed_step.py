@@ -11,6 +11,7 @@ from .._runtime.monitor import Monitor
 from .objective import Objective
 from .preconditioner import Preconditioner
 
+DEFAULT_STEP = 0.25
 _BLOWN_UP = 1e6  # Times the first residual. Smaller excursions can still come back.
 
 

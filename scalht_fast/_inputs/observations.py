@@ -7,6 +7,8 @@ import numpy as np
 
 from scalht_kernels.sampling import subtract_model
 
+from .._runtime.threads import balanced_ranges
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -50,6 +52,19 @@ class Observations:
     def column_counts(self) -> np.ndarray:
         return np.bincount(self.cols, minlength=self.length)
 
+    @cached_property
+    def shares_mask(self) -> bool:
+        """Whether the channels observe much the same columns."""
+        return self.size > 0.8 * self.channels * np.count_nonzero(self.column_counts)
+
+    @cached_property
+    def spacing(self) -> int:
+        """The largest k such that, within each channel, all samples lie a multiple of k apart."""
+        if np.gcd.reduce(np.diff(self.cols[: min(self.starts[1], 32)])) == 1:
+            return 1
+        steps, inside = np.diff(self.cols), np.diff(self.rows()) == 0
+        return max(1, int(np.gcd.reduce(steps[inside])))
+
     def rows(self) -> np.ndarray:
         """Each sample's channel."""
         return self.spread(np.arange(self.channels))
@@ -75,6 +90,14 @@ class Observations:
         starts = offsets(self.channel_sums(keep))
         return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
 
+    def head(self, length: int) -> "Observations":
+        """The first `length` columns, as a shorter record."""
+        return self if length == self.length else replace(self.where(self.cols < length), length=length)
+
+    def split(self, parts: int) -> list[slice]:
+        """Runs of channels with about equal numbers of samples."""
+        return balanced_ranges(self.starts, parts)
+
     def take_channels(self, channels: np.ndarray) -> "Observations":
         counts = self.counts[channels]
         starts = offsets(counts)
@@ -86,6 +109,10 @@ class Observations:
         out = np.empty_like(self.values)
         subtract_model(self.starts, self.cols, self.values, mixing, table, out)
         return out
+
+    def squared_misfit(self, mixing: np.ndarray, table: np.ndarray) -> float:
+        misfit = self.misfit(mixing, table)
+        return float(np.vdot(misfit, misfit).real)
 
 
 def offsets(counts: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ class Orientation:
     ndim: int
     time_first: bool
     labels: "Labels | None"
+    listed: bool  # The input was a list of entries, so its grid may be too large to hold.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,6 +67,17 @@ class Orientation:
         if self.labels is None:
             return array
         return self.labels.wrap_future(array) if future else self.labels.wrap(array)
+
+    def marks(self, channels: np.ndarray, times: np.ndarray) -> Any:
+        """A boolean array like the input, True at these places."""
+        if self.listed:
+            from scipy.sparse import csr_array
+
+            places = (times, channels) if self.time_first else (channels, times)
+            return csr_array((np.ones(len(times), bool), places), (1, *self.shape)[-2:])
+        grid = np.zeros((self.channels, self.length), bool)
+        grid[channels, times] = True
+        return self.present(grid)
 
     def factors(self, model: Model) -> Factors:
         L, R, V, S = model.factors

@@ -61,7 +61,7 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
     if unit != 1:
         observations = observations.with_values((observations.values.view(float) / unit).view(complex))
     return observations, Orientation(
-        channels, observations.length, active, unit, observations.real, ndim, time_first, labels
+        channels, observations.length, active, unit, observations.real, ndim, time_first, labels, listed
     )
 
 

@@ -8,9 +8,13 @@ MOST_GROWTH = 30.0  # Nepers over the whole record.
 MOST_DECAY = 5.0  # Nepers a sample. Anything faster is an impulse at t = 0.
 
 
+def most_growth(length: int) -> float:
+    return min(MOST_GROWTH / length, MOST_DECAY)
+
+
 def clip_growth(poles: np.ndarray, length: int, damped: bool = True) -> np.ndarray:
     """Bound the real parts, and wrap the angles into [−π, π]."""
-    rates = np.clip(poles.real, -MOST_DECAY, min(MOST_GROWTH / length, MOST_DECAY)) if damped else 0
+    rates = np.clip(poles.real, -MOST_DECAY, most_growth(length)) if damped else 0
     return rates + 1j * (poles.imag - 2 * np.pi * np.round(poles.imag / (2 * np.pi)))
 
 

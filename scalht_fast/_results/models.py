@@ -1,11 +1,12 @@
 """The two forms of a fitted model. Both give the signal as `mixing @ table.T`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._poles.conjugates import paired
 from .._poles.waveforms import clip_growth, waveforms
 
 
@@ -52,6 +53,15 @@ def shift_matrix(basis: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
 
 
+def esprit(basis: np.ndarray, length: int, real: bool) -> np.ndarray:
+    """The poles whose waveforms span `basis`."""
+    rank, basis = basis.shape[1], np.linalg.qr(basis)[0]
+    if real:
+        basis = np.linalg.svd(np.hstack([basis.real, basis.imag]), full_matrices=False)[0][:, :rank]
+    roots = np.linalg.eigvals(shift_matrix(basis)).astype(complex)
+    return clip_growth(np.log(np.where(roots == 0, 1e-300, roots)), length)
+
+
 @dataclass(frozen=True, eq=False)
 class TuckerModel:
     factors: Factors
@@ -71,8 +81,14 @@ class TuckerModel:
 
     @cached_property
     def poles(self) -> np.ndarray:
-        roots = np.linalg.eigvals(shift_matrix(np.linalg.qr(self._basis)[0]))
-        return clip_growth(np.log(np.where(roots == 0, 1e-300, roots)), len(self.table))
+        return esprit(self._basis, len(self.table), False)
+
+    def poles_for(self, real: bool) -> np.ndarray:
+        """The poles, in exact conjugate pairs if the data is `real`."""
+        return esprit(self._basis, len(self.table), real)
+
+    def scaled(self, gain: float) -> "TuckerModel":
+        return TuckerModel(self.factors._replace(S=self.factors.S * gain), self.table * gain)
 
     def table_after(self, count: int) -> np.ndarray:
         """The next rows of `table`. Powers of Φ, unlike poles, also continue a trend exactly."""
@@ -93,9 +109,20 @@ class PoleModel:
     window: int | None = None
     ridge: np.ndarray | None = None  # The prior that the amplitudes were fitted under.
 
+    @classmethod
+    def silence(cls, channels: int, length: int, rank: int, window: int | None) -> "PoleModel":
+        poles = 2j * np.pi * (np.arange(rank) - (rank - 1) / 2) / rank
+        return cls(poles, np.zeros((channels, rank), complex), length, window)
+
     @property
     def rank(self) -> int:
         return len(self.poles)
+
+    def poles_for(self, real: bool) -> np.ndarray:
+        return paired(self.poles) if real else self.poles
+
+    def scaled(self, gain: float) -> "PoleModel":
+        return replace(self, mixing=self.mixing * gain)
 
     @cached_property
     def table(self) -> np.ndarray:

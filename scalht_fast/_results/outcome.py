@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .models import Model
 
 DEFAULT_TOL = 1e-10
@@ -24,6 +26,9 @@ class Outcome(NamedTuple):
     reason: str
     expected_error: float | None = None  # On held-out samples, relative to their size.
     skill: float | None = None  # That error over the error of each channel's mean.
+    outliers: np.ndarray | None = None  # A flag for each sample.
+    squares: float | None = None  # The squared residual, where the method knows it.
+    noise: float | None = None  # The noise variance, likewise.
 
 
 def settled(residual: float, movement: float, tol: float) -> str | None:

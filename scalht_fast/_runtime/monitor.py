@@ -64,7 +64,7 @@ class Monitor:
         if progress:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(total=max_iter, unit=" steps")
+            self._bar = tqdm(total=max_iter, unit=" steps", leave=False)
 
     def __enter__(self) -> "Monitor":
         return self

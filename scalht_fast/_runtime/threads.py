@@ -23,6 +23,14 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def balanced_ranges(starts: np.ndarray, parts: int) -> list[slice]:
+    rows = len(starts) - 1
+    if parts == 1:
+        return [slice(0, rows)]
+    inner = np.searchsorted(starts, np.linspace(starts[0], starts[-1], parts + 1)[1:-1])
+    return [slice(*edges) for edges in pairwise(sorted({0, *inner.tolist(), rows}))]
+
+
 class Team:
     """Up to `threads` threads, started only if some job is big enough to share.
 
@@ -50,11 +58,7 @@ class Team:
 
     def row_ranges(self, starts: np.ndarray, flops: float) -> list[slice]:
         """Split the rows into runs with about equal numbers of samples."""
-        rows, parts = len(starts) - 1, self.parts(flops)
-        if parts == 1:
-            return [slice(0, rows)]
-        inner = np.searchsorted(starts, np.linspace(starts[0], starts[-1], parts + 1)[1:-1])
-        return [slice(*edges) for edges in pairwise(sorted({0, *inner.tolist(), rows}))]
+        return balanced_ranges(starts, self.parts(flops))
 
     def run(self, calls: Sequence[Call]) -> list[Any]:
         if len(calls) == 1 or self.threads == 1:

@@ -1,0 +1,26 @@
+"""Finishing when the poles fit the samples to rounding."""
+
+from .._inputs.observations import Observations
+from .._poles.ridge import with_ridge
+from .._results import outcome
+from .context import Context
+from .locate import Located
+from .tensor import polished
+
+
+def finish_exact(observations: Observations, located: Located, context: Context) -> outcome.Outcome:
+    fit, goal = located.fit, context.goal(observations.length)
+    model = fit.model(context.options.window)
+    if observations.counts.min() < fit.rank:
+        # The other channels say which of a thin channel's many exact fits is the likeliest.
+        context.monitor.enter("ridge")
+        guess = with_ridge(context.search(observations).fitter, fit, 3).amplitudes
+        thin = observations.counts < fit.rank
+        model.mixing[thin] = guess[thin]
+    if fit.residual <= goal:
+        return outcome.Outcome(model, outcome.EXACT, squares=fit.squares)
+    if context.options.damped:
+        result = polished(observations, model, context)
+        if result.reason == outcome.EXACT:
+            return result
+    return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)

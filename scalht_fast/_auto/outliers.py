@@ -1,0 +1,65 @@
+"""Gross errors: alternate between fitting and leaving out what the fit cannot explain."""
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._poles.ridge import with_ridge
+from .._poles.search import NEGLIGIBLE
+from .context import Context
+
+_FIRST_CUT = 3.0
+# In medians of a channel's residual: strict while outliers still bend the fit, then so wide
+# that Gaussian noise passes it once in 50,000 samples.
+_STRICT_CUT, _STRICT_ROUNDS = 3.0, 4
+_COMPLEX_CUT, _REAL_CUT = 4.0, 6.3
+_MOST_ROUNDS = 20
+
+
+def find_outliers(
+    observations: Observations, poles: np.ndarray | None, context: Context
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """A flag for each sample, and the poles of the others."""
+    context.monitor.enter("outliers")
+    flags = _first_suspects(observations)
+    floor = 10 * NEGLIGIBLE * (observations.energy / observations.size) ** 0.5
+    for turn in range(_MOST_ROUNDS):
+        kept = observations.where(~flags)
+        if kept.energy == 0:
+            return np.zeros_like(flags), poles
+        search = context.search(kept)
+        fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
+        poles, exact = fit.poles, search.exact(fit)
+        model = (fit if exact else with_ridge(search.fitter, fit, 2)).model()
+        sizes = abs(observations.misfit(model.mixing, model.table))
+
+        strict = turn < _STRICT_ROUNDS and not exact
+        cut = _STRICT_CUT if strict else _REAL_CUT if observations.real else _COMPLEX_CUT
+        limits = np.maximum(cut * _typical_sizes(observations, sizes, fit.rank), floor)
+        before, flags = flags, sizes > observations.spread(limits)
+        if context.monitor.halted or (not strict and np.array_equal(before, flags)):
+            break
+    return flags, poles
+
+
+def _first_suspects(observations: Observations) -> np.ndarray:
+    """Samples far from their channel's median, and exact zeros, which may stand for drop-outs."""
+    values = observations.values
+    centres = _medians(observations, values.real) + 1j * _medians(observations, values.imag)
+    sizes = abs(values - observations.spread(centres))
+    flags = sizes > _FIRST_CUT * (1.5 if observations.real else 1) * observations.spread(_medians(observations, sizes))
+    flags |= values == 0
+    return flags & observations.spread(observations.channel_sums(flags) < observations.counts)
+
+
+def _typical_sizes(observations: Observations, sizes: np.ndarray, rank: int) -> np.ndarray:
+    """Each channel's median residual. One for all would drop a badly fitted channel whole."""
+    spare = np.maximum(1 - rank / observations.counts, 0.1)
+    own = _medians(observations, sizes) / np.sqrt(spare)
+    # A short channel's median may be low by chance, so it is lifted toward the others'.
+    return np.clip(np.median(own), own, 2 * own)
+
+
+def _medians(observations: Observations, values: np.ndarray) -> np.ndarray:
+    ordered = values[np.lexsort((values, observations.rows()))]
+    first, counts = observations.starts[:-1], observations.counts
+    return (ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2

@@ -1,0 +1,54 @@
+"""The stages of the default method that run ScalHT itself."""
+
+import numpy as np
+
+from .._descent.objective import Objective
+from .._descent.quasi_newton import accelerate
+from .._descent.sampler import Sampler
+from .._inputs.observations import Observations
+from .._poles.waveforms import clip_growth
+from .._results.models import Model
+from .._results.outcome import Outcome
+from .._start.lags import fast_start
+from .._start.warm import warm_start
+from .context import Context
+
+_SETTLED = 3e-3  # How far the span of L may turn in five steps, as a root mean square sine.
+_MOST_STEPS = 150
+
+
+def objective_for(observations: Observations, rank: int, start: Model | None, context: Context) -> Objective:
+    ranks = context.options.ranks(rank, observations.channels)
+    sampler = Sampler(observations, context.options.rows(observations.length), ranks[2], context.team)
+    if start is None:
+        return Objective(sampler, fast_start(sampler, ranks, context.rng))
+    return Objective(sampler, warm_start(sampler, start, ranks, context.rng))
+
+
+def subspace_poles(observations: Observations, rank: int, context: Context) -> np.ndarray:
+    """The fast start, accelerated ScalHT until the span of L settles, and ESPRIT."""
+    context.monitor.enter("accelerated")
+    basis, steps = None, 0
+
+    def settled(objective: Objective) -> bool:
+        nonlocal basis, steps
+        steps += 1
+        if steps % 5:
+            return False
+        before, basis = basis, np.linalg.qr(objective.point.left.T)[0]
+        if before is None:
+            return False
+        turn = np.linalg.norm(basis - before @ (before.conj().T @ basis))
+        return steps >= _MOST_STEPS or not turn > _SETTLED * rank**0.5
+
+    objective = objective_for(observations, rank, None, context)
+    model = accelerate(objective, 1e-6, context.monitor, settled).model
+    return clip_growth(model.poles_for(observations.real), observations.length, context.options.damped)
+
+
+def polished(observations: Observations, model: Model, context: Context) -> Outcome:
+    """Accelerated ScalHT from `model`. The tensor holds a repeated pole as easily as any other."""
+    context.monitor.enter("accelerated")
+    objective = objective_for(observations, model.rank, model, context)
+    goal = context.goal(observations.length)
+    return accelerate(objective, goal, context.monitor, lambda at: at.evaluations > _MOST_STEPS)

@@ -1,0 +1,189 @@
+"""The package's main call: read the input, run one method, and judge what it found."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._auto.context import Context
+from ._auto.pipeline import run_auto
+from ._descent.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
+from ._inputs.observations import Observations
+from ._inputs.options import Options, is_flag
+from ._inputs.orientation import Orientation
+from ._inputs.reading import read
+from ._results.checks import judge
+from ._results.completion import Completion
+from ._results.models import Model, PoleModel
+from ._results.outcome import EXACT, Outcome
+from ._runtime.monitor import Monitor, State
+from ._runtime.threads import Team, serial_blas, usable_cores
+
+
+def complete(
+    data: Any,
+    rank: int | tuple[int, int, int] | None = None,
+    *,
+    mask: Any = None,
+    axis: int = -1,
+    method: str = "auto",
+    step: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    window: int | None = None,
+    callback: Callable[[State], Any] | None = None,
+    seed: int | np.random.Generator | None = 0,
+    threads: int | None = None,
+    damped: bool = True,
+    robust: bool = False,
+    start: Completion | None = None,
+    progress: bool = False,
+    projection: bool | float = False,
+    split: bool | int = False,
+) -> Completion:
+    """Fill the gaps in channels that share a few, possibly damped, sinusoids.
+
+    Parameters
+    ----------
+    data : array, masked array, Samples, SciPy sparse matrix, DataFrame or Series
+        Channels × samples, real or complex; 1-D is one channel. Gaps are NaN, masked entries, or
+        entries that are not stored. Zero is a value. pandas data has time down the rows.
+    rank : int or (r1, r2, r3), optional
+        The number of poles; a real sinusoid counts two. By default it is chosen from the data.
+    mask : boolean array, optional
+        True where `data` was observed.
+    axis : int
+        The axis along which time runs.
+    method : {"auto", "accelerated", "paper"}
+        "paper" is ScalHT as published. "accelerated" takes quasi-Newton steps on the same loss.
+        "auto" also refines the poles, and checks its choices on held-out samples.
+    step : float, optional
+        The step size of "paper"; 0.25 by default.
+    tol : float, optional
+        Stop at this relative residual on the samples; 1e-10 by default. With ``tol=0``, "paper"
+        and "accelerated" run exactly `max_iter` steps.
+    max_iter : int, optional
+        The most steps to take; 1000 by default, and no limit for "auto".
+    window : int, optional
+        Rows of the Hankel matrices; ``n // 2 + 1`` by default.
+    callback : function, optional
+        Called after each step with an object that has `iteration`, `stage`, `residual`,
+        `factors` and `signal()`. Returning True stops the solve.
+    seed : int
+        The same seed and `threads` give the same answer.
+    threads : int, optional
+        The most threads to use; all cores by default. Small problems use one.
+    damped : bool
+        False keeps the poles on the unit circle ("auto" only).
+    robust : bool
+        Find and ignore gross errors; `Completion.outliers` says where.
+    start : Completion, optional
+        An earlier result to start from. It may come from another record of the same sinusoids.
+    progress : bool
+        Show a progress bar.
+    projection : bool or float
+        Apply the paper's projection P_B, with this radius or an estimated one ("paper" only).
+    split : bool or int
+        Give the start and each step a disjoint set of samples, or use this many sets in turn
+        ("paper" only).
+
+    Returns
+    -------
+    Completion
+
+    Warns
+    -----
+    ConvergenceWarning
+        The solver did not converge.
+    ReliabilityWarning
+        All or part of the fill cannot be trusted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> truth = np.cos(0.3 * np.arange(100) + np.arange(4)[:, None])
+    >>> data = np.where(np.random.default_rng(0).random(truth.shape) < 0.5, truth, np.nan)
+    >>> result = complete(data)
+    >>> result.rank, np.allclose(result.filled, truth)
+    (2, True)
+    """
+    result = solve(**locals())
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result
+
+
+def solve(
+    data: Any,
+    rank: int | tuple[int, int, int] | None = None,
+    *,
+    mask: Any = None,
+    axis: int = -1,
+    method: str = "auto",
+    step: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    window: int | None = None,
+    callback: Callable[[State], Any] | None = None,
+    seed: int | np.random.Generator | None = 0,
+    threads: int | None = None,
+    damped: bool = True,
+    robust: bool = False,
+    start: Completion | None = None,
+    progress: bool = False,
+    projection: bool | float = False,
+    split: bool | int = False,
+) -> Completion:
+    """`complete`, leaving its warnings in the result. Catching them is not thread-safe."""
+    options = Options(
+        *(rank, method, step, tol, max_iter, window, callback, seed, threads),
+        *(damped, robust, progress, projection, split),
+    )
+    if start is not None and not isinstance(start, Completion):
+        raise TypeError(f"start must be an earlier result of complete; got {type(start).__name__}")
+    if max_iter is None and method != "auto":
+        max_iter = DEFAULT_MAX_ITER
+
+    # Overflow in a step that diverges is detected and reported as such.
+    with Team(int(threads or usable_cores())) as team, serial_blas(), np.errstate(all="ignore"):
+        observations, orientation = read(data, mask, axis, team)
+        options.check_rank_fits(observations)
+        if not is_flag(projection):
+            options = replace(options, projection=projection / orientation.unit)
+        with Monitor(orientation, callback, max_iter, progress) as monitor:
+            outcome = _run(observations, options, _earlier_model(start, orientation), team, monitor)
+        quality = judge(observations, orientation, outcome, options, team)
+    return Completion(
+        observations, orientation, outcome, quality, method, damped, monitor.history, monitor.stages
+    )
+
+
+def _earlier_model(start: Completion | None, orientation: Orientation) -> Model | None:
+    if start is None or not start._model.mixing.any():
+        return None
+    return start._model.scaled(start._orientation.unit / orientation.unit)
+
+
+def _run(
+    observations: Observations, options: Options, start: Model | None, team: Team, monitor: Monitor
+) -> Outcome:
+    if observations.energy == 0:
+        shape = observations.channels, observations.length
+        return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
+    if options.method == "auto":
+        return run_auto(observations, start, Context(options, team, monitor))
+
+    # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
+    poles, outliers = options.poles or (start and start.rank), None
+    if poles is None or options.robust:
+        monitor.enter("outliers" if options.robust else "rank")
+        scout = run_auto(observations, start, Context(replace(options, tol=None), team, Monitor()))
+        poles, outliers = poles or scout.model.rank, scout.outliers
+    if outliers is not None:
+        observations = observations.where(~outliers)
+    poles = min(poles, options.most_poles(observations.length))
+    run = run_paper if options.method == "paper" else run_accelerated
+    ranks = options.ranks(poles, observations.channels)
+    return run(observations, ranks, options, start, team, monitor)._replace(outliers=outliers)

@@ -1,0 +1,144 @@
+"""The arguments of `complete` other than the data, checked once at the door."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._results.outcome import DEFAULT_TOL
+from .._runtime.memory import require_memory
+from .observations import Observations
+
+METHODS = ("auto", "accelerated", "paper")
+Ranks = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Options:
+    rank: Any
+    method: str
+    step: float | None
+    tol: float | None
+    max_iter: int | None
+    window: int | None
+    callback: Callable[[Any], Any] | None
+    seed: Any
+    threads: int | None
+    damped: bool
+    robust: bool
+    progress: bool
+    projection: bool | float
+    split: bool | int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise ValueError(f"method must be one of {METHODS}; got {self.method!r}")
+        if isinstance(self.rank, tuple | list) or np.ndim(self.rank) == 1:
+            _check_triple(self.rank)
+        else:
+            _check_count(self.rank, "rank", 1)
+        _check_count(self.max_iter, "max_iter", 0)
+        _check_count(self.window, "window", 1)
+        _check_count(self.threads, "threads", 1)
+        if not isinstance(self.seed, np.random.Generator):
+            _check_count(self.seed, "seed", 0)
+        if self.step is not None:
+            check_positive(self.step, "step")
+        if self.tol is not None and not (isinstance(self.tol, Real) and self.tol == 0):
+            check_positive(self.tol, "tol")
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function of one argument; got {self.callback!r}")
+        for name in ("damped", "robust", "progress"):
+            if not is_flag(getattr(self, name)):
+                raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}")
+        if not is_flag(self.projection):
+            check_positive(self.projection, "projection (a radius)")
+        if not is_flag(self.split):
+            _check_count(self.split, "split (a number of sets)", 1)
+        for name in ("step", "projection", "split"):
+            if getattr(self, name) and self.method != "paper":
+                raise ValueError(f"{name} belongs to method='paper'; pass that too, or omit {name}")
+        if not self.damped and self.method != "auto":
+            raise ValueError("damped=False needs method='auto': the others do not hold the poles")
+
+    @property
+    def tolerance(self) -> float:
+        return DEFAULT_TOL if self.tol is None else float(self.tol)
+
+    @property
+    def poles(self) -> int | None:
+        if self.rank is None:
+            return None
+        return int(self.rank) if np.ndim(self.rank) == 0 else int(max(self.rank[:2]))
+
+    def rows(self, length: int) -> int:
+        """n1, the height of the Hankel matrices."""
+        if self.window is not None and self.window > length:
+            raise ValueError(f"window={self.window} is longer than the record of {length} samples")
+        return length // 2 + 1 if self.window is None else int(self.window)
+
+    def most_poles(self, length: int) -> int:
+        """Beyond this, every signal fits the Hankel structure and nothing ties down the gaps."""
+        n1 = self.rows(length)
+        return min(n1, length + 1 - n1, length // 2)
+
+    def check_rank_fits(self, observations: Observations) -> None:
+        length, poles = observations.length, self.poles or 1
+        if poles > (most := self.most_poles(length)):
+            where = "" if self.window is None else f" with window={self.window}"
+            raise ValueError(
+                f"rank {poles} is more than a record of {length} samples{where} can hold; use a "
+                f"rank of at most {most}, and check that time runs along `axis`"
+            )
+        if np.ndim(self.rank) == 1 and self.rank[2] > observations.channels:
+            raise ValueError(
+                f"the third rank, {self.rank[2]}, exceeds the {observations.channels} channels "
+                "that have samples; lower it"
+            )
+        r3 = min(poles, observations.channels)
+        vectors = 8 if self.method == "paper" else 24
+        needed = (observations.channels + 2 * length) * poles + poles**2 * (r3 + 8)
+        require_memory(16.0 * vectors * needed, f"a solve of rank {poles}", "lower the rank")
+
+    def ranks(self, poles: int, channels: int) -> Ranks:
+        if np.ndim(self.rank) == 1:
+            return int(self.rank[0]), int(self.rank[1]), min(int(self.rank[2]), channels)
+        return poles, poles, min(poles, channels)
+
+
+def is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def check_positive(value: Any, name: str) -> None:
+    if is_flag(value) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be positive and finite; got {value!r}")
+
+
+def check_integer(value: Any, name: str, least: int) -> None:
+    if is_flag(value) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer; got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}; got {value!r}")
+
+
+def _check_count(value: Any, name: str, least: int) -> None:
+    if value is not None:
+        check_integer(value, name, least)
+
+
+def _check_triple(rank: Any) -> None:
+    if len(rank) != 3:
+        raise ValueError(f"rank must be an integer or a triple (r1, r2, r3); got {rank!r}")
+    for item in rank:
+        check_integer(item, "each rank", 1)
+    smallest, middle, largest = sorted(rank)
+    if largest > smallest * middle:
+        raise ValueError(
+            f"no tensor has rank {tuple(rank)}: each must be at most the product of the other two"
+        )

@@ -1,0 +1,52 @@
+"""For real data, each pole is real or has its conjugate beside it."""
+
+import numpy as np
+
+_TOUCHING = 0.3  # Radians or nepers over the whole record.
+
+
+def on_real_axis(poles: np.ndarray) -> np.ndarray:
+    """Frequency 0 or 1/2, where a pole is its own conjugate."""
+    return (poles.imag == 0) | (abs(poles.imag) == np.pi)
+
+
+def partners(poles: np.ndarray) -> np.ndarray:
+    """The index of each pole's conjugate."""
+    index, paired = np.arange(len(poles)), ~on_real_axis(poles)
+    upper, lower = index[paired & (poles.imag > 0)], index[paired & (poles.imag < 0)]
+    upper, lower = upper[np.argsort(poles[upper])], lower[np.argsort(poles[lower].conj())]
+    index[upper], index[lower] = lower, upper
+    return index
+
+
+def with_conjugates(poles: np.ndarray) -> np.ndarray:
+    return np.concatenate([poles, poles[~on_real_axis(poles)].conj()])
+
+
+def paired(poles: np.ndarray) -> np.ndarray:
+    """`poles` if they pair up already, or else the conjugate set of their upper half."""
+    closed = with_conjugates(poles[(poles.imag > 0) | on_real_axis(poles)])
+    if len(closed) == len(poles) and np.isin(closed, poles).all():
+        return poles
+    return closed if len(closed) else with_conjugates(poles)
+
+
+def crossings(poles: np.ndarray, length: int) -> list[np.ndarray]:
+    """The sets with two touching real poles made a pair, or a touching pair made two real poles.
+
+    Steps that keep the symmetry cannot pass from one to the other.
+    """
+    roots, real, partner = np.exp(poles), on_real_axis(poles), partners(poles)
+    reach = _TOUCHING * np.maximum(1 / length, -poles.real)
+    sets = []
+    for j, k in np.argwhere(np.triu(abs(roots[:, None] - roots) < reach * abs(roots), 1)):
+        if (real[j] and real[k]) or partner[j] == k:
+            axis = np.pi * (roots[j].real < 0)
+            middle, crossed = (poles[j].real + poles[k].real) / 2 + 1j * axis, poles.copy()
+            if real[j]:
+                crossed[j] = middle + 1j * reach[j] * (-1 if axis else 1)
+                crossed[k] = crossed[j].conjugate()
+            else:
+                crossed[j], crossed[k] = middle + reach[j], middle - reach[j]
+            sets.append(crossed)
+    return sets

@@ -1,0 +1,121 @@
+"""The best amplitudes for given poles (variable projection)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scalht_kernels.pole_sums import fit_channels
+
+from .._inputs.observations import Observations
+from .._results.models import PoleModel
+from .._runtime.memory import wide_zeros
+from .._runtime.threads import Team
+from .waveforms import envelopes, split_tables
+
+_FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
+
+
+@dataclass(frozen=True, eq=False)
+class PoleFit:
+    """Poles, the amplitudes that suit them best, and the sums that `fit_channels` describes."""
+
+    observations: Observations
+    poles: np.ndarray
+    centres: np.ndarray
+    ridge: np.ndarray | None
+    amplitudes: np.ndarray
+    channel_squares: np.ndarray
+    squares: float
+    hessian: np.ndarray  # Its upper triangle.
+    gradient: np.ndarray
+    covariance: np.ndarray
+    worth: np.ndarray
+
+    @property
+    def rank(self) -> int:
+        return len(self.poles)
+
+    @property
+    def residual(self) -> float:
+        return math.sqrt(self.squares / self.observations.energy)
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """Σ_l b_l b_lᴴ."""
+        return self.amplitudes.T @ self.amplitudes.conj()
+
+    @cached_property
+    def cost(self) -> float:
+        if self.ridge is None:
+            return self.squares
+        return self.squares + np.vdot(self.ridge, self.scatter).real
+
+    def model(self, window: int | None = None) -> PoleModel:
+        return PoleModel(self.poles, self.amplitudes, self.observations.length, window, self.ridge)
+
+    def misfit(self) -> Observations:
+        model = self.model()
+        return self.observations.with_values(self.observations.misfit(model.mixing, model.table))
+
+
+class PoleFitter:
+    """Fits one set of samples again and again, reusing its scratch."""
+
+    def __init__(self, observations: Observations, team: Team) -> None:
+        self.observations, self.team = observations, team
+        self._shape = 0, 0
+        self._waves: list[list[slice]] = []
+        self._scratch: list[tuple[np.ndarray, ...]] = []
+
+    def __call__(
+        self,
+        poles: np.ndarray,
+        ridge: np.ndarray | None = None,
+        *,
+        slopes: bool = True,
+        posterior: bool = True,
+    ) -> PoleFit:
+        """`slopes` adds the gradient and Hessian; `posterior` adds the covariance and worth."""
+        observations, rank = self.observations, len(poles)
+        self._prepare(rank, 2 * rank if slopes else rank)
+        levels, centres = envelopes(poles, observations.length)
+        given = (
+            *(observations.cols, observations.values),
+            *split_tables(poles, 1 / levels, 0, observations.length),
+            *(centres, np.zeros((rank, rank), complex) if ridge is None else ridge, posterior),
+        )
+        amplitudes = np.empty((observations.channels, rank), complex)
+        squares = np.empty(observations.channels)
+        sums = np.zeros((len(self._scratch), 2 * rank + 2, rank), complex)
+        for wave in self._waves:
+            calls = [
+                fit_channels.bind(
+                    *(observations.starts[at.start : at.stop + 1], *given, *scratch),
+                    *(amplitudes[at], squares[at], own[:rank], own[-2], own[rank:-2], own[-1]),
+                )
+                for at, scratch, own in zip(wave, self._scratch, sums, strict=False)
+            ]
+            self.team.run(calls)
+        total = sums[0] if len(sums) == 1 else sums.sum(axis=0)
+        return PoleFit(
+            *(observations, poles, centres, ridge, amplitudes, squares, float(squares.sum())),
+            *(total[:rank], total[-2], total[rank:-2], total[-1].real),
+        )
+
+    def _prepare(self, rank: int, rows: int) -> None:
+        if self._shape == (rank, rows):
+            return
+        observations, self._shape = self.observations, (rank, rows)
+        flops = observations.size * (4 * rows + 100) * rows + 10 * observations.channels * rows**3
+        threads = self.team.parts(flops)
+        parts = observations.split(threads * math.ceil(flops / (threads * _FLOPS_PER_CALL)))
+        self._waves = [parts[at : at + threads] for at in range(0, len(parts), threads)]
+        self._scratch = [_scratch(rank, rows, observations.longest) for _ in self._waves[0]]
+
+
+def _scratch(rank: int, rows: int, longest: int) -> tuple[np.ndarray, ...]:
+    wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows, complex)
+    squares = np.zeros((rows, rows), complex), np.zeros((rank, rank), complex)
+    return wide[:rows], wide[rows:], *squares, np.zeros(rank), vector, vector[:, None]

@@ -1,0 +1,86 @@
+"""Where to put new poles: the peaks of a residual's periodogram, summed over the channels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._inputs.observations import Observations, squared
+from .._runtime.fft import smooth_size
+from .._runtime.threads import Team
+from .._start.lags import lag_sums
+
+_OVERSAMPLING = 4
+_SIDE_LOBES = 0.2
+_FADING = 0.85  # Energy centred this early, relative to the samples, calls for damped poles.
+_LIFETIMES = 3.0  # A damped waveform is followed for this many time constants.
+
+
+class Peaks(NamedTuple):
+    """Strongest first. `gains` estimates what each pole alone would take off the squares."""
+
+    poles: np.ndarray
+    gains: np.ndarray
+    floor: float  # The gain at a frequency where nothing is.
+
+
+def periodogram(observations: Observations, decay: float, team: Team) -> np.ndarray:
+    """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1."""
+    weight = float(observations.size)
+    if decay:
+        life = min(observations.length, int(_LIFETIMES / decay) + 2)
+        observations = observations.head(life)
+        envelope = np.exp(-decay * np.arange(life))[observations.cols]
+        observations = observations.with_values(observations.values * envelope)
+        weight = envelope @ envelope
+    size = smooth_size(_OVERSAMPLING * observations.length)
+    if weight == 0:
+        return np.zeros(size)
+    # In a sparse record a short waveform meets only some channels, and gains only in those.
+    channels = np.count_nonzero(observations.counts)
+    return fft.hfft(lag_sums(observations, team), size) * (channels / weight)
+
+
+def _decays(observations: Observations, damped: bool, thorough: bool) -> list[float]:
+    """None; then, if the samples fade, from three time constants a record to one a sample."""
+    rates, rate = [0.0], _LIFETIMES / observations.length
+    if damped and not thorough:
+        centre = squared(observations.values) @ observations.cols / observations.energy
+        damped = centre < _FADING * observations.cols.mean()
+    while damped and rate < 1:
+        rates.append(rate)
+        rate *= 4
+    return rates
+
+
+def find_peaks(
+    observations: Observations, damped: bool, thorough: bool, team: Team, count: int
+) -> Peaks:
+    """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only."""
+    rates = _decays(observations, damped, thorough)
+    spectra = [periodogram(observations, decay, team) for decay in rates]
+    best = int(np.argmax([spectrum.max() for spectrum in spectra]))
+    spectrum, size = spectra[best], len(spectra[best])
+    ring = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
+    places = np.flatnonzero((spectrum >= ring[:-2]) & (spectrum >= ring[2:]))
+    if observations.real:
+        places = np.unique(np.minimum(places, size - places))
+    places = places[np.argsort(-spectrum[places], kind="stable")[:count]]
+    before, top, after = ring[places], ring[places + 1], ring[places + 2]
+    offsets = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
+    angles = (places + offsets) * (2 * np.pi / size)
+    if observations.real:  # These peaks straddle an axis, and rounding must not move them off it.
+        angles[places == 0], angles[2 * places == size] = 0, np.pi
+    angles[angles > np.pi] -= 2 * np.pi
+    return Peaks(-rates[best] + 1j * angles, top, float(spectrum.mean()))
+
+
+def strong_peaks(peaks: Peaks, observations: Observations) -> np.ndarray:
+    """The first peak, and those that are neither its side lobes nor ripples of the floor."""
+    looks = math.log(observations.length) + 2
+    # Ripples average out over the channels, unless they all have the same gaps.
+    ratio = looks / (1 if observations.shares_mask else observations.channels)
+    excess = peaks.gains - peaks.floor
+    least = max(_SIDE_LOBES * excess[0], peaks.floor * (math.sqrt(2 * ratio) + ratio))
+    return peaks.poles[: max(1, np.count_nonzero(excess > least))]

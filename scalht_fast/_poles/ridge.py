@@ -1,0 +1,57 @@
+"""A Gaussian prior on each channel's amplitudes, estimated from all channels by EM.
+
+The ridge is Λ = σ² Σ⁻¹. It keeps spare and close poles from blowing up in the gaps.
+"""
+
+import numpy as np
+
+from .fitter import PoleFit, PoleFitter
+
+_LEAST_NOISE = 1e-14  # Relative to the data's power. It keeps thin channels solvable.
+SHRINK = [0.1, 0.5]
+
+
+def noise_variance(fit: PoleFit, floor: float = _LEAST_NOISE) -> float:
+    observations = fit.observations
+    if fit.ridge is None:
+        fitted = float(np.minimum(observations.counts, fit.rank).sum())
+    else:
+        fitted = observations.channels * fit.rank - np.vdot(fit.ridge, fit.covariance).real
+    spare = max(observations.size - fitted - fit.rank, 0.02 * observations.size)
+    return max(fit.squares / spare, floor * observations.energy / observations.size)
+
+
+def first_ridge(fit: PoleFit) -> np.ndarray:
+    """From a fit without one. No pole is believed to be much stronger than the whole signal."""
+    observations = fit.observations
+    ceiling = 4 * observations.energy / observations.size
+    powers = np.minimum(fit.scatter.diagonal().real / observations.channels, ceiling)
+    return np.diag(noise_variance(fit) / np.maximum(powers, 1e-20 * ceiling)).astype(complex)
+
+
+def next_ridge(fit: PoleFit) -> np.ndarray:
+    """One EM step."""
+    channels, noise = fit.observations.channels, noise_variance(fit)
+    prior = (fit.scatter + noise * fit.covariance) / channels
+    scale = np.sqrt(np.maximum(prior.diagonal().real, 1e-20 * noise))
+    # Few channels cannot tell how the amplitudes go together, so trust the diagonal more.
+    shrink = min(1.0, SHRINK[0] + SHRINK[1] * fit.rank / channels**2)
+    correlation = prior / np.outer(scale, scale) * (1 - shrink)
+    np.fill_diagonal(correlation, 1.0)
+    ridge = np.linalg.inv(correlation) * (noise / np.outer(scale, scale))
+    return (ridge + ridge.conj().T) / 2
+
+
+def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = False) -> PoleFit:
+    """The same poles, after some rounds of EM."""
+    for left in reversed(range(rounds)):
+        ridge = first_ridge(fit) if fit.ridge is None else next_ridge(fit)
+        fit = fitter(fit.poles, ridge, slopes=slopes and not left)
+    return fit
+
+
+def widened(fit: PoleFit, rank: int) -> np.ndarray:
+    """The ridge with room for new poles, each expected to be as strong as the whole residual."""
+    wider = np.eye(rank, dtype=complex) * noise_variance(fit) * fit.observations.size / (fit.squares or 1.0)
+    wider[: fit.rank, : fit.rank] = fit.ridge
+    return wider

@@ -1,0 +1,154 @@
+"""The least-squares search for poles: add the residual's peaks, refine, drop what is idle."""
+
+import math
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._runtime.monitor import Monitor
+from .._runtime.threads import Team
+from .conjugates import crossings, on_real_axis, partners, with_conjugates
+from .fitter import PoleFit, PoleFitter
+from .periodogram import Peaks, find_peaks, strong_peaks
+from .refine import refine
+from .significance import chance_gain, evenness, patience
+
+NEGLIGIBLE = 1e-8  # A relative residual this small is rounding, and not worth another pole.
+_SUSPECT = 1e-4  # A pole with less of the energy to itself may be the twin of another.
+_NO_POLES = np.zeros(0, complex)
+
+
+class Search:
+    """The moves of the search, on one set of samples."""
+
+    def __init__(
+        self, observations: Observations, damped: bool, goal: float, team: Team, monitor: Monitor
+    ) -> None:
+        self.observations, self.damped, self.goal = observations, damped, goal
+        self.team, self.monitor = team, monitor
+        self.fitter = PoleFitter(observations, team)
+        self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
+
+    def exact(self, fit: PoleFit) -> bool:
+        return fit.residual <= max(self.goal, NEGLIGIBLE)
+
+    def refined(self, poles: np.ndarray, rough: bool = True) -> PoleFit:
+        return self.continued(self.fitter(poles), rough)
+
+    def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
+        fit = refine(self.fitter, fit, self.damped, self.monitor, self.goal, rough)
+        if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
+            for poles in crossings(fit.poles, self.observations.length)[:2]:
+                other = refine(self.fitter, self.fitter(poles), True, self.monitor, self.goal, rough)
+                if other.squares < fit.squares:
+                    return other
+        return fit
+
+    def peaks(self, fit: PoleFit | None, count: int, thorough: bool = False) -> Peaks:
+        misfit = self.observations if fit is None else fit.misfit()
+        return find_peaks(misfit, self.damped, thorough, self.team, count)
+
+    def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
+        """`poles` and as many of `new`, with their conjugates, as there is `room` for."""
+        length, real = self.observations.length, self.observations.real
+        limit = len(poles) + room
+        for pole in new:
+            if real and len(poles) + 1 == limit:  # Only a real pole can come alone.
+                pole = pole.real + 1j * np.pi * (pole.imag > np.pi / 2)
+            # Twins would have no slope that parts them.
+            while len(poles) and abs(np.exp(poles) - np.exp(pole)).min() < 0.2 / length:
+                if self.damped and (real and on_real_axis(pole)):
+                    pole -= 1 / length
+                elif real and len(poles) + 1 == limit:
+                    pole = 1j * (np.pi - pole.imag)
+                    break
+                else:
+                    pole += 1j / length * (-1 if pole.imag > np.pi / 2 else 1)
+            poles = np.append(poles, with_conjugates(np.array([pole])) if real else pole)
+            if len(poles) >= limit:
+                break
+        return poles
+
+    def extended(self, fit: PoleFit | None, room: int, several: bool, thorough: bool) -> PoleFit:
+        peaks = self.peaks(fit, room if several else 1, thorough)
+        new = strong_peaks(peaks, self.observations)
+        return self.refined(self.joined(_NO_POLES if fit is None else fit.poles, new, room))
+
+    def without_weakest(self, fit: PoleFit, skip: int = 0) -> np.ndarray:
+        weakest = np.argsort(fit.worth, kind="stable")[skip]
+        mirror = partners(fit.poles)[weakest] if self.observations.real else weakest
+        return np.delete(fit.poles, [weakest, mirror])
+
+    def margin(self, smaller: PoleFit, larger: PoleFit) -> float:
+        """What the larger fit's extra poles gain, as a multiple of what chance would give them."""
+        if self.exact(larger):
+            return 0.0 if self.exact(smaller) else math.inf
+        gain = math.log(smaller.squares / larger.squares)
+        even = evenness(self.observations, larger.channel_squares, larger.rank)
+        ranks = range(smaller.rank, larger.rank)
+        return gain / max(sum(chance_gain(self.observations, rank, even) for rank in ranks), 1e-3)
+
+    def weakest_margin(self, fit: PoleFit) -> float:
+        """About `margin` for the least useful pole, without a refit."""
+        even = evenness(self.observations, fit.channel_squares, fit.rank)
+        gain = math.log1p(fit.worth.min() / fit.squares)
+        return gain / chance_gain(self.observations, max(fit.rank - self.stride, 0), even)
+
+    def pruned(self, fit: PoleFit) -> PoleFit:
+        """Drop the poles that explain no more than chance."""
+        while not self.monitor.halted:
+            if self.exact(fit):
+                doubtful = fit.worth.min() < _SUSPECT * self.observations.energy
+            else:
+                doubtful = self.weakest_margin(fit) < 3
+            if not doubtful or not len(poles := self.without_weakest(fit)):
+                break
+            smaller = self.refined(poles)
+            if self.margin(smaller, fit) > 1:
+                break
+            fit = smaller
+        return fit
+
+    def grown(self, start: np.ndarray | None, limit: int, least: int = 0) -> PoleFit:
+        """Add poles, up to `limit`, until they stop paying. At least `least` are tried."""
+        first = self.extended(None, least or limit, True, False) if start is None else self.refined(start)
+        best = fit = self.pruned(first)
+        misses, several = 0, True
+        for _ in range(3 * limit):
+            if self.exact(best) or fit.rank >= limit or self.monitor.halted:
+                break
+            if misses > patience(self.observations, best.rank) and fit.rank >= least:
+                break
+            room = (least if fit.rank < least - 1 else limit) - fit.rank
+            fit = self.extended(fit, room, several and not misses, thorough=misses > 0)
+            if self.margin(best, fit) > 1:
+                added, fit = fit.rank, self.pruned(fit)
+                several &= fit.rank >= added - self.stride  # Else the peaks are side lobes.
+                best, misses = fit, 0
+            else:
+                misses += 1
+        return best
+
+    def resized(self, fit: PoleFit, rank: int) -> PoleFit:
+        """Exactly `rank` poles, unless fewer fit exactly."""
+        while fit.rank > rank:
+            poles = self.without_weakest(fit)
+            fit = self.refined(poles) if len(poles) else self.extended(None, rank, False, True)
+        while fit.rank < rank and not self.exact(fit) and not self.monitor.halted:
+            fit = self.extended(fit, rank - fit.rank, False, False)
+        return fit
+
+    def swapped(self, fit: PoleFit, attempts: int) -> PoleFit:
+        """Trade a weak pole for a peak of the residual, until `attempts` trades in a row fail."""
+        failures = 0
+        while failures < attempts and not self.exact(fit) and not self.monitor.halted:
+            choice, add_first = divmod(failures, 2)
+            if add_first:
+                new = self.peaks(fit, choice + 1).poles[-1:]
+                trial = self.refined(self.joined(fit.poles, new, self.stride))
+            else:
+                poles = self.without_weakest(fit, min(choice * self.stride, fit.rank - 1))
+                trial = self.refined(poles) if len(poles) else fit
+            trial = self.resized(trial, fit.rank)
+            fit, failures = (trial, 0) if trial.squares < 0.99 * fit.squares else (fit, failures + 1)
+        return fit

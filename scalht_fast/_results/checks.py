@@ -1,0 +1,141 @@
+"""Judging a fit: how well it explains the samples, and every reason to distrust its fill."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
+from .._inputs.observations import Observations, squared
+from .._inputs.options import Options
+from .._inputs.orientation import Orientation
+from .._poles.periodogram import find_peaks
+from .._poles.significance import chance_gain, spare_samples
+from .._runtime.threads import Team
+from . import outcome as reasons
+from .outcome import Outcome
+
+_FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
+_NO_SKILL = 0.97
+_WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
+_NAMED_CHANNELS = 8
+
+
+class Quality(NamedTuple):
+    residual: float
+    noise: float
+    warnings: tuple[ScalHTWarning, ...]
+
+
+def judge(
+    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options, team: Team
+) -> Quality:
+    if outcome.outliers is not None:
+        observations = observations.where(~outcome.outliers)
+    model, squares = outcome.model, outcome.squares
+    if squares is None:
+        squares = observations.squared_misfit(model.mixing, model.table)
+    residual = math.sqrt(squares / observations.energy) if observations.energy else 0.0
+    spare = max(spare_samples(observations, model.rank), 1)
+
+    doubts = list(_empty_channels(orientation))
+    if observations.energy and observations.rate < 1:
+        doubts += _sampling_doubts(observations, orientation, outcome, options)
+    if residual > max(_FITTED, options.tolerance) and outcome.reason in reasons.CONVERGED:
+        doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
+    found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
+    if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
+        found.insert(0, ConvergenceWarning(_not_converged(outcome.reason, residual, options)))
+    noise = squares / spare if outcome.noise is None else outcome.noise
+    return Quality(residual, math.sqrt(noise), tuple(found))
+
+
+def _not_converged(reason: str, residual: float, options: Options) -> str:
+    if reason == reasons.OUT_OF_STEPS:
+        remedy = "raise max_iter" if options.method == "auto" else "raise max_iter, or use method='auto'"
+    else:
+        remedy = "lower step, or use method='auto'" if options.method == "paper" else "use method='auto'"
+    return f"did not converge: {reason}, with a relative residual of {residual:.2g}; {remedy}"
+
+
+def _named(channels: np.ndarray) -> str:
+    names = ", ".join(map(str, channels[:_NAMED_CHANNELS]))
+    more = len(channels) - _NAMED_CHANNELS
+    return f"channel{'s' * (len(channels) > 1)} {names}{f' and {more} more' * (more > 0)}"
+
+
+def _empty_channels(orientation: Orientation) -> Iterator[str]:
+    if len(orientation.active) < orientation.channels:
+        empty = np.setdiff1d(np.arange(orientation.channels), orientation.active)
+        yield f"no samples in {_named(empty)}, so the result there is NaN"
+
+
+def _sampling_doubts(
+    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options
+) -> Iterator[str]:
+    rank = outcome.model.rank
+    needed = min(rank, options.rank[2]) if np.ndim(options.rank) else rank
+    # Where held-out samples vouch for the ridge, a channel may have fewer samples than poles.
+    if outcome.reason == reasons.VALIDATED:
+        needed = min(needed, max(2, observations.size // (4 * observations.channels)))
+    elif spare_samples(observations, needed) < max(2, rank // 2):
+        yield (
+            f"too few samples: {observations.size} cannot both determine and check {rank} poles "
+            f"in {observations.channels} channels, so the fill may be wrong; observe more"
+        )
+    if observations.counts.min() < needed:
+        thin = orientation.active[observations.counts < needed]
+        yield (
+            f"too few samples in {_named(thin)}: fewer than {needed} cannot determine a channel "
+            f"at rank {rank}, so the fill there is a guess"
+        )
+    if (spacing := observations.spacing) > 1:
+        yield (
+            f"the sampling pattern aliases: in each channel the samples lie a multiple of {spacing} "
+            f"apart, so frequencies that differ by 1/{spacing} of the sample rate fit alike and the "
+            "fill may be wrong; add samples off that lattice"
+        )
+
+
+def _fit_doubts(
+    observations: Observations,
+    orientation: Orientation,
+    outcome: Outcome,
+    squares: float,
+    options: Options,
+    team: Team,
+) -> Iterator[str]:
+    model = outcome.model
+    variation = squared(observations.values - observations.spread(observations.channel_means())).sum()
+    if outcome.skill is not None and outcome.skill > _NO_SKILL:
+        yield (
+            "held-out samples are predicted no better than by each channel's mean, so the fill "
+            "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
+        )
+    elif outcome.skill is None and squares > 0.9 * variation * spare_samples(observations, model.rank) / observations.size:
+        yield (
+            "the fit explains little more than it would of noise, so the fill cannot be trusted: "
+            "the samples are too few or too noisy, or not a few shared sinusoids"
+        )
+
+    if outcome.reason != reasons.NOISE_FLOOR and (options.rank is not None or options.method != "auto"):
+        misfit = observations.with_values(observations.misfit(model.mixing, model.table))
+        gain = find_peaks(misfit, True, False, team, 1).gains[0]
+        chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
+        if gain > chance and (gain > 0.01 * variation or gain > 0.2 * squares):
+            other = "" if options.method == "auto" else ", or the iteration is stuck"
+            yield (
+                f"rank {model.rank} is too low{other}: the residual still holds a sinusoid. A real "
+                "sinusoid counts two poles; raise rank, or let the default method choose it"
+            )
+
+    gram = model.table.T @ model.table.conj() / observations.length
+    fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
+    seen_power = observations.channel_sums(squared(observations.values)) / np.maximum(observations.counts, 1)
+    wild = fill_power > _WILD_FILL * np.maximum(seen_power, np.median(seen_power))
+    if wild.any():
+        yield (
+            f"the fill is far larger than the samples in {_named(orientation.active[wild])}, so it "
+            "may be wrong; lower rank, or observe where the signal is strong"
+        )

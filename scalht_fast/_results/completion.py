@@ -1,0 +1,168 @@
+"""The result of `complete`."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ScalHTWarning
+from .._inputs.observations import Observations
+from .._inputs.options import check_integer
+from .._inputs.orientation import Orientation
+from .._inputs.samples import checked_indices
+from .checks import Quality
+from .models import Factors
+from .modes import Modes, find_modes
+from .outcome import CONVERGED, Outcome
+
+_ENTRIES_AT_ONCE = 1 << 14
+
+
+class Completion:
+    """A fitted model of the whole signal. `complete` makes one; it pickles.
+
+    Attributes
+    ----------
+    rank : int
+        The number of poles. A real sinusoid counts two.
+    converged : bool
+        Whether the solver finished. `stop_reason` says why it stopped.
+    iterations : int
+        Steps taken, in all stages.
+    history : ndarray
+        The relative residual after each step, on the samples that step was fitting.
+    method : str
+    stages : tuple of str
+        The stages that ran, in order.
+    residual : float
+        ‖model − data‖ / ‖data‖ on the observed samples, outliers left out.
+    noise_level : float
+        The standard deviation of what the model does not explain, in the data's units.
+    expected_error : float or None
+        ‖fill − data‖ / ‖data‖ on held-out samples, so noise included. None if none was held out.
+    warnings : tuple of ScalHTWarning
+        What `complete` warned of.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        orientation: Orientation,
+        outcome: Outcome,
+        quality: Quality,
+        method: str,
+        damped: bool,
+        history: list[float],
+        stages: list[str],
+    ) -> None:
+        self._observations, self._orientation = observations, orientation
+        self._model, self._outliers, self._damped = outcome.model, outcome.outliers, damped
+        self.rank: int = outcome.model.rank
+        self.method, self.stages = method, tuple(stages)
+        self.stop_reason: str = outcome.reason
+        self.converged: bool = outcome.reason in CONVERGED
+        self.history, self.iterations = np.array(history), len(history)
+        self.residual: float = quality.residual
+        self.noise_level: float = quality.noise * orientation.unit
+        self.expected_error: float | None = outcome.expected_error
+        self.warnings: tuple[ScalHTWarning, ...] = quality.warnings
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `signal`."""
+        return self._orientation.shape
+
+    @cached_property
+    def signal(self) -> Any:
+        """The model on the whole grid, shaped and labelled like the input."""
+        return self._orientation.present(self._grid())
+
+    @cached_property
+    def filled(self) -> Any:
+        """The observed values, with the model in the gaps and in place of any outliers."""
+        grid, kept = self._grid(), self._kept()
+        values = kept.values.real if kept.real else kept.values
+        grid[kept.spread(self._orientation.active), kept.cols] = values * self._orientation.unit
+        return self._orientation.present(grid)
+
+    @cached_property
+    def outliers(self) -> Any:
+        """True where ``robust=True`` ignored a sample. Sparse if the input was a list of entries."""
+        observations, orientation = self._observations, self._orientation
+        places = np.flatnonzero([] if self._outliers is None else self._outliers)
+        rows = orientation.active[np.searchsorted(observations.starts, places, "right") - 1]
+        return orientation.marks(rows, observations.cols[places])
+
+    @cached_property
+    def factors(self) -> Factors:
+        """The Tucker factors L, R, V and S of the signal's Hankel tensor."""
+        return self._orientation.factors(self._model)
+
+    @property
+    def condition_number(self) -> float:
+        """The paper's κ, from the factors."""
+        return self._model.factors.condition_number()
+
+    @property
+    def incoherence(self) -> float:
+        """The paper's μ, from the factors."""
+        return self._model.factors.incoherence()
+
+    def at(self, rows: ArrayLike, cols: ArrayLike) -> Any:
+        """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0."""
+        orientation, model = self._orientation, self._model
+        height, width = (1, *self.shape)[-2:]
+        indices = checked_indices(rows, "rows", height, -height), checked_indices(cols, "cols", width, -width)
+        try:
+            channels, times = np.broadcast_arrays(*indices[:: -1 if orientation.time_first else 1])
+        except ValueError:
+            shapes = " and ".join(str(index.shape) for index in indices)
+            raise ValueError(f"rows and cols must broadcast together; got shapes {shapes}") from None
+        mixing, values = orientation.all_channels(model.mixing), np.empty(times.size, complex)
+        for begin in range(0, times.size, _ENTRIES_AT_ONCE):
+            some = slice(begin, begin + _ENTRIES_AT_ONCE)
+            values[some] = np.einsum("ik,ik->i", mixing[channels.flat[some]], model.table[times.flat[some]])
+        return (values.real if orientation.real else values).reshape(times.shape) * orientation.unit
+
+    def forecast(self, k: int) -> Any:
+        """The `k` samples that follow the record, laid out like `signal`."""
+        check_integer(k, "k", 0)
+        self._orientation.require_room(int(k) * -(-self.rank // self._orientation.channels))
+        with np.errstate(over="ignore", invalid="ignore"):
+            table = self._model.table_after(int(k))
+        if not np.isfinite(table).all():
+            raise ValueError(f"a growing mode overflows within {k} samples; forecast fewer")
+        return self._orientation.present(self._orientation.grid(self._model.mixing, table), True)
+
+    def modes(self, sample_rate: float = 1.0) -> Modes:
+        """The sinusoids, as amplitude · exp((2πi frequency − damping) t), sorted by frequency.
+
+        `sample_rate` is in samples per unit of time, which sets the units of both.
+        """
+        return find_modes(self._kept(), self._orientation, self._model, self._damped, sample_rate)
+
+    def _grid(self) -> np.ndarray:
+        return self._orientation.grid(self._model.mixing, self._model.table)
+
+    def _kept(self) -> Observations:
+        if self._outliers is None:
+            return self._observations
+        return self._observations.where(~self._outliers)
+
+    def __getstate__(self) -> dict[str, Any]:
+        rebuilt = ("signal", "filled", "outliers", "factors")
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "not converged"
+        lines = [
+            f"Completion of {' × '.join(map(str, self.shape))}, rank {self.rank}, "
+            f"method {self.method!r}",
+            f"{verdict} after {self.iterations} iterations: {self.stop_reason}",
+            f"stages: {', '.join(self.stages) or 'none'}",
+            f"residual {self.residual:.2g}, noise level {self.noise_level:.2g}",
+        ]
+        if self.expected_error is not None:
+            lines[-1] += f", expected error on the gaps {self.expected_error:.2g}"
+        return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
