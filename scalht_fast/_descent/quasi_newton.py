@@ -52,6 +52,12 @@ class QuasiNewton:
         direction *= self._gain
         for (move, change, curvature), weight in zip(self._pairs, reversed(weights), strict=True):
             direction += np.multiply(move, weight - change.dot(direction) / curvature, out=self._term)
+        if objective.layout.symmetric:
+            # The loss reads one triangle of the core. With spare rank, rounding would part the
+            # two, and the penalty could then fall without bound.
+            core = self._precondition.direction.core.reshape(*objective.layout.ranks[:2], -1)
+            core += core.swapaxes(0, 1)
+            core *= 0.5
         self._slope = self._gradient.dot(direction)
         return math.sqrt(abs(self._slope) / self._size())
 
