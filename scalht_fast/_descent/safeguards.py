@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from scalht_kernels.dense import multiply
+from scalht_kernels.weighting import weigh
 
 from .._inputs.observations import Observations
 from .._results.models import Factors
@@ -26,6 +27,7 @@ class Projection:
     def __init__(self, objective: Objective, radius: float) -> None:
         self._objective, self._scratch = objective, objective.layout.zeros()
         self._limit = radius**2 / objective.sampler.observations.length
+        self._gains = np.empty(self._scratch.hankel.shape[1])
 
     def __call__(self) -> None:
         objective, scratch = self._objective, self._scratch
@@ -34,8 +36,10 @@ class Projection:
         for mode, (factor, scaled) in enumerate(sides[: 1 if objective.layout.symmetric else 2]):
             multiply(1.0, objective.scaled[mode], False, factor, 0.0, scaled)
             np.conjugate(scaled, out=scaled)
-            squared_norms = np.einsum("ki,ki->i", factor, scaled).real
-            factor *= np.sqrt(self._limit / np.maximum(squared_norms, self._limit))
+            scaled *= factor
+            gains = np.sum(scaled.real, axis=0, out=self._gains[: factor.shape[1]])
+            np.divide(self._limit, np.maximum(gains, self._limit, out=gains), out=gains)
+            weigh(factor, np.sqrt(gains, out=gains), False, factor)
 
 
 def split_samples(
