@@ -42,7 +42,9 @@ def judge(
     doubts = list(_empty_channels(orientation))
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, orientation, outcome, options)
-    if residual > max(_FITTED, options.tolerance) and outcome.reason in reasons.CONVERGED:
+    # The descents test `tol` on the weighted residual, which can be the smaller one.
+    fitted = outcome.reason == reasons.EXACT or residual <= max(_FITTED, options.tolerance)
+    if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
     if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
