@@ -9,7 +9,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _TASKS_PER_WORKER = 4
 # Sending a task to another process costs up to a few milliseconds, so quick problems share one.
 _SECONDS_PER_TASK = 0.05
 _MAX_PROBLEMS_PER_TASK = 16
+
+Rank = int | tuple[int, int, int] | None
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,31 @@ class Failure:
     error: Exception
 
 
+@overload
+def complete_many(
+    problems: Iterable[Any], rank: Rank = None, *, lazy: Literal[False] = False, **options: Any
+) -> list[Completion | Failure]: ...
+
+
+@overload
+def complete_many(
+    problems: Iterable[Any], rank: Rank = None, *, lazy: Literal[True], **options: Any
+) -> Iterator[Completion | Failure]: ...
+
+
 def complete_many(
     problems: Iterable[Any],
-    rank: int | tuple[int, int, int] | None = None,
+    rank: Rank = None,
     *,
     executor: Any = None,
     workers: int | None = None,
+    lazy: bool = False,
     **options: Any,
-) -> Iterator[Completion | Failure]:
-    """Complete independent problems in parallel, and yield the results in order.
+) -> Iterable[Completion | Failure]:
+    """Complete independent problems in parallel, and return the results in order.
 
-    Work starts when the first result is asked for, and stays a bounded number of problems
-    ahead. No warning is issued; each result holds its own in `warnings`.
+    `problems` is read only a bounded number ahead of the solver. No warning is issued; each
+    result holds its own in `warnings`.
 
     Parameters
     ----------
@@ -65,21 +80,27 @@ def complete_many(
     workers : int, optional
         The size of that pool; with an `executor`, how many workers to keep busy. The default
         is the number of cores, or of the Dask cluster's threads.
+    lazy : bool
+        Return an iterator that solves as it is read, for more results than fit in memory.
 
-    Yields
-    ------
-    Completion, or Failure for a problem that raised an exception.
+    Returns
+    -------
+    list
+        For each problem its `Completion`, or a `Failure` if it raised an exception.
     """
     if isinstance(problems, Mapping | str) or is_labelled(problems):
         raise TypeError(
             f"problems must be a list or generator of problems, not a {type(problems).__name__}"
         )
+    if isinstance(problems, np.ndarray) and problems.dtype != object and problems.ndim < 2:
+        raise TypeError("problems is a single record; pass it to complete, or put it in a list")
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise ValueError(f"workers must be a positive integer, not {workers!r}")
     options = {"rank": rank, "threads": 1, **options}
     inspect.signature(solve).bind(None, **options)  # A misspelt option would fail every problem.
     executor, capacity = _as_executor(executor)
-    return _results(iter(problems), options, executor, workers or capacity)
+    results = _results(iter(problems), options, executor, workers or capacity)
+    return results if lazy else list(results)
 
 
 def _as_executor(executor: Any) -> tuple[Executor | None, int]:

@@ -38,14 +38,15 @@ def test_order_is_kept_and_bad_problems_cost_only_themselves(executor):
     problems = list(PROBLEMS)
     problems[3] = np.full((4, 80), np.nan)
     problems[30] = threading.Lock()  # It is not data, and it does not pickle.
-    results = list(complete_many(problems, 4, executor=executor, workers=2))
+    results = complete_many(problems, 4, executor=executor, workers=2)
+    assert len(results) == len(problems)
     failures = [result for result in results if isinstance(result, Failure)]
     assert [failure.index for failure in failures] == [3, 30]
     assert isinstance(failures[0].error, ValueError)
     for index, (result, truth) in enumerate(zip(results, TRUTHS, strict=True)):
         if index not in (3, 30):
             assert_allclose(result.filled, truth, atol=1e-5)
-    assert next(complete_many(PROBLEMS[:1], 4, executor=executor)).converged
+    assert complete_many(PROBLEMS[:1], 4, executor=executor)[0].converged
 
 
 def test_results_equal_those_of_single_calls():
@@ -62,11 +63,13 @@ def test_a_dict_gives_one_problem_its_own_arguments():
 
 def test_an_endless_generator_is_read_only_a_little_ahead():
     taken = itertools.count()
-    results = complete_many((PROBLEMS[0] for _ in taken), 4, workers=2)
+    results = complete_many((PROBLEMS[0] for _ in taken), 4, workers=2, lazy=True)
     assert all(result.converged for result in itertools.islice(results, 5))
     results.close()
     assert next(taken) <= 5 + 8
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("scalht_batch")]
+    assert not [
+        thread for thread in threading.enumerate() if thread.name.startswith("scalht_batch")
+    ]
 
 
 def test_a_generator_may_reuse_its_buffer_and_its_error_comes_last():
@@ -77,7 +80,7 @@ def test_a_generator_may_reuse_its_buffer_and_its_error_comes_last():
             yield buffer
         raise OSError("disk gone")
 
-    results = complete_many(windows(), 4, workers=2)
+    results = complete_many(windows(), 4, workers=2, lazy=True)
     for truth in TRUTHS[:5]:
         assert_allclose(next(results).filled, truth, atol=1e-5)
     with pytest.raises(OSError, match="disk gone"):
@@ -100,6 +103,7 @@ def test_a_closed_executor_is_reported():
     ("arguments", "error", "message"),
     [
         ({"problems": {"a": PROBLEMS[0]}}, TypeError, "list or generator"),
+        ({"problems": PROBLEMS[0][0]}, TypeError, "single record"),
         ({"problems": [], "workers": 0}, ValueError, "workers"),
         ({"problems": [], "executor": "dask"}, TypeError, "executor must"),
         ({"problems": [], "maxiter": 3}, TypeError, "maxiter"),
