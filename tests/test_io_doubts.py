@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from scalht_fast import io
+
 from .tables import TIMES, VALUES, cells, read_text, table, without_lines
 
 WHOLE = np.nan_to_num(VALUES, nan=0.5)
@@ -69,3 +71,9 @@ def test_rows_that_may_be_missing_samples_are_pointed_out(tmp_path):
 
 def test_channels_that_all_rise_raise_no_doubt(tmp_path):
     assert not read_text(tmp_path, text("a,b", UNEVEN, UNEVEN**2)).notes
+
+
+def test_spacing_in_one_column_does_not_come_back_as_a_gap(tmp_path):
+    recording = read_text(tmp_path, "a\n1.5\nNaN\n\n0.5\n2.5\n")
+    io.write(tmp_path / "out.csv", [1.5, 1.25, 0.5, 2.5], like=recording)
+    assert_array_equal(io.read(tmp_path / "out.csv").data, [[1.5, 1.25, 0.5, 2.5]])

@@ -82,7 +82,10 @@ def _form(
 ) -> TableForm:
     in_table = set(series.lines)
     channels = set(series.channels)
-    around: dict[int, str | list[str]] = dict.fromkeys(sheet.blank_lines, "")
+    blank_lines = sheet.blank_lines
+    if len(layout.kinds) == 1:  # Once its NaNs are filled, a column's blank line reads as a gap.
+        blank_lines = [n for n in blank_lines if not series.lines[0] < n < series.lines[-1]]
+    around: dict[int, str | list[str]] = dict.fromkeys(blank_lines, "")
     around |= sheet.comments
     around |= {row.line: row.cells for row in sheet.rows}
     rows = ([] if series.down or layout.names is None else [layout.names]) + [
