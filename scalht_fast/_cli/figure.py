@@ -36,7 +36,8 @@ def save_figure(path: Path, fit: "Fit", with_spectrum: bool) -> None:
     upper, lower = figure.subplots(2)
     plot.fill(fit.result, channel, sample_rate=fit.sample_rate, ax=upper)
     if fit.recording.channels is not None:
-        upper.set_title(fit.recording.channels[channel], parse_math=False)
+        part = ", real part" * np.iscomplexobj(fit.recording.data)
+        upper.set_ylabel(fit.recording.channels[channel] + part, parse_math=False)
     if with_spectrum:
         plot.spectrum(fit.result, sample_rate=fit.sample_rate, ax=lower)
     else:

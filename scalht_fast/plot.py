@@ -1,0 +1,208 @@
+"""Plots of a completion and of a MUSIC spectrum. Each takes optional axes and returns axes."""
+
+import math
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._extras import require
+from ._results.completion import Completion
+
+require("matplotlib", "plot")
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .doa import MusicSpectrum
+
+__all__ = ["convergence", "fill", "music", "spectrum"]
+
+# Told apart under every common colour blindness.
+_MODEL, _MARK, _SAMPLES, _FAINT = "#0072B2", "#D55E00", "#222222", "#B0B0B0"
+_MOST_LABELS = 8
+_SPECTRUM_RANGE = 1e-6  # Below this share of the peak there is usually only rounding.
+
+
+def fill(
+    result: Completion, channel: Any = 0, *, sample_rate: float = 1.0, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw one channel's samples against the model, with any outliers marked.
+
+    `channel` is its number or, for a DataFrame, its name. Complex data shows its real part.
+    """
+    _check_result(result)
+    _check_rate(sample_rate)
+    orientation, observations = result._orientation, result._observations
+    number, name = _find_channel(result, channel)
+    row = int(np.searchsorted(orientation.active, number))
+    own = slice(observations.starts[row], observations.starts[row + 1])
+    times, values = observations.cols[own] / sample_rate, observations.values[own].real
+    values = values * orientation.unit
+    model = (result._model.table @ result._model.mixing[row]).real * orientation.unit
+    rejected = np.zeros(len(times), bool) if result._outliers is None else result._outliers[own]
+
+    ax = _axes(ax)
+    ax.plot(np.arange(len(model)) / sample_rate, model, color=_MODEL, lw=1.1, label="fill")
+    size = float(np.clip(60 / math.sqrt(len(times)), 1.5, 6))
+    ax.plot(times[~rejected], values[~rejected], ".", color=_SAMPLES, ms=size, label="samples")
+    if rejected.any():
+        _mark_outliers(ax, times[rejected], values[rejected], np.append(model, values[~rejected]))
+    ax.set_xlabel("sample" if sample_rate == 1 else "time")
+    ax.set_ylabel(name if orientation.real else f"{name}, real part", parse_math=False)
+    ax.margins(x=0.01)
+    _legend(ax)
+    return ax
+
+
+def convergence(result: Completion, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the relative residual on the samples after each step."""
+    from matplotlib.ticker import MaxNLocator
+
+    _check_result(result)
+    history = np.maximum(result.history, np.finfo(float).eps / 2)  # A log axis has no zero.
+    steps = np.arange(1, len(history) + 1)
+    ax = _axes(ax)
+    ax.semilogy(steps, history, ".-" if len(steps) <= 100 else "-", color=_MODEL, lw=1.1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="step", ylabel="relative residual")
+    ax.set_title(f"{result.method}: {result.stop_reason}", loc="right", fontsize="medium")
+    return ax
+
+
+def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" = None) -> "Axes":
+    """Draw the model's amplitude spectrum, as an RMS over the channels, and mark its modes."""
+    _check_result(result)
+    _check_rate(sample_rate)
+    frequencies, amplitudes = _amplitude_spectrum(result)
+    frequencies, modes = frequencies * sample_rate, result.modes(sample_rate)
+
+    ax = _axes(ax)
+    ax.semilogy(frequencies, amplitudes, color=_MODEL, lw=1.1, label="fill")
+    ax.set_ymargin(0.12)  # Room for the labels.
+    for chosen, colour, label in (
+        (~modes.insignificant, _MARK, "modes"),
+        (modes.insignificant, _FAINT, "insignificant modes"),
+    ):
+        if chosen.any():
+            _mark_places(ax, modes.frequency[chosen], colour, label)
+    strongest = [k for k in np.argsort(-modes.energy_share) if not modes.insignificant[k]]
+    ax.set_xlim(0 if result._orientation.real else -sample_rate / 2, sample_rate / 2)
+    _label_places(ax, modes.frequency[strongest])
+    ax.set_xlabel("frequency (cycles per sample)" if sample_rate == 1 else "frequency")
+    ax.set_ylabel("amplitude")
+    _legend(ax)
+    return ax
+
+
+def music(result: "MusicSpectrum", *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the pseudo-spectrum from `doa.music` in decibels, and mark its directions."""
+    from .doa import MusicSpectrum
+
+    if not isinstance(result, MusicSpectrum):
+        raise TypeError(f"result must come from doa.music, not be a {type(result).__name__}")
+    ax = _axes(ax)
+    ax.plot(result.grid, 10 * np.log10(result.spectrum), color=_MODEL, lw=1.1)
+    listed = ", ".join(f"{angle:.2f}°" for angle in result.angles)
+    _mark_places(
+        ax, result.angles, _MARK, listed if len(result.angles) <= _MOST_LABELS else "sources"
+    )
+    ax.set(xlabel="degrees from broadside", ylabel="MUSIC spectrum (dB)", xlim=(-90, 90))
+    _legend(ax)
+    return ax
+
+
+def _mark_outliers(ax: "Axes", times: np.ndarray, values: np.ndarray, others: np.ndarray) -> None:
+    """Far ones stand just outside the range of the `others`, which they would flatten."""
+    margin = 0.15 * np.ptp(others) or np.inf
+    shown = np.clip(values, others.min() - margin, others.max() + margin)
+    label = "outliers" if np.array_equal(shown, values) else "outliers (clipped)"
+    ax.plot(times, shown, "x", color=_MARK, ms=5, label=label)
+
+
+def _amplitude_spectrum(result: Completion) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies in cycles a sample, and amplitudes in the caller's units."""
+    mixing, table = result._model.mixing, result._model.table
+    channels, length = len(mixing), len(table)
+    if result._orientation.real:
+        mixing, table = np.hstack([mixing.real, -mixing.imag]), np.hstack([table.real, table.imag])
+    # These few combinations have the same summed spectrum as all the channels.
+    signals = np.linalg.qr(mixing, mode="r") @ table.T
+    if result._orientation.real:
+        frequencies = np.fft.rfftfreq(length)
+        spectra = 2 * np.fft.rfft(signals)  # A cosine's two halves.
+    else:
+        frequencies = np.fft.fftshift(np.fft.fftfreq(length))
+        spectra = np.fft.fftshift(np.fft.fft(signals), axes=1)
+    amplitudes = np.linalg.norm(spectra, axis=0) / (length * math.sqrt(channels))
+    floor = _SPECTRUM_RANGE * (amplitudes.max() or 1.0)
+    return frequencies, np.maximum(amplitudes, floor) * result._orientation.unit
+
+
+def _mark_places(ax: "Axes", places: np.ndarray, colour: str, label: str) -> None:
+    style: dict[str, Any] = {"colors": colour, "lw": 0.8, "linestyles": "--", "zorder": 1}
+    ax.vlines(places, 0, 1, transform=ax.get_xaxis_transform(), label=label, **style)
+
+
+def _label_places(ax: "Axes", places: np.ndarray) -> None:
+    """Write each place beside its line, skipping those that an earlier one leaves no room for."""
+    left, right = ax.get_xlim()
+    room = 0.07 * (right - left)
+    labelled: list[float] = []
+    for place in places:
+        if len(labelled) < _MOST_LABELS and all(abs(place - other) > room for other in labelled):
+            labelled.append(place)
+            fits = place + room < right
+            ax.annotate(
+                f"{place:#.4g}".rstrip("."),
+                (place, 1),
+                (3 if fits else -3, -4),
+                xycoords=ax.get_xaxis_transform(),
+                textcoords="offset points",
+                ha="left" if fits else "right",
+                va="top",
+                color=_MARK,
+                fontsize="small",
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+            )
+
+
+def _find_channel(result: Completion, channel: Any) -> tuple[int, str]:
+    """Return the channel's number and a name for it."""
+    orientation = result._orientation
+    columns = None if orientation.labels is None else orientation.labels.columns
+    names = [] if columns is None else list(columns)
+    count = orientation.channels
+    if isinstance(channel, Integral) and -count <= int(channel) < count:
+        number = int(channel) % count
+    elif channel in names:
+        number = names.index(channel)
+    else:
+        choices = f"a number from 0 to {count - 1}" + " or a column's name" * bool(names)
+        raise ValueError(f"there is no channel {channel!r}; give {choices}")
+    if number not in orientation.active:
+        raise ValueError(f"channel {channel!r} has no samples, so it has no fill; choose another")
+    return number, str(names[number]) if names else f"channel {number}"
+
+
+def _check_result(result: object) -> None:
+    if not isinstance(result, Completion):
+        raise TypeError(f"result must come from complete, not be a {type(result).__name__}")
+
+
+def _check_rate(sample_rate: float) -> None:
+    if not isinstance(sample_rate, Real) or not 0 < sample_rate < math.inf:
+        raise ValueError(f"sample_rate must be a positive number, not {sample_rate!r}")
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(8, 3.5), layout="constrained")[1]
+
+
+def _legend(ax: "Axes") -> None:
+    """Above the axes, where it hides no data."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
