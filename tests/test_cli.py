@@ -87,7 +87,10 @@ def test_modes_print_as_a_table(scalht):
 
 @pytest.mark.parametrize(
     ("line", "magic"),
-    [("complete in.csv -o out.csv --plot a.png", b"\x89PNG"), ("modes in.csv --plot a.pdf", b"%PDF")],
+    [
+        ("complete in.csv -o out.csv --plot a.png", b"\x89PNG"),
+        ("modes in.csv --plot a.pdf", b"%PDF"),
+    ],
 )
 def test_plots_are_saved(scalht, line, magic):
     pytest.importorskip("matplotlib")
