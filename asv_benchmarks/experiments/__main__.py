@@ -78,9 +78,10 @@ def main(argv: Sequence[str] | None = None) -> None:
             if name in NEEDED_OPTION and getattr(options, NEEDED_OPTION[name]) is None:
                 print(f"{name}: skipped without --{NEEDED_OPTION[name]}", file=sys.stderr)
                 continue
-            began = time.perf_counter()
+            began = time.process_time()
             page = publish(name, EXPERIMENTS[name](settings), out)
-            print(f"{name}: {time.perf_counter() - began:.0f} s, written to {page}", flush=True)
+            seconds = time.process_time() - began
+            print(f"{name}: {seconds:.0f} s of processor time, written to {page}", flush=True)
 
 
 if __name__ == "__main__":

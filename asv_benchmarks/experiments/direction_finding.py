@@ -16,6 +16,7 @@ from .settings import Settings
 SENSORS = [2, 4, 6, 10, 20, 21, 23, 30, 33, 38, 39, 40, 49, 50, 51, 56, 62]
 ANGLES = np.array([1.0, 2.0, 4.0, 6.0])
 ELEMENTS, SNAPSHOTS, KEPT = 64, 32, 0.9
+ANM_TRIALS = 15
 ESTIMATE, MUSIC, BOUND = "ours, `doa.estimate`", "MUSIC alone", "Cramér-Rao bound"
 CURVE_STYLES = {
     **{f"{name} + MUSIC": style for name, style in STYLES.items()},
@@ -40,17 +41,18 @@ def draw_scene(variance: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return amplitudes, data
 
 
-def squared_errors(variance: float, seed: int) -> dict[str, float]:
+def squared_errors(variance: float, seed: int, with_anm: bool) -> dict[str, float]:
     """Each method's squared error in degrees, summed over the sources."""
     doa, sources = scalht_fast.doa, len(ANGLES)
     amplitudes, data = draw_scene(variance, seed)
     seen = ~np.isnan(data)
-    anm = ANM(data, noise=np.sqrt(variance * seen.sum()))
     completed = {
         methods.PAPER: methods.paper(data, sources).signal,
         methods.DEFAULT: methods.ours(data, sources).signal,
-        methods.ANM_ADMM: solve(anm, methods.ANM_TOLERANCE, methods.MAX_ITER),
     }
+    if with_anm:
+        anm = ANM(data, noise=np.sqrt(variance * seen.sum()), penalty=methods.ANM_PENALTY)
+        completed[methods.ANM_ADMM] = solve(anm, methods.ANM_TOLERANCE, methods.MAX_ITER)
     misses = {
         f"{name} + MUSIC": doa.music(signal, sources).angles - ANGLES
         for name, signal in completed.items()
@@ -62,12 +64,14 @@ def squared_errors(variance: float, seed: int) -> dict[str, float]:
 
 
 def run(settings: Settings) -> Report:
-    levels, trials = ([10, 40], 1) if settings.quick else ([0, 10, 20, 30, 40, 50], 12)
+    levels, trials = ([10, 40], 1) if settings.quick else ([0, 10, 20, 30, 40, 50], 100)
     curves: dict[str, list[float]] = {}
     for snr in levels:
-        results = [squared_errors(10 ** (-snr / 10), seed) for seed in range(trials)]
+        variance = 10 ** (-snr / 10)
+        results = [squared_errors(variance, seed, seed < ANM_TRIALS) for seed in range(trials)]
         for name in results[0]:
-            curves.setdefault(name, []).append(np.sqrt(np.mean([r[name] for r in results])))
+            squares = [result[name] for result in results if name in result]
+            curves.setdefault(name, []).append(np.sqrt(np.mean(squares)))
     figure = line_chart(
         "Direction of arrival",
         levels,
@@ -77,6 +81,9 @@ def run(settings: Settings) -> Report:
         ylabel="RMSE (degrees)",
         yscale="log",
     )
-    note = f"RMSE in degrees. Trials at each SNR: {trials} (the paper: 100)."
+    note = (
+        f"RMSE in degrees. Trials at each SNR: {trials}, and for ANM the first "
+        f"{min(trials, ANM_TRIALS)} of them (the paper: 100)."
+    )
     rows = [[name, *(f"{value:.2g}" for value in curve)] for name, curve in curves.items()]
     return Report([note, table(["SNR", *(f"{snr} dB" for snr in levels)], rows)], figure)

@@ -20,8 +20,8 @@ def workers() -> Iterator[Row]:
     truths, problems = zip(*map(BATCH_ITEM.draw, range(COUNT)), strict=True)
 
     def clock(count: int, executor: Executor | None = None) -> float:
-        results = complete_many(problems, BATCH_ITEM.rank, workers=count, executor=executor)
-        seconds, finished = timed(lambda: list(results))
+        run = partial(complete_many, problems, BATCH_ITEM.rank, workers=count, executor=executor)
+        seconds, finished = timed(lambda: list(run()))
         for result, truth in zip(finished, truths, strict=True):
             if isinstance(result, Failure):
                 raise result.error

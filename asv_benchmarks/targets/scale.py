@@ -53,7 +53,7 @@ def measure_largest() -> dict[str, float]:
     clocks = {"tenth": partial(clock, tenth, 1), "whole": partial(clock, whole, 1)}
     if has_two_cores():
         clocks["two threads"] = partial(clock, whole, 2)
-    seconds = interleaved(clocks, rounds=2)
+    seconds = interleaved(clocks, rounds=5)
     return seconds | {"error": max(errors), "bytes": fresh_process.peak_resident_bytes()}
 
 
