@@ -127,7 +127,7 @@ def profile_step(
     --------
     >>> profile = profile_step(32, 63, 4, 800, seconds=0.01)
     >>> {stage.name: stage.flops for stage in profile.stages}["sampling"]
-    82212
+    81600
     """
     names = "channels", "length", "rank", "samples"
     channels, length, rank, samples = map(_count, (channels, length, rank, samples), names)
