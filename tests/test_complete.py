@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scalht_fast import Completion, ConvergenceWarning, ReliabilityWarning, complete
 from scalht_fast._complete import solve
 from tests import naive
-from tests.signals import add_noise, easy_problem, hide, problem, relative_error
+from tests.signals import add_noise, easy_problem, hide, problem, relative_error, sinusoids
 
 TRUTH, DATA = easy_problem()
 SEEN = ~np.isnan(DATA)
@@ -167,3 +167,17 @@ def test_the_callback_can_stop_the_solve(method):
     result = solve(DATA, 3, method=method, callback=lambda state: state.iteration == 1)
     assert (result.iterations, result.converged) == (1, False)
     assert "callback" in result.stop_reason
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_tiny_and_hopeless_problems_end_with_a_finite_answer(method, seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.choice([1, 2, 7]), rng.choice([2, 3, 5, 8, 16, 33])
+    waves, noise = sinusoids(*shape, rng.random(2), rng), rng.normal(size=shape)
+    values = [waves, waves.real, noise, np.ones(shape), 1.0 * (noise > 1)][seed % 5]
+    seen = rng.random(shape) < rng.choice([0.15, 0.6, 1])
+    seen[:, rng.integers(shape[1])] = True
+    rank = rng.choice([None, min(shape[1] // 2, 3)])
+    result = solve(values, rank, mask=seen, method=method, max_iter=100)
+    assert np.isfinite(result.signal).all()
+    assert_array_equal(result.filled[seen], values[seen])
