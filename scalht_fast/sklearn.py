@@ -1,10 +1,12 @@
 """A scikit-learn imputer for tables whose rows are consecutive samples in time."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from ._complete import complete
+from ._errors import ReliabilityWarning
 from ._extras import require
 from ._inputs.frames import is_labelled, unwrap
 
@@ -33,7 +35,7 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ----------
     means_ : ndarray
         Each channel's mean in `fit`, or 0 where it had no samples. It fills a channel that has
-        no samples in `transform`, which also warns.
+        no samples in `transform`, and the gaps of a single row, with a warning.
     n_features_in_, feature_names_in_
         As in every scikit-learn estimator.
     """
@@ -66,6 +68,11 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         values = self._checked_copy(X, reset=False)
         gaps = np.isnan(values)
         if not gaps.any():
+            return values
+        if len(values) == 1 or gaps.all():  # A pipeline may be asked to predict a single row.
+            message = "X has too few samples to fit, so its gaps get the channels' means from fit"
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+            np.copyto(values, self.means_, where=gaps)
             return values
         record, rows = values, np.arange(len(values))
         if is_labelled(X) and (grid := unwrap(X, None)[2].grid) is not None:

@@ -65,6 +65,13 @@ def test_a_dead_channel_gets_its_mean_from_fit():
     assert_allclose(filled[:, 0], TRUTH[:, 0], atol=1e-5)
 
 
+@pytest.mark.parametrize("given", [[[1, np.nan, 2, 3]], np.full((5, 4), np.nan, np.float32)])
+def test_a_record_too_short_to_fit_gets_the_means(given):
+    with pytest.warns(ReliabilityWarning, match="too few samples"):
+        filled = HankelImputer().fit(GAPPY).transform(given)
+    assert_allclose(filled, np.where(np.isnan(given), np.nanmean(GAPPY, axis=0), given), rtol=1e-6)
+
+
 @pytest.mark.filterwarnings("ignore::scalht_fast.ReliabilityWarning")
 def test_options_reach_the_solver():
     with pytest.warns(ConvergenceWarning):
