@@ -82,7 +82,7 @@ class Monitor:
         if stage not in self.stages:
             self.stages.append(stage)
         if self._bar is not None:
-            self._bar.set_description(stage, refresh=False)
+            self._bar.set_description_str(stage, refresh=False)
 
     def record(self, residual: float, build: Callable[[], Model]) -> None:
         """Note one step. `build` makes its model, and runs only if the callback asks."""
