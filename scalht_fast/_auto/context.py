@@ -1,6 +1,6 @@
 """What every stage of the default method shares."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Context:
     def __init__(self, options: Options, team: Team, monitor: Monitor) -> None:
         self.options, self.team, self.monitor = options, team, monitor
         self.rank = options.poles
+        self.expects_repeats = options.damped
+        self.levels: np.ndarray | None = None  # What the channels have been divided by.
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -36,17 +38,22 @@ class Context:
             return None
         return clip_growth(start.poles_for(observations.real), observations.length, self.options.damped)
 
-    def search(self, observations: Observations, whole: Observations | None = None) -> Search:
-        """A search on `observations`, which may be some of the channels of `whole`."""
-        if whole is not None:
-            self.monitor.widen = partial(self._on_all_channels, whole)
+    def search(self, observations: Observations) -> Search:
         goal = self.goal(observations.length)
-        return Search(observations, self.options.damped, goal, self.team, self.monitor)
+        search = Search(observations, self.options.damped, goal, self.team, self.monitor)
+        search.stops_at_repeats = self.expects_repeats
+        return search
 
-    def _on_all_channels(self, whole: Observations, model: Model) -> Model:
-        if len(model.mixing) == whole.channels:
-            return model
-        return PoleFitter(whole, self.team)(model.poles, slopes=False).model(self.options.window)
+    def begin(self, whole: Observations) -> None:
+        """Let the callback see every channel, in its own units, whatever a stage is fitting."""
+
+        def widen(model: Model) -> Model:
+            if len(model.mixing) < whole.channels:
+                fit = PoleFitter(whole, self.team)(model.poles, slopes=False)
+                return fit.model(self.options.window)
+            return model if self.levels is None else model.scaled(self.levels)
+
+        self.monitor.widen = widen
 
     def most_poles(self, observations: Observations) -> int:
         """The highest rank that a least-squares search may visit and still be tested by."""

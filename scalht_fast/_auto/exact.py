@@ -2,13 +2,15 @@
 
 from .._inputs.observations import Observations
 from .._poles.ridge import with_ridge
+from .._poles.search import NEGLIGIBLE
 from .._results import outcome
 from .context import Context
 from .locate import Located
 from .tensor import polished
 
 
-def finish_exact(observations: Observations, located: Located, context: Context) -> outcome.Outcome:
+def finish_exact(observations: Observations, located: Located, context: Context) -> outcome.Outcome | None:
+    """None if what looked like a repeated pole does not end in an exact fit."""
     fit, goal = located.fit, context.goal(observations.length)
     model = fit.model(context.options.window)
     if observations.counts.min() < fit.rank:
@@ -23,4 +25,9 @@ def finish_exact(observations: Observations, located: Located, context: Context)
         result = polished(observations, model, context)
         if result.reason == outcome.EXACT:
             return result
+        squares = observations.squared_misfit(result.model.mixing, result.model.table)
+        if squares < min(fit.squares, NEGLIGIBLE**2 * observations.energy):
+            return outcome.Outcome(result.model, outcome.STATIONARY, squares=squares)
+    if fit.residual > NEGLIGIBLE:
+        return None
     return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)

@@ -15,17 +15,33 @@ class Fold(NamedTuple):
     train: Observations
     test: Observations
 
-    def errors(self, model: Model) -> np.ndarray:
-        """The squared error at each held-out sample."""
-        return squared(self.test.misfit(model.mixing, model.table))
 
-    def baseline(self) -> float:
-        """The summed squared error of each channel's mean."""
-        return float(squared(self.test.values - self.test.spread(self.train.channel_means())).sum())
+class Score(NamedTuple):
+    """How well models predict their folds' held-out samples."""
+
+    typical: float  # The mean log of each fold's absolute errors, which one bad gap cannot sway.
+    error: float  # Relative to the samples, in the 2-norm.
+    skill: float  # That error over the error of each channel's mean.
 
 
-def hold_out(observations: Observations, rng: np.random.Generator) -> Fold | None:
-    """Lay a shifted copy of some of the gaps over the samples. None if none can be spared."""
+def score(folds: list[Fold], models: list[Model]) -> Score:
+    typical = squares = energy = baseline = 0.0
+    for (train, test), model in zip(folds, models, strict=True):
+        errors = squared(test.misfit(model.mixing, model.table))
+        typical += np.log(np.sqrt(errors).sum() + 1e-300) / len(folds)
+        squares, energy = squares + errors.sum(), energy + test.energy
+        baseline += squared(test.values - test.spread(train.channel_means())).sum()
+    return Score(typical, float(np.sqrt(squares / energy)), float(np.sqrt(squares / baseline)))
+
+
+def draw_folds(observations: Observations, count: int, rng: np.random.Generator) -> list[Fold]:
+    """Up to `count`: there may be no samples to spare."""
+    folds = (_hold_out(observations, rng) for _ in range(count))
+    return [fold for fold in folds if fold.train.energy and fold.test.energy]
+
+
+def _hold_out(observations: Observations, rng: np.random.Generator) -> Fold:
+    """Lay a shifted copy of some of the gaps over the samples."""
     held = np.zeros(observations.size, bool)
     for _ in range(_SHIFTS if observations.rate < 1 else 0):
         wanted = _SHARE - held.mean()
@@ -34,7 +50,7 @@ def hold_out(observations: Observations, rng: np.random.Generator) -> Fold | Non
         held = _sparing(observations, held, _under_shifted_gaps(observations, wanted, rng))
     if held.mean() < _SHARE / 5:
         held = _sparing(observations, held, rng.random(observations.size) < _SHARE)
-    return Fold(observations.where(~held), observations.where(held)) if held.any() else None
+    return Fold(observations.where(~held), observations.where(held))
 
 
 def _under_shifted_gaps(observations: Observations, share: float, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ from .._poles.fitter import PoleFit
 from .._poles.search import Search
 from .context import Context
 from .subsets import subset
-from .tensor import subspace_poles
+from .tensor import affordable, subspace_poles
 
 PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
@@ -29,7 +29,7 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
     samples, unexplained = PILOT_SAMPLES, None
     while True:
         some = subset(observations, samples, unexplained)
-        search = context.search(some, observations)
+        search = context.search(some)
         fit = search.grown(poles, context.most_poles(some), context.rank or 0)
         located = _settled(search, fit, context, some is observations or samples >= STUDY_SAMPLES)
         if some is observations:
@@ -55,7 +55,7 @@ def _settled(search: Search, fit: PoleFit, context: Context, last_chance: bool) 
         fit = search.resized(fit, rank)
     if last_chance and not search.exact(fit) and not context.monitor.halted:
         thin = observations.size < _THIN * observations.channels * fit.rank
-        if (thin or not clear) and (rank is not None or fit.rank < context.most_poles(observations)):
+        if (thin or (rank and not clear)) and affordable(observations, fit.rank):
             fit = _second_opinion(search, fit, context, _THIN_SWAPS if thin else 2)
             clear &= rank is not None or _is_clear(search, fit, context)
     if search.exact(fit) or (last_chance and clear):

@@ -9,17 +9,19 @@ from .._poles.fitter import PoleFit
 from .._poles.ridge import widened, with_ridge
 from .._poles.search import Search
 from .context import MOST_POLES, Context
-from .holdout import Fold
+from .holdout import Fold, Score, score
 
-_PATIENCE = 6  # Additions that may bring no gain before the paths end.
-_GAIN = 0.98  # A higher rank must bring the held-out squares down to this share.
+_PATIENCE = 10  # Additions that may bring no gain before the paths end.
+_GAIN = 0.005  # In the score, which is a logarithm.
+_SLACK = 0.05  # All samples together carry more poles than a fold does, so near ties go upward.
+_SIMPLER = 0.02  # What a fit may lose and still win, if each of its poles passed a test.
 
 
 def ridge_path(search: Search, most: int) -> Iterator[PoleFit]:
     """Fits of rising rank, up to `most`."""
     fit = with_ridge(search.fitter, search.extended(None, min(search.stride, most), False, True), 2)
     yield fit
-    while fit.rank < most and not search.monitor.halted:
+    while fit.rank < most and not search.monitor.halted and not search.exact(fit):
         poles = search.joined(fit.poles, search.peaks(fit, 1, True).poles, most - fit.rank)
         fit = search.fitter(poles, widened(fit, len(poles)), slopes=False)
         fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True), rough=True)
@@ -35,27 +37,53 @@ def refitted(search: Search, fit: PoleFit) -> PoleFit:
     return with_ridge(search.fitter, fit, 1)
 
 
-def best_of_paths(
-    some: Observations, whole: Observations, incumbent: PoleFit, folds: list[Fold], context: Context
-) -> tuple[PoleFit, float]:
-    """The fit on `some` that should fill best, and its summed squares on the folds."""
-    most = context.rank or min(MOST_POLES, context.options.most_poles(some.length))
-    searches = [context.search(fold.train, whole) for fold in folds]
-    chosen, lowest, misses = [incumbent], np.inf, 0
-    for fits in zip(*(ridge_path(search, most) for search in searches), strict=False):
-        error = sum(fold.errors(fit.model()).sum() for fold, fit in zip(folds, fits, strict=True))
-        if error < _GAIN * lowest or context.rank:
-            chosen, lowest, misses = list(fits), error, 0
-        elif (misses := misses + 1) > _PATIENCE:
-            break
-
-    search = context.search(some, whole)
-    if incumbent.rank <= max(fit.rank for fit in chosen) + search.stride:
-        again = [refitted(each, incumbent) for each in searches]
-        error = sum(fold.errors(fit.model()).sum() for fold, fit in zip(folds, again, strict=True))
-        if _GAIN * error < lowest:
-            return incumbent, error
-    fits = [refitted(search, fit) for fit in chosen]
+def best_poles(
+    some: Observations, incumbent: PoleFit, folds: list[Fold], context: Context
+) -> tuple[PoleFit, Score]:
+    """The fit on `some` that should fill best: the `incumbent`, or one from the folds' paths."""
+    searches = [context.search(fold.train) for fold in folds]
     if context.rank:
-        fits = [fit for fit in fits if fit.rank == context.rank] or [incumbent]
-    return min(fits, key=lambda fit: fit.cost), lowest
+        ends = [[*ridge_path(search, context.rank)][-1] for search in searches]
+        best = chosen = ends, score(folds, [fit.model() for fit in ends])
+    else:
+        best, chosen = _walk(searches, folds, min(MOST_POLES, context.options.most_poles(some.length)))
+
+    search = context.search(some)
+    if incumbent.rank <= max(fit.rank for fit in best[0]) + search.stride:
+        own = score(folds, [refitted(each, incumbent).model() for each in searches])
+        if own.typical < best[1].typical + _SIMPLER:
+            return refitted(search, incumbent), own
+    return _most_central([refitted(search, fit) for fit in chosen[0]]), chosen[1]
+
+
+_Stop = tuple[list[PoleFit], Score]
+
+
+def _walk(searches: list[Search], folds: list[Fold], most: int) -> tuple[_Stop, _Stop]:
+    """Follow the folds' paths in step. Returns the best stop, and the last one about as good."""
+    paths = [ridge_path(search, most) for search in searches]
+    fits = [next(path) for path in paths]
+    best = chosen = fits, score(folds, [fit.model() for fit in fits])
+    misses = 0
+    while misses < _PATIENCE:
+        before, fits = fits, [next(path, fit) for path, fit in zip(paths, fits, strict=True)]
+        if fits == before:
+            break
+        stop, misses = (fits, score(folds, [fit.model() for fit in fits])), misses + 1
+        if stop[1].typical < best[1].typical - _GAIN:
+            best, misses = stop, 0
+        if stop[1].typical < best[1].typical + _SLACK and stop[1].skill < 1:
+            chosen = stop
+    return best, chosen
+
+
+def _most_central(fits: list[PoleFit]) -> PoleFit:
+    """The fit nearest to the others on the whole grid. A pole picked by luck sets a fit apart."""
+    models = [fit.model() for fit in fits]
+    products = np.array(
+        [
+            [((a.table.T @ b.table.conj()) * (a.mixing.T @ b.mixing.conj())).sum().real for b in models]
+            for a in models
+        ]
+    )
+    return fits[int(np.argmin(products.diagonal() - 2 * products.mean(axis=1)))]

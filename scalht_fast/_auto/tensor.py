@@ -15,6 +15,12 @@ from .context import Context
 
 _SETTLED = 3e-3  # How far the span of L may turn in five steps, as a root mean square sine.
 _MOST_STEPS = 150
+_BUDGET = 3e6
+
+
+def affordable(observations: Observations, rank: int) -> bool:
+    """Whether a few hundred steps, on the off chance that they help, take well under a second."""
+    return observations.length * rank**2 * min(rank, observations.channels) <= _BUDGET
 
 
 def objective_for(observations: Observations, rank: int, start: Model | None, context: Context) -> Objective:

@@ -85,6 +85,10 @@ class Observations:
     def with_values(self, values: np.ndarray) -> "Observations":
         return replace(self, values=values)
 
+    def divided(self, levels: np.ndarray) -> "Observations":
+        """Each channel over its level."""
+        return self.with_values(self.values / self.spread(levels))
+
     def where(self, keep: np.ndarray) -> "Observations":
         """The samples marked in `keep`, on the same grid."""
         starts = offsets(self.channel_sums(keep))

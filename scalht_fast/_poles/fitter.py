@@ -14,6 +14,7 @@ from .._runtime.memory import wide_zeros
 from .._runtime.threads import Team
 from .waveforms import envelopes, split_tables
 
+_NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
 
 
@@ -51,6 +52,14 @@ class PoleFit:
         if self.ridge is None:
             return self.squares
         return self.squares + np.vdot(self.ridge, self.scatter).real
+
+    @property
+    def confluent(self) -> bool:
+        """Nearly exact, by close poles whose amplitudes cancel: the sign of a repeated pole."""
+        if self.residual > _NEARLY_EXACT:
+            return False
+        power = self.observations.energy * self.observations.channels / self.observations.size
+        return bool(self.scatter.trace().real > _CANCELLING * power)
 
     def model(self, window: int | None = None) -> PoleModel:
         return PoleModel(self.poles, self.amplitudes, self.observations.length, window, self.ridge)

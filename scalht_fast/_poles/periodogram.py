@@ -10,9 +10,11 @@ from .._inputs.observations import Observations, squared
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
 from .._start.lags import lag_sums
+from .fitter import PoleFit
 
 _OVERSAMPLING = 4
 _SIDE_LOBES = 0.2
+_LEAST_NOVELTY = 0.05
 _FADING = 0.85  # Energy centred this early, relative to the samples, calls for damped poles.
 _LIFETIMES = 3.0  # A damped waveform is followed for this many time constants.
 
@@ -25,21 +27,41 @@ class Peaks(NamedTuple):
     floor: float  # The gain at a frequency where nothing is.
 
 
-def periodogram(observations: Observations, decay: float, team: Team) -> np.ndarray:
-    """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1."""
-    weight = float(observations.size)
+def periodogram(
+    observations: Observations, decay: float, team: Team, taken: np.ndarray | None = None
+) -> np.ndarray:
+    """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1.
+
+    Near poles already `taken`, most of a new waveform is not new, and what is left of it gains
+    more than the plain periodogram shows.
+    """
+    life = min(observations.length, int(_LIFETIMES / decay) + 2) if decay else observations.length
+    size, weight = smooth_size(_OVERSAMPLING * life), float(observations.size)
     if decay:
-        life = min(observations.length, int(_LIFETIMES / decay) + 2)
         observations = observations.head(life)
         envelope = np.exp(-decay * np.arange(life))[observations.cols]
         observations = observations.with_values(observations.values * envelope)
         weight = envelope @ envelope
-    size = smooth_size(_OVERSAMPLING * observations.length)
     if weight == 0:
         return np.zeros(size)
     # In a sparse record a short waveform meets only some channels, and gains only in those.
     channels = np.count_nonzero(observations.counts)
-    return fft.hfft(lag_sums(observations, team), size) * (channels / weight)
+    spectrum = fft.hfft(lag_sums(observations, team), size) * (channels / weight)
+    if taken is not None:
+        envelope = np.exp(-decay * np.arange(life))
+        overlap = sum(squared(fft.fft(taken[at : at + 8, :life] * envelope, size)).sum(axis=0) for at in range(0, len(taken), 8))
+        spectrum /= np.maximum(1 - overlap * (observations.channels / weight), _LEAST_NOVELTY)
+    return spectrum
+
+
+def taken_waveforms(fit: PoleFit) -> np.ndarray:
+    """Rows Q with Qᵀ conj Q = W A (AᴴW A + Λ)⁻¹ AᴴW, where W is the channels' average mask."""
+    table = fit.model().table
+    weighted = table * (fit.observations.column_counts / fit.observations.channels)[:, None]
+    gram = table.conj().T @ weighted + (0 if fit.ridge is None else fit.ridge)
+    scale = 1 / np.sqrt(gram.diagonal().real + 1e-300)
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    return (weighted @ (scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12)))).T
 
 
 def _decays(observations: Observations, damped: bool, thorough: bool) -> list[float]:
@@ -55,11 +77,11 @@ def _decays(observations: Observations, damped: bool, thorough: bool) -> list[fl
 
 
 def find_peaks(
-    observations: Observations, damped: bool, thorough: bool, team: Team, count: int
+    observations: Observations, damped: bool, thorough: bool, team: Team, count: int, taken: np.ndarray | None = None
 ) -> Peaks:
     """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only."""
     rates = _decays(observations, damped, thorough)
-    spectra = [periodogram(observations, decay, team) for decay in rates]
+    spectra = [periodogram(observations, decay, team, taken) for decay in rates]
     best = int(np.argmax([spectrum.max() for spectrum in spectra]))
     spectrum, size = spectra[best], len(spectra[best])
     ring = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])

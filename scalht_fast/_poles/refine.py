@@ -1,5 +1,7 @@
 """Levenberg-Marquardt on the poles."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._runtime.monitor import Monitor
@@ -23,16 +25,16 @@ def refine(
     fit: PoleFit,
     damped: bool,
     monitor: Monitor,
-    goal: float = 0.0,
+    enough: Callable[[PoleFit], bool],
     rough: bool = False,
 ) -> PoleFit:
-    """Step until the residual is `goal`, or the cost hardly falls any more."""
+    """Step until the fit is good `enough`, or the cost hardly falls any more."""
     observations, length = fitter.observations, fitter.observations.length
     partner = partners(fit.poles) if observations.real else None
     slack = min(0.01, 0.3 / observations.size**0.5) if rough else 0.01 / observations.size
     marquardt = 1e-6
     for _ in range(_ROUGH_STEPS if rough else _FINE_STEPS):
-        if fit.residual <= goal or monitor.halted:
+        if enough(fit) or monitor.halted:
             break
         move, promised = _gauss_newton(fit, damped, marquardt)
         if not promised > slack * fit.cost:

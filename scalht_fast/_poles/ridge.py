@@ -8,7 +8,6 @@ import numpy as np
 from .fitter import PoleFit, PoleFitter
 
 _LEAST_NOISE = 1e-14  # Relative to the data's power. It keeps thin channels solvable.
-SHRINK = [0.1, 0.5]
 
 
 def noise_variance(fit: PoleFit, floor: float = _LEAST_NOISE) -> float:
@@ -34,8 +33,11 @@ def next_ridge(fit: PoleFit) -> np.ndarray:
     channels, noise = fit.observations.channels, noise_variance(fit)
     prior = (fit.scatter + noise * fit.covariance) / channels
     scale = np.sqrt(np.maximum(prior.diagonal().real, 1e-20 * noise))
-    # Few channels cannot tell how the amplitudes go together, so trust the diagonal more.
-    shrink = min(1.0, SHRINK[0] + SHRINK[1] * fit.rank / channels**2)
+    # Few channels cannot tell how the amplitudes go together, so trust the diagonal more. Channels
+    # with the same gaps cannot fill each other's, and would only confirm each other's mistakes.
+    shrink = min(1.0, 0.05 + 0.1 * (fit.rank / channels) ** 2 + 1 / channels**2)
+    if fit.observations.shares_mask:
+        shrink = 1.0
     correlation = prior / np.outer(scale, scale) * (1 - shrink)
     np.fill_diagonal(correlation, 1.0)
     ridge = np.linalg.inv(correlation) * (noise / np.outer(scale, scale))

@@ -9,7 +9,7 @@ from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
 from .conjugates import crossings, on_real_axis, partners, with_conjugates
 from .fitter import PoleFit, PoleFitter
-from .periodogram import Peaks, find_peaks, strong_peaks
+from .periodogram import Peaks, find_peaks, strong_peaks, taken_waveforms
 from .refine import refine
 from .significance import chance_gain, evenness, patience
 
@@ -27,26 +27,31 @@ class Search:
         self.observations, self.damped, self.goal = observations, damped, goal
         self.team, self.monitor = team, monitor
         self.fitter = PoleFitter(observations, team)
+        self.stops_at_repeats = False  # Leave repeated poles to the tensor, which holds them.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
     def exact(self, fit: PoleFit) -> bool:
-        return fit.residual <= max(self.goal, NEGLIGIBLE)
+        return fit.residual <= NEGLIGIBLE or self._finished(fit)
+
+    def _finished(self, fit: PoleFit) -> bool:
+        return fit.residual <= self.goal or (self.stops_at_repeats and fit.confluent)
 
     def refined(self, poles: np.ndarray, rough: bool = True) -> PoleFit:
         return self.continued(self.fitter(poles), rough)
 
     def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
-        fit = refine(self.fitter, fit, self.damped, self.monitor, self.goal, rough)
+        fit = refine(self.fitter, fit, self.damped, self.monitor, self._finished, rough)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in crossings(fit.poles, self.observations.length)[:2]:
-                other = refine(self.fitter, self.fitter(poles), True, self.monitor, self.goal, rough)
+                other = refine(self.fitter, self.fitter(poles), True, self.monitor, self._finished, rough)
                 if other.squares < fit.squares:
                     return other
         return fit
 
     def peaks(self, fit: PoleFit | None, count: int, thorough: bool = False) -> Peaks:
         misfit = self.observations if fit is None else fit.misfit()
-        return find_peaks(misfit, self.damped, thorough, self.team, count)
+        taken = taken_waveforms(fit) if thorough and fit is not None else None
+        return find_peaks(misfit, self.damped, thorough, self.team, count, taken)
 
     def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
         """`poles` and as many of `new`, with their conjugates, as there is `room` for."""
@@ -56,14 +61,17 @@ class Search:
             if real and len(poles) + 1 == limit:  # Only a real pole can come alone.
                 pole = pole.real + 1j * np.pi * (pole.imag > np.pi / 2)
             # Twins would have no slope that parts them.
-            while len(poles) and abs(np.exp(poles) - np.exp(pole)).min() < 0.2 / length:
+            aside = 1j / length * (-1 if pole.imag > np.pi / 2 else 1)
+            for _ in poles:  # Bounded: poles that decay fast are all close to one another.
+                if abs(np.exp(poles) - np.exp(pole)).min() >= 0.2 / length:
+                    break
                 if self.damped and (real and on_real_axis(pole)):
                     pole -= 1 / length
                 elif real and len(poles) + 1 == limit:
                     pole = 1j * (np.pi - pole.imag)
                     break
                 else:
-                    pole += 1j / length * (-1 if pole.imag > np.pi / 2 else 1)
+                    pole += aside
             poles = np.append(poles, with_conjugates(np.array([pole])) if real else pole)
             if len(poles) >= limit:
                 break

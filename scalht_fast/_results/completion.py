@@ -58,6 +58,7 @@ class Completion:
     ) -> None:
         self._observations, self._orientation = observations, orientation
         self._model, self._outliers, self._damped = outcome.model, outcome.outliers, damped
+        self._levels = outcome.levels
         self.rank: int = outcome.model.rank
         self.method, self.stages = method, tuple(stages)
         self.stop_reason: str = outcome.reason
@@ -140,7 +141,8 @@ class Completion:
 
         `sample_rate` is in samples per unit of time, which sets the units of both.
         """
-        return find_modes(self._kept(), self._orientation, self._model, self._damped, sample_rate)
+        fitted = self._model, self._damped, self._levels
+        return find_modes(self._kept(), self._orientation, *fitted, sample_rate)
 
     def _grid(self) -> np.ndarray:
         return self._orientation.grid(self._model.mixing, self._model.table)

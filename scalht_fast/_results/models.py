@@ -87,8 +87,10 @@ class TuckerModel:
         """The poles, in exact conjugate pairs if the data is `real`."""
         return esprit(self._basis, len(self.table), real)
 
-    def scaled(self, gain: float) -> "TuckerModel":
-        return TuckerModel(self.factors._replace(S=self.factors.S * gain), self.table * gain)
+    def scaled(self, gains: float | np.ndarray) -> "TuckerModel":
+        """Times one gain, or one for each channel."""
+        mixing = self.mixing * np.reshape(gains, (-1, 1))
+        return TuckerModel(self.factors._replace(V=mixing), self.table)
 
     def table_after(self, count: int) -> np.ndarray:
         """The next rows of `table`. Powers of Φ, unlike poles, also continue a trend exactly."""
@@ -121,8 +123,8 @@ class PoleModel:
     def poles_for(self, real: bool) -> np.ndarray:
         return paired(self.poles) if real else self.poles
 
-    def scaled(self, gain: float) -> "PoleModel":
-        return replace(self, mixing=self.mixing * gain)
+    def scaled(self, gains: float | np.ndarray) -> "PoleModel":
+        return replace(self, mixing=self.mixing * np.reshape(gains, (-1, 1)))
 
     @cached_property
     def table(self) -> np.ndarray:

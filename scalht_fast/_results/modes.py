@@ -85,12 +85,14 @@ class Modes:
 
 
 def find_modes(
-    observations: Observations, orientation: Orientation, model: Model, damped: bool, sample_rate: float
+    observations: Observations, orientation: Orientation, model: Model, damped: bool, levels: np.ndarray | None, sample_rate: float
 ) -> Modes:
     check_positive(sample_rate, "sample_rate")
     if observations.energy == 0:
         none, flags = np.zeros(0), np.zeros(0, bool)
         return Modes(none, none, np.zeros((orientation.channels, 0), complex), *[none] * 4, flags, flags)
+    if levels is not None:
+        observations = observations.divided(levels)
     with serial_blas(), np.errstate(all="ignore"):
         fit = _pole_fit(observations, model, damped)
         damping_std, angle_std = standard_errors(fit, damped)
@@ -99,7 +101,9 @@ def find_modes(
 
     poles, length = fit.poles, observations.length
     frequency, copies = poles.imag / (2 * np.pi), np.ones(fit.rank)
-    mixing = model.mixing if isinstance(model, PoleModel) else fit.amplitudes
+    mixing = fit.model().scaled(1.0 if levels is None else levels).mixing
+    if isinstance(model, PoleModel):  # Its thin channels have had a better guess than the refit's.
+        mixing = model.mixing
     if observations.real:
         alone = on_real_axis(poles)
         frequency, copies = np.where(alone, abs(frequency), frequency), np.where(alone, 1, 2)

@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     outliers: np.ndarray | None = None  # A flag for each sample.
     squares: float | None = None  # The squared residual, where the method knows it.
     noise: float | None = None  # The noise variance, likewise.
+    levels: np.ndarray | None = None  # What each channel was divided by while it was fitted.
 
 
 def settled(residual: float, movement: float, tol: float) -> str | None:
