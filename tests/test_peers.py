@@ -13,6 +13,7 @@ from asv_benchmarks.peers.iteration import solve
 from asv_benchmarks.peers.scaled_gd import ScaledGD
 from asv_benchmarks.peers.sth_lrtc import STHLRTC
 from asv_benchmarks.yardstick import Yardstick, draw
+from scalht_fast._complete import solve as complete
 
 
 def error(estimate, truth):
@@ -64,6 +65,19 @@ def test_scaled_gd_follows_the_yardstick(n):
         for name in "LRVS":
             assert error(getattr(peer, name), getattr(yardstick, name)) < 1e-11
     assert error(peer.signal(), yardstick.signal()) < 1e-11
+
+
+@pytest.mark.parametrize("n", [40, 41])
+def test_scaled_gd_has_our_iterates_from_our_start(n):
+    _, data = draw(12, n, 3, 250, seed=0)
+    options = {"method": "paper", "step": 0.3, "tol": 0}
+    peer = ScaledGD(data, 3, 0.3, start=complete(data, 3, max_iter=0, **options).factors)
+    ours = []
+    complete(data, 3, max_iter=20, callback=lambda state: ours.append(state.signal()), **options)
+    assert len(ours) == 20
+    for signal in ours:
+        peer.step()
+        assert error(peer.signal(), signal) < 1e-10
 
 
 def average_skew_diagonals(windows):

@@ -16,7 +16,7 @@ from .settings import Settings
 SENSORS = [2, 4, 6, 10, 20, 21, 23, 30, 33, 38, 39, 40, 49, 50, 51, 56, 62]
 ANGLES = np.array([1.0, 2.0, 4.0, 6.0])
 ELEMENTS, SNAPSHOTS, KEPT = 64, 32, 0.9
-ANM_TRIALS = 15
+ANM_TRIALS = 10
 ESTIMATE, MUSIC, BOUND = "ours, `doa.estimate`", "MUSIC alone", "Cramér-Rao bound"
 CURVE_STYLES = {
     **{f"{name} + MUSIC": style for name, style in STYLES.items()},

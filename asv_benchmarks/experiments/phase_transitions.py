@@ -61,18 +61,18 @@ def plot(panels: Sequence[Panel], rates: dict[str, list[np.ndarray]]) -> Figure:
         for axes, panel, values in zip(row, panels, maps, strict=True):
             (x_name, x), (y_name, y) = panel.across, panel.up
             mesh = axes.pcolormesh(x, y, values, cmap="gray", vmin=0, vmax=1)
-            axes.autoscale(False)
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # The line may leave the grid.
             fine = np.linspace(*axes.get_xlim())[1:]
             axes.plot(fine, panel.boundary(fine), color="red", label=panel.boundary_name)
             title = "{}: {} = {}".format(name.replace("`", ""), *panel.fixed)
             axes.set(title=title, xlabel=x_name, ylabel=y_name, xticks=x)
-            axes.legend(loc="upper left", fontsize="small")
+            axes.legend(fontsize="small")
     figure.colorbar(mesh, ax=grid, label="success rate", shrink=0.7)
     return figure
 
 
 def run(settings: Settings) -> Report:
-    stride, trials = (4, 1) if settings.quick else (1, 6)
+    stride, trials = (4, 1) if settings.quick else (1, 10)
     panels = [
         p._replace(across=(p.across[0], p.across[1][::stride]), up=(p.up[0], p.up[1][::stride]))
         for p in PANELS

@@ -11,6 +11,7 @@ STYLES = {
     methods.ACCELERATED: ("#56B4E9", "D-"),
     methods.PAPER: ("#009E73", "s-"),
     methods.SCALED_GD: ("#000000", "x:"),
+    methods.SCALED_GD_ESTIMATED: ("#000000", "x:"),
     methods.AM_FIHT: ("#E69F00", "v--"),
     methods.AM_FIHT_TUNED: ("#D55E00", "^--"),
     methods.ANM_ADMM: ("#CC79A7", "P--"),

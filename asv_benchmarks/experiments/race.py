@@ -106,7 +106,7 @@ def race(
         for name, step in am_fiht_steps.items():
             costs[name].append(am_fiht_costs(*problem, step))
     stacked = {name: np.array(values) for name, values in costs.items()}
-    stacked[methods.SCALED_GD] = scaled_gd_costs(data, stacked[methods.PAPER][..., 0])
+    stacked[methods.SCALED_GD_ESTIMATED] = scaled_gd_costs(data, stacked[methods.PAPER][..., 0])
     return stacked
 
 
@@ -131,8 +131,7 @@ def cell(trials: np.ndarray, timed: bool = True) -> str:
 
 def rows(columns: Sequence[Mapping[str, np.ndarray]]) -> list[list[str]]:
     """Table rows from columns that map a method to its trials by (iterations, seconds)."""
-    labels = {methods.SCALED_GD: f"{methods.SCALED_GD}, estimated"}
-    return [[labels.get(name, name), *(cell(c[name]) for c in columns)] for name in columns[0]]
+    return [[name, *(cell(c[name]) for c in columns)] for name in columns[0]]
 
 
 def at_accuracy(costs: Mapping[str, np.ndarray], index: int = 0) -> dict[str, np.ndarray]:
