@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from asv_benchmarks import yardstick  # asv would take an imported `time_to` for a benchmark.
 from asv_benchmarks.measure import call_seconds, interleaved, solve, steps_to, traced
 from asv_benchmarks.problems import SMALL, TABLE_III, add_noise, relative_error, require
-from asv_benchmarks.yardstick import Yardstick, time_to
 
 ACCURACY, RANK = 1e-8, TABLE_III.rank
 CALLS: dict[str, dict[str, Any]] = {
@@ -21,7 +21,9 @@ class Start:
     def setup(self) -> None:
         _, self.data = TABLE_III.draw()
         start = solve(self.data, RANK, method="paper", max_iter=0).signal
-        require(relative_error(start, Yardstick(self.data, RANK).signal()), 1e-6, "the start")
+        require(
+            relative_error(start, yardstick.Yardstick(self.data, RANK).signal()), 1e-6, "the start"
+        )
 
     def time_spectral_start(self) -> None:
         solve(self.data, RANK, method="paper", max_iter=0)
@@ -98,7 +100,7 @@ class AgainstYardstick:
             options = options | {"tol": 0, "max_iter": steps_to(ACCURACY, *problem, **options)}
         clocks = {
             "ours": lambda: min(call_seconds(*problem, limit=ACCURACY, **options) for _ in "123"),
-            "theirs": lambda: sum(time_to(ACCURACY, *problem, RANK, TABLE_III.step)[:2]),
+            "theirs": lambda: sum(yardstick.time_to(ACCURACY, *problem, RANK, TABLE_III.step)[:2]),
         }
         seconds = interleaved(clocks, rounds=3)
         return seconds["ours"] / seconds["theirs"]
