@@ -9,6 +9,8 @@ from math import sqrt
 from numba import uint64
 
 from .compiler import Array, Int, Matrix, Reals, Values, kernel
+from .dense import multiply
+from .lanes import BLOCK, LANES, load, scale, splat, store
 
 _LOST_PIVOT = 4e-15  # Relative to the diagonal entry it started from.
 
@@ -35,6 +37,36 @@ def factor(matrix: Array, reciprocals: Array) -> int:
             for j in range(i, size):
                 matrix[i, j] -= above * matrix[k, j]
     return lost
+
+
+@kernel(Matrix, Reals)
+def factor_wide(matrix: Array, reciprocals: Array) -> None:
+    """`factor`, vectorised for contiguous rows padded to BLOCK. It spoils the lower triangle.
+
+    Columns past the square are carried along: in the first k rows, X becomes U⁻ᴴ X.
+    """
+    count, size = len(reciprocals), len(matrix)
+    square = (size + BLOCK - 1) // BLOCK * BLOCK
+    for k in range(uint64(count)):
+        reciprocals[k] = _LOST_PIVOT * matrix[k, k].real
+    row = 0
+    while row < size:
+        # Two rows at a time take their share of all the rows above; then the first is finished.
+        pair = min(row + 2, count if row < count else size)
+        done, left = min(row, count), row // BLOCK * BLOCK
+        right = matrix.shape[1] if row < count else square
+        for turn in range(2 if row + 1 < count else 1):
+            current = row + turn
+            above = matrix[turn * row : done + turn]
+            target = matrix[current:pair, left:right]
+            multiply(-1.0, above[:, current:pair].T, True, above[:, left:right], 1.0, target)
+            if row < count:
+                pivot = matrix[current, current].real
+                gain = 0.0 if pivot <= abs(reciprocals[current]) else 1 / sqrt(pivot)
+                reciprocals[current] = gain
+                for column in range(0, right - left, LANES):
+                    store(target, 0, column, scale(load(target, 0, column), splat(gain)))
+        row = pair
 
 
 @kernel(Matrix, Reals, Int, Values)

@@ -7,7 +7,7 @@ O(√n) rows, so they stay in cache and a new set of poles costs few exponential
 
 from numba import uint64
 
-from .cholesky import factor, invert_factored, solve
+from .cholesky import factor_wide, solve
 from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, kernel
 from .dense import inner_products, multiply
 from .lanes import BLOCK
@@ -84,13 +84,15 @@ def fit_channels(
     With k = 2r, adds the Gauss-Newton `gradient` and the upper triangle of `hessian`; k = r skips
     them. With `posterior`, adds each (AᴴA + ridge)⁻¹ to `covariance`, and to worth[k] the rise in
     the minimum if pole k were dropped.
-    Scratch: waves (k, padded longest row), rest (1, the same), gram (k, k), inverse (r, r),
-    reciprocals (r,), vector (k,) and its (k, 1) view `as_column`.
+    Scratch: waves (k, padded longest row), rest (1, the same), gram (k, padded k + padded r),
+    inverse (r, padded r), reciprocals (r,), vector (k,) and its (k, 1) view `as_column`.
     Flops: 4 m k (k + 1) + O(m k + s k³); rows that share a mask pay only the O(m k) part.
     """
     rank = len(centres)
     size = uint64(rank)
     derivatives = len(waves) > rank
+    square = gram.shape[1] - inverse.shape[1]
+    root = gram[:rank, square:]  # The identity, which the elimination turns into U⁻ᴴ.
     for row in range(len(starts) - 1):
         first, stop = starts[row], starts[row + 1]
         padded = (stop - first + BLOCK - 1) // BLOCK * BLOCK
@@ -102,9 +104,13 @@ def fit_channels(
             for p in range(size):
                 for q in range(p, size):
                     gram[p, q] += ridge[p, q]
-            factor(gram, reciprocals)
             if posterior:
-                invert_factored(gram, reciprocals, vector[:rank], inverse)
+                for p in range(size):
+                    for q in range(size):
+                        root[p, q] = 1.0 if p == q else 0.0
+            factor_wide(gram if posterior else gram[:, :square], reciprocals)
+            if posterior:
+                multiply(1.0, root[:, :rank].T, True, root, 0.0, inverse)
 
         for at in range(uint64(stop - first)):
             residual[0, at] = values[uint64(first) + at]

@@ -6,6 +6,7 @@ from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.ridge import noise_variance, with_ridge
 from .._results import outcome
+from .consensus import consensus, most_central
 from .context import Context
 from .early_stop import best_step_count, stopped_early
 from .holdout import Fold, Score, draw_folds, score
@@ -37,7 +38,8 @@ def finish_noisy(observations: Observations, located: Located, context: Context)
             return _outcome(observations, fit, outcome.NOISE_FLOOR, result, context)
 
     folds += draw_folds(some, min(_MOST_FOLDS, _SAMPLES_IN_FOLDS // some.size) - 1, context.rng)
-    fit, result = best_poles(some, fit, folds, context)
+    fits, result = best_poles(some, fit, folds, context)
+    fit = most_central(fits)
     if context.options.damped and affordable(some, fit.rank) and not context.monitor.halted:
         steps, rival = best_step_count(folds, fit.rank, context)
         if rival.typical < result.typical - _CLEARLY_BETTER and rival.error < result.error:
@@ -45,7 +47,10 @@ def finish_noisy(observations: Observations, located: Located, context: Context)
             squares = observations.squared_misfit(model.mixing, model.table)
             if squares < rival.error**2 * observations.energy:
                 return outcome.Outcome(model, outcome.VALIDATED, rival.error, rival.skill, squares=squares)
-    return _outcome(observations, fit, outcome.VALIDATED, result, context)
+    chosen = _outcome(observations, fit, outcome.VALIDATED, result, context)
+    if some is not observations:
+        return chosen
+    return chosen._replace(model=consensus(fit, fits, context), squares=None)
 
 
 def _squares_of_noise(fold: Fold, fit: PoleFit) -> float:

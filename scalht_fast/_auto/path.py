@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.ridge import widened, with_ridge
@@ -11,10 +9,14 @@ from .._poles.search import Search
 from .context import MOST_POLES, Context
 from .holdout import Fold, Score, score
 
+_SINGLY = 14  # Sinusoids that are added one at a time.
 _PATIENCE = 10  # Additions that may bring no gain before the paths end.
 _GAIN = 0.005  # In the score, which is a logarithm.
 _SLACK = 0.05  # All samples together carry more poles than a fold does, so near ties go upward.
 _SIMPLER = 0.02  # What a fit may lose and still win, if each of its poles passed a test.
+_FEW_POLES = 20  # That fit has seen the held-out samples, which flatters any more poles than this.
+
+_Stop = tuple[list[PoleFit], Score]
 
 
 def ridge_path(search: Search, most: int) -> Iterator[PoleFit]:
@@ -22,7 +24,9 @@ def ridge_path(search: Search, most: int) -> Iterator[PoleFit]:
     fit = with_ridge(search.fitter, search.extended(None, min(search.stride, most), False, True), 2)
     yield fit
     while fit.rank < most and not search.monitor.halted and not search.exact(fit):
-        poles = search.joined(fit.poles, search.peaks(fit, 1, True).poles, most - fit.rank)
+        # Late poles are weak and hardly move the others, so they can come several at a time.
+        peaks = search.peaks(fit, 1 + fit.rank // (_SINGLY * search.stride), True)
+        poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
         fit = search.fitter(poles, widened(fit, len(poles)), slopes=False)
         fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True), rough=True)
         fit = with_ridge(search.fitter, fit, 1)
@@ -39,8 +43,8 @@ def refitted(search: Search, fit: PoleFit) -> PoleFit:
 
 def best_poles(
     some: Observations, incumbent: PoleFit, folds: list[Fold], context: Context
-) -> tuple[PoleFit, Score]:
-    """The fit on `some` that should fill best: the `incumbent`, or one from the folds' paths."""
+) -> _Stop:
+    """The fits on `some` that should fill best: the `incumbent`, or one from each fold's path."""
     searches = [context.search(fold.train) for fold in folds]
     if context.rank:
         ends = [[*ridge_path(search, context.rank)][-1] for search in searches]
@@ -49,14 +53,11 @@ def best_poles(
         best, chosen = _walk(searches, folds, min(MOST_POLES, context.options.most_poles(some.length)))
 
     search = context.search(some)
-    if incumbent.rank <= max(fit.rank for fit in best[0]) + search.stride:
+    if incumbent.rank <= min(max(fit.rank for fit in best[0]) + search.stride, _FEW_POLES):
         own = score(folds, [refitted(each, incumbent).model() for each in searches])
         if own.typical < best[1].typical + _SIMPLER:
-            return refitted(search, incumbent), own
-    return _most_central([refitted(search, fit) for fit in chosen[0]]), chosen[1]
-
-
-_Stop = tuple[list[PoleFit], Score]
+            return [refitted(search, incumbent)], own
+    return [refitted(search, fit) for fit in chosen[0]], chosen[1]
 
 
 def _walk(searches: list[Search], folds: list[Fold], most: int) -> tuple[_Stop, _Stop]:
@@ -75,15 +76,3 @@ def _walk(searches: list[Search], folds: list[Fold], most: int) -> tuple[_Stop, 
         if stop[1].typical < best[1].typical + _SLACK and stop[1].skill < 1:
             chosen = stop
     return best, chosen
-
-
-def _most_central(fits: list[PoleFit]) -> PoleFit:
-    """The fit nearest to the others on the whole grid. A pole picked by luck sets a fit apart."""
-    models = [fit.model() for fit in fits]
-    products = np.array(
-        [
-            [((a.table.T @ b.table.conj()) * (a.mixing.T @ b.mixing.conj())).sum().real for b in models]
-            for a in models
-        ]
-    )
-    return fits[int(np.argmin(products.diagonal() - 2 * products.mean(axis=1)))]

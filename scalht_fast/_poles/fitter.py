@@ -10,7 +10,7 @@ from scalht_kernels.pole_sums import fit_channels
 
 from .._inputs.observations import Observations
 from .._results.models import PoleModel
-from .._runtime.memory import wide_zeros
+from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
 from .waveforms import envelopes, split_tables
 
@@ -126,5 +126,5 @@ class PoleFitter:
 
 def _scratch(rank: int, rows: int, longest: int) -> tuple[np.ndarray, ...]:
     wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows, complex)
-    squares = np.zeros((rows, rows), complex), np.zeros((rank, rank), complex)
+    squares = wide_zeros(rows, padded(rows) + rank), wide_zeros(rank, rank)
     return wide[:rows], wide[rows:], *squares, np.zeros(rank), vector, vector[:, None]

@@ -41,7 +41,7 @@ class Modes:
     frequency_std, damping_std : ndarray
         Standard errors, assuming white noise of one level.
     damping_ratio : ndarray
-        damping / √(damping² + (2π frequency)²).
+        damping / √(damping² + (2π frequency)²), or 0 for a constant.
     energy_share : ndarray
         Each mode's energy on the record, over the sum of them all.
     growing : ndarray of bool
@@ -97,7 +97,9 @@ def find_modes(
         fit = _pole_fit(observations, model, damped)
         damping_std, angle_std = standard_errors(fit, damped)
         chance = np.expm1(chance_gain(observations, max(fit.rank - 2, 0))) * fit.squares
-        insignificant = fit.worth <= max(chance, NEGLIGIBLE**2 * observations.energy)
+        if fit.ridge is not None:  # The ridge shrinks what chance gains as it shrinks the worth.
+            chance *= 1 - np.einsum("jk,kj->j", fit.ridge, fit.covariance).real / len(fit.amplitudes)
+        insignificant = ~(fit.worth > np.maximum(chance, NEGLIGIBLE**2 * observations.energy))
 
     poles, length = fit.poles, observations.length
     frequency, copies = poles.imag / (2 * np.pi), np.ones(fit.rank)
@@ -114,16 +116,17 @@ def find_modes(
     order = order[frequency[order] >= 0] if observations.real else order
     amplitude = mixing * (copies / envelopes(poles, length)[0]) * orientation.unit
     energy = (squared(mixing).sum(axis=0) * copies)[order]
-    damping = 0.0 - poles.real
+    damping, doubt = 0.0 - poles.real, np.maximum(3 * damping_std, 1e-6 / length)
+    constant = abs(poles) <= doubt
     return Modes(
         frequency=frequency[order] * sample_rate,
         damping=damping[order] * sample_rate,
         amplitude=orientation.all_channels(amplitude[:, order]),
         frequency_std=angle_std[order] * (sample_rate / (2 * np.pi)),
         damping_std=damping_std[order] * sample_rate,
-        damping_ratio=(damping / np.maximum(abs(poles), 1e-6 / length))[order],
+        damping_ratio=np.divide(damping, abs(poles), out=np.zeros(fit.rank), where=~constant)[order],
         energy_share=energy / max(energy.sum(), 1e-300),
-        growing=(poles.real > np.maximum(3 * damping_std, 1e-6 / length))[order],
+        growing=(damping < -doubt)[order],
         insignificant=insignificant[order],
     )
 
