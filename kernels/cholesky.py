@@ -82,11 +82,11 @@ def solve(factored: Array, reciprocals: Array, first: int, vector: Array) -> Non
         for j in range(k + one, uint64(len(vector))):
             vector[j] -= complex(factored[k, j].real, -factored[k, j].imag) * value
     for back in range(count):
-        k = count - one - back
-        value = vector[k]
-        for j in range(k + one, count):
-            value -= factored[k, j] * vector[j]
-        vector[k] = complex(value.real * reciprocals[k], value.imag * reciprocals[k])
+        i = count - one - back
+        value = vector[i]
+        for j in range(i + one, count):
+            value -= factored[i, j] * vector[j]
+        vector[i] = complex(value.real * reciprocals[i], value.imag * reciprocals[i])
 
 
 @kernel(Matrix, Reals, Values, Matrix)

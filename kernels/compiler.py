@@ -10,10 +10,11 @@ from numba import types
 # Full fastmath would let LLVM assume there are no NaNs, and divergence checks rely on them.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
+SETTINGS: Any = numba.config  # Filled in at run time.
 Array = Any  # Numba sees the declared signature, so Python annotations stay loose.
 
 
-def array(dtype: Any, ndim: int, layout: str = "C", *, readonly: bool = False) -> types.Array:
+def array(dtype: Any, ndim: int, layout: Any = "C", *, readonly: bool = False) -> types.Array:
     return types.Array(dtype, ndim, layout, readonly=readonly)
 
 
@@ -51,7 +52,7 @@ class Kernel:
             _nrt=False,  # Kernels never allocate, so slices need no reference counts.
         )
         # The cache does not know about bounds checks, so checked builds must stay out of it.
-        if not numba.config.BOUNDSCHECK:
+        if not SETTINGS.BOUNDSCHECK:
             try:
                 return njit(cache=True)(self.function)
             except (RuntimeError, OSError):  # No folder is writable, or the disk is full.

@@ -11,21 +11,25 @@ from functools import reduce
 from typing import Any
 
 import llvmlite.binding
-import numba
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from .compiler import SETTINGS
+
+# Numba's stubs would have callers pass the typing context, which Numba itself supplies.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 def _has_avx512() -> bool:
-    features = numba.config.CPU_FEATURES
+    features = SETTINGS.CPU_FEATURES
     if features is None:
         try:
             features = llvmlite.binding.get_host_cpu_features().flatten()
         except RuntimeError:  # LLVM cannot list the features of some CPUs.
             return False
-    return "+avx512f" in features and bool(numba.config.ENABLE_AVX)
+    return "+avx512f" in features and bool(SETTINGS.ENABLE_AVX)
 
 
 LANES = 4 if _has_avx512() else 2  # Vectors wider than a register would spill the accumulators.
@@ -153,7 +157,10 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, number = _summed(builder, values[0]), context.make_complex(builder, types.complex128)
+        vector, number = (
+            _summed(builder, values[0]),
+            context.make_complex(builder, types.complex128),
+        )
         number.real, number.imag = (builder.extract_element(vector, _INT32(i)) for i in (0, 1))
         return number._getvalue()
 
@@ -191,7 +198,9 @@ def _operation(emit: Callable[..., Any]) -> Any:
         result = max(operands, key=lambda lanes: lanes.count)
 
         def emit_all(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            rows = [_unpack(builder, value) * (result.count // value.type.count) for value in values]
+            rows = [
+                _unpack(builder, value) * (result.count // value.type.count) for value in values
+            ]
             vectors = [emit(builder, *group) for group in zip(*rows, strict=True)]
             return cgutils.pack_array(builder, vectors)
 

@@ -13,9 +13,9 @@ _Given = array(types.complex128, 1, "A", readonly=True)
 @kernel(_Indices, _Indices, _Given, Int, Offsets)
 def count_rows(rows: Array, cols: Array, values: Array, length: int, counts: Array) -> int:
     """Add each row's samples to `counts`. Returns the first entry out of range, or −1."""
-    for at in range(uint64(len(rows))):
+    for at in range(len(rows)):
         if uint64(rows[at]) >= uint64(len(counts)) or uint64(cols[at]) >= uint64(length):
-            return types.int64(at)
+            return at
         counts[uint64(rows[at])] += not (isnan(values[at].real) or isnan(values[at].imag))
     return -1
 

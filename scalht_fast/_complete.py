@@ -176,7 +176,7 @@ def _run(
         return run_auto(observations, start, Context(options, team, monitor))
 
     # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
-    poles, outliers = options.poles or (start and start.rank), None
+    poles, outliers = options.poles or (None if start is None else start.rank), None
     if poles is None or options.robust:
         monitor.enter("outliers" if options.robust else "rank")
         scout = run_auto(observations, start, Context(replace(options, tol=None), team, Monitor()))

@@ -9,7 +9,9 @@ _WIDE_SPREAD = 10.0  # Between the noise levels of the quieter and the louder ch
 _LEAST_SPARE = 8
 
 
-def channel_levels(observations: Observations, poles: np.ndarray, context: Context) -> np.ndarray | None:
+def channel_levels(
+    observations: Observations, poles: np.ndarray, context: Context
+) -> np.ndarray | None:
     """What to divide each channel by, or None if their noise levels are alike."""
     spare = observations.counts - len(poles)
     sizes = np.sqrt(observations.channel_sums(squared(observations.values)) / observations.counts)

@@ -36,7 +36,9 @@ class Context:
         """The poles of an earlier result, within this solve's bounds."""
         if start is None or start.rank > self.options.most_poles(observations.length):
             return None
-        return clip_growth(start.poles_for(observations.real), observations.length, self.options.damped)
+        return clip_growth(
+            start.poles_for(observations.real), observations.length, self.options.damped
+        )
 
     def search(self, observations: Observations) -> Search:
         goal = self.goal(observations.length)

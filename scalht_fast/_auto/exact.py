@@ -9,7 +9,9 @@ from .locate import Located
 from .tensor import polished
 
 
-def finish_exact(observations: Observations, located: Located, context: Context) -> outcome.Outcome | None:
+def finish_exact(
+    observations: Observations, located: Located, context: Context
+) -> outcome.Outcome | None:
     """None if what looked like a repeated pole does not end in an exact fit."""
     fit, goal = located.fit, context.goal(observations.length)
     model = fit.model(context.options.window)

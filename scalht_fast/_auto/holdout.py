@@ -53,7 +53,9 @@ def _hold_out(observations: Observations, rng: np.random.Generator) -> Fold:
     return Fold(observations.where(~held), observations.where(held))
 
 
-def _under_shifted_gaps(observations: Observations, share: float, rng: np.random.Generator) -> np.ndarray:
+def _under_shifted_gaps(
+    observations: Observations, share: float, rng: np.random.Generator
+) -> np.ndarray:
     length, cols = observations.length, observations.cols
     row_starts = observations.rows() * length
     landing = (cols + rng.integers(1, length)) % length

@@ -39,7 +39,9 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
         if located.exact:
             whole = context.search(observations)
             fit = whole.fitter(poles, slopes=False, posterior=False)
-            if fit.residual <= whole.goal or (whole.exact(fit) and located.fit.residual > whole.goal):
+            if fit.residual <= whole.goal or (
+                whole.exact(fit) and located.fit.residual > whole.goal
+            ):
                 return Located(fit, True)
             unexplained = np.argsort(fit.channel_squares)[-8:]
         elif samples >= STUDY_SAMPLES and not located.clear:

@@ -46,7 +46,9 @@ def finish_noisy(observations: Observations, located: Located, context: Context)
             model = stopped_early(observations, fit.rank, steps, context)
             squares = observations.squared_misfit(model.mixing, model.table)
             if squares < rival.error**2 * observations.energy:
-                return outcome.Outcome(model, outcome.VALIDATED, rival.error, rival.skill, squares=squares)
+                return outcome.Outcome(
+                    model, outcome.VALIDATED, rival.error, rival.skill, squares=squares
+                )
     chosen = _outcome(observations, fit, outcome.VALIDATED, result, context)
     if some is not observations:
         return chosen

@@ -46,7 +46,9 @@ def _first_suspects(observations: Observations) -> np.ndarray:
     values = observations.values
     centres = _medians(observations, values.real) + 1j * _medians(observations, values.imag)
     sizes = abs(values - observations.spread(centres))
-    flags = sizes > _FIRST_CUT * (1.5 if observations.real else 1) * observations.spread(_medians(observations, sizes))
+    flags = sizes > _FIRST_CUT * (1.5 if observations.real else 1) * observations.spread(
+        _medians(observations, sizes)
+    )
     flags |= values == 0
     return flags & observations.spread(observations.channel_sums(flags) < observations.counts)
 

@@ -50,7 +50,9 @@ def best_poles(
         ends = [[*ridge_path(search, context.rank)][-1] for search in searches]
         best = chosen = ends, score(folds, [fit.model() for fit in ends])
     else:
-        best, chosen = _walk(searches, folds, min(MOST_POLES, context.options.most_poles(some.length)))
+        best, chosen = _walk(
+            searches, folds, min(MOST_POLES, context.options.most_poles(some.length))
+        )
 
     search = context.search(some)
     if incumbent.rank <= min(max(fit.rank for fit in best[0]) + search.stride, _FEW_POLES):

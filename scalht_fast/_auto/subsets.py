@@ -9,7 +9,9 @@ from .._inputs.observations import Observations
 _FEWEST_CHANNELS = 16
 
 
-def subset(observations: Observations, samples: int, wanted: np.ndarray | None = None) -> Observations:
+def subset(
+    observations: Observations, samples: int, wanted: np.ndarray | None = None
+) -> Observations:
     """Evenly spread channels with about this many samples, and the `wanted` ones.
 
     It is all of them unless that at least halves the work.

@@ -23,9 +23,13 @@ def affordable(observations: Observations, rank: int) -> bool:
     return observations.length * rank**2 * min(rank, observations.channels) <= _BUDGET
 
 
-def objective_for(observations: Observations, rank: int, start: Model | None, context: Context) -> Objective:
+def objective_for(
+    observations: Observations, rank: int, start: Model | None, context: Context
+) -> Objective:
     ranks = context.options.ranks(rank, observations.channels)
-    sampler = Sampler(observations, context.options.rows(observations.length), ranks[2], context.team)
+    sampler = Sampler(
+        observations, context.options.rows(observations.length), ranks[2], context.team
+    )
     if start is None:
         return Objective(sampler, fast_start(sampler, ranks, context.rng))
     return Objective(sampler, warm_start(sampler, start, ranks, context.rng))
@@ -49,7 +53,9 @@ def subspace_poles(observations: Observations, rank: int, context: Context) -> n
 
     objective = objective_for(observations, rank, None, context)
     model = accelerate(objective, 1e-6, context.monitor, settled).model
-    return clip_growth(model.poles_for(observations.real), observations.length, context.options.damped)
+    return clip_growth(
+        model.poles_for(observations.real), observations.length, context.options.damped
+    )
 
 
 def polished(observations: Observations, model: Model, context: Context) -> Outcome:

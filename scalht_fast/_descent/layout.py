@@ -56,7 +56,9 @@ class Layout:
     def _trimmed(self, parts: Parts) -> Factors:
         n1, n2, channels = self.sizes
         core = parts.core.reshape(*self.ranks[:2], -1)[..., : self.ranks[2]]
-        return Factors(parts.left[:, :n1].T, parts.right[:, :n2].T, parts.mixing[:, :channels].T, core)
+        return Factors(
+            parts.left[:, :n1].T, parts.right[:, :n2].T, parts.mixing[:, :channels].T, core
+        )
 
     def pack(self, factors: Factors) -> Parts:
         parts = self.zeros()

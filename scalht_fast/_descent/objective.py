@@ -101,11 +101,17 @@ class Objective:
         """C = G*((L, R, I)·S)."""
         pairs, packed, r3 = self._pairs, self._packed, self.layout.ranks[2]
         zero_padded = wide_zeros(*self._spectra.shape)
-        program.weigh("weighting", self.point.hankel, np.ones(max(self.layout.sizes[:2])), zero_padded)
+        program.weigh(
+            "weighting", self.point.hankel, np.ones(max(self.layout.sizes[:2])), zero_padded
+        )
         program.fft(zero_padded, self._spectra)
-        program.add("contractions", 0, convolution.pack_core.bind(self.point.core, pairs, 2.0, packed))
+        program.add(
+            "contractions", 0, convolution.pack_core.bind(self.point.core, pairs, 2.0, packed)
+        )
         calls = [
-            convolution.contract.bind(self._spectra[:, at], pairs, packed, scratch, self._before[:r3, at])
+            convolution.contract.bind(
+                self._spectra[:, at], pairs, packed, scratch, self._before[:r3, at]
+            )
             for at, scratch in zip(self._bands, self._products, strict=True)
         ]
         program.add("contractions", convolution.contract_flops(pairs, r3, self._size), *calls)
@@ -133,7 +139,9 @@ class Objective:
         distance = self._distance
         program.add("scaled terms", 6 * r3 * r3, lambda: distance.fill(penalty()))
         program.weigh("weighting", sampler.mixing_out.T, np.full(channels, gain), gradient.mixing)
-        program.multiply("gradient", 1.0, self.off_hankel, point.mixing, gradient.mixing, channels, 1.0)
+        program.multiply(
+            "gradient", 1.0, self.off_hankel, point.mixing, gradient.mixing, channels, 1.0
+        )
 
         # E = Vᴴ M − (VᴴV) C, divided by √w and transformed
         pull = wide_zeros(r3, size)

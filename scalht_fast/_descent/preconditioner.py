@@ -56,7 +56,9 @@ class Preconditioner(Program):
     `damping` is added to each term, relative to its mean eigenvalue.
     """
 
-    def __init__(self, objective: Objective, source: Parts, blocks: RowBlocks | None = None) -> None:
+    def __init__(
+        self, objective: Objective, source: Parts, blocks: RowBlocks | None = None
+    ) -> None:
         super().__init__(objective.team)
         layout = objective.layout
         self.direction = direction = layout.zeros()
@@ -81,7 +83,9 @@ class Preconditioner(Program):
         else:
             flops = 8 * blocks.inverses.size
             calls = [
-                apply_row_blocks.bind(blocks.inverses[at], source.mixing[:, at], direction.mixing[:, at])
+                apply_row_blocks.bind(
+                    blocks.inverses[at], source.mixing[:, at], direction.mixing[:, at]
+                )
                 for at in self.team.ranges(layout.sizes[2], flops)
             ]
             self.add(stage, flops, *calls)
@@ -91,5 +95,7 @@ class Preconditioner(Program):
         for mode in (1, 2, 3):
             if mode != 2 or not layout.symmetric:
                 small = inverse(objective.grams[mode - 1], undamped)
-            call = mode_product.bind(route[mode - 1], small, mode, objective.core_scratch, route[mode])
+            call = mode_product.bind(
+                route[mode - 1], small, mode, objective.core_scratch, route[mode]
+            )
             self.add(stage, mode_product_flops(layout.ranks, mode), call)

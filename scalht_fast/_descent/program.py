@@ -63,7 +63,12 @@ class Program:
             self.add(stage, 2 * out.size, partial(np.add, out, partial_sum, out))
 
     def weigh(
-        self, stage: str, source: np.ndarray, weights: np.ndarray, out: np.ndarray, keep: bool = False
+        self,
+        stage: str,
+        source: np.ndarray,
+        weights: np.ndarray,
+        out: np.ndarray,
+        keep: bool = False,
     ) -> None:
         parts = self.team.ranges(len(weights), _MOVE_FLOPS * len(source) * len(weights))
         calls = [weigh.bind(source[:, at], weights[at], keep, out[:, at]) for at in parts]

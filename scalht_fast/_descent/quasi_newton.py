@@ -51,7 +51,9 @@ class QuasiNewton:
         self._precondition()
         direction *= self._gain
         for (move, change, curvature), weight in zip(self._pairs, reversed(weights), strict=True):
-            direction += np.multiply(move, weight - change.dot(direction) / curvature, out=self._term)
+            direction += np.multiply(
+                move, weight - change.dot(direction) / curvature, out=self._term
+            )
         if objective.layout.symmetric:
             # The loss reads one triangle of the core. With spare rank, rounding would part the
             # two, and the penalty could then fall without bound.

@@ -42,13 +42,16 @@ class Sampler:
         self._outputs = aligned_zeros((channels + len(parts) * length) * width).reshape(-1, width)
         self._tables_out = self._outputs[channels:].reshape(len(parts), length, width)
         self.mixing, self.table = self._inputs[:channels, :rank], self._inputs[channels:, :rank]
-        self.mixing_out, self.table_out = self._outputs[:channels, :rank], self._tables_out[0, :, :rank]
-        self.load(observations, parts)
+        self.mixing_out, self.table_out = (
+            self._outputs[:channels, :rank],
+            self._tables_out[0, :, :rank],
+        )
+        self._parts = parts
+        self.load(observations)
 
-    def load(self, observations: Observations, parts: list[slice] | None = None) -> None:
+    def load(self, observations: Observations) -> None:
         """Switch to other samples on the same grid."""
         self.observations = observations
-        self._parts = parts or self._parts
         prepared = self.team.run([partial(self._prepare, *item) for item in enumerate(self._parts)])
         self._passes: list[Call] = [call for call, _ in prepared]
         self.energy = sum(energy for _, energy in prepared)
@@ -62,7 +65,9 @@ class Sampler:
         run_rows, run_starts = np.empty(most_runs, np.int32), np.empty(most_runs + 1, np.int64)
         cols, values = np.zeros(size + LOOKAHEAD, np.int32), np.empty(size, complex)
         given = starts, observations.cols, observations.values, self.root_weights
-        runs = weighted_runs(*given, tile, np.empty(rows, np.int64), run_rows, run_starts, cols, values)
+        runs = weighted_runs(
+            *given, tile, np.empty(rows, np.int64), run_rows, run_starts, cols, values
+        )
         call = residual_products(width).bind(
             *(run_rows[:runs], run_starts, cols, values),
             *(self._inputs[part], self._inputs[observations.channels :]),

@@ -18,7 +18,7 @@ def _require_room(samples: int) -> None:
 
 def compress_dense(array: np.ndarray, seen: np.ndarray) -> Observations:
     channels, length = array.shape
-    _require_room(np.count_nonzero(seen))
+    _require_room(int(np.count_nonzero(seen)))
     places = np.flatnonzero(seen)
     row_starts = np.arange(channels + 1) * length
     starts = np.searchsorted(places, row_starts)
@@ -50,7 +50,9 @@ def compress_entries(
     starts = offsets(totals[-1])
     out = np.empty(starts[-1], np.int32), np.empty(starts[-1], complex)
     cursors = starts[:-1] + totals - counts
-    team.run([scatter_rows.bind(*part, at, *out) for part, at in zip(entries, cursors, strict=True)])
+    team.run(
+        [scatter_rows.bind(*part, at, *out) for part, at in zip(entries, cursors, strict=True)]
+    )
     del entries
 
     kept, room = np.empty(channels, np.int64), int(totals[-1].max()) + 1

@@ -55,7 +55,7 @@ class Observations:
     @cached_property
     def shares_mask(self) -> bool:
         """Whether the channels observe much the same columns."""
-        return self.size > 0.8 * self.channels * np.count_nonzero(self.column_counts)
+        return self.size > 0.8 * self.channels * int(np.count_nonzero(self.column_counts))
 
     @cached_property
     def spacing(self) -> int:
@@ -96,7 +96,11 @@ class Observations:
 
     def head(self, length: int) -> "Observations":
         """The first `length` columns, as a shorter record."""
-        return self if length == self.length else replace(self.where(self.cols < length), length=length)
+        return (
+            self
+            if length == self.length
+            else replace(self.where(self.cols < length), length=length)
+        )
 
     def split(self, parts: int) -> list[slice]:
         """Runs of channels with about equal numbers of samples."""

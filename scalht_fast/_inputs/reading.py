@@ -59,9 +59,19 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
         observations = replace(observations, starts=offsets(observations.counts[active]))
     unit = _unit(observations, active)
     if unit != 1:
-        observations = observations.with_values((observations.values.view(float) / unit).view(complex))
+        observations = observations.with_values(
+            (observations.values.view(float) / unit).view(complex)
+        )
     return observations, Orientation(
-        channels, observations.length, active, unit, observations.real, ndim, time_first, labels, listed
+        channels,
+        observations.length,
+        active,
+        unit,
+        observations.real,
+        ndim,
+        time_first,
+        labels,
+        listed,
     )
 
 
@@ -111,7 +121,8 @@ def _from_sparse(matrix: Any) -> Samples:
     else:
         entries = matrix.tocoo()
         values = entries.data
-    return Samples(entries.row, entries.col, values, (1, *matrix.shape)[-2:])
+    height, width = (1, *matrix.shape)[-2:]
+    return Samples(entries.row, entries.col, values, (height, width))
 
 
 def _unit(observations: Observations, active: np.ndarray) -> float:

@@ -43,7 +43,7 @@ class Samples:
             "cols": checked_indices(cols, "cols", shape[1]),
             "values": numeric_array(values, "values"),
         }
-        if np.ma.is_masked(values):
+        if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
             fields["values"] = np.where(np.ma.getmaskarray(values), np.nan, fields["values"])
         shapes = [array.shape for array in fields.values()]
         if len(set(shapes)) > 1 or len(shapes[0]) != 1:

@@ -49,7 +49,10 @@ def periodogram(
     spectrum = fft.hfft(lag_sums(observations, team), size) * (channels / weight)
     if taken is not None:
         envelope = np.exp(-decay * np.arange(life))
-        overlap = sum(squared(fft.fft(taken[at : at + 8, :life] * envelope, size)).sum(axis=0) for at in range(0, len(taken), 8))
+        overlap = sum(
+            squared(fft.fft(taken[at : at + 8, :life] * envelope, size)).sum(axis=0)
+            for at in range(0, len(taken), 8)
+        )
         spectrum /= np.maximum(1 - overlap * (observations.channels / weight), _LEAST_NOVELTY)
     return spectrum
 
@@ -77,7 +80,12 @@ def _decays(observations: Observations, damped: bool, thorough: bool) -> list[fl
 
 
 def find_peaks(
-    observations: Observations, damped: bool, thorough: bool, team: Team, count: int, taken: np.ndarray | None = None
+    observations: Observations,
+    damped: bool,
+    thorough: bool,
+    team: Team,
+    count: int,
+    taken: np.ndarray | None = None,
 ) -> Peaks:
     """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only."""
     rates = _decays(observations, damped, thorough)

@@ -54,6 +54,11 @@ def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = Fal
 
 def widened(fit: PoleFit, rank: int) -> np.ndarray:
     """The ridge with room for new poles, each expected to be as strong as the whole residual."""
-    wider = np.eye(rank, dtype=complex) * noise_variance(fit) * fit.observations.size / (fit.squares or 1.0)
+    wider = (
+        np.eye(rank, dtype=complex)
+        * noise_variance(fit)
+        * fit.observations.size
+        / (fit.squares or 1.0)
+    )
     wider[: fit.rank, : fit.rank] = fit.ridge
     return wider

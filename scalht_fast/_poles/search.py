@@ -43,7 +43,9 @@ class Search:
         fit = refine(self.fitter, fit, self.damped, self.monitor, self._finished, rough)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in crossings(fit.poles, self.observations.length)[:2]:
-                other = refine(self.fitter, self.fitter(poles), True, self.monitor, self._finished, rough)
+                other = refine(
+                    self.fitter, self.fitter(poles), True, self.monitor, self._finished, rough
+                )
                 if other.squares < fit.squares:
                     return other
         return fit
@@ -119,7 +121,11 @@ class Search:
 
     def grown(self, start: np.ndarray | None, limit: int, least: int = 0) -> PoleFit:
         """Add poles, up to `limit`, until they stop paying. At least `least` are tried."""
-        first = self.extended(None, least or limit, True, False) if start is None else self.refined(start)
+        first = (
+            self.extended(None, least or limit, True, False)
+            if start is None
+            else self.refined(start)
+        )
         best = fit = self.pruned(first)
         misses, several = 0, True
         for _ in range(3 * limit):
@@ -158,5 +164,7 @@ class Search:
                 poles = self.without_weakest(fit, min(choice * self.stride, fit.rank - 1))
                 trial = self.refined(poles) if len(poles) else fit
             trial = self.resized(trial, fit.rank)
-            fit, failures = (trial, 0) if trial.squares < 0.99 * fit.squares else (fit, failures + 1)
+            fit, failures = (
+                (trial, 0) if trial.squares < 0.99 * fit.squares else (fit, failures + 1)
+            )
         return fit

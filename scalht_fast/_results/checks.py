@@ -29,7 +29,11 @@ class Quality(NamedTuple):
 
 
 def judge(
-    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options, team: Team
+    observations: Observations,
+    orientation: Orientation,
+    outcome: Outcome,
+    options: Options,
+    team: Team,
 ) -> Quality:
     if outcome.outliers is not None:
         observations = observations.where(~outcome.outliers)
@@ -55,9 +59,13 @@ def judge(
 
 def _not_converged(reason: str, residual: float, options: Options) -> str:
     if reason == reasons.OUT_OF_STEPS:
-        remedy = "raise max_iter" if options.method == "auto" else "raise max_iter, or use method='auto'"
+        remedy = (
+            "raise max_iter" if options.method == "auto" else "raise max_iter, or use method='auto'"
+        )
     else:
-        remedy = "lower step, or use method='auto'" if options.method == "paper" else "use method='auto'"
+        remedy = (
+            "lower step, or use method='auto'" if options.method == "paper" else "use method='auto'"
+        )
     return f"did not converge: {reason}, with a relative residual of {residual:.2g}; {remedy}"
 
 
@@ -94,9 +102,9 @@ def _sampling_doubts(
         )
     if (spacing := observations.spacing) > 1:
         yield (
-            f"the sampling pattern aliases: in each channel the samples lie a multiple of {spacing} "
-            f"apart, so frequencies that differ by 1/{spacing} of the sample rate fit alike and the "
-            "fill may be wrong; add samples off that lattice"
+            f"the sampling pattern aliases: in each channel the samples lie a multiple of "
+            f"{spacing} apart, so frequencies that differ by 1/{spacing} of the sample rate fit "
+            "alike and the fill may be wrong; add samples off that lattice"
         )
 
 
@@ -109,19 +117,26 @@ def _fit_doubts(
     team: Team,
 ) -> Iterator[str]:
     model = outcome.model
-    variation = squared(observations.values - observations.spread(observations.channel_means())).sum()
+    variation = squared(
+        observations.values - observations.spread(observations.channel_means())
+    ).sum()
     if outcome.skill is not None and outcome.skill > _NO_SKILL:
         yield (
             "held-out samples are predicted no better than by each channel's mean, so the fill "
             "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
         )
-    elif outcome.skill is None and squares > 0.9 * variation * spare_samples(observations, model.rank) / observations.size:
+    elif (
+        outcome.skill is None
+        and squares > 0.9 * variation * spare_samples(observations, model.rank) / observations.size
+    ):
         yield (
             "the fit explains little more than it would of noise, so the fill cannot be trusted: "
             "the samples are too few or too noisy, or not a few shared sinusoids"
         )
 
-    if outcome.reason != reasons.NOISE_FLOOR and (options.rank is not None or options.method != "auto"):
+    if outcome.reason != reasons.NOISE_FLOOR and (
+        options.rank is not None or options.method != "auto"
+    ):
         misfit = observations.with_values(observations.misfit(model.mixing, model.table))
         gain = find_peaks(misfit, True, False, team, 1).gains[0]
         chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
@@ -134,7 +149,9 @@ def _fit_doubts(
 
     gram = model.table.T @ model.table.conj() / observations.length
     fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
-    seen_power = observations.channel_sums(squared(observations.values)) / np.maximum(observations.counts, 1)
+    seen_power = observations.channel_sums(squared(observations.values)) / np.maximum(
+        observations.counts, 1
+    )
     wild = fill_power > _WILD_FILL * np.maximum(seen_power, np.median(seen_power))
     if wild.any():
         yield (

@@ -89,7 +89,7 @@ class Completion:
 
     @cached_property
     def outliers(self) -> Any:
-        """True where ``robust=True`` ignored a sample. Sparse if the input was a list of entries."""
+        """True where ``robust=True`` ignored a sample. Sparse for `Samples` or sparse input."""
         observations, orientation = self._observations, self._orientation
         places = np.flatnonzero([] if self._outliers is None else self._outliers)
         rows = orientation.active[np.searchsorted(observations.starts, places, "right") - 1]
@@ -114,16 +114,23 @@ class Completion:
         """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0."""
         orientation, model = self._orientation, self._model
         height, width = (1, *self.shape)[-2:]
-        indices = checked_indices(rows, "rows", height, -height), checked_indices(cols, "cols", width, -width)
+        indices = (
+            checked_indices(rows, "rows", height, -height),
+            checked_indices(cols, "cols", width, -width),
+        )
         try:
             channels, times = np.broadcast_arrays(*indices[:: -1 if orientation.time_first else 1])
         except ValueError:
             shapes = " and ".join(str(index.shape) for index in indices)
-            raise ValueError(f"rows and cols must broadcast together; got shapes {shapes}") from None
+            raise ValueError(
+                f"rows and cols must broadcast together; got shapes {shapes}"
+            ) from None
         mixing, values = orientation.all_channels(model.mixing), np.empty(times.size, complex)
         for begin in range(0, times.size, _ENTRIES_AT_ONCE):
             some = slice(begin, begin + _ENTRIES_AT_ONCE)
-            values[some] = np.einsum("ik,ik->i", mixing[channels.flat[some]], model.table[times.flat[some]])
+            values[some] = np.einsum(
+                "ik,ik->i", mixing[channels.flat[some]], model.table[times.flat[some]]
+            )
         return (values.real if orientation.real else values).reshape(times.shape) * orientation.unit
 
     def forecast(self, k: int) -> Any:

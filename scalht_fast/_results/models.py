@@ -77,7 +77,9 @@ class TuckerModel:
 
     @property
     def _basis(self) -> np.ndarray:
-        return max(self.factors[:2], key=lambda factor: (len(factor) > factor.shape[1], factor.shape[::-1]))
+        return max(
+            self.factors[:2], key=lambda factor: (len(factor) > factor.shape[1], factor.shape[::-1])
+        )
 
     @cached_property
     def poles(self) -> np.ndarray:

@@ -78,19 +78,27 @@ class Modes:
         digits = {"frequency": 7, "frequency_std": 2, "damping_std": 2}
         lines = ["mode  " + "  ".join(f"{name:>13}" for name in columns) + "  flags"]
         for mode in range(len(self)):
-            cells = (f"{values[mode]:13.{digits.get(name, 4)}g}" for name, values in columns.items())
+            cells = (
+                f"{values[mode]:13.{digits.get(name, 4)}g}" for name, values in columns.items()
+            )
             flags = ", ".join(name for name in _FLAGS if getattr(self, name)[mode])
             lines.append(f"{mode:4}  {'  '.join(cells)}  {flags}".rstrip())
         return "\n".join(lines)
 
 
 def find_modes(
-    observations: Observations, orientation: Orientation, model: Model, damped: bool, levels: np.ndarray | None, sample_rate: float
+    observations: Observations,
+    orientation: Orientation,
+    model: Model,
+    damped: bool,
+    levels: np.ndarray | None,
+    sample_rate: float,
 ) -> Modes:
     check_positive(sample_rate, "sample_rate")
     if observations.energy == 0:
         none, flags = np.zeros(0), np.zeros(0, bool)
-        return Modes(none, none, np.zeros((orientation.channels, 0), complex), *[none] * 4, flags, flags)
+        silent = np.zeros((orientation.channels, 0), complex)
+        return Modes(none, none, silent, none, none, none, none, flags, flags)
     if levels is not None:
         observations = observations.divided(levels)
     with serial_blas(), np.errstate(all="ignore"):
@@ -98,7 +106,9 @@ def find_modes(
         damping_std, angle_std = standard_errors(fit, damped)
         chance = np.expm1(chance_gain(observations, max(fit.rank - 2, 0))) * fit.squares
         if fit.ridge is not None:  # The ridge shrinks what chance gains as it shrinks the worth.
-            chance *= 1 - np.einsum("jk,kj->j", fit.ridge, fit.covariance).real / len(fit.amplitudes)
+            chance *= 1 - np.einsum("jk,kj->j", fit.ridge, fit.covariance).real / len(
+                fit.amplitudes
+            )
         insignificant = ~(fit.worth > np.maximum(chance, NEGLIGIBLE**2 * observations.energy))
 
     poles, length = fit.poles, observations.length
@@ -124,7 +134,9 @@ def find_modes(
         amplitude=orientation.all_channels(amplitude[:, order]),
         frequency_std=angle_std[order] * (sample_rate / (2 * np.pi)),
         damping_std=damping_std[order] * sample_rate,
-        damping_ratio=np.divide(damping, abs(poles), out=np.zeros(fit.rank), where=~constant)[order],
+        damping_ratio=np.divide(damping, abs(poles), out=np.zeros(fit.rank), where=~constant)[
+            order
+        ],
         energy_share=energy / max(energy.sum(), 1e-300),
         growing=(damping < -doubt)[order],
         insignificant=insignificant[order],

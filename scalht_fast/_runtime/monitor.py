@@ -24,7 +24,12 @@ class State:
     """
 
     def __init__(
-        self, iteration: int, stage: str, residual: float, build: Callable[[], Model], orientation: Orientation
+        self,
+        iteration: int,
+        stage: str,
+        residual: float,
+        build: Callable[[], Model],
+        orientation: Orientation,
     ) -> None:
         self.iteration, self.stage, self.residual = iteration, stage, residual
         self._build, self._orientation = build, orientation
@@ -40,7 +45,9 @@ class State:
 
     def signal(self) -> Any:
         """The current model on the whole grid, shaped like the input."""
-        return self._orientation.present(self._orientation.grid(self._model.mixing, self._model.table))
+        return self._orientation.present(
+            self._orientation.grid(self._model.mixing, self._model.table)
+        )
 
 
 class Monitor:
@@ -94,6 +101,8 @@ class Monitor:
             self._bar.update()
         if self._callback is not None and self._orientation is not None:
             count = len(self.history)
-            state = State(count, self._stage, residual, lambda: self.widen(build()), self._orientation)
+            state = State(
+                count, self._stage, residual, lambda: self.widen(build()), self._orientation
+            )
             answer = self._callback(state)
             self.stopped_by_callback = isinstance(answer, bool | np.bool_) and bool(answer)

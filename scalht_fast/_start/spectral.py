@@ -21,7 +21,9 @@ _DIRECT_SIZE = 100  # Up to here a full eigendecomposition is quicker than itera
 _FALLBACK_SIZE = 600  # Up to here it is affordable, when iterating is slow.
 
 
-def spectral_start(sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator) -> Factors:
+def spectral_start(
+    sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator
+) -> Factors:
     observations, n1 = sampler.observations, sampler.window
     n2 = observations.length + 1 - n1
     left = right = _hankel_subspace(observations, n1, ranks[0], sampler.team, rng)
@@ -107,7 +109,9 @@ def _streamed_gram(observations: Observations, height: int, team: Team) -> Opera
         total = np.zeros_like(filters)
         stride = max(1, 16 * BLOCK_ENTRIES // size)
         for offset in range(0, parts[0].stop, stride):
-            wave = [slice(at.start + offset, min(at.start + offset + stride, at.stop)) for at in parts]
+            wave = [
+                slice(at.start + offset, min(at.start + offset + stride, at.stop)) for at in parts
+            ]
             total += sum(team.map(add_up, wave))
         return fft.ifft(total)[:, :height].T
 

@@ -15,7 +15,10 @@ def warm_start(sampler: Sampler, model: Model, ranks: Ranks, rng: np.random.Gene
     n2 = observations.length + 1 - n1
     shapes = (n1, ranks[0]), (n2, ranks[1]), (observations.channels, ranks[2])
     same_shape = tuple(factor.shape for factor in model.factors[:3]) == shapes
-    if same_shape and observations.squared_misfit(model.mixing, model.table) < observations.energy / 2:
+    if (
+        same_shape
+        and observations.squared_misfit(model.mixing, model.table) < observations.energy / 2
+    ):
         return model.factors
 
     def basis(height: int, rank: int) -> np.ndarray:
