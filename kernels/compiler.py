@@ -59,6 +59,10 @@ class Kernel:
                 pass
         return njit()(self.function)
 
+    @cached_property
+    def _entry_point(self) -> Callable[..., Any]:
+        return self.compiled.get_overload(self.signature)
+
     @property
     def _numba_type_(self) -> Any:
         """Lets one kernel call another."""
@@ -68,8 +72,8 @@ class Kernel:
         return self.compiled(*arguments)
 
     def bind(self, *arguments: Any) -> Callable[[], Any]:
-        """A call with fixed buffers and no Python frame in between."""
-        return partial(self.compiled, *arguments)
+        """A call with fixed buffers. Only checked builds look at their types, which takes time."""
+        return partial(self.compiled if SETTINGS.BOUNDSCHECK else self._entry_point, *arguments)
 
 
 def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:

@@ -6,6 +6,7 @@ time so that it stays in registers. Operations spread a single vector over a row
 Indices never wrap around.
 """
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -35,6 +36,7 @@ def _has_avx512() -> bool:
 LANES = 4 if _has_avx512() else 2  # Vectors wider than a register would spill the accumulators.
 BLOCK = 8  # Rows that are walked with `load` are zero-padded to a multiple of this many entries.
 
+_IN_ORDER = ("nsz",)  # With the kernels' own flags, LLVM would merge short chains into a long one.
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 
 
@@ -70,7 +72,7 @@ def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
 
 
 def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> list[Any]:
-    """Where the vectors at matrix[row, column] lie. The matrix's rows must be contiguous."""
+    """Where the vectors at matrix[row, column] lie. Vectors of several numbers need contiguous rows."""
     matrix = context.make_array(signature.args[0])(context, builder, values[0])
     row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2))
     if context.enable_boundscheck:
@@ -79,13 +81,12 @@ def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: La
         last = builder.add(column, column.type(lanes.width * lanes.count // 2 - 1))
         for entry in (column, last):
             cgutils.do_boundscheck(context, builder, entry, length, 1)
-    offset = builder.add(
-        builder.mul(row, builder.extract_value(matrix.strides, 0)),
-        builder.mul(column, column.type(16)),
-    )
-    address = builder.gep(builder.bitcast(matrix.data, cgutils.voidptr_t), [offset])
-    first = builder.bitcast(address, ir.VectorType(_DOUBLE, lanes.width).as_pointer())
-    return [builder.gep(first, [_INT32(index)]) for index in range(lanes.count)]
+    step = builder.extract_value(matrix.strides, 1) if lanes.width == 2 else column.type(16)
+    start = builder.bitcast(matrix.data, cgutils.voidptr_t)
+    start = builder.gep(start, [builder.mul(row, builder.extract_value(matrix.strides, 0))])
+    columns = (builder.add(column, column.type(i * lanes.width // 2)) for i in range(lanes.count))
+    kind = ir.VectorType(_DOUBLE, lanes.width).as_pointer()
+    return [builder.bitcast(builder.gep(start, [builder.mul(at, step)]), kind) for at in columns]
 
 
 def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -100,9 +101,41 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
-    """As many entries as the tuple `span` is long, which must be an even number."""
-    numbers = LANES if len(span) % LANES == 0 else 2
+    """As many entries as the tuple `span` is long, which must be one or an even number."""
+    numbers = math.gcd(len(span), LANES)
     return Lanes(2 * numbers, len(span) // numbers)(matrix, row, column, span), _emit_load
+
+
+@intrinsic
+def gather(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """`load`, for a matrix with any strides."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = _pointers(context, builder, signature, values, Lanes(2, LANES))
+        parts = [builder.load(pointer, align=8) for pointer in pointers]
+        while len(parts) > 1:
+            order = list(range(2 * parts[0].type.count))
+            parts = [_shuffle(builder, *parts[i : i + 2], order) for i in range(0, len(parts), 2)]
+        return cgutils.pack_array(builder, parts)
+
+    return _WIDE(matrix, row, column), emit
+
+
+@intrinsic
+def load_twice(_: Any, reals: Any, index: Any) -> Any:
+    """LANES entries of a real vector, each in both slots of its lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(reals)(context, builder, values[0])
+        if context.enable_boundscheck:
+            last = builder.add(values[1], values[1].type(LANES - 1))
+            cgutils.do_boundscheck(context, builder, last, array.nitems, 0)
+        first = builder.gep(array.data, [values[1]])
+        half = builder.load(builder.bitcast(first, ir.VectorType(_DOUBLE, LANES).as_pointer()), align=8)
+        order = [slot // 2 for slot in range(2 * LANES)]
+        return cgutils.pack_array(builder, [_shuffle(builder, half, half, order)])
+
+    return _WIDE(reals, types.intp), emit
 
 
 @intrinsic
@@ -128,28 +161,17 @@ def splat(_: Any, real: Any) -> Any:
 
 
 @intrinsic
-def repeat(_: Any, values: Any, index: Any, like: Any) -> Any:
-    """One vector, as wide as those of `like`, with the number values[index] in every lane."""
+def prefetch(_: Any, matrix: Any, row: Any, span: Any) -> Any:
+    """Ask the cache for the first 2 len(span) entries of a row."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(values)(context, builder, arguments[0])
-        position = context.cast(builder, arguments[1], index, types.intp)
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, position, array.nitems, 0)
-        numbers = builder.bitcast(array.data, ir.VectorType(_DOUBLE, 2).as_pointer())
-        number = builder.load(builder.gep(numbers, [position]), align=8)
-        order = [slot % 2 for slot in range(like.width)]
-        return cgutils.pack_array(builder, [_shuffle(builder, number, number, order)])
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        where = types.void(matrix, row, types.intp), [*values[:2], cgutils.intp_t(0)]
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        for line in _pointers(context, builder, *where, Lanes(8, len(span) // 2)):
+            builder.call(hint, [builder.bitcast(line, cgutils.voidptr_t), *map(_INT32, (0, 3, 1))])
 
-    return Lanes(like.width)(values, index, like), emit
-
-
-def _summed(builder: Any, lanes: Any) -> Any:
-    vector = reduce(builder.fadd, _unpack(builder, lanes))
-    for distance in (4, 2):
-        if distance < vector.type.count:
-            vector = builder.fadd(vector, _permute(builder, vector, distance.__xor__))
-    return vector
+    return types.void(matrix, row, span), emit
 
 
 @intrinsic
@@ -157,10 +179,11 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, number = (
-            _summed(builder, values[0]),
-            context.make_complex(builder, types.complex128),
-        )
+        vector = reduce(builder.fadd, _unpack(builder, values[0]))
+        for distance in (4, 2):
+            if distance < lanes.width:
+                vector = builder.fadd(vector, _permute(builder, vector, distance.__xor__))
+        number = context.make_complex(builder, types.complex128)
         number.real, number.imag = (builder.extract_element(vector, _INT32(i)) for i in (0, 1))
         return number._getvalue()
 
@@ -168,13 +191,35 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def total_everywhere(_: Any, lanes: Any) -> Any:
-    """The sum of all the numbers, in every lane of one vector."""
+def two_totals(_: Any, a: Any, b: Any) -> Any:
+    """The sums of the numbers in the vectors a and b, side by side in a vector of two."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.pack_array(builder, [_summed(builder, values[0])])
+        (first,), (second,) = (_unpack(builder, value) for value in values)
+        width, half = a.width, a.width // 2
+        kept = [*range(half), *range(width + half, 2 * width)]
+        crossed = list(range(half, width + half))
+        both = builder.fadd(*(_shuffle(builder, first, second, at) for at in (kept, crossed)))
+        if width == 8:
+            parts = (_shuffle(builder, both, both, at) for at in ([0, 1, 4, 5], [2, 3, 6, 7]))
+            both = builder.fadd(*parts)
+        return cgutils.pack_array(builder, [both])
 
-    return Lanes(lanes.width)(lanes), emit
+    return Lanes(4)(a, b), emit
+
+
+@intrinsic
+def spread(_: Any, two: Any, like: Any) -> Any:
+    """Two vectors as wide as those of `like`, each full of one of the `two` numbers."""
+    result = types.UniTuple(Lanes(like.width), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (vector,) = _unpack(builder, values[0])
+        orders = ([slot, slot + 1] * (like.width // 2) for slot in (0, 2))
+        full = [cgutils.pack_array(builder, [_shuffle(builder, vector, vector, o)]) for o in orders]
+        return context.make_tuple(builder, result, full)
+
+    return result(two, like), emit
 
 
 @intrinsic
@@ -233,7 +278,7 @@ def _slot_sums(builder: Any, a: Any, b: Any) -> Any:
 
 
 # Arithmetic goes slot by slot: it does not know that two slots make a complex number.
-add = _operation(lambda builder, a, b: builder.fadd(a, b))
+add = _operation(lambda builder, a, b: builder.fadd(a, b, flags=_IN_ORDER))
 subtract = _operation(lambda builder, a, b: builder.fsub(a, b))
 scale = _operation(lambda builder, a, b: builder.fmul(a, b))
 fma = _operation(_fused)  # a * b + c

@@ -1,31 +1,44 @@
 """The pass over the observed entries Ω, stored row-compressed."""
 
-from numba import uint32, uint64
+from numba import types, uint32, uint64
 
-from .compiler import Array, Columns, Int, Matrix, Offsets, Reals, Values, kernel, kernel_by_width
+from .compiler import (
+    Array,
+    Columns,
+    Flag,
+    Int,
+    Matrix,
+    Offsets,
+    Reals,
+    Values,
+    array,
+    kernel,
+    kernel_by_width,
+)
 from .lanes import (
-    LANES,
     add,
     conj,
     dot,
     fma,
     imags,
     load_row,
+    prefetch,
     reals,
-    repeat,
     slot_sums,
+    spread,
     store,
     subtract,
     swap,
     total,
-    total_everywhere,
+    two_totals,
     zeros_like,
 )
 
-LOOKAHEAD = 1
+LOOKAHEAD = 24  # Samples.
+_Row = array(types.complex128, 2)
 
 
-@kernel_by_width(Columns, Offsets, Columns, Values, Matrix, Matrix, Matrix, Matrix)
+@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag)
 def residual_products(
     rows: Array,
     starts: Array,
@@ -33,45 +46,66 @@ def residual_products(
     values: Array,
     mixing: Array,
     table: Array,
-    mixing_out: Array,
-    table_out: Array,
+    fetch_ahead: bool,
     span: tuple[int, ...],
 ) -> float:
-    """With D = P_Ω(V C − Y): return ‖D‖², add D Cᴴ to mixing_out and (Vᴴ D)ᵀ to table_out.
+    """With D = P_Ω(V C − Y): return ‖D‖², and add up D Cᴴ and (Vᴴ D)ᵀ.
 
-    Y comes in runs: samples starts[i] to starts[i + 1] lie in row rows[i]. `cols` ends in
-    LOOKAHEAD spare zeros.
-    mixing, mixing_out: V, (s, width). table, table_out: Cᵀ, (n, width). All four have contiguous
-    rows, zero-padded from the rank to the width. Flops: m (24 rank + 6).
+    mixing: (s, 2 width), V beside the sum D Cᴴ. table: (n + 1, 2 width), Cᵀ beside the sum
+    (Vᴴ D)ᵀ, over a row of zeros. Rows are contiguous, and zero-padded from the rank to the width.
+    Y comes as `weighted_runs` leaves it, with `values` as one row, and then LOOKAHEAD zeros.
+    `fetch_ahead` prefetches rows of the table. Flops: m (24 rank + 6).
     """
-    squares = zeros_like(total_everywhere(load_row(table, 0, 0, span)))
+    width, one, two = len(span), uint64(1), uint64(2)
+    squares = zeros_like(load_row(values, 0, 0, (0, 0)))
     for run in range(uint64(len(rows))):
-        row = rows[run]
+        row, at, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
         weights = load_row(mixing, row, 0, span)
         # With the sign folded into `imag`, complex products need only `swap` and `fma`.
         real, imag = reals(weights), conj(imags(weights))
         straight = crossed = zeros_like(weights)
-        # Each sample's product starts one turn early, so that its latency is hidden.
-        first = uint64(starts[run])
-        next_column = cols[first]
-        next_entry = load_row(table, next_column, 0, span)
-        next_product = add(dot(next_entry, real), swap(dot(next_entry, imag)))
-        for at in range(first, uint64(starts[run + uint64(1)])):
-            column, entry, fitted = next_column, next_entry, total_everywhere(next_product)
-            next_column = cols[at + uint64(1)]
-            next_entry = load_row(table, next_column, 0, span)
-            next_product = add(dot(next_entry, real), swap(dot(next_entry, imag)))
-            misfit = subtract(fitted, repeat(values, at, fitted))
+        # Two samples share each sum across lanes, and start one turn early to hide its latency.
+        a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+        x, y = add(dot(a, real), swap(dot(a, imag))), add(dot(b, real), swap(dot(b, imag)))
+        coming = subtract(two_totals(x, y), load_row(values, 0, at, (0, 0)))
+        while at < stop:
+            misfits, first, second = coming, cols[at], cols[at + one]
+            if fetch_ahead:
+                prefetch(table, cols[at + uint64(LOOKAHEAD - 1)], span)
+                prefetch(table, cols[at + uint64(LOOKAHEAD)], span)
+            at, entry, other_entry = at + two, a, b
+            a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+            x, y = add(dot(a, real), swap(dot(a, imag))), add(dot(b, real), swap(dot(b, imag)))
+            coming = subtract(two_totals(x, y), load_row(values, 0, at, (0, 0)))
+
+            squares = fma(misfits, misfits, squares)
+            misfit, other = spread(misfits, weights)
             swapped = swap(misfit)
-            squares = fma(misfit, misfit, squares)
             straight, crossed = fma(entry, misfit, straight), fma(entry, swapped, crossed)
-            pulled = fma(real, misfit, load_row(table_out, column, 0, span))
-            store(table_out, column, 0, fma(imag, swapped, pulled))
+            pulled = fma(real, misfit, load_row(table, first, width, span))
+            store(table, first, width, fma(imag, swapped, pulled))
+            swapped = swap(other)
+            straight = fma(other_entry, other, straight)
+            crossed = fma(other_entry, swapped, crossed)
+            pulled = fma(real, other, load_row(table, second, width, span))
+            store(table, second, width, fma(imag, swapped, pulled))
         pulled = slot_sums(straight, conj(crossed))
-        store(mixing_out, row, 0, add(load_row(mixing_out, row, 0, span), pulled))
-    # Every lane holds the same sum.
+        store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
     parts = total(squares)
-    return (parts.real + parts.imag) / (2 if len(span) % LANES else LANES)
+    return parts.real + parts.imag
+
+
+@kernel_by_width(Matrix, Matrix)
+def stage(source: Array, rows: Array, span: tuple[int, ...]) -> None:
+    """Prepare `mixing` or `table` for the pass: write source.T, and zero the sums beside it.
+
+    source: (rank, len(rows)), any strides.
+    """
+    for row in range(uint64(len(rows))):
+        store(rows, row, len(span), zeros_like(load_row(rows, row, 0, span)))
+        for k in range(len(span)):
+            if k < len(source):
+                store(rows, row, k, load_row(source, k, row, (0,)))
 
 
 def residual_products_flops(samples: int, rank: int) -> int:
@@ -106,7 +140,9 @@ def weighted_runs(
 ) -> int:
     """Weight the samples by column and order them by tile of columns, then by row.
 
-    Returns the number of runs. cursors: (rows,), scratch. Flops: 2 m.
+    Samples run_starts[i] to run_starts[i + 1] then lie in row run_rows[i]. A zero in column n
+    makes each run's length even. Returns the number of runs.
+    cursors: (rows,), scratch. Flops: 2 m.
     """
     runs = target = 0
     for row in range(len(cursors)):
@@ -121,6 +157,9 @@ def weighted_runs(
                 run_cols[uint64(target)] = column
                 run_values[uint64(target)] = complex(value.real * weight, value.imag * weight)
                 at += 1
+                target += 1
+            if target % 2:
+                run_cols[target], run_values[target] = len(weights), 0
                 target += 1
             if at > cursors[row]:
                 cursors[row], run_rows[runs], run_starts[runs + 1] = at, row, target

@@ -1,9 +1,9 @@
 """Skew-diagonal weighting: the paper's operator D, and its inverse."""
 
 import numpy as np
-from numba import uint64
 
-from .compiler import Array, Flag, Matrix, Reals, kernel
+from .compiler import Array, Matrix, Reals, kernel
+from .lanes import LANES, gather, load_twice, scale, store
 
 _CHUNK = 128  # Columns at a time, so that a transposed operand stays in cache across the rows.
 
@@ -14,19 +14,24 @@ def skew_diagonal_lengths(n1: int, n2: int) -> Array:
     return np.minimum(np.minimum(position, position[::-1]), min(n1, n2))
 
 
-@kernel(Matrix, Reals, Flag, Matrix)
-def weigh(source: Array, weights: Array, keep: bool, out: Array) -> None:
-    """out[p, t] = source[p, t] · weights[t] for t < len(weights), added to `out` if `keep`.
+@kernel(Matrix, Reals, Matrix)
+def weigh(source: Array, weights: Array, out: Array) -> None:
+    """out[p, t] = source[p, t] · weights[t] for t < len(weights).
 
-    Any strides, so this also transposes. Flops: 2 an entry, or 4 with `keep`.
+    `source` has any strides, so this also transposes; `out` has contiguous rows. Flops: 2 an entry.
     """
-    for begin in range(0, len(weights), _CHUNK):
-        end = min(begin + _CHUNK, len(weights))
-        for p in range(uint64(source.shape[0])):
-            for t in range(uint64(begin), uint64(end)):
-                value = complex(source[p, t].real * weights[t], source[p, t].imag * weights[t])
-                out[p, t] = out[p, t] + value if keep else value
+    whole = len(weights) // LANES * LANES
+    for begin in range(0, whole, _CHUNK):
+        end = min(begin + _CHUNK, whole)
+        for p in range(source.shape[0]):
+            t = begin
+            while t < end:
+                store(out, p, t, scale(gather(source, p, t), load_twice(weights, t)))
+                t += LANES
+    for p in range(source.shape[0]):
+        for t in range(whole, len(weights)):
+            out[p, t] = source[p, t] * weights[t]
 
 
-def weigh_flops(rows: int, length: int, keep: bool) -> int:
-    return (4 if keep else 2) * rows * length
+def weigh_flops(rows: int, length: int) -> int:
+    return 2 * rows * length

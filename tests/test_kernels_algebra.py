@@ -10,6 +10,7 @@ from scalht_kernels import cholesky, convolution
 from scalht_kernels.dense import inner_products, multiply
 from scalht_kernels.mode_products import mode_product
 from scalht_kernels.scaled_terms import scaled_term
+from scalht_kernels.updates import add_scaled, step_from
 from scalht_kernels.weighting import skew_diagonal_lengths, weigh
 from tests import naive
 from tests.cases import assert_close, gaussian, wide
@@ -101,14 +102,23 @@ def test_skew_diagonal_lengths(n1, n2):
 
 
 @pytest.mark.parametrize("length", [1, 13, 300])
-@pytest.mark.parametrize("keep", [False, True])
-def test_weigh_transposes_and_leaves_later_columns_alone(rng, length, keep):
+def test_weigh_transposes_and_leaves_later_columns_alone(rng, length):
     source, weights = gaussian(rng, length + 2, 3).T, rng.random(length)
     out = gaussian(rng, 3, length + 2)
     expected = out.copy()
-    expected[:, :length] = source[:, :length] * weights + keep * out[:, :length]
-    weigh(source, weights, keep, out)
+    expected[:, :length] = source[:, :length] * weights
+    weigh(source, weights, out)
     assert_close(out, expected)
+
+
+def test_updates(rng):
+    direction, start = rng.standard_normal((2, 37))
+    point, before = start.copy(), np.empty(37)
+    step_from(0.3, direction, point, before)
+    assert np.array_equal(before, start)
+    assert_close(point, start - 0.3 * direction)
+    add_scaled(0.3, direction, point)
+    assert_close(point, start)
 
 
 def stored(core):

@@ -21,9 +21,9 @@ def test_the_fused_pass(case, threads):
     M = naive.zero_filled(V @ C - Y)
     with EagerTeam(threads) as team:
         sampler = cases.sampler(data, case.window, case.ranks[2], team)
-        sampler.mixing[:], sampler.table[:] = V, C.T
+        run = sampler.bind(V.T, C)
         for _ in range(2):  # The second call must not add to the first.
-            sampler()
+            run()
     assert_close(sampler.energy, np.nansum(abs(Y) ** 2))
     assert_close(sampler.squares, np.linalg.norm(M) ** 2)
     assert_close(sampler.mixing_out, M @ naive.herm(C))

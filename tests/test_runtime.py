@@ -173,7 +173,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     code = """
 import numpy as np, scalht_kernels.weighting as module
 values = np.ones((1, 2), complex)
-module.weigh(values, np.array([2.0, 3.0]), False, values)
+module.weigh(values, np.array([2.0, 3.0]), values)
 print(values.real.sum(), module.__file__)
 """
     process = subprocess.run(

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from scalht_kernels.updates import step_from
+
 from .._inputs.observations import Observations
 from .._results import outcome
 from .._runtime.monitor import Monitor
@@ -24,6 +26,7 @@ class FixedStep:
         self._gradient = objective.gradient.flat.view(float)
         self._direction = self.precondition.direction.flat.view(float)
         self._point = objective.point.flat.view(float)
+        self.before = np.empty_like(self._point)  # The point that the last step left.
 
     def movement(self) -> float:
         """Scale the gradient, and return its size relative to the data."""
@@ -34,8 +37,7 @@ class FixedStep:
 
     def advance(self) -> None:
         """Step along the direction that `movement` found."""
-        self._direction *= self._step
-        self._point -= self._direction
+        step_from(self._step, self._direction, self._point, self.before)
 
 
 def descend(
@@ -55,30 +57,31 @@ def descend(
             objective.sampler.load(next(batches))
         objective.evaluate()
 
-    stepper, point = FixedStep(objective, step), objective.point.flat
+    stepper, point = FixedStep(objective, step), objective.point.flat.view(float)
     evaluate()
     first = lowest = objective.residual
-    best = point.copy()
+    best, at_best = np.empty_like(point), True
     while True:
         reason = outcome.settled(objective.residual, stepper.movement(), tol or outcome.DEFAULT_TOL)
         if monitor.halted or (reason and tol):
             break
         stepper.advance()
+        if at_best:
+            best, stepper.before = stepper.before, best
         evaluate()
+        at_best = objective.residual < lowest
         if not objective.residual < _BLOWN_UP * max(first, 1.0):
             reason = outcome.DIVERGED
             break
         monitor.record(objective.residual, objective.model)
-        if objective.residual < lowest:
-            lowest = objective.residual
-            np.copyto(best, point)
+        lowest = min(lowest, objective.residual)
 
     if reason is None:
         reason = outcome.INTERRUPTED if monitor.stopped_by_callback else outcome.OUT_OF_STEPS
         if reason == outcome.OUT_OF_STEPS and objective.residual > max(first, 1.0):
             reason = outcome.DIVERGED
     # tol=0 asks for the iterate after exactly max_iter steps, better or not.
-    if reason == outcome.DIVERGED or (reason == outcome.OUT_OF_STEPS and tol):
+    if not at_best and (reason == outcome.DIVERGED or (reason == outcome.OUT_OF_STEPS and tol)):
         np.copyto(point, best)
         objective.evaluate()
     return outcome.Outcome(objective.model(), reason)

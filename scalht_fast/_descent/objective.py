@@ -121,10 +121,8 @@ class Objective:
 
     def _add_sampling(self, program: Program) -> None:
         """M Cᴴ and Vᴴ M, both still lacking the factor 1 / p."""
-        sampler, channels = self.sampler, self.layout.sizes[2]
-        program.weigh("weighting", self.weighted, np.ones(self._length), sampler.table.T)
-        program.weigh("weighting", self.point.mixing, np.ones(channels), sampler.mixing.T)
-        program.add("sampling", sampler.flops, sampler)
+        call = self.sampler.bind(self.point.mixing, self.weighted)
+        program.add("sampling", self.sampler.flops, call)
 
     def _add_gradient(self, program: Program) -> None:
         sampler, point, gradient, layout = self.sampler, self.point, self.gradient, self.layout

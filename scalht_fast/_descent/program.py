@@ -68,11 +68,10 @@ class Program:
         source: np.ndarray,
         weights: np.ndarray,
         out: np.ndarray,
-        keep: bool = False,
     ) -> None:
         parts = self.team.ranges(len(weights), _MOVE_FLOPS * len(source) * len(weights))
-        calls = [weigh.bind(source[:, at], weights[at], keep, out[:, at]) for at in parts]
-        self.add(stage, weigh_flops(len(source), len(weights), keep), *calls)
+        calls = [weigh.bind(source[:, at], weights[at], out[:, at]) for at in parts]
+        self.add(stage, weigh_flops(len(source), len(weights)), *calls)
 
     def fft(self, source: np.ndarray, target: np.ndarray, inverse: bool = False) -> None:
         flops = fft_flops(*source.shape)

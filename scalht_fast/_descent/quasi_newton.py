@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from scalht_kernels.updates import add_scaled
+
 from .._results import outcome
 from .._runtime.monitor import Monitor
 from .objective import Objective
@@ -30,7 +32,6 @@ class QuasiNewton:
             parts.flat.view(float) for parts in flats
         )
         self._spare = list(np.empty((2 * _MEMORY + 2, len(self._point))))
-        self._term = np.empty_like(self._point)
         self._pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque()
         self._gain, self._slope, self._steps = _FIRST_STEP, 0.0, 0
         objective.evaluate()
@@ -47,13 +48,11 @@ class QuasiNewton:
         weights = []
         for move, change, curvature in reversed(self._pairs):
             weights.append(move.dot(source) / curvature)
-            source -= np.multiply(change, weights[-1], out=self._term)
+            add_scaled(-weights[-1], change, source)
         self._precondition()
         direction *= self._gain
         for (move, change, curvature), weight in zip(self._pairs, reversed(weights), strict=True):
-            direction += np.multiply(
-                move, weight - change.dot(direction) / curvature, out=self._term
-            )
+            add_scaled(weight - change.dot(direction) / curvature, move, direction)
         if objective.layout.symmetric:
             # The loss reads one triangle of the core. With spare rank, rounding would part the
             # two, and the penalty could then fall without bound.
@@ -72,7 +71,8 @@ class QuasiNewton:
         loss, slope, length = objective.loss, self._slope, 1.0
         ceiling = loss + _LOSS_NOISE * self._size()
         for _ in range(12 if slope > 0 else 0):
-            np.subtract(move, np.multiply(self._direction, length, out=self._term), out=point)
+            np.copyto(point, move)
+            add_scaled(-length, self._direction, point)
             objective.evaluate()
             # Where the loss is all rounding, the slope at the far end shows an overshoot.
             far_slope = self._gradient.dot(self._direction)

@@ -39,7 +39,7 @@ class Projection:
             scaled *= factor
             gains = np.sum(scaled.real, axis=0, out=self._gains[: factor.shape[1]])
             np.divide(self._limit, np.maximum(gains, self._limit, out=gains), out=gains)
-            weigh(factor, np.sqrt(gains, out=gains), False, factor)
+            weigh(factor, np.sqrt(gains, out=gains), factor)
 
 
 def split_samples(
