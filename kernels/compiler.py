@@ -71,7 +71,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
 
-    def bind(self, *arguments: Any) -> Callable[[], Any]:
+    def bind(self, *arguments: Any) -> Callable[..., Any]:
         """A call with fixed buffers. Only checked builds look at their types, which takes time."""
         return partial(self.compiled if SETTINGS.BOUNDSCHECK else self._entry_point, *arguments)
 

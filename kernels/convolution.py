@@ -8,9 +8,10 @@ The products are formed one block of frequencies at a time, in `products` (pairs
 
 from numba import types, uint64
 
+from .access import load, store
 from .compiler import Array, Matrix, Real, Tensor, array, kernel
 from .dense import inner_products, multiply
-from .lanes import LANES, add, conj, fma, imags, load, reals, scale, store, subtract, swap
+from .lanes import LANES, add, conj, fma, imags, reals, scale, swap, times_complex
 
 Pairs = array(types.int64, 2)
 
@@ -43,9 +44,7 @@ def pair_products(spectra: Array, pairs: Array, products: Array) -> None:
     for i in range(len(pairs)):
         a, b, f = pairs[i, 0], pairs[i, 1], 0
         while f < spectra.shape[1]:
-            left, right = load(spectra, a, f), load(spectra, b, f)
-            crossed = scale(swap(left), conj(imags(right)))
-            store(products, i, f, subtract(scale(left, reals(right)), crossed))
+            store(products, i, f, times_complex(load(spectra, a, f), load(spectra, b, f)))
             f += LANES
 
 

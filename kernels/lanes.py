@@ -1,12 +1,9 @@
 """Explicit SIMD on interleaved complex numbers, for loops that LLVM does not vectorise.
 
-A `Lanes` value is one or more LLVM vectors, which LLVM maps to any CPU. `load` gives one vector
-of `LANES` numbers. `load_row` gives a whole matrix row, whose length is then fixed at compile
-time so that it stays in registers. Operations spread a single vector over a row.
-Indices never wrap around.
+A `Lanes` value is one or more LLVM vectors, which LLVM maps to any CPU: `LANES` numbers, or a
+whole matrix row. Operations spread a single vector over a row. `access` loads and stores them.
 """
 
-import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -37,7 +34,7 @@ LANES = 4 if _has_avx512() else 2  # Vectors wider than a register would spill t
 BLOCK = 8  # Rows that are walked with `load` are zero-padded to a multiple of this many entries.
 
 _IN_ORDER = ("nsz",)  # With the kernels' own flags, LLVM would merge short chains into a long one.
-_DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
+DOUBLE, INT32 = ir.DoubleType(), ir.IntType(32)
 
 
 class Lanes(types.Type):
@@ -51,101 +48,28 @@ class Lanes(types.Type):
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        vector = ir.VectorType(_DOUBLE, lanes.width)
+        vector = ir.VectorType(DOUBLE, lanes.width)
         super().__init__(manager, lanes, ir.ArrayType(vector, lanes.count))
 
 
-_WIDE = Lanes(2 * LANES)
+WIDE = Lanes(2 * LANES)
 
 
-def _unpack(builder: Any, lanes: Any) -> list[Any]:
+def unpack(builder: Any, lanes: Any) -> list[Any]:
     return [builder.extract_value(lanes, index) for index in range(lanes.type.count)]
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INT32, len(order)), order)
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(INT32, len(order)), order)
     return builder.shuffle_vector(first, second, mask)
 
 
+def doubled(builder: Any, vector: Any) -> Any:
+    return shuffle(builder, vector, vector, [slot // 2 for slot in range(2 * vector.type.count)])
+
+
 def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
-    return _shuffle(builder, vector, vector, [source(slot) for slot in range(vector.type.count)])
-
-
-def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> list[Any]:
-    """Where the vectors at matrix[row, column] lie. Vectors of several numbers need contiguous rows."""
-    matrix = context.make_array(signature.args[0])(context, builder, values[0])
-    row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2))
-    if context.enable_boundscheck:
-        height, length = cgutils.unpack_tuple(builder, matrix.shape)
-        cgutils.do_boundscheck(context, builder, row, height, 0)
-        last = builder.add(column, column.type(lanes.width * lanes.count // 2 - 1))
-        for entry in (column, last):
-            cgutils.do_boundscheck(context, builder, entry, length, 1)
-    step = builder.extract_value(matrix.strides, 1) if lanes.width == 2 else column.type(16)
-    start = builder.bitcast(matrix.data, cgutils.voidptr_t)
-    start = builder.gep(start, [builder.mul(row, builder.extract_value(matrix.strides, 0))])
-    columns = (builder.add(column, column.type(i * lanes.width // 2)) for i in range(lanes.count))
-    kind = ir.VectorType(_DOUBLE, lanes.width).as_pointer()
-    return [builder.bitcast(builder.gep(start, [builder.mul(at, step)]), kind) for at in columns]
-
-
-def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pointers = _pointers(context, builder, signature, values, signature.return_type)
-    return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
-
-
-@intrinsic
-def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    return _WIDE(matrix, row, column), _emit_load
-
-
-@intrinsic
-def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
-    """As many entries as the tuple `span` is long, which must be one or an even number."""
-    numbers = math.gcd(len(span), LANES)
-    return Lanes(2 * numbers, len(span) // numbers)(matrix, row, column, span), _emit_load
-
-
-@intrinsic
-def gather(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """`load`, for a matrix with any strides."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = _pointers(context, builder, signature, values, Lanes(2, LANES))
-        parts = [builder.load(pointer, align=8) for pointer in pointers]
-        while len(parts) > 1:
-            order = list(range(2 * parts[0].type.count))
-            parts = [_shuffle(builder, *parts[i : i + 2], order) for i in range(0, len(parts), 2)]
-        return cgutils.pack_array(builder, parts)
-
-    return _WIDE(matrix, row, column), emit
-
-
-@intrinsic
-def load_twice(_: Any, reals: Any, index: Any) -> Any:
-    """LANES entries of a real vector, each in both slots of its lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(reals)(context, builder, values[0])
-        if context.enable_boundscheck:
-            last = builder.add(values[1], values[1].type(LANES - 1))
-            cgutils.do_boundscheck(context, builder, last, array.nitems, 0)
-        first = builder.gep(array.data, [values[1]])
-        half = builder.load(builder.bitcast(first, ir.VectorType(_DOUBLE, LANES).as_pointer()), align=8)
-        order = [slot // 2 for slot in range(2 * LANES)]
-        return cgutils.pack_array(builder, [_shuffle(builder, half, half, order)])
-
-    return _WIDE(reals, types.intp), emit
-
-
-@intrinsic
-def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointers = _pointers(context, builder, signature, values, lanes)
-        for vector, pointer in zip(_unpack(builder, values[3]), pointers, strict=True):
-            builder.store(vector, pointer, align=8)
-
-    return types.void(matrix, row, column, lanes), emit
+    return shuffle(builder, vector, vector, [source(slot) for slot in range(vector.type.count)])
 
 
 @intrinsic
@@ -153,25 +77,26 @@ def splat(_: Any, real: Any) -> Any:
     """One vector with `real` in every slot."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(_DOUBLE, _WIDE.width), None)
-        seed = builder.insert_element(empty, values[0], _INT32(0))
+        empty = ir.Constant(ir.VectorType(DOUBLE, WIDE.width), None)
+        seed = builder.insert_element(empty, values[0], INT32(0))
         return cgutils.pack_array(builder, [_permute(builder, seed, lambda _: 0)])
 
-    return _WIDE(types.float64), emit
+    return WIDE(types.float64), emit
 
 
 @intrinsic
-def prefetch(_: Any, matrix: Any, row: Any, span: Any) -> Any:
-    """Ask the cache for the first 2 len(span) entries of a row."""
+def each_twice(_: Any, integers: Any) -> Any:
+    """The first LANES items of a tuple, each in both slots of its lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        where = types.void(matrix, row, types.intp), [*values[:2], cgutils.intp_t(0)]
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for line in _pointers(context, builder, *where, Lanes(8, len(span) // 2)):
-            builder.call(hint, [builder.bitcast(line, cgutils.voidptr_t), *map(_INT32, (0, 3, 1))])
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.Constant(ir.VectorType(values[0].type.element, LANES), None)
+        for lane in range(LANES):
+            item = builder.extract_value(values[0], lane)
+            vector = builder.insert_element(vector, item, INT32(lane))
+        half = builder.sitofp(vector, ir.VectorType(DOUBLE, LANES))
+        return cgutils.pack_array(builder, [doubled(builder, half)])
 
-    return types.void(matrix, row, span), emit
+    return WIDE(integers), emit
 
 
 @intrinsic
@@ -179,12 +104,12 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = reduce(builder.fadd, _unpack(builder, values[0]))
+        vector = reduce(builder.fadd, unpack(builder, values[0]))
         for distance in (4, 2):
             if distance < lanes.width:
                 vector = builder.fadd(vector, _permute(builder, vector, distance.__xor__))
         number = context.make_complex(builder, types.complex128)
-        number.real, number.imag = (builder.extract_element(vector, _INT32(i)) for i in (0, 1))
+        number.real, number.imag = (builder.extract_element(vector, INT32(i)) for i in (0, 1))
         return number._getvalue()
 
     return types.complex128(lanes), emit
@@ -195,13 +120,13 @@ def two_totals(_: Any, a: Any, b: Any) -> Any:
     """The sums of the numbers in the vectors a and b, side by side in a vector of two."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (first,), (second,) = (_unpack(builder, value) for value in values)
+        (first,), (second,) = (unpack(builder, value) for value in values)
         width, half = a.width, a.width // 2
         kept = [*range(half), *range(width + half, 2 * width)]
         crossed = list(range(half, width + half))
-        both = builder.fadd(*(_shuffle(builder, first, second, at) for at in (kept, crossed)))
+        both = builder.fadd(*(shuffle(builder, first, second, at) for at in (kept, crossed)))
         if width == 8:
-            parts = (_shuffle(builder, both, both, at) for at in ([0, 1, 4, 5], [2, 3, 6, 7]))
+            parts = (shuffle(builder, both, both, at) for at in ([0, 1, 4, 5], [2, 3, 6, 7]))
             both = builder.fadd(*parts)
         return cgutils.pack_array(builder, [both])
 
@@ -214,9 +139,9 @@ def spread(_: Any, two: Any, like: Any) -> Any:
     result = types.UniTuple(Lanes(like.width), 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (vector,) = _unpack(builder, values[0])
+        (vector,) = unpack(builder, values[0])
         orders = ([slot, slot + 1] * (like.width // 2) for slot in (0, 2))
-        full = [cgutils.pack_array(builder, [_shuffle(builder, vector, vector, o)]) for o in orders]
+        full = [cgutils.pack_array(builder, [shuffle(builder, vector, vector, o)]) for o in orders]
         return context.make_tuple(builder, result, full)
 
     return result(two, like), emit
@@ -227,7 +152,7 @@ def dot(_: Any, a: Any, b: Any) -> Any:
     """The sum of a * b over the vectors of a row, slot by slot, as one vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first, *others = zip(_unpack(builder, values[0]), _unpack(builder, values[1]), strict=True)
+        first, *others = zip(unpack(builder, values[0]), unpack(builder, values[1]), strict=True)
         result = builder.fmul(*first)
         for left, right in others:
             result = _fused(builder, left, right, result)
@@ -243,9 +168,7 @@ def _operation(emit: Callable[..., Any]) -> Any:
         result = max(operands, key=lambda lanes: lanes.count)
 
         def emit_all(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            rows = [
-                _unpack(builder, value) * (result.count // value.type.count) for value in values
-            ]
+            rows = [unpack(builder, value) * (result.count // value.type.count) for value in values]
             vectors = [emit(builder, *group) for group in zip(*rows, strict=True)]
             return cgutils.pack_array(builder, vectors)
 
@@ -274,10 +197,17 @@ def _slot_sums(builder: Any, a: Any, b: Any) -> Any:
     width = a.type.count
     even = [(slot & ~1) + width * (slot % 2) for slot in range(width)]
     odd = [slot + 1 for slot in even]
-    return builder.fadd(_shuffle(builder, a, b, even), _shuffle(builder, a, b, odd))
+    return builder.fadd(shuffle(builder, a, b, even), shuffle(builder, a, b, odd))
 
 
-# Arithmetic goes slot by slot: it does not know that two slots make a complex number.
+def _complex_product(builder: Any, a: Any, b: Any) -> Any:
+    real, imag = (_permute(builder, b, source) for source in ((~1).__and__, (1).__or__))
+    crossed = builder.fmul(_permute(builder, _conjugated(builder, a), (1).__xor__), imag)
+    return _fused(builder, a, real, crossed)
+
+
+times_complex = _operation(_complex_product)
+# The other arithmetic goes slot by slot: it does not know that two slots make a complex number.
 add = _operation(lambda builder, a, b: builder.fadd(a, b, flags=_IN_ORDER))
 subtract = _operation(lambda builder, a, b: builder.fsub(a, b))
 scale = _operation(lambda builder, a, b: builder.fmul(a, b))

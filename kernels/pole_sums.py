@@ -7,10 +7,11 @@ O(√n) rows, so they stay in cache and a new set of poles costs few exponential
 
 from numba import uint64
 
+from .access import pick, store
 from .cholesky import factor_wide, solve
 from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, kernel
 from .dense import inner_products, multiply
-from .lanes import BLOCK
+from .lanes import BLOCK, LANES, each_twice, scale, splat, subtract, times_complex
 
 
 @kernel(Columns, Matrix, Matrix, Int, Reals, Matrix)
@@ -21,18 +22,22 @@ def gather_waveforms(
 
     The rest of each row is zeroed. Flops: 6 or 9 an entry of A.
     """
-    rank, low_bits = uint64(len(centres)), (1 << shift) - 1
-    for k in range(rank):
-        for at in range(uint64(len(cols))):
-            t = cols[at]
-            value = coarse[uint64(t >> shift), k] * fine[uint64(t & low_bits), k]
-            out[k, at] = value
-            if len(out) > len(centres):
-                lever = t - centres[k]
-                out[rank + k, at] = complex(value.real * lever, value.imag * lever)
+    rank, low, last, at = len(centres), (1 << shift) - 1, len(cols) - 1, 0
+    while at <= last:
+        a, b = cols[uint64(at)], cols[uint64(min(at + 1, last))]
+        c, d = cols[uint64(min(at + 2, last))], cols[uint64(min(at + 3, last))]
+        highs = a >> shift, b >> shift, c >> shift, d >> shift
+        lows = a & low, b & low, c & low, d & low
+        times = each_twice((a, b, c, d))
+        for k in range(uint64(rank)):
+            value = times_complex(pick(coarse, highs, k), pick(fine, lows, k))
+            store(out, k, at, value)
+            if len(out) > rank:
+                store(out, uint64(rank) + k, at, scale(value, subtract(times, splat(centres[k]))))
+        at += LANES
     for k in range(uint64(len(out))):
-        for at in range(uint64(len(cols)), uint64(out.shape[1])):
-            out[k, at] = 0
+        for place in range(uint64(len(cols)), uint64(out.shape[1])):
+            out[k, place] = 0
 
 
 @kernel(Offsets, Columns, Int)

@@ -1,22 +1,34 @@
-"""Sums over the pairs of samples in one channel, for the starts. Columns ascend in each row."""
+"""Sums over the pairs of samples in one channel, for the starts.
+
+Columns ascend in each row. `values` is a matrix of one row.
+"""
 
 from numba import types, uint32, uint64
 
-from .compiler import Array, Columns, Int, Offsets, Values, array, kernel
+from .access import load_row, store
+from .compiler import Array, Columns, Int, Offsets, array, kernel
+from .lanes import add, conj, subtract, times_complex
+
+_Rows = array(types.complex128, 2)
+_ONE = (0,)  # The span of one number.
 
 
-@kernel(Offsets, Columns, Values, Values)
+@kernel(Offsets, Columns, _Rows, _Rows)
 def add_lag_sums(starts: Array, cols: Array, values: Array, out: Array) -> None:
-    """out[d] += Σ_l Σ_a x_l[a + d] conj x_l[a], for d ≥ 0. Flops: 4 Σ m_l (m_l + 1)."""
+    """out[0, d] += Σ_l Σ_a x_l[a + d] conj x_l[a], for d ≥ 0. Flops: 4 Σ m_l (m_l + 1)."""
     for row in range(len(starts) - 1):
         stop = uint64(starts[row + 1])
         for i in range(uint64(starts[row]), stop):
-            a, earlier = cols[i], values[i].conjugate()
+            a, earlier = cols[i], conj(load_row(values, 0, i, _ONE))
             for j in range(i, stop):
-                out[uint32(cols[j] - a)] += values[j] * earlier
+                lag, term = (
+                    uint32(cols[j] - a),
+                    times_complex(earlier, load_row(values, 0, j, _ONE)),
+                )
+                store(out, 0, lag, add(load_row(out, 0, lag, _ONE), term))
 
 
-@kernel(Offsets, Columns, Values, Int, array(types.complex128, 2))
+@kernel(Offsets, Columns, _Rows, Int, _Rows)
 def mark_hankel_gram(starts: Array, cols: Array, values: Array, other: int, out: Array) -> None:
     """Begin Σ_l H_l H_lᴴ, for the len(out) × `other` Hankel matrices of the rows.
 
@@ -30,18 +42,22 @@ def mark_hankel_gram(starts: Array, cols: Array, values: Array, other: int, out:
         while inside < stop and cols[inside] < size - 1:
             inside += 1
         for i in range(starts[row], stop):
-            a, value = cols[i], values[i]
+            a, value = cols[i], load_row(values, 0, i, _ONE)
             while reach < stop and cols[reach] - a < size:
                 reach += 1
             enters = max(0, a - other + 1)
             shift = a - enters
             for j in range(uint64(i), uint64(reach)):
-                out[uint64(enters), uint32(cols[j] - shift)] += value * values[j].conjugate()
+                at = uint32(cols[j] - shift)
+                term = times_complex(value, conj(load_row(values, 0, j, _ONE)))
+                store(out, enters, at, add(load_row(out, enters, at, _ONE), term))
             for j in range(uint64(i), uint64(max(i, inside))):
-                out[uint64(a + 1), uint32(cols[j] + 1)] -= value * values[j].conjugate()
+                at = uint32(cols[j] + 1)
+                term = times_complex(value, conj(load_row(values, 0, j, _ONE)))
+                store(out, a + 1, at, subtract(load_row(out, a + 1, at, _ONE), term))
 
 
-@kernel(array(types.complex128, 2))
+@kernel(_Rows)
 def sum_hankel_gram(gram: Array) -> None:
     """Run sums down the marked diagonals, and mirror them. Flops: len(gram)²."""
     one = uint64(1)

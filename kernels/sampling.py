@@ -2,6 +2,7 @@
 
 from numba import types, uint32, uint64
 
+from .access import load_row, prefetch, store
 from .compiler import (
     Array,
     Columns,
@@ -21,12 +22,9 @@ from .lanes import (
     dot,
     fma,
     imags,
-    load_row,
-    prefetch,
     reals,
     slot_sums,
     spread,
-    store,
     subtract,
     swap,
     total,
@@ -71,8 +69,9 @@ def residual_products(
         while at < stop:
             misfits, first, second = coming, cols[at], cols[at + one]
             if fetch_ahead:
-                prefetch(table, cols[at + uint64(LOOKAHEAD - 1)], span)
-                prefetch(table, cols[at + uint64(LOOKAHEAD)], span)
+                for line in range(width // 2):
+                    prefetch(table, cols[at + uint64(LOOKAHEAD - 1)], 64 * line)
+                    prefetch(table, cols[at + uint64(LOOKAHEAD)], 64 * line)
             at, entry, other_entry = at + two, a, b
             a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
             x, y = add(dot(a, real), swap(dot(a, imag))), add(dot(b, real), swap(dot(b, imag)))
@@ -93,6 +92,40 @@ def residual_products(
         store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
     parts = total(squares)
     return parts.real + parts.imag
+
+
+@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag)
+def sample_products(
+    rows: Array,
+    starts: Array,
+    cols: Array,
+    values: Array,
+    mixing: Array,
+    table: Array,
+    to_table: bool,
+    span: tuple[int, ...],
+) -> None:
+    """A third of `residual_products`: add up (Vᴴ Y)ᵀ if `to_table`, or else Y Cᴴ.
+
+    Flops: 8 m rank.
+    """
+    width, one = len(span), uint64(1)
+    for run in range(uint64(len(rows))):
+        row, at, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
+        weights = load_row(mixing, row, 0, span)
+        real, imag = reals(weights), conj(imags(weights))
+        straight = crossed = zeros_like(weights)
+        while at < stop:
+            value, column = spread(load_row(values, 0, at, (0, 0)), weights)[0], cols[at]
+            if to_table:
+                pulled = fma(real, value, load_row(table, column, width, span))
+                store(table, column, width, fma(imag, swap(value), pulled))
+            else:
+                entry = load_row(table, column, 0, span)
+                straight, crossed = fma(entry, value, straight), fma(entry, swap(value), crossed)
+            at += one
+        pulled = slot_sums(straight, conj(crossed))
+        store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
 
 
 @kernel_by_width(Matrix, Matrix)

@@ -4,8 +4,10 @@ from math import isnan
 
 from numba import types, uint32, uint64
 
+from .access import prefetch
 from .compiler import Array, Columns, Int, Offsets, Values, array, kernel
 
+_AHEAD = 16  # Samples. With many rows, every write would otherwise wait for memory.
 _Indices = array(types.int64, 1, "A", readonly=True)
 _Given = array(types.complex128, 1, "A", readonly=True)
 
@@ -25,7 +27,12 @@ def scatter_rows(
     rows: Array, cols: Array, values: Array, cursors: Array, cols_out: Array, values_out: Array
 ) -> None:
     """Write each sample at its row's cursor, and advance the cursor."""
+    last = uint64(len(rows) - 1)
     for at in range(uint64(len(rows))):
+        prefetch(cursors, rows[min(at + uint64(2 * _AHEAD), last)], 0)
+        coming = cursors[uint64(rows[min(at + uint64(_AHEAD), last)])]
+        prefetch(cols_out, coming, 0)
+        prefetch(values_out, coming, 0)
         if not (isnan(values[at].real) or isnan(values[at].imag)):
             target = uint64(cursors[uint64(rows[at])])
             cursors[uint64(rows[at])] += 1
@@ -43,12 +50,11 @@ def sort_rows(
     spare_values: Array,
     kept: Array,
 ) -> None:
-    """Sort each row by column and average repeats, leaving kept[row] samples at its front.
+    """Sort each row by column and average repeats, which leaves kept[row] samples.
 
-    The places that repeats free get column −1. Scratch: the middle three, one longer than the
-    longest row.
+    The rows close up toward starts[0]. Scratch: the middle three, one longer than the longest row.
     """
-    one = uint64(1)
+    one, front = uint64(1), uint64(starts[0])
     for row in range(len(starts) - 1):
         first, stop = uint64(starts[row]), uint64(starts[row + 1])
         count = stop - first
@@ -57,6 +63,10 @@ def sort_rows(
         for at in range(first + one, stop):
             ascending &= cols[at - one] < cols[at]
         if ascending:
+            if front < first:
+                for at in range(count):
+                    cols[front + at], values[front + at] = cols[first + at], values[first + at]
+            front += count
             continue
 
         # As many buckets as samples, then an insertion sort of what is nearly in order.
@@ -80,7 +90,7 @@ def sort_rows(
                 target -= one
             spare_cols[target], spare_values[target] = column, value
 
-        target, copies = first, 1.0
+        target, copies = front, 1.0
         cols[target], values[target] = spare_cols[0], spare_values[0]
         for at in range(one, count):
             if spare_cols[at] == cols[target]:
@@ -94,6 +104,4 @@ def sort_rows(
             else:
                 target, copies = target + one, 1.0
                 cols[target], values[target] = spare_cols[at], spare_values[at]
-        kept[row] = target + one - first
-        for at in range(target + one, stop):
-            cols[at] = -1
+        kept[row], front = target + one - front, target + one

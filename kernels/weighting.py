@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .access import gather, load_twice, store
 from .compiler import Array, Matrix, Reals, kernel
-from .lanes import LANES, gather, load_twice, scale, store
+from .lanes import LANES, scale
 
 _CHUNK = 128  # Columns at a time, so that a transposed operand stays in cache across the rows.
 

@@ -22,7 +22,8 @@ def projector(basis):
 def test_hankel_gram_from_pairs(case):
     _, data = case.draw()
     given, gram = cases.observations(data), np.zeros((case.window,) * 2, complex)
-    mark_hankel_gram(given.starts, given.cols, given.values, case.length + 1 - case.window, gram)
+    other = case.length + 1 - case.window
+    mark_hankel_gram(given.starts, given.cols, given.values[None], other, gram)
     sum_hankel_gram(gram)
     assert_close(gram, projector(naive.unfold(naive.hankel(naive.zero_filled(data), len(gram)), 0)))
 

@@ -55,7 +55,7 @@ class Context:
                 return fit.model(self.options.window)
             return model if self.levels is None else model.scaled(self.levels)
 
-        self.monitor.widen = widen
+        self.monitor.widen_with(widen)
 
     def most_poles(self, observations: Observations) -> int:
         """The highest rank that a least-squares search may visit and still be tested by."""

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from scalht_kernels import sampling
+from scalht_kernels.compiler import Kernel
 from scalht_kernels.weighting import skew_diagonal_lengths
 
 from .._inputs.observations import Observations
@@ -34,6 +35,9 @@ class Sampler:
         shareable = min(self.flops, self.flops * observations.size / (4 * length * team.threads))
         self._parts = team.row_ranges(observations.starts, shareable)
         self._width = width = rank + (-rank % (2 if rank <= 8 else 4))
+        cached = _CACHE_BYTES // (32 * width)
+        self._tile = min(length, max(cached, int(_SHORTEST_RUN / observations.rate)))
+        self._fetch_ahead = width <= _NARROW or self._tile > cached
         self._mixing = aligned_zeros(channels * 2 * width).reshape(channels, -1)
         self._tables = [
             aligned_zeros((length + 1) * 2 * width).reshape(length + 1, -1) for _ in self._parts
@@ -46,15 +50,13 @@ class Sampler:
     def load(self, observations: Observations) -> None:
         """Switch to other samples on the same grid."""
         self.observations = observations
-        prepared = self.team.run([partial(self._prepare, *item) for item in enumerate(self._parts)])
-        self._passes: list[Call] = [call for call, _ in prepared]
-        self.energy = sum(energy for _, energy in prepared)
+        self._runs = self.team.map(self._weighted_runs, self._parts)
+        self.energy = sum(float(np.vdot(values, values).real) for *_, values in self._runs)
 
-    def _prepare(self, index: int, part: slice) -> tuple[Call, float]:
-        observations, width = self.observations, self._width
+    def _weighted_runs(self, part: slice) -> tuple[np.ndarray, ...]:
+        observations, tile = self.observations, self._tile
         starts = observations.starts[part.start : part.stop + 1]
         size, rows = int(starts[-1] - starts[0]), len(starts) - 1
-        tile = max(_CACHE_BYTES // (32 * width), int(_SHORTEST_RUN / observations.rate))
         most_runs = min(size, rows * -(-observations.length // tile))
         run_rows, run_starts = np.empty(most_runs, np.int32), np.empty(most_runs + 1, np.int64)
         room = size + most_runs + sampling.LOOKAHEAD
@@ -63,47 +65,48 @@ class Sampler:
             *(starts, observations.cols, observations.values, self.root_weights, tile),
             *(np.empty(rows, np.int64), run_rows, run_starts, cols, values),
         )
-        fetch_ahead = width <= _NARROW or 32 * width * min(tile, observations.length) > _CACHE_BYTES
-        call = sampling.residual_products(width).bind(
-            *(run_rows[:runs], run_starts, cols, values[None]),
-            *(self._mixing[part], self._tables[index], fetch_ahead, (0,) * width),
-        )
-        return call, float(np.vdot(values, values).real)
+        return run_rows[:runs], run_starts, cols, values[None]
 
     def bind(self, mixing: np.ndarray, signals: np.ndarray) -> Call:
         """The pass, for whatever Vᵀ (`mixing`) and C (`signals`) hold when it is called."""
-        stage, span = sampling.stage(self._width), (0,) * self._width
+        kernel = sampling.residual_products(self._width)
+        run = self._bind(kernel, self._fetch_ahead, mixing, signals)
 
-        def share(index: int, stage_mixing: Call, stage_table: Call) -> float:
-            stage_mixing()
-            stage_table()
-            return self._passes[index]()
+        def measure() -> None:
+            self.squares = sum(run())
 
-        shares = [
-            partial(
-                share,
-                index,
-                stage.bind(mixing[:, part], self._mixing[part], span),
-                stage.bind(signals, self._tables[index][:-1], span),
-            )
-            for index, part in enumerate(self._parts)
-        ]
-
-        def run() -> None:
-            self.squares = sum(self.team.run(shares))
-            for sums in self._sums[1:]:
-                self.table_out += sums
-
-        return run
+        return measure
 
     def combine_channels(self, mixing: np.ndarray) -> np.ndarray:
         """mixingᴴ X₀, where X₀ is the zero-filled data. `mixing` has at most `rank` columns."""
-        count = mixing.shape[1]
-        self.bind(np.asarray(mixing.T, complex), np.zeros(self.table.T.shape, complex))()
-        return self.table_out[:, :count].T * (-1 / self.root_weights)
+        kernel = sampling.sample_products(self._width)
+        self._bind(kernel, True, np.asarray(mixing.T, complex), self.table.T[:0])()
+        return self.table_out[:, : mixing.shape[1]].T / self.root_weights
 
     def correlate_channels(self, signals: np.ndarray) -> np.ndarray:
         """X₀ signalsᴴ. `signals` has at most `rank` rows."""
-        silent = np.zeros(self.mixing_out.T.shape, complex)
-        self.bind(silent, np.asarray(signals * (-1 / self.root_weights), complex))()
+        kernel, signals = sampling.sample_products(self._width), signals / self.root_weights
+        self._bind(kernel, False, self.mixing_out.T[:0], np.asarray(signals, complex))()
         return self.mixing_out[:, : len(signals)].copy()
+
+    def _bind(self, kernel: Kernel, flag: bool, mixing: np.ndarray, signals: np.ndarray) -> Call:
+        span = (0,) * self._width
+        stage, walk = sampling.stage(self._width).bind(), kernel.bind()
+
+        def share(index: int, source: np.ndarray, rows: np.ndarray, table: np.ndarray) -> float:
+            stage(source, rows, span)
+            stage(signals, table[:-1], span)
+            return walk(*self._runs[index], rows, table, flag, span)
+
+        shares = [
+            partial(share, index, mixing[:, part], self._mixing[part], self._tables[index])
+            for index, part in enumerate(self._parts)
+        ]
+
+        def run() -> list[float]:
+            results = self.team.run(shares)
+            for sums in self._sums[1:]:
+                self.table_out += sums
+            return results
+
+        return run

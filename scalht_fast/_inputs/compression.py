@@ -61,8 +61,11 @@ def compress_entries(
         scratch = (np.empty(room, dtype) for dtype in (np.int64, np.int32, complex))
         sort_rows(starts[part.start : part.stop + 1], length, *out, *scratch, kept[part])
 
-    team.map(sort, team.row_ranges(starts, _SORTING_FLOPS * len(values)))
-    if kept.sum() < starts[-1]:
-        unique = out[0] >= 0
-        return Observations(offsets(kept), out[0][unique], out[1][unique], length, real)
-    return Observations(starts, *out, length, real)
+    parts = team.row_ranges(starts, _SORTING_FLOPS * len(values))
+    team.map(sort, parts)
+    closed = offsets(kept)
+    for part in parts:  # Repeats leave a space after each part.
+        source, target = starts[part.start], slice(closed[part.start], closed[part.stop])
+        for array in out if source > target.start else ():
+            array[target] = array[source : source + target.stop - target.start]
+    return Observations(closed, out[0][: closed[-1]], out[1][: closed[-1]], length, real)

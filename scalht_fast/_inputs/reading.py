@@ -97,7 +97,8 @@ def _check_shape(shape: tuple[int, ...], axis: int) -> None:
 
 def _seen(data: Any, array: np.ndarray, mask: Any) -> np.ndarray:
     require_memory(2.0 * array.size, f"an array of shape {array.shape}", "pass it as Samples")
-    seen = array == array
+    seen = np.isnan(array)
+    np.logical_not(seen, out=seen)
     if isinstance(data, np.ma.MaskedArray):
         seen &= ~np.ma.getmaskarray(data)
     if mask is not None:

@@ -50,6 +50,10 @@ class State:
         )
 
 
+def _unchanged(model: Model) -> Model:
+    return model
+
+
 class Monitor:
     """Counts steps, and says when the caller's callback or step limit ends the solve."""
 
@@ -64,8 +68,7 @@ class Monitor:
         self.stages: list[str] = []
         self.stopped_by_callback = False
         self.max_iter = np.inf if max_iter is None else max_iter
-        # Stages that fit only some of the samples set this, to show the callback every channel.
-        self.widen: Callable[[Model], Model] = lambda model: model
+        self._widen: Callable[[Model], Model] = _unchanged
         self._orientation, self._callback, self._stage = orientation, callback, ""
         self._bar: Any = None
         if progress:
@@ -77,8 +80,16 @@ class Monitor:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._widen = (
+            _unchanged  # It refers back to us, and the cycle would keep the samples alive.
+        )
         if self._bar is not None:
             self._bar.close()
+
+    def widen_with(self, widen: Callable[[Model], Model]) -> None:
+        """For stages that fit only some of the channels: how to show the callback them all."""
+        if self._callback is not None:
+            self._widen = widen
 
     @property
     def halted(self) -> bool:
@@ -102,7 +113,7 @@ class Monitor:
         if self._callback is not None and self._orientation is not None:
             count = len(self.history)
             state = State(
-                count, self._stage, residual, lambda: self.widen(build()), self._orientation
+                count, self._stage, residual, lambda: self._widen(build()), self._orientation
             )
             answer = self._callback(state)
             self.stopped_by_callback = isinstance(answer, bool | np.bool_) and bool(answer)

@@ -6,6 +6,7 @@ import numpy as np
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
+_INDEPENDENT = 0.05
 _KEPT_BLOCKS = 2  # Ritz vectors carried over a restart, in blocks.
 
 
@@ -33,11 +34,18 @@ def leading_eigenvectors(
         unsettled = norms > np.maximum(tol * abs(values[:count]), 1e-14 * abs(values).max())
         if not unsettled.any():
             return basis[:, :count], True
-        fresh = fresh[:, unsettled]
-        for _ in range(2):  # Nearly dependent residuals lose their orthogonality the first time.
-            fresh = np.linalg.qr(fresh - basis @ (basis.conj().T @ fresh))[0]
+        fresh = _orthonormal(fresh[:, unsettled] / norms[unsettled], basis)
         basis, images = np.hstack([basis, fresh]), np.hstack([images, apply(fresh)])
     return basis[:, :count], False
+
+
+def _orthonormal(fresh: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Unit columns, made orthogonal to `basis` and to each other."""
+    for _ in range(2):  # Nearly dependent columns lose their orthogonality the first time.
+        fresh, triangle = np.linalg.qr(fresh - basis @ (basis.conj().T @ fresh))
+        if abs(triangle.diagonal()).min() > _INDEPENDENT:
+            break
+    return fresh
 
 
 def dense_eigenvectors(matrix: np.ndarray, count: int) -> np.ndarray:

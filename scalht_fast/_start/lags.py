@@ -28,7 +28,7 @@ def lag_sums(observations: Observations, team: Team) -> np.ndarray:
     def by_pairs(part: slice) -> np.ndarray:
         sums = np.zeros(length, complex)
         for starts in pair_batches(observations.starts[part.start : part.stop + 1]):
-            add_lag_sums(starts, observations.cols, observations.values, sums)
+            add_lag_sums(starts, observations.cols, observations.values[None], sums[None])
         return sums
 
     def by_ffts(part: slice) -> np.ndarray:

@@ -77,7 +77,7 @@ def _hankel_subspace(
     gram = np.zeros((height, height), complex)
     other = observations.length + 1 - height
     for starts in pair_batches(observations.starts):
-        mark_hankel_gram(starts, observations.cols, observations.values, other, gram)
+        mark_hankel_gram(starts, observations.cols, observations.values[None], other, gram)
     sum_hankel_gram(gram)
     if height > _DIRECT_SIZE:
         rounds = _ROUNDS // 2 if height <= _FALLBACK_SIZE else 4 * _ROUNDS
