@@ -32,7 +32,7 @@ def test_hankel_gram_from_pairs(case):
 def test_lag_sums_from_pairs(case):
     _, data = case.draw()
     given, sums = cases.observations(data), np.zeros(case.length, complex)
-    add_lag_sums(given.starts, given.cols, given.values, sums)
+    add_lag_sums(given.starts, given.cols, given.values[None], sums[None])
     assert_close(sums, naive.lag_sums(data))
 
 
