@@ -53,6 +53,17 @@ def problem(channels, length, rank, rate, seed=0, gap=0.0):
     return truth, hide(truth, random_mask(truth.shape, rate, rng))
 
 
+def noisy_problem(channels, length, rank, rate, snr_db, seed=0, real=False):
+    """As `problem`, with frequencies 2/n apart. A `real` one has `rank` cosines."""
+    rng = np.random.default_rng(seed)
+    frequencies = separated_frequencies(rank, (5 if real else 2) / length, rng)
+    if real:
+        frequencies = 0.02 + 0.46 * frequencies
+    truth = sinusoids(channels, length, frequencies, rng)
+    truth = truth.real if real else truth
+    return truth, hide(add_noise(truth, snr_db, rng), random_mask(truth.shape, rate, rng))
+
+
 def easy_problem(seed=0):
     """Rank 3, 12 × 47: every method solves it, in a few milliseconds."""
     return problem(12, 47, 3, 0.6, seed, gap=0.1)

@@ -5,7 +5,7 @@ import pytest
 
 from scalht_fast._descent.layout import Layout
 from scalht_fast._runtime.fft import Plan, smooth_size
-from scalht_fast._runtime.memory import wide_zeros
+from scalht_fast._runtime.memory import padded, wide_zeros
 from scalht_kernels import cholesky, convolution
 from scalht_kernels.dense import inner_products, multiply
 from scalht_kernels.mode_products import mode_product
@@ -53,6 +53,21 @@ def test_a_gram_matrix_is_mirrored(rng, p, n):
 def gram_matrix(rng, size, rank):
     root = gaussian(rng, rank, size)
     return naive.herm(root) @ root
+
+
+@pytest.mark.parametrize(("size", "count"), [(1, 1), (5, 5), (6, 3), (9, 1), (16, 8), (22, 11)])
+def test_the_wide_factorisation_carries_columns_along(rng, size, count):
+    matrix, extra = gram_matrix(rng, size, 2 * size), gaussian(rng, size, 3)
+    both, reciprocals = wide_zeros(size, padded(size) + 3), np.zeros(count)
+    both[:, :size], both[:, padded(size) :][:, :3] = matrix, extra
+    cholesky.factor_wide(both, reciprocals)
+    lower = np.linalg.cholesky(matrix[:count, :count])
+    above = np.linalg.solve(lower, matrix[:count, count:])
+    schur = matrix[count:, count:] - naive.herm(above) @ above
+    assert_close(1 / reciprocals, lower.diagonal().real)
+    assert_close(np.triu(both[:count, :size], 1), np.triu(np.hstack([naive.herm(lower), above]), 1))
+    assert_close(np.triu(both[count:, count:size]), np.triu(schur))
+    assert_close(both[:count, padded(size) :][:, :3], np.linalg.solve(lower, extra[:count]))
 
 
 @pytest.mark.parametrize(("size", "count"), [(1, 1), (5, 5), (6, 3), (9, 1)])

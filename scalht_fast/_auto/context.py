@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._inputs.observations import Observations
-from .._inputs.options import Options
+from .._inputs.options import MOST_POLES, Options
 from .._poles.fitter import PoleFitter
 from .._poles.search import Search
 from .._poles.significance import spare_samples
@@ -13,8 +13,6 @@ from .._poles.waveforms import clip_growth
 from .._results.models import Model
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
-
-MOST_POLES = 64  # The search stops here unless a rank is given.
 
 
 class Context:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._inputs.observations import Observations, squared
+from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
-from .._poles.search import NEGLIGIBLE
+from .._poles.search import NEGLIGIBLE, Search
 from .context import Context
 
 _FIRST_CUT = 3.0
@@ -13,6 +14,7 @@ _FIRST_CUT = 3.0
 _STRICT_CUT, _STRICT_ROUNDS = 3.0, 4
 _COMPLEX_CUT, _REAL_CUT = 4.0, 6.3
 _MOST_ROUNDS = 20
+_BRIEF, _SPIKE_SHARE = 0.1, 0.8
 
 
 def find_outliers(
@@ -28,6 +30,7 @@ def find_outliers(
             return np.zeros_like(flags), poles
         search = context.search(kept)
         fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
+        fit = _without_spike_poles(search, fit)
         poles, exact = fit.poles, search.exact(fit)
         model = (fit if exact else with_ridge(search.fitter, fit, 2)).model()
         sizes = abs(observations.misfit(model.mixing, model.table))
@@ -39,6 +42,19 @@ def find_outliers(
         if context.monitor.halted or (not strict and np.array_equal(before, flags)):
             break
     return flags, poles
+
+
+def _without_spike_poles(search: Search, fit: PoleFit) -> PoleFit:
+    """A pole that dies within a few samples can hide an outlier at either end of the record."""
+    observations = fit.observations
+    brief = abs(fit.poles.real) > max(_BRIEF, 8 / observations.length)
+    if brief.all() or not brief.any():
+        return fit
+    lasting = search.refined(fit.poles[~brief])
+    gains = np.sort(squared(lasting.misfit().values))[::-1]
+    # A true pole is shared, and so explains more than a sample or two.
+    few = gains[: 2 * brief.sum() if observations.channels > 1 else brief.sum()].sum()
+    return lasting if few > _SPIKE_SHARE * (lasting.squares - fit.squares) else fit
 
 
 def _first_suspects(observations: Observations) -> np.ndarray:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from .._inputs.observations import Observations
+from .._inputs.options import MOST_POLES
 from .._poles.fitter import PoleFit
 from .._poles.ridge import widened, with_ridge
 from .._poles.search import Search
-from .context import MOST_POLES, Context
+from .context import Context
 from .holdout import Fold, Score, score
 
 _SINGLY = 14  # Sinusoids that are added one at a time.

@@ -13,6 +13,7 @@ from .._runtime.memory import require_memory
 from .observations import Observations
 
 METHODS = ("auto", "accelerated", "paper")
+MOST_POLES = 64  # The search stops here unless a rank is given.
 Ranks = tuple[int, int, int]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
-from .._inputs.options import Options
+from .._inputs.options import MOST_POLES, Options
 from .._inputs.orientation import Orientation
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
@@ -17,7 +17,8 @@ from . import outcome as reasons
 from .outcome import Outcome
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
-_NO_SKILL = 0.97
+_NO_SKILL, _POOR_SKILL = 0.97, 0.25
+_HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
 
@@ -108,6 +109,15 @@ def _sampling_doubts(
         )
 
 
+def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
+    """Held-out samples are predicted poorly, and too few for noise alone to be the reason."""
+    if outcome.reason != reasons.VALIDATED or outcome.skill is None or outcome.skill < _POOR_SKILL:
+        return False
+    spare = observations.size - 2 * observations.channels * outcome.model.rank
+    explained = observations.size * (1 - outcome.skill**2)
+    return min(spare, explained) < _HANDFUL
+
+
 def _fit_doubts(
     observations: Observations,
     orientation: Orientation,
@@ -133,14 +143,25 @@ def _fit_doubts(
             "the fit explains little more than it would of noise, so the fill cannot be trusted: "
             "the samples are too few or too noisy, or not a few shared sinusoids"
         )
+    elif _is_unsettled(observations, outcome):
+        yield (
+            f"too few samples: {observations.size} do not settle the poles, and held-out ones are "
+            f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"
+        )
 
-    if outcome.reason != reasons.NOISE_FLOOR and (
-        options.rank is not None or options.method != "auto"
-    ):
+    chosen = options.rank is None and options.method == "auto"
+    capped = chosen and model.rank >= MOST_POLES - 1
+    if capped or (not chosen and outcome.reason != reasons.NOISE_FLOOR):
         misfit = observations.with_values(observations.misfit(model.mixing, model.table))
         gain = find_peaks(misfit, True, False, team, 1).gains[0]
         chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
-        if gain > chance and (gain > 0.01 * variation or gain > 0.2 * squares):
+        if capped:
+            if gain > chance and squares > 0.01 * variation:
+                yield (
+                    f"the search stops at {MOST_POLES} poles, and the residual still holds a "
+                    "sinusoid; give a higher rank"
+                )
+        elif gain > chance and (gain > 0.01 * variation or gain > 0.2 * squares):
             other = "" if options.method == "auto" else ", or the iteration is stuck"
             yield (
                 f"rank {model.rank} is too low{other}: the residual still holds a sinusoid. A real "

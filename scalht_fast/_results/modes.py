@@ -109,7 +109,9 @@ def find_modes(
             chance *= 1 - np.einsum("jk,kj->j", fit.ridge, fit.covariance).real / len(
                 fit.amplitudes
             )
-        insignificant = ~(fit.worth > np.maximum(chance, NEGLIGIBLE**2 * observations.energy))
+        # A prior that ties a spare pole's amplitudes to a strong one's would lend it worth.
+        worth = np.minimum(fit.worth, observations.counts @ squared(fit.amplitudes))
+        insignificant = ~(worth > np.maximum(chance, NEGLIGIBLE**2 * observations.energy))
 
     poles, length = fit.poles, observations.length
     frequency, copies = poles.imag / (2 * np.pi), np.ones(fit.rank)

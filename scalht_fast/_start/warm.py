@@ -4,22 +4,29 @@ import numpy as np
 
 from .._descent.sampler import Sampler
 from .._inputs.options import Ranks
+from .._poles.fitter import PoleFitter
+from .._poles.ridge import with_ridge
 from .._poles.waveforms import waveforms
 from .._results.models import Factors, Model
 from .spectral import finish_start
 
 
 def warm_start(sampler: Sampler, model: Model, ranks: Ranks, rng: np.random.Generator) -> Factors:
-    """The earlier factors if they suit these samples; otherwise only their poles carry over."""
+    """The earlier factors, or their poles with new amplitudes, or at least the poles' span."""
     observations, n1 = sampler.observations, sampler.window
     n2 = observations.length + 1 - n1
     shapes = (n1, ranks[0]), (n2, ranks[1]), (observations.channels, ranks[2])
-    same_shape = tuple(factor.shape for factor in model.factors[:3]) == shapes
-    if (
-        same_shape
-        and observations.squared_misfit(model.mixing, model.table) < observations.energy / 2
-    ):
-        return model.factors
+    fitter = PoleFitter(observations, sampler.team)
+    fit = with_ridge(fitter, fitter(model.poles_for(observations.real), slopes=False), 1)
+    misfits = {
+        each: observations.squared_misfit(each.mixing, each.table)
+        for each in (model, fit.model(n1))
+        if tuple(factor.shape for factor in each.factors[:3]) == shapes
+    }
+    for each, misfit in misfits.items():
+        # Earlier factors that are about as good come first: they continue the earlier descent.
+        if misfit < min(observations.energy / 2, 4 * min(misfits.values()) + 1e-300):
+            return each.factors
 
     def basis(height: int, rank: int) -> np.ndarray:
         known = waveforms(model.poles[:rank], height, 0, height)
