@@ -13,6 +13,8 @@ from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values,
 from .dense import inner_products, multiply
 from .lanes import BLOCK, LANES, each_twice, scale, splat, subtract, times_complex
 
+_LEAST_SHARE = 0.01
+
 
 @kernel(Columns, Matrix, Matrix, Int, Reals, Matrix)
 def gather_waveforms(
@@ -54,9 +56,32 @@ def repeats_previous_row(starts: Array, cols: Array, row: int) -> bool:
     return at == starts[row + 1]
 
 
+@kernel(Columns, Int, Columns)
+def list_gaps(cols: Array, length: int, out: Array) -> None:
+    """The columns below `length` that are not among the ascending `cols`."""
+    seen = found = 0
+    for column in range(length):
+        if seen < len(cols) and cols[seen] == column:
+            seen += 1
+        else:
+            out[found] = column
+            found += 1
+
+
+@kernel(Matrix, Matrix)
+def subtract_from(whole: Array, gram: Array) -> bool:
+    """gram = whole − gram in the upper triangle. False if that cancels too many digits."""
+    size, accurate = uint64(len(whole)), True
+    for p in range(size):
+        for q in range(p, size):
+            gram[p, q] = whole[p, q] - gram[p, q]
+        accurate &= gram[p, p].real > _LEAST_SHARE * whole[p, p].real
+    return accurate
+
+
 @kernel(
-    *(Offsets, Columns, Values, Matrix, Matrix, Int, Reals, Matrix, Flag),
-    *(Matrix, Matrix, Matrix, Matrix, Reals, Values, Matrix),
+    *(Offsets, Columns, Values, Matrix, Matrix, Int, Reals, Matrix, Flag, Int, Matrix),
+    *(Matrix, Matrix, Matrix, Matrix, Reals, Values, Matrix, Columns),
     *(Matrix, Reals, Matrix, Values, Matrix, Values),
 )
 def fit_channels(
@@ -69,6 +94,8 @@ def fit_channels(
     centres: Array,
     ridge: Array,
     posterior: bool,
+    length: int,
+    whole: Array,
     waves: Array,
     rest: Array,
     gram: Array,
@@ -76,6 +103,7 @@ def fit_channels(
     reciprocals: Array,
     vector: Array,
     as_column: Array,
+    gaps: Array,
     amplitudes: Array,
     squares: Array,
     hessian: Array,
@@ -89,8 +117,11 @@ def fit_channels(
     With k = 2r, adds the Gauss-Newton `gradient` and the upper triangle of `hessian`; k = r skips
     them. With `posterior`, adds each (AᴴA + ridge)⁻¹ to `covariance`, and to worth[k] the rise in
     the minimum if pole k were dropped.
+    `whole` is empty, or the (k, k) Gram matrix of all `length` columns: a row with few gaps then
+    subtracts their share from it.
     Scratch: waves (k, padded longest row), rest (1, the same), gram (k, padded k + padded r),
-    inverse (r, padded r), reciprocals (r,), vector (k,) and its (k, 1) view `as_column`.
+    inverse (r, padded r), reciprocals (r,), vector (k,) and its (k, 1) view `as_column`, gaps
+    (longest row,).
     Flops: 4 m k (k + 1) + O(m k + s k³); rows that share a mask pay only the O(m k) part.
     """
     rank = len(centres)
@@ -104,8 +135,17 @@ def fit_channels(
         both, residual = waves[:, :padded], rest[:, :padded]
         plain = both[:rank]
         if not repeats_previous_row(starts, cols, row):
+            missing = length - (stop - first)
+            by_gaps = len(whole) > 0 and 3 * missing < 2 * (stop - first)
+            if by_gaps:
+                list_gaps(cols[first:stop], length, gaps)
+                unseen = waves[:, : (missing + BLOCK - 1) // BLOCK * BLOCK]
+                gather_waveforms(gaps[:missing], coarse, fine, shift, centres, unseen)
+                inner_products(unseen, unseen, True, False, gram)
+                by_gaps = subtract_from(whole, gram)
             gather_waveforms(cols[first:stop], coarse, fine, shift, centres, both)
-            inner_products(both, both, True, False, gram)
+            if not by_gaps:
+                inner_products(both, both, True, False, gram)
             for p in range(size):
                 for q in range(p, size):
                     gram[p, q] += ridge[p, q]

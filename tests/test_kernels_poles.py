@@ -85,3 +85,19 @@ def test_skipping_the_sums_leaves_the_fit_alone(shape):
 def test_a_repeated_pole_fits_as_well_as_one():
     data, poles, _ = draw(5, 40, 2, "random")
     assert_close(fit(data, poles[[0, 1, 0]]).squares, fit(data, poles).squares, 1e-9)
+
+
+@pytest.mark.parametrize("slopes", [False, True])
+def test_subtracting_the_gaps_gives_the_same_sums(monkeypatch, slopes):
+    rng = np.random.default_rng(0)
+    data = gaussian(rng, 12, 90)
+    data[1:][rng.random((11, 90)) < 0.1] = np.nan
+    data[2, :12] = data[3, 30:] = np.nan  # The brief pole lives in a gap; a row of mostly gaps.
+    poles = 2j * np.pi * np.arange(13) / 13 - np.r_[2.0, rng.random(12) / 50]
+    ridge = 1e-12 * np.eye(13, dtype=complex)
+    found = fit(data, poles, ridge, slopes=slopes)
+    monkeypatch.setattr("scalht_fast._poles.fitter._MANY_POLES", 99)
+    direct = fit(data, poles, ridge, slopes=slopes)
+    assert not np.array_equal(found.amplitudes, direct.amplitudes)
+    for name in ("amplitudes", "gradient", "hessian", "covariance"):
+        assert_close(getattr(found, name), getattr(direct, name), 1e-9)

@@ -15,15 +15,20 @@ from .tensor import objective_for
 _LAP, _MOST_LAPS, _PATIENCE, _GAIN = 10, 30, 2, 0.005
 
 
-def best_step_count(folds: list[Fold], rank: int, context: Context) -> tuple[int, Score]:
+def best_step_count(
+    folds: list[Fold], rank: int, to_beat: float, context: Context
+) -> tuple[int, Score]:
+    """Gives up once the score, falling as fast as it does now, would not reach `to_beat`."""
     context.monitor.enter("fixed step")
     steppers = [_stepper(fold.train, rank, context) for fold in folds]
     best, best_lap = Score(math.inf, math.inf, math.inf), 0
     for lap in range(1, _MOST_LAPS + 1):
         current = score(folds, [_advanced(stepper, _LAP, context) for stepper in steppers])
-        if current.typical < best.typical - _GAIN:
+        pace = best.typical - current.typical
+        if pace > _GAIN:
             best, best_lap = current, lap
-        if lap - best_lap >= _PATIENCE or context.monitor.halted:
+        hopeless = pace > _GAIN and current.typical - pace * (_MOST_LAPS - lap) > to_beat
+        if lap - best_lap >= _PATIENCE or hopeless or context.monitor.halted:
             break
     return best_lap * _LAP, best
 

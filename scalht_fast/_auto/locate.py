@@ -15,6 +15,7 @@ PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _THIN_SWAPS = 12
+_SWAP_BUDGET = 4e6  # Attempts × channels × rank³.
 
 
 class Located(NamedTuple):
@@ -58,7 +59,8 @@ def _settled(search: Search, fit: PoleFit, context: Context, last_chance: bool) 
     if last_chance and not search.exact(fit) and not context.monitor.halted:
         thin = observations.size < _THIN * observations.channels * fit.rank
         if (thin or (rank and not clear)) and affordable(observations, fit.rank):
-            fit = _second_opinion(search, fit, context, _THIN_SWAPS if thin else 2)
+            swaps = int(_SWAP_BUDGET / (observations.channels * fit.rank**3)) if thin else 0
+            fit = _second_opinion(search, fit, context, min(max(swaps, 2), _THIN_SWAPS))
             clear &= rank is not None or _is_clear(search, fit, context)
     if search.exact(fit) or (last_chance and clear):
         fit = search.continued(fit)

@@ -41,8 +41,9 @@ def finish_noisy(observations: Observations, located: Located, context: Context)
     fits, result = best_poles(some, fit, folds, context)
     fit = most_central(fits)
     if context.options.damped and affordable(some, fit.rank) and not context.monitor.halted:
-        steps, rival = best_step_count(folds, fit.rank, context)
-        if rival.typical < result.typical - _CLEARLY_BETTER and rival.error < result.error:
+        to_beat = result.typical - _CLEARLY_BETTER
+        steps, rival = best_step_count(folds, fit.rank, to_beat, context)
+        if rival.typical < to_beat and rival.error < result.error:
             model = stopped_early(observations, fit.rank, steps, context)
             squares = observations.squared_misfit(model.mixing, model.table)
             if squares < rival.error**2 * observations.energy:

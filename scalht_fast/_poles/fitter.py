@@ -12,10 +12,12 @@ from .._inputs.observations import Observations
 from .._results.models import PoleModel
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
-from .waveforms import envelopes, split_tables
+from .waveforms import envelopes, split_tables, waveforms
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
+_MANY_POLES = 12
+_NO_GRAM = np.zeros((0, 0), complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,7 @@ class PoleFitter:
             *(observations.cols, observations.values),
             *split_tables(poles, 1 / levels, 0, observations.length),
             *(centres, np.zeros((rank, rank), complex) if ridge is None else ridge, posterior),
+            *(observations.length, self._whole_gram(poles, centres, slopes)),
         )
         amplitudes = np.empty((observations.channels, rank), complex)
         squares = np.empty(observations.channels)
@@ -113,6 +116,20 @@ class PoleFitter:
             *(total[:rank], total[-2], total[rank:-2], total[-1].real),
         )
 
+    def _whole_gram(self, poles: np.ndarray, centres: np.ndarray, slopes: bool) -> np.ndarray:
+        """The Gram matrix of a channel with no gaps, if subtracting from it saves work."""
+        observations = self.observations
+        if len(poles) < _MANY_POLES or observations.channels * (observations.rate - 0.6) < 1:
+            return _NO_GRAM
+        if observations.size == observations.channels * np.count_nonzero(
+            observations.column_counts
+        ):
+            return _NO_GRAM  # The channels have one mask, and so one Gram matrix already.
+        table = waveforms(poles, observations.length, 0, observations.length)
+        if slopes:
+            table = np.hstack([table, (np.arange(len(table))[:, None] - centres) * table])
+        return table.conj().T @ table
+
     def _prepare(self, rank: int, rows: int) -> None:
         if self._shape == (rank, rows):
             return
@@ -127,4 +144,5 @@ class PoleFitter:
 def _scratch(rank: int, rows: int, longest: int) -> tuple[np.ndarray, ...]:
     wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows, complex)
     squares = wide_zeros(rows, padded(rows) + rank), wide_zeros(rank, rank)
-    return wide[:rows], wide[rows:], *squares, np.zeros(rank), vector, vector[:, None]
+    gaps = np.zeros(longest, np.int32)
+    return wide[:rows], wide[rows:], *squares, np.zeros(rank), vector, vector[:, None], gaps

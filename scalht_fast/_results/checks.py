@@ -113,6 +113,8 @@ def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
     """Held-out samples are predicted poorly, and too few for noise alone to be the reason."""
     if outcome.reason != reasons.VALIDATED or outcome.skill is None or outcome.skill < _POOR_SKILL:
         return False
+    if observations.size == observations.channels * (np.ptp(observations.cols) + 1):
+        return False  # With no gap among the samples, holding some out only made things harder.
     spare = observations.size - 2 * observations.channels * outcome.model.rank
     explained = observations.size * (1 - outcome.skill**2)
     return min(spare, explained) < _HANDFUL
