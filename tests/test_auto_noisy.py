@@ -27,6 +27,19 @@ def test_the_rank_at_20_db(rank):
     assert found.count(rank) >= 19
 
 
+@pytest.mark.parametrize(("channels", "bins", "snr_db"), [(1, 1, 40), (16, 0.5, 10), (16, 0.1, 40)])
+def test_close_poles_are_told_apart_without_a_third(channels, bins, snr_db):
+    right = 0
+    for rng in map(np.random.default_rng, SEEDS):
+        frequencies = rng.uniform(0.1, 0.4) + np.array([0, bins / 127])
+        phases = np.exp(2j * np.pi * rng.random((channels, 2)))
+        truth = phases @ np.exp(2j * np.pi * np.outer(frequencies, np.arange(127)))
+        data = hide(add_noise(truth, snr_db, rng), random_mask(truth.shape, 0.5, rng))
+        found = complete(data).modes().frequency
+        right += len(found) == 2 and abs(found - frequencies).max() < bins / 127 / 2
+    assert right >= 18
+
+
 def test_twice_the_rank_costs_little():
     errors = np.zeros(2)
     for seed in SEEDS:

@@ -15,6 +15,7 @@ from .significance import chance_gain, evenness, patience
 
 NEGLIGIBLE = 1e-8  # A relative residual this small is rounding, and not worth another pole.
 _SUSPECT = 1e-4  # A pole with less of the energy to itself may be the twin of another.
+_NEIGHBOURHOOD = 8  # Frequency bins.
 _NO_POLES = np.zeros(0, complex)
 
 
@@ -104,13 +105,20 @@ class Search:
         gain = math.log1p(fit.worth.min() / fit.squares)
         return gain / chance_gain(self.observations, max(fit.rank - self.stride, 0), even)
 
-    def pruned(self, fit: PoleFit) -> PoleFit:
+    def _weakest_has_neighbour(self, fit: PoleFit) -> bool:
+        """Close poles lean on each other, so one may seem worth far more than a refit shows."""
+        roots = np.exp(fit.poles)
+        distances = np.sort(abs(roots - roots[fit.worth.argmin()]))
+        return bool((distances[1:2] < _NEIGHBOURHOOD * 2 * np.pi / self.observations.length).any())
+
+    def pruned(self, fit: PoleFit, thorough: bool = False) -> PoleFit:
         """Drop the poles that explain no more than chance."""
         while not self.monitor.halted:
             if self.exact(fit):
                 doubtful = fit.worth.min() < _SUSPECT * self.observations.energy
             else:
                 doubtful = self.weakest_margin(fit) < 3
+                doubtful |= thorough and self._weakest_has_neighbour(fit)
             if not doubtful or not len(poles := self.without_weakest(fit)):
                 break
             smaller = self.refined(poles)
@@ -141,7 +149,9 @@ class Search:
                 best, misses = fit, 0
             else:
                 misses += 1
-        return best
+        if self.exact(best) or not self._weakest_has_neighbour(best):
+            return best
+        return self.pruned(best, thorough=True)
 
     def resized(self, fit: PoleFit, rank: int) -> PoleFit:
         """Exactly `rank` poles, unless fewer fit exactly."""
