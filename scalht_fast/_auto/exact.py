@@ -1,12 +1,17 @@
 """Finishing when the poles fit the samples to rounding."""
 
+import numpy as np
+
 from .._inputs.observations import Observations
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE
 from .._results import outcome
+from .._results.models import esprit
 from .context import Context
 from .locate import Located
 from .tensor import polished
+
+_IDLE = 1e-5  # A singular value of the tensor, over the largest.
 
 
 def finish_exact(
@@ -24,7 +29,7 @@ def finish_exact(
     if fit.residual <= goal:
         return outcome.Outcome(model, outcome.EXACT, squares=fit.squares)
     if context.options.damped:
-        result = polished(observations, model, context)
+        result = _without_idle_rank(observations, polished(observations, model, context), context)
         if result.reason == outcome.EXACT:
             return result
         squares = observations.squared_misfit(result.model.mixing, result.model.table)
@@ -33,3 +38,18 @@ def finish_exact(
     if fit.residual > NEGLIGIBLE:
         return None
     return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)
+
+
+def _without_idle_rank(
+    observations: Observations, result: outcome.Outcome, context: Context
+) -> outcome.Outcome:
+    """The search may spend three poles on a double one. The tensor shows the third to be idle."""
+    left, _, _, core = result.model.factors.orthonormal()
+    vectors, values, _ = np.linalg.svd(core.reshape(len(core), -1), full_matrices=False)
+    needed = np.count_nonzero(values > _IDLE * values[0])
+    if needed == len(core):
+        return result
+    poles = esprit(left @ vectors[:, :needed], observations.length, observations.real)
+    fit = context.search(observations).fitter(poles, slopes=False)
+    smaller = polished(observations, fit.model(context.options.window), context)
+    return smaller if smaller.reason == outcome.EXACT else result

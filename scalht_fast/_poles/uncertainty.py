@@ -11,9 +11,10 @@ from .ridge import noise_variance
 def standard_errors(fit: PoleFit, damped: bool) -> tuple[np.ndarray, np.ndarray]:
     """Those of each pole's real and imaginary part, for white noise."""
     hessian = curvature(fit, damped)
-    scale = np.sqrt(np.maximum(hessian.diagonal().real, 1e-300))
+    # For a repeated pole the curvature is rounding noise, of either sign.
+    scale = np.sqrt(np.maximum(abs(hessian.diagonal()), 1e-300))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-    inverse = (vectors / np.maximum(values, 1e-14)) @ vectors.conj().T / np.outer(scale, scale)
+    inverse = (vectors / np.maximum(abs(values), 1e-14)) @ vectors.conj().T / np.outer(scale, scale)
     # Real noise moves a pole and its conjugate together, which splits the variance unevenly.
     own = inverse.diagonal().real
     tied = inverse[np.arange(fit.rank), partners(fit.poles)].real if fit.observations.real else 0.0
