@@ -54,6 +54,19 @@ def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
 
 
 @intrinsic
+def load_spread(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
+    """One vector, as wide as those of `like`, full of matrix[row, column]."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (pointer,) = _pointers(context, builder, signature, values, Lanes(2))
+        number = builder.load(pointer, align=8)
+        full = shuffle(builder, number, number, [0, 1] * (like.width // 2))
+        return cgutils.pack_array(builder, [full])
+
+    return Lanes(like.width)(matrix, row, column, like), emit
+
+
+@intrinsic
 def gather(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`load`, for a matrix with any strides."""
 

@@ -2,7 +2,7 @@
 
 from numba import types, uint32, uint64
 
-from .access import load_row, prefetch, store
+from .access import load_row, load_spread, prefetch, store
 from .compiler import (
     Array,
     Columns,
@@ -88,6 +88,56 @@ def residual_products(
             crossed = fma(other_entry, swapped, crossed)
             pulled = fma(real, other, load_row(table, second, width, span))
             store(table, second, width, fma(imag, swapped, pulled))
+        pulled = slot_sums(straight, conj(crossed))
+        store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
+    parts = total(squares)
+    return parts.real + parts.imag
+
+
+@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag, _Row)
+def residual_products_in_turns(
+    rows: Array,
+    starts: Array,
+    cols: Array,
+    values: Array,
+    mixing: Array,
+    table: Array,
+    fetch_ahead: bool,
+    misfits: Array,
+    span: tuple[int, ...],
+) -> float:
+    """`residual_products` for 16 vector registers, which cannot hold all that its loop needs.
+
+    Each run is walked twice while it is in cache: for its misfits, then for the sums.
+    misfits: (1, longest run), scratch.
+    """
+    width, one, two = len(span), uint64(1), uint64(2)
+    squares = zeros_like(load_row(values, 0, 0, (0, 0)))
+    for run in range(uint64(len(rows))):
+        row, first, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
+        weights = load_row(mixing, row, 0, span)
+        real, imag = reals(weights), conj(imags(weights))
+        at = first
+        while at < stop:
+            a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+            x, y = add(dot(a, real), swap(dot(a, imag))), add(dot(b, real), swap(dot(b, imag)))
+            both = subtract(two_totals(x, y), load_row(values, 0, at, (0, 0)))
+            squares = fma(both, both, squares)
+            store(misfits, 0, at - first, both)
+            at += two
+
+        straight = crossed = zeros_like(weights)
+        at, ahead = first, min(stop - first, uint64(LOOKAHEAD))
+        while at < stop:
+            column, misfit = cols[at], load_spread(misfits, 0, at - first, weights)
+            if fetch_ahead:
+                for line in range(width // 2):
+                    prefetch(table, cols[at + ahead], 64 * line)
+            entry, swapped = load_row(table, column, 0, span), swap(misfit)
+            straight, crossed = fma(entry, misfit, straight), fma(entry, swapped, crossed)
+            pulled = fma(real, misfit, load_row(table, column, width, span))
+            store(table, column, width, fma(imag, swapped, pulled))
+            at += one
         pulled = slot_sums(straight, conj(crossed))
         store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
     parts = total(squares)

@@ -16,7 +16,7 @@ from .layout import Layout
 from .program import Program
 from .sampler import Sampler
 
-_FREQUENCY_BLOCK = 64
+_FREQUENCY_BLOCK = 128
 
 
 class Objective:

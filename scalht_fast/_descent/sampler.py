@@ -6,13 +6,15 @@ import numpy as np
 
 from scalht_kernels import sampling
 from scalht_kernels.compiler import Kernel
+from scalht_kernels.lanes import LANES
 from scalht_kernels.weighting import skew_diagonal_lengths
 
 from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
 from .._runtime.threads import Call, Team
 
-_CACHE_BYTES = 1 << 19  # A tile's share of C and of its output should stay in a level-2 cache.
+_IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
+_CACHE_BYTES = LANES << 17  # A tile of C and of its output should stay in a level-2 cache.
 _NARROW = 12  # Longer rows hide the wait for a level-2 cache by themselves.
 _SHORTEST_RUN = 24  # Below this, starting a run costs more than the cache misses that tiles save.
 
@@ -37,7 +39,7 @@ class Sampler:
         self._width = width = rank + (-rank % (2 if rank <= 8 else 4))
         cached = _CACHE_BYTES // (32 * width)
         self._tile = min(length, max(cached, int(_SHORTEST_RUN / observations.rate)))
-        self._fetch_ahead = width <= _NARROW or self._tile > cached
+        self._fetch_ahead = self._tile > cached or (width <= _NARROW and not _IN_TURNS)
         self._mixing = aligned_zeros(channels * 2 * width).reshape(channels, -1)
         self._tables = [
             aligned_zeros((length + 1) * 2 * width).reshape(length + 1, -1) for _ in self._parts
@@ -69,8 +71,8 @@ class Sampler:
 
     def bind(self, mixing: np.ndarray, signals: np.ndarray) -> Call:
         """The pass, for whatever Vᵀ (`mixing`) and C (`signals`) hold when it is called."""
-        kernel = sampling.residual_products(self._width)
-        run = self._bind(kernel, self._fetch_ahead, mixing, signals)
+        kernel = sampling.residual_products_in_turns if _IN_TURNS else sampling.residual_products
+        run = self._bind(kernel(self._width), self._fetch_ahead, mixing, signals, _IN_TURNS)
 
         def measure() -> None:
             self.squares = sum(run())
@@ -89,14 +91,24 @@ class Sampler:
         self._bind(kernel, False, self.mixing_out.T[:0], np.asarray(signals, complex))()
         return self.mixing_out[:, : len(signals)].copy()
 
-    def _bind(self, kernel: Kernel, flag: bool, mixing: np.ndarray, signals: np.ndarray) -> Call:
+    def _bind(
+        self,
+        kernel: Kernel,
+        flag: bool,
+        mixing: np.ndarray,
+        signals: np.ndarray,
+        scratch: bool = False,
+    ) -> Call:
         span = (0,) * self._width
         stage, walk = sampling.stage(self._width).bind(), kernel.bind()
+        ends = [
+            (aligned_zeros(self._tile + 1)[None], span) if scratch else (span,) for _ in self._parts
+        ]
 
         def share(index: int, source: np.ndarray, rows: np.ndarray, table: np.ndarray) -> float:
             stage(source, rows, span)
             stage(signals, table[:-1], span)
-            return walk(*self._runs[index], rows, table, flag, span)
+            return walk(*self._runs[index], rows, table, flag, *ends[index])
 
         shares = [
             partial(share, index, mixing[:, part], self._mixing[part], self._tables[index])
