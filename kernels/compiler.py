@@ -1,14 +1,23 @@
 """The one place that decides how kernels are compiled and cached."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numba
 from numba import types
 
-# Full fastmath would let LLVM assume there are no NaNs, and divergence checks rely on them.
-_FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+from .cache import KernelCache
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    # Full fastmath would let LLVM assume there are no NaNs, and divergence checks rely on them.
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # Kernels never allocate, so slices need no reference counts.
+}
 
 SETTINGS: Any = numba.config  # Filled in at run time.
 Array = Any  # Numba sees the declared signature, so Python annotations stay loose.
@@ -42,22 +51,14 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
-        njit = partial(
-            numba.njit,
-            [self.signature],
-            nogil=True,
-            fastmath=_FASTMATH,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            _nrt=False,  # Kernels never allocate, so slices need no reference counts.
-        )
+        dispatcher: Any = numba.njit(**_OPTIONS)(self.function)
         # The cache does not know about bounds checks, so checked builds must stay out of it.
         if not SETTINGS.BOUNDSCHECK:
-            try:
-                return njit(cache=True)(self.function)
-            except (RuntimeError, OSError):  # No folder is writable, or the disk is full.
-                pass
-        return njit()(self.function)
+            with suppress(RuntimeError, OSError):  # No folder is writable.
+                dispatcher._cache = KernelCache(self.function)
+        dispatcher.compile(self.signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
     @cached_property
     def _entry_point(self) -> Callable[..., Any]:

@@ -45,7 +45,6 @@ class Objective:
 
         self._size = size = smooth_size(self._length)
         self._pairs = layout.pairs()
-        self._packed = np.zeros((len(self._pairs), r3), complex)
         self._spectra = wide_zeros(len(self.point.hankel), size)
         flops = convolution.contract_flops(self._pairs, r3, size)
         self._bands = self.team.ranges(size, flops, BLOCK)
@@ -99,7 +98,8 @@ class Objective:
 
     def _add_signal(self, program: Program) -> None:
         """C = G*((L, R, I)·S)."""
-        pairs, packed, r3 = self._pairs, self._packed, self.layout.ranks[2]
+        pairs, r3 = self._pairs, self.layout.ranks[2]
+        packed = np.zeros((len(pairs), r3), complex, "F")  # Laid out as `contract` walks it.
         zero_padded = wide_zeros(*self._spectra.shape)
         program.weigh(
             "weighting", self.point.hankel, np.ones(max(self.layout.sizes[:2])), zero_padded
@@ -127,7 +127,8 @@ class Objective:
     def _add_gradient(self, program: Program) -> None:
         sampler, point, gradient, layout = self.sampler, self.point, self.gradient, self.layout
         (n1, n2, channels), (r1, r2, r3) = layout.sizes, layout.ranks
-        length, size, pairs, packed = self._length, self._size, self._pairs, self._packed
+        length, size, pairs = self._length, self._size, self._pairs
+        packed = np.zeros((len(pairs), r3), complex)
         gain = 1 / sampler.observations.rate
 
         # ∇V = M Cᴴ + V (V̆ᴴV̆ − C Cᴴ)
