@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from scalht_fast._poles.fitter import PoleFitter
+from scalht_fast._poles.waveforms import waveforms
+from scalht_kernels.pole_steps import damped_step
 from tests import cases, naive
 from tests.cases import Case, EagerTeam, assert_close, gaussian
 
@@ -101,3 +103,36 @@ def test_subtracting_the_gaps_gives_the_same_sums(monkeypatch, slopes):
     assert not np.array_equal(found.amplitudes, direct.amplitudes)
     for name in ("amplitudes", "gradient", "hessian", "covariance"):
         assert_close(getattr(found, name), getattr(direct, name), 1e-9)
+
+
+@pytest.mark.parametrize("damped", [False, True])
+@pytest.mark.parametrize("rank", [1, 5, 13])
+def test_the_damped_step(rank, damped):
+    rng = np.random.default_rng(rank)
+    root, gradient = gaussian(rng, rank, 2 * rank), gaussian(rng, rank)
+    hessian, move = root @ naive.herm(root), np.empty(rank, complex)
+    scratch = np.empty((rank, rank), complex), np.empty(rank)
+
+    def step(matrix, lowest):
+        poles = np.zeros(rank, complex)
+        return damped_step(np.triu(matrix), gradient, poles, damped, 0.1, lowest, 1, *scratch, move)
+
+    promised = step(hessian, -1)
+    matrix = hessian + 0.1 * np.diag(hessian.diagonal())
+    if damped:
+        assert_close(matrix @ move, gradient)
+    else:
+        assert_close(matrix.real @ move, 1j * gradient.imag)
+    assert_close(promised, np.vdot(gradient, move).real)
+
+    step(hessian, 0)  # Every pole now lies on its lower bound.
+    assert np.all(abs(move.real[gradient.real < 0]) < 1e-6)
+    assert rank == 1 or step(np.eye(rank) + 9 * np.eye(rank, k=1) + 0j, -1) == -1
+
+
+@pytest.mark.parametrize(("first", "count"), [(0, 100), (100, 37), (5, 1), (100, 0)])
+def test_waveforms_from_any_time(first, count):
+    poles = np.array([-0.3 + 1j, 0.02 - 2j, 3j])
+    whole = np.exp(np.outer(np.arange(200), poles))
+    whole /= np.sqrt(np.mean(abs(whole[:100]) ** 2, axis=0))
+    np.testing.assert_allclose(waveforms(poles, 100, first, count), whole[first:][:count], 1e-7)

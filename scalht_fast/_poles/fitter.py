@@ -94,7 +94,7 @@ class PoleFitter:
         levels, centres = envelopes(poles, observations.length)
         given = (
             *(observations.cols, observations.values),
-            *split_tables(poles, 1 / levels, 0, observations.length),
+            *split_tables(poles, levels, 0, observations.length),
             *(centres, np.zeros((rank, rank), complex) if ridge is None else ridge, posterior),
             *(observations.length, self._whole_gram(poles, centres, slopes)),
         )

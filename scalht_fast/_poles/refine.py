@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from scalht_kernels.pole_steps import damped_step
+
 from .._runtime.monitor import Monitor
 from .conjugates import partners
 from .fitter import PoleFit, PoleFitter
@@ -11,13 +13,6 @@ from .waveforms import MOST_DECAY, clip_growth, most_growth
 
 _ROUGH_STEPS, _FINE_STEPS = 40, 100
 _LONGEST_STRIDE = 3.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
-
-
-def curvature(fit: PoleFit, damped: bool) -> np.ndarray:
-    """The whole Gauss-Newton matrix, for the poles or for their frequencies alone."""
-    hessian = fit.hessian + fit.hessian.conj().T
-    hessian.flat[:: fit.rank + 1] /= 2
-    return hessian if damped else hessian.real
 
 
 def refine(
@@ -63,23 +58,13 @@ def refine(
 
 def _gauss_newton(fit: PoleFit, damped: bool, marquardt: float) -> tuple[np.ndarray, float]:
     """The damped step, and the fall in the cost that it promises."""
-    hessian = curvature(fit, damped)
-    gradient = fit.gradient if damped else fit.gradient.imag
-    diagonal = abs(hessian.diagonal())
-    hessian.flat[:: fit.rank + 1] = diagonal * (1 + max(marquardt, 1e-13)) + 1e-300
-    rates = fit.poles.real
-    pressed = (rates <= -MOST_DECAY) & (gradient.real < 0)
-    pressed |= (rates >= most_growth(fit.observations.length)) & (gradient.real > 0)
-    if damped and pressed.any():  # A pole held at its bound would spoil the step of the others.
-        hessian[pressed, pressed] *= 1e8
-    try:
-        move = np.linalg.solve(hessian, gradient)
-    except np.linalg.LinAlgError:
-        return fit.gradient, 0.0
-    promised = np.vdot(gradient, move).real
+    move, scratch = np.empty_like(fit.gradient), (np.empty_like(fit.hessian), np.empty(fit.rank))
+    given = fit.hessian, fit.gradient, np.array(fit.poles, complex), bool(damped)
+    bounds = -MOST_DECAY, most_growth(fit.observations.length)
+    promised = damped_step.bind(*given, max(marquardt, 1e-13), *bounds, *scratch, move)()
     if promised < 0 and marquardt < 1e3:  # Rounding has made the matrix indefinite.
-        return _gauss_newton(fit, damped, max(100 * marquardt, 1e-4))
-    return move if damped else 1j * move, promised
+        return _gauss_newton(fit, damped, max(100 * marquardt, 1e-8))
+    return move, promised
 
 
 def _carried_ridge(fit: PoleFit, move: np.ndarray) -> np.ndarray | None:

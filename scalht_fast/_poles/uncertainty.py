@@ -4,13 +4,13 @@ import numpy as np
 
 from .conjugates import partners
 from .fitter import PoleFit
-from .refine import curvature
 from .ridge import noise_variance
 
 
 def standard_errors(fit: PoleFit, damped: bool) -> tuple[np.ndarray, np.ndarray]:
     """Those of each pole's real and imaginary part, for white noise."""
-    hessian = curvature(fit, damped)
+    hessian = fit.hessian + np.triu(fit.hessian, 1).conj().T
+    hessian = hessian if damped else hessian.real
     # For a repeated pole the curvature is rounding noise, of either sign.
     scale = np.sqrt(np.maximum(abs(hessian.diagonal()), 1e-300))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
