@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .lanes import DOUBLE, INT32, LANES, WIDE, Lanes, doubled, intrinsic, shuffle, unpack
+from .lanes import DOUBLE, INT32, LANES, WIDE, Lanes, broadcast, doubled, intrinsic, shuffle, unpack
 
 
 def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> list[Any]:
@@ -54,16 +54,19 @@ def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
 
 
 @intrinsic
-def load_spread(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
-    """One vector, as wide as those of `like`, full of matrix[row, column]."""
+def load_parts(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
+    """Two vectors as wide as those of `like`, full of the two parts of matrix[row, column]."""
+    result = types.UniTuple(Lanes(like.width), 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (pointer,) = _pointers(context, builder, signature, values, Lanes(2))
-        number = builder.load(pointer, align=8)
-        full = shuffle(builder, number, number, [0, 1] * (like.width // 2))
-        return cgutils.pack_array(builder, [full])
+        first, parts = builder.bitcast(pointer, DOUBLE.as_pointer()), []
+        for part in (0, 1):  # Two scalar loads broadcast for free, where one would need shuffles.
+            full = broadcast(builder, builder.load(builder.gep(first, [INT32(part)])), like.width)
+            parts.append(cgutils.pack_array(builder, [full]))
+        return context.make_tuple(builder, result, parts)
 
-    return Lanes(like.width)(matrix, row, column, like), emit
+    return result(matrix, row, column, like), emit
 
 
 @intrinsic

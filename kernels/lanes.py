@@ -72,14 +72,17 @@ def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
     return shuffle(builder, vector, vector, [source(slot) for slot in range(vector.type.count)])
 
 
+def broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    empty = ir.Constant(ir.VectorType(DOUBLE, width), None)
+    return _permute(builder, builder.insert_element(empty, scalar, INT32(0)), lambda _: 0)
+
+
 @intrinsic
 def splat(_: Any, real: Any) -> Any:
     """One vector with `real` in every slot."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(DOUBLE, WIDE.width), None)
-        seed = builder.insert_element(empty, values[0], INT32(0))
-        return cgutils.pack_array(builder, [_permute(builder, seed, lambda _: 0)])
+        return cgutils.pack_array(builder, [broadcast(builder, values[0], WIDE.width)])
 
     return WIDE(types.float64), emit
 

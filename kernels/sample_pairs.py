@@ -7,7 +7,7 @@ from numba import types, uint32, uint64
 
 from .access import load_row, store
 from .compiler import Array, Columns, Int, Offsets, array, kernel
-from .lanes import add, conj, subtract, times_complex
+from .lanes import add, conj, fma, imags, reals, scale, subtract, swap, times_complex
 
 _Rows = array(types.complex128, 2)
 _ONE = (0,)  # The span of one number.
@@ -43,17 +43,18 @@ def mark_hankel_gram(starts: Array, cols: Array, values: Array, other: int, out:
             inside += 1
         for i in range(starts[row], stop):
             a, value = cols[i], load_row(values, 0, i, _ONE)
+            real, imag = conj(reals(value)), imags(value)  # value · conj x = real x + imag swap x
             while reach < stop and cols[reach] - a < size:
                 reach += 1
             enters = max(0, a - other + 1)
             shift = a - enters
             for j in range(uint64(i), uint64(reach)):
-                at = uint32(cols[j] - shift)
-                term = times_complex(value, conj(load_row(values, 0, j, _ONE)))
-                store(out, enters, at, add(load_row(out, enters, at, _ONE), term))
+                at, x = uint32(cols[j] - shift), load_row(values, 0, j, _ONE)
+                before = load_row(out, enters, at, _ONE)
+                store(out, enters, at, fma(imag, swap(x), fma(real, x, before)))
             for j in range(uint64(i), uint64(max(i, inside))):
-                at = uint32(cols[j] + 1)
-                term = times_complex(value, conj(load_row(values, 0, j, _ONE)))
+                at, x = uint32(cols[j] + 1), load_row(values, 0, j, _ONE)
+                term = fma(imag, swap(x), scale(real, x))
                 store(out, a + 1, at, subtract(load_row(out, a + 1, at, _ONE), term))
 
 

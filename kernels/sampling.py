@@ -2,7 +2,7 @@
 
 from numba import types, uint32, uint64
 
-from .access import load_row, load_spread, prefetch, store
+from .access import load_parts, load_row, prefetch, store
 from .compiler import (
     Array,
     Columns,
@@ -118,27 +118,32 @@ def residual_products_in_turns(
         weights = load_row(mixing, row, 0, span)
         real, imag = reals(weights), conj(imags(weights))
         at = first
+        a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+        dots = dot(a, real), dot(a, imag), dot(b, real), dot(b, imag)
         while at < stop:
-            a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
-            x, y = add(dot(a, real), swap(dot(a, imag))), add(dot(b, real), swap(dot(b, imag)))
+            x, y = add(dots[0], swap(dots[1])), add(dots[2], swap(dots[3]))
             both = subtract(two_totals(x, y), load_row(values, 0, at, (0, 0)))
             squares = fma(both, both, squares)
             store(misfits, 0, at - first, both)
             at += two
+            a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+            dots = dot(a, real), dot(a, imag), dot(b, real), dot(b, imag)
 
+        weights = load_row(mixing, row, 0, span)
+        conjugate, turned = conj(weights), swap(weights)
         straight = crossed = zeros_like(weights)
         at, ahead = first, min(stop - first, uint64(LOOKAHEAD))
         while at < stop:
-            column, misfit = cols[at], load_spread(misfits, 0, at - first, weights)
+            column, (re, im) = cols[at], load_parts(misfits, 0, at - first, weights)
             if fetch_ahead:
                 for line in range(width // 2):
                     prefetch(table, cols[at + ahead], 64 * line)
-            entry, swapped = load_row(table, column, 0, span), swap(misfit)
-            straight, crossed = fma(entry, misfit, straight), fma(entry, swapped, crossed)
-            pulled = fma(real, misfit, load_row(table, column, width, span))
-            store(table, column, width, fma(imag, swapped, pulled))
+            entry = load_row(table, column, 0, span)
+            straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
+            pulled = fma(conjugate, re, load_row(table, column, width, span))
+            store(table, column, width, fma(turned, im, pulled))
             at += one
-        pulled = slot_sums(straight, conj(crossed))
+        pulled = add(conj(straight), swap(crossed))
         store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
     parts = total(squares)
     return parts.real + parts.imag
@@ -202,10 +207,12 @@ def subtract_model(
     """out = Y − V C on Ω. mixing: V, (rows, r). table: Cᵀ, (n, r). Flops: 8 m r."""
     for row in range(uint64(len(starts) - 1)):
         for at in range(uint64(starts[row]), uint64(starts[row + uint64(1)])):
-            column, rest = uint32(cols[at]), values[at]
+            straight = crossed = zeros_like(load_row(table, 0, 0, (0,)))
             for k in range(uint64(table.shape[1])):
-                rest -= mixing[row, k] * table[column, k]
-            out[at] = rest
+                entry = load_row(table, cols[at], k, (0,))
+                re, im = load_parts(mixing, row, k, entry)
+                straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
+            out[at] = values[at] - total(add(straight, swap(conj(crossed))))
 
 
 @kernel(Offsets, Columns, Values, Reals, Int, Offsets, Columns, Offsets, Columns, Values)

@@ -55,7 +55,10 @@ def finish_start(
             some[:] = np.einsum("caf,af->cf", fft.fft(reduced, overwrite_x=True), left_spectra)
         return sampler.correlate_channels(fft.ifft(spectra)[:, :length])
 
-    mixing, _ = leading_eigenvectors(channel_gram, observations.channels, r3, rng, tol, _ROUNDS)
+    # Convolutions of L with R roughly span the waveforms, and so pick out V from the data.
+    waves = fft.ifft(left_spectra[:r3] * right_spectra.sum(axis=0))[:, :length]
+    guess, channels = sampler.correlate_channels(waves), observations.channels
+    mixing, _ = leading_eigenvectors(channel_gram, channels, r3, rng, tol, _ROUNDS, guess)
     spectra = fft.fft(sampler.combine_channels(mixing), size).T / (observations.rate * size)
     core = np.array([(row * right_spectra).conj() @ spectra for row in left_spectra])
     if right is left:
