@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scalht_fast._inputs.compression import compress_entries
+from scalht_fast._inputs.compression import compress_dense, compress_entries, compress_plain
 from tests import cases, naive
 from tests.cases import CASES, Case, EagerTeam, assert_close, gaussian
 
@@ -74,3 +74,14 @@ def test_sorting_refuses_an_index_out_of_range(row, col):
     rows, cols = np.array([0, row]), np.array([1, col])
     with pytest.raises(ValueError, match="out of range"):
         compress_entries(rows, cols, np.ones(2), (2, 5), EagerTeam(1))
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("shape", [(1, 2), (3, 17), (40, 5)])
+def test_both_ways_of_reading_a_grid_agree(shape, real):
+    rng = np.random.default_rng(0)
+    parts = rng.choice([0.0, 1.5, -2.0, np.nan, np.inf, -np.inf, 1e308], (*shape, 2))
+    grid = parts[..., 0].copy() if real else parts.view(complex)[..., 0]
+    quick, general = compress_plain(grid), compress_dense(grid, ~np.isnan(grid))
+    for name in ("starts", "cols", "values", "real"):
+        assert np.array_equal(getattr(quick, name), getattr(general, name))

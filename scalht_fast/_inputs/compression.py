@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.sorting import count_rows, scatter_rows, sort_rows
+from scalht_kernels.sorting import copy_entries, count_rows, find_numbers, scatter_rows, sort_rows
 
 from .._runtime.memory import require_memory
 from .._runtime.threads import Team
@@ -27,6 +27,25 @@ def compress_dense(array: np.ndarray, seen: np.ndarray) -> Observations:
     with np.errstate(over="ignore"):  # Long doubles past the range become infinite: refused later.
         values = values.astype(complex, copy=False)
     return Observations(starts, places.astype(np.int32), values, length, array.dtype.kind != "c")
+
+
+def is_plain(array: np.ndarray) -> bool:
+    """Whether `compress_plain` takes it."""
+    doubles = array.dtype in (np.float64, np.complex128)
+    return doubles and array.flags.c_contiguous and array.flags.aligned
+
+
+def compress_plain(array: np.ndarray) -> Observations:
+    """`compress_dense` in half the time, where NaN alone marks the gaps."""
+    (channels, length), real = array.shape, array.dtype.kind != "c"
+    require_memory(4.0 * array.size, f"an array of shape {array.shape}", "pass it as Samples")
+    parts = array.real, np.broadcast_to(0.0, array.shape) if real else array.imag
+    starts, cols = np.empty(channels + 1, np.int64), np.empty(array.size, np.int32)
+    find_numbers.bind(*parts, starts, cols)()
+    _require_room(int(starts[-1]))
+    cols, values = cols[: starts[-1]].copy(), np.empty(starts[-1], complex)
+    copy_entries.bind(*parts, starts, cols, values)()
+    return Observations(starts, cols, values, length, real)
 
 
 def compress_entries(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.threads import Team
-from .compression import compress_dense, compress_entries
+from .compression import compress_dense, compress_entries, compress_plain, is_plain
 from .observations import Observations, offsets
 from .orientation import Orientation
 from .samples import Samples, numeric_array
@@ -37,7 +37,10 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
     ndim = len(array.shape)
     _check_shape(array.shape, axis)
     time_first = ndim == 2 and axis % 2 == 0
-    if not listed:
+    masked = mask is not None or isinstance(data, np.ma.MaskedArray)
+    if not (listed or masked or time_first) and is_plain(array):
+        observations = compress_plain(np.atleast_2d(array))
+    elif not listed:
         seen = _seen(data, array, mask)
         array, seen = (array.T, seen.T) if time_first else np.atleast_2d(array, seen)
         observations = compress_dense(array, seen)

@@ -142,7 +142,9 @@ class PoleFitter:
 
 
 def _scratch(rank: int, rows: int, longest: int) -> tuple[np.ndarray, ...]:
-    wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows, complex)
+    # Vectors this short would share cache lines with those of another thread, so they get margins.
+    wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows + 32, complex)[16:-16]
+    reciprocals = np.zeros(rank + 64)[32:-32]
     squares = wide_zeros(rows, padded(rows) + rank), wide_zeros(rank, rank)
     gaps = np.zeros(longest, np.int32)
-    return wide[:rows], wide[rows:], *squares, np.zeros(rank), vector, vector[:, None], gaps
+    return wide[:rows], wide[rows:], *squares, reciprocals, vector, vector[:, None], gaps
