@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..experiments.methods import warm_up
 from ..problems import WrongAnswer
 from ..tables import machine, table, table_row
-from . import batch, scale, speed, start_up
+from . import batch, resolution, scale, speed, start_up
 from .row import HEADER, has_two_cores
 
 GROUPS = {
@@ -27,6 +27,7 @@ GROUPS = {
     "start-up": start_up.first_solve,
     "command-line": start_up.command_line,
     "batch": batch.workers,
+    "resolution": resolution.closest_pairs,
 }
 
 
