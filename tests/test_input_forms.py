@@ -89,7 +89,7 @@ def test_each_form_gives_the_same_result(form, kind):
 def arrays_of(data):
     if isinstance(data, Samples):
         return [data.rows, data.cols, data.values]
-    return [*data.coords, data.data] if sparse.issparse(data) else [data]
+    return [data.row, data.col, data.data] if sparse.issparse(data) else [data]
 
 
 @pytest.mark.parametrize("form", ["mask", "masked array", "Samples repeated", "coo"])

@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from ..measure import solve
+from ..problems import add_noise, observe
 from .row import Row
 
 LENGTH, TRIALS, NEEDED = 127, 20, 16
@@ -18,9 +19,7 @@ def _is_resolved(channels: int, snr_db: float, bins: float, seed: int) -> bool:
     frequencies = rng.uniform(0.1, 0.4) + np.array([0, bins / LENGTH])
     phases = np.exp(2j * np.pi * rng.random((channels, 2)))
     truth = phases @ np.exp(2j * np.pi * np.outer(frequencies, np.arange(LENGTH)))
-    noise = rng.normal(size=(*truth.shape, 2)) @ [1, 1j]
-    noise *= 10 ** (-snr_db / 20) * np.linalg.norm(truth) / np.linalg.norm(noise)
-    data = np.where(rng.random(truth.shape) < 0.5, truth + noise, np.nan)
+    data = add_noise(observe(truth, truth.size // 2, rng), snr_db, seed)
     found = solve(data).modes().frequency
     return len(found) == 2 and abs(found - frequencies).max() < bins / LENGTH / 2
 

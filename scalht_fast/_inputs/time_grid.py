@@ -9,6 +9,7 @@ import numpy as np
 JITTER = 0.02
 # A grid this much longer than the table comes from a mistyped stamp, not from drop-outs.
 MAX_GROWTH = 100
+_DAY = np.timedelta64(1, "D")
 
 Place = Callable[[int], str]
 
@@ -106,7 +107,7 @@ def _check_order(stamps: np.ndarray, place: Place) -> None:
 
 
 def _at_month_ends(stamps: np.ndarray) -> bool:
-    return bool(((stamps.astype("M8[D]") + 1).astype("M8[M]") != stamps.astype("M8[M]")).all())
+    return bool(((stamps.astype("M8[D]") + _DAY).astype("M8[M]") != stamps.astype("M8[M]")).all())
 
 
 def _is_monthly(stamps: np.ndarray) -> bool:
@@ -118,7 +119,7 @@ def _is_monthly(stamps: np.ndarray) -> bool:
 def _same_day_in(months: np.ndarray, stamps: np.ndarray) -> np.ndarray:
     """Return the moment in each of `months` that `stamps` have in theirs."""
     first = stamps[0]
-    days = (months + 1).astype("M8[D]") - 1
+    days = (months + np.timedelta64(1, "M")).astype("M8[D]") - _DAY
     if not _at_month_ends(stamps):
         day_of_month = first.astype("M8[D]") - first.astype("M8[M]")
         days = np.minimum(days, months.astype("M8[D]") + day_of_month)
