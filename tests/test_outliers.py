@@ -6,7 +6,16 @@ import scipy.sparse
 
 from scalht_fast import Samples, complete
 from scalht_fast._complete import solve
-from tests.signals import easy_problem, noisy_problem, problem, relative_error
+from tests.signals import (
+    add_noise,
+    easy_problem,
+    hide,
+    noisy_problem,
+    problem,
+    random_mask,
+    relative_error,
+    sinusoids,
+)
 
 
 def with_spikes(data, share, seed):
@@ -37,6 +46,21 @@ def test_noisy_data_costs_little_with_or_without_spikes(share, real):
         truth, data = noisy_problem(32, 127, 3, 0.5, 20, seed, real)
         robust = complete(with_spikes(data, share, seed)[0], robust=True)
         errors += [relative_error(each.signal, truth) for each in (robust, complete(data))]
+    assert errors[0] <= 1.1 * errors[1]
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("damping", "share"), [(0.15, 0.0), (0.03, 0.05)])
+def test_the_head_of_a_decay_is_kept_and_its_spikes_are_not(damping, share, real):
+    errors = np.zeros(2)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        truth = sinusoids(16, 255, [0.07, 0.2, 0.41], rng, damping * rng.uniform(0.5, 1.5, 3))
+        truth = truth.real if real else truth
+        data = hide(add_noise(truth, 40, rng), random_mask(truth.shape, 0.6, rng))
+        spiked, hit = with_spikes(data, share, seed)
+        results = solve(spiked, robust=True), solve(hide(data, ~hit))
+        errors += [relative_error(each.signal, truth) for each in results]
     assert errors[0] <= 1.1 * errors[1]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._inputs.observations import Observations, squared
+from .._poles.conjugates import partners
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search
@@ -13,7 +14,9 @@ _FIRST_CUT = 3.0
 # that Gaussian noise passes it once in 50,000 samples.
 _STRICT_CUT, _STRICT_ROUNDS = 3.0, 4
 _COMPLEX_CUT, _REAL_CUT = 4.0, 6.3
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _SETTLED = 20, 0.03
+_FIRST_STRETCH, _LEAST_SAMPLES = 4, 7
+_SHORT_LIVED, _QUORUM = 4.0, 6  # Nepers over the record; channels.
 _BRIEF, _SPIKE_SHARE = 0.1, 0.8
 
 
@@ -30,18 +33,38 @@ def find_outliers(
             return np.zeros_like(flags), poles
         search = context.search(kept)
         fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
-        fit = _without_spike_poles(search, fit)
+        fit = _without_spike_poles(search, _without_private_poles(search, fit))
         poles, exact = fit.poles, search.exact(fit)
         model = (fit if exact else with_ridge(search.fitter, fit, 2)).model()
         sizes = abs(observations.misfit(model.mixing, model.table))
 
         strict = turn < _STRICT_ROUNDS and not exact
         cut = _STRICT_CUT if strict else _REAL_CUT if observations.real else _COMPLEX_CUT
-        limits = np.maximum(cut * _typical_sizes(observations, sizes, fit.rank), floor)
-        before, flags = flags, sizes > observations.spread(limits)
-        if context.monitor.halted or (not strict and np.array_equal(before, flags)):
+        typical = observations.spread(_typical_sizes(observations, sizes, fit.rank))
+        limits = cut * _raised_at_the_ends(observations, sizes, np.maximum(typical, floor / cut))
+        before, flags = flags, sizes > limits
+        changes = np.count_nonzero(before != flags)
+        settled = changes <= (0 if exact else _SETTLED * np.count_nonzero(flags))
+        if context.monitor.halted or (settled and not strict):
             break
     return flags, poles
+
+
+def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
+    """Drop the short-lived poles that only a channel or two use: they are fitting outliers."""
+    observations = fit.observations
+    private = abs(fit.poles.real) > _SHORT_LIVED / observations.length
+    if observations.channels < _QUORUM or not private.any():
+        return fit
+    powers = squared(fit.model().table)
+    levels = np.maximum(observations.channel_sums(squared(observations.values)), 1e-300)
+    for k in np.flatnonzero(private):
+        seen = observations.channel_sums(powers[observations.cols, k])
+        shares = np.sort(seen * squared(fit.amplitudes[:, k]) / levels)
+        private[k] = shares[-2:].sum() > _SPIKE_SHARE * shares.sum()
+    if observations.real:
+        private |= private[partners(fit.poles)]
+    return search.refined(fit.poles[~private]) if 0 < private.sum() < fit.rank else fit
 
 
 def _without_spike_poles(search: Search, fit: PoleFit) -> PoleFit:
@@ -62,11 +85,31 @@ def _first_suspects(observations: Observations) -> np.ndarray:
     values = observations.values
     centres = _medians(observations, values.real) + 1j * _medians(observations, values.imag)
     sizes = abs(values - observations.spread(centres))
-    flags = sizes > _FIRST_CUT * (1.5 if observations.real else 1) * observations.spread(
-        _medians(observations, sizes)
-    )
+    typical = observations.spread(_medians(observations, sizes))
+    cut = _FIRST_CUT * (1.5 if observations.real else 1)
+    flags = sizes > cut * _raised_at_the_ends(observations, sizes, typical)
     flags |= values == 0
     return flags & observations.spread(observations.channel_sums(flags) < observations.counts)
+
+
+def _raised_at_the_ends(
+    observations: Observations, sizes: np.ndarray, typical: np.ndarray
+) -> np.ndarray:
+    """`typical`, raised where the record starts or ends loud. A decay's head is not an outlier.
+
+    The gain can only fall from each end inward, so a burst of errors does not raise it.
+    """
+    ratios, gains = sizes / np.maximum(typical, 1e-300), np.ones(observations.size)
+    usable = observations.values != 0
+    for depths in (observations.cols, observations.length - 1 - observations.cols):
+        gain, near, far = np.inf, 0, _FIRST_STRETCH
+        while gain > 1 and far < observations.length:
+            inside = (near <= depths) & (depths < far)
+            if np.count_nonzero(inside & usable) >= _LEAST_SAMPLES:
+                gain, near = min(gain, np.median(ratios[inside & usable])), far
+                gains[inside] = np.maximum(gains[inside], gain)
+            far += max(_FIRST_STRETCH, far // 2)
+    return typical * gains
 
 
 def _typical_sizes(observations: Observations, sizes: np.ndarray, rank: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import Team
 from . import outcome as reasons
+from .models import Model
 from .outcome import Outcome
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
@@ -51,6 +52,8 @@ def judge(
     fitted = outcome.reason == reasons.EXACT or residual <= max(_FITTED, options.tolerance)
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
+    if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
+        doubts += _wild_fills(observations, orientation, model)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
     if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
         found.insert(0, ConvergenceWarning(_not_converged(outcome.reason, residual, options)))
@@ -170,6 +173,10 @@ def _fit_doubts(
                 "sinusoid counts two poles; raise rank, or let the default method choose it"
             )
 
+
+def _wild_fills(
+    observations: Observations, orientation: Orientation, model: Model
+) -> Iterator[str]:
     gram = model.table.T @ model.table.conj() / observations.length
     fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
     seen_power = observations.channel_sums(squared(observations.values)) / np.maximum(
