@@ -41,7 +41,9 @@ def find_outliers(
         strict = turn < _STRICT_ROUNDS and not exact
         cut = _STRICT_CUT if strict else _REAL_CUT if observations.real else _COMPLEX_CUT
         typical = observations.spread(_typical_sizes(observations, sizes, fit.rank))
-        limits = cut * _raised_at_the_ends(observations, sizes, np.maximum(typical, floor / cut))
+        # A channel that a spike has bent is typically worse, which earns it no room at the ends.
+        common = np.clip(typical, floor / cut, max(float(np.median(typical)), floor / cut))
+        limits = cut * np.maximum(typical, _raised_at_the_ends(observations, sizes, common))
         before, flags = flags, sizes > limits
         changes = np.count_nonzero(before != flags)
         settled = changes <= (0 if exact else _SETTLED * np.count_nonzero(flags))
@@ -57,7 +59,8 @@ def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
     if observations.channels < _QUORUM or not private.any():
         return fit
     powers = squared(fit.model().table)
-    levels = np.maximum(observations.channel_sums(squared(observations.values)), 1e-300)
+    swings = observations.values - observations.spread(observations.channel_means())
+    levels = np.maximum(observations.channel_sums(squared(swings)), 1e-300)
     for k in np.flatnonzero(private):
         seen = observations.channel_sums(powers[observations.cols, k])
         shares = np.sort(seen * squared(fit.amplitudes[:, k]) / levels)
