@@ -31,6 +31,7 @@ Int, Real, Flag = types.int64, types.float64, types.boolean
 # "A" accepts any strides, so one compilation serves slices and transposes. Kernels that load
 # vectors say which of their matrices need contiguous rows.
 Matrix = array(types.complex128, 2, "A")
+Rows = array(types.complex128, 2)  # Contiguous, so one row can stand in for a vector.
 Tensor = array(types.complex128, 3)
 Values = array(types.complex128, 1)
 Reals = array(types.float64, 1)

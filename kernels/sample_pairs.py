@@ -3,17 +3,16 @@
 Columns ascend in each row. `values` is a matrix of one row.
 """
 
-from numba import types, uint32, uint64
+from numba import uint32, uint64
 
 from .access import load_row, store
-from .compiler import Array, Columns, Int, Offsets, array, kernel
+from .compiler import Array, Columns, Int, Offsets, Rows, kernel
 from .lanes import add, conj, fma, imags, reals, scale, subtract, swap, times_complex
 
-_Rows = array(types.complex128, 2)
 _ONE = (0,)  # The span of one number.
 
 
-@kernel(Offsets, Columns, _Rows, _Rows)
+@kernel(Offsets, Columns, Rows, Rows)
 def add_lag_sums(starts: Array, cols: Array, values: Array, out: Array) -> None:
     """out[0, d] += Σ_l Σ_a x_l[a + d] conj x_l[a], for d ≥ 0. Flops: 4 Σ m_l (m_l + 1)."""
     for row in range(len(starts) - 1):
@@ -28,7 +27,7 @@ def add_lag_sums(starts: Array, cols: Array, values: Array, out: Array) -> None:
                 store(out, 0, lag, add(load_row(out, 0, lag, _ONE), term))
 
 
-@kernel(Offsets, Columns, _Rows, Int, _Rows)
+@kernel(Offsets, Columns, Rows, Int, Rows)
 def mark_hankel_gram(starts: Array, cols: Array, values: Array, other: int, out: Array) -> None:
     """Begin Σ_l H_l H_lᴴ, for the len(out) × `other` Hankel matrices of the rows.
 
@@ -58,7 +57,7 @@ def mark_hankel_gram(starts: Array, cols: Array, values: Array, other: int, out:
                 store(out, a + 1, at, subtract(load_row(out, a + 1, at, _ONE), term))
 
 
-@kernel(_Rows)
+@kernel(Rows)
 def sum_hankel_gram(gram: Array) -> None:
     """Run sums down the marked diagonals, and mirror them. Flops: len(gram)²."""
     one = uint64(1)

@@ -1,6 +1,6 @@
 """The pass over the observed entries Ω, stored row-compressed."""
 
-from numba import types, uint32, uint64
+from numba import uint32, uint64
 
 from .access import load_parts, load_row, prefetch, store
 from .compiler import (
@@ -11,8 +11,8 @@ from .compiler import (
     Matrix,
     Offsets,
     Reals,
+    Rows,
     Values,
-    array,
     kernel,
     kernel_by_width,
 )
@@ -33,10 +33,9 @@ from .lanes import (
 )
 
 LOOKAHEAD = 24  # Samples.
-_Row = array(types.complex128, 2)
 
 
-@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag)
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag)
 def residual_products(
     rows: Array,
     starts: Array,
@@ -94,7 +93,7 @@ def residual_products(
     return parts.real + parts.imag
 
 
-@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag, _Row)
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, Rows)
 def residual_products_in_turns(
     rows: Array,
     starts: Array,
@@ -149,7 +148,7 @@ def residual_products_in_turns(
     return parts.real + parts.imag
 
 
-@kernel_by_width(Columns, Offsets, Columns, _Row, Matrix, Matrix, Flag)
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag)
 def sample_products(
     rows: Array,
     starts: Array,

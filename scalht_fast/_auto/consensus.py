@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._inputs.compression import compress_dense
 from .._poles.fitter import PoleFit
 from .._results.models import PoleModel
 from .context import Context
@@ -24,18 +24,11 @@ def most_central(fits: list[PoleFit]) -> PoleFit:
 def consensus(central: PoleFit, fits: list[PoleFit], context: Context) -> PoleModel:
     """The `central` fit, refined on the samples with the mean of `fits` standing in the gaps."""
     observations = central.observations
-    channels, length = observations.channels, observations.length
-    if len(fits) == 1 or channels * length > _MOST_ENTRIES:
+    if len(fits) == 1 or observations.channels * observations.length > _MOST_ENTRIES:
         return central.model(context.options.window)
     grid = np.mean([fit.amplitudes @ fit.model().table.T for fit in fits], axis=0)
     grid[observations.rows(), observations.cols] = observations.values
-    whole = Observations(
-        np.arange(channels + 1) * length,
-        np.tile(np.arange(length, dtype=np.int32), channels),
-        (grid.real if observations.real else grid).astype(complex).ravel(),
-        length,
-        observations.real,
-    )
+    whole = compress_dense(grid.real if observations.real else grid, np.ones(grid.shape, bool))
     search = context.search(whole)
     fit = search.continued(search.fitter(central.poles, central.ridge), rough=True)
     return fit.model(context.options.window)

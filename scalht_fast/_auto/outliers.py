@@ -59,8 +59,7 @@ def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
     if observations.channels < _QUORUM or not private.any():
         return fit
     powers = squared(fit.model().table)
-    swings = observations.values - observations.spread(observations.channel_means())
-    levels = np.maximum(observations.channel_sums(squared(swings)), 1e-300)
+    levels = np.maximum(observations.channel_sums(squared(observations.swings())), 1e-300)
     for k in np.flatnonzero(private):
         seen = observations.channel_sums(powers[observations.cols, k])
         shares = np.sort(seen * squared(fit.amplitudes[:, k]) / levels)

@@ -82,6 +82,10 @@ class Observations:
     def channel_means(self) -> np.ndarray:
         return self.channel_sums(self.values) / np.maximum(self.counts, 1)
 
+    def swings(self) -> np.ndarray:
+        """Each sample minus its channel's mean."""
+        return self.values - self.spread(self.channel_means())
+
     def with_values(self, values: np.ndarray) -> "Observations":
         return replace(self, values=values)
 

@@ -132,9 +132,7 @@ def _fit_doubts(
     team: Team,
 ) -> Iterator[str]:
     model = outcome.model
-    variation = squared(
-        observations.values - observations.spread(observations.channel_means())
-    ).sum()
+    variation = squared(observations.swings()).sum()
     if outcome.skill is not None and outcome.skill > _NO_SKILL:
         yield (
             "held-out samples are predicted no better than by each channel's mean, so the fill "
@@ -154,24 +152,29 @@ def _fit_doubts(
             f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"
         )
 
-    chosen = options.rank is None and options.method == "auto"
-    capped = chosen and model.rank >= MOST_POLES - 1
-    if capped or (not chosen and outcome.reason != reasons.NOISE_FLOOR):
-        misfit = observations.with_values(observations.misfit(model.mixing, model.table))
-        gain = find_peaks(misfit, True, False, team, 1).gains[0]
-        chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
-        if capped:
-            if gain > chance and squares > 0.01 * variation:
-                yield (
-                    f"the search stops at {MOST_POLES} poles, and the residual still holds a "
-                    "sinusoid; give a higher rank"
-                )
-        elif gain > chance and (gain > 0.01 * variation or gain > 0.2 * squares):
+    if options.rank is None and options.method == "auto":
+        capped = model.rank >= MOST_POLES - 1 and squares > 0.01 * variation
+        if capped and _sinusoid_left(observations, model, squares, team):
+            yield (
+                f"the search stops at {MOST_POLES} poles, and the residual still holds a "
+                "sinusoid; give a higher rank"
+            )
+    elif outcome.reason != reasons.NOISE_FLOOR:
+        gain = _sinusoid_left(observations, model, squares, team)
+        if gain > 0.01 * variation or gain > 0.2 * squares:
             other = "" if options.method == "auto" else ", or the iteration is stuck"
             yield (
                 f"rank {model.rank} is too low{other}: the residual still holds a sinusoid. A real "
                 "sinusoid counts two poles; raise rank, or let the default method choose it"
             )
+
+
+def _sinusoid_left(observations: Observations, model: Model, squares: float, team: Team) -> float:
+    """What one more pole would take off the squares, or 0 if chance would give as much."""
+    misfit = observations.with_values(observations.misfit(model.mixing, model.table))
+    gain = find_peaks(misfit, True, False, team, 1).gains[0]
+    chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
+    return gain if gain > chance else 0.0
 
 
 def _wild_fills(

@@ -80,9 +80,8 @@ class Monitor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._widen = (
-            _unchanged  # It refers back to us, and the cycle would keep the samples alive.
-        )
+        # It refers back to us, and the cycle would keep the samples alive.
+        self._widen = _unchanged
         if self._bar is not None:
             self._bar.close()
 
