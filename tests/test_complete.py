@@ -55,7 +55,7 @@ def test_at_indexes_like_the_signal(method, part, rank):
 def test_it_pickles(method):
     result = solve(NOISY, 3, method=method, max_iter=2, callback=lambda state: None)
     size, filled = len(pickle.dumps(result)), result.filled
-    assert len(pickle.dumps(result)) < size + filled.nbytes / 10
+    assert len(pickle.dumps(result)) == size
     twin = pickle.loads(pickle.dumps(result))
     assert_array_equal(twin.filled, filled)
     assert_array_equal(twin.history, result.history)

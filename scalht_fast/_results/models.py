@@ -1,8 +1,8 @@
 """The two forms of a fitted model. Both give the signal as `mixing @ table.T`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,6 +127,9 @@ class PoleModel:
 
     def scaled(self, gains: float | np.ndarray) -> "PoleModel":
         return replace(self, mixing=self.mixing * np.reshape(gains, (-1, 1)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # No caches.
 
     @cached_property
     def table(self) -> np.ndarray:
