@@ -3,25 +3,44 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import wraps
+from inspect import unwrap
+from typing import Any, ParamSpec
 
 import numpy as np
 
 from ._auto.context import Context
 from ._auto.pipeline import run_auto
-from ._descent.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
 from ._inputs.reading import read
+from ._models.outcome import EXACT, Outcome
+from ._models.poles import Model, PoleModel
+from ._poles.fitter import PoleFitter
+from ._poles.ridge import with_new_amplitudes
 from ._results.checks import judge
 from ._results.completion import Completion
-from ._results.models import Model, PoleModel
-from ._results.outcome import EXACT, Outcome
-from ._runtime.monitor import Monitor, State
+from ._results.state import State
+from ._runtime.monitor import Listener, Monitor
 from ._runtime.threads import Team, serial_blas, usable_cores
+from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
+
+Arguments = ParamSpec("Arguments")
 
 
+def _issuing_warnings(quiet: Callable[Arguments, Completion]) -> Callable[Arguments, Completion]:
+    @wraps(quiet)
+    def loud(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Completion:
+        result = quiet(*arguments, **keywords)
+        for warning in result.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return result
+
+    return loud
+
+
+@_issuing_warnings
 def complete(
     data: Any,
     rank: int | tuple[int, int, int] | None = None,
@@ -109,37 +128,21 @@ def complete(
     >>> result.rank, np.allclose(result.filled, truth)
     (2, True)
     """
-    result = solve(**locals())
-    for warning in result.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return result
-
-
-def solve(
-    data: Any,
-    rank: int | tuple[int, int, int] | None = None,
-    *,
-    mask: Any = None,
-    axis: int = -1,
-    method: str = "auto",
-    step: float | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    window: int | None = None,
-    callback: Callable[[State], Any] | None = None,
-    seed: int | np.random.Generator | None = 0,
-    threads: int | None = None,
-    damped: bool = True,
-    robust: bool = False,
-    start: Completion | None = None,
-    progress: bool = False,
-    projection: bool | float = False,
-    split: bool | int = False,
-) -> Completion:
-    """`complete`, leaving its warnings in the result. Catching them is not thread-safe."""
     options = Options(
-        *(rank, method, step, tol, max_iter, window, callback, seed, threads),
-        *(damped, robust, progress, projection, split),
+        rank=rank,
+        method=method,
+        step=step,
+        tol=tol,
+        max_iter=max_iter,
+        window=window,
+        callback=callback,
+        seed=seed,
+        threads=threads,
+        damped=damped,
+        robust=robust,
+        progress=progress,
+        projection=projection,
+        split=split,
     )
     if start is not None and not isinstance(start, Completion):
         raise TypeError(f"start must be an earlier result of complete; got {type(start).__name__}")
@@ -152,12 +155,37 @@ def solve(
         options.check_rank_fits(observations)
         if not is_flag(projection):
             options = replace(options, projection=projection / orientation.unit)
-        with Monitor(orientation, callback, max_iter, progress) as monitor:
+        listener = _listener(observations, orientation, options, team)
+        with Monitor(listener, max_iter, progress) as monitor:
             outcome = _run(observations, options, _earlier_model(start, orientation), team, monitor)
         quality = judge(observations, orientation, outcome, options, team)
     return Completion(
         observations, orientation, outcome, quality, method, damped, monitor.history, monitor.stages
     )
+
+
+# `complete`, leaving its warnings in the result. Catching them is not thread-safe.
+solve: Callable[..., Completion] = unwrap(complete)
+
+
+def _listener(
+    observations: Observations, orientation: Orientation, options: Options, team: Team
+) -> Listener | None:
+    if (callback := options.callback) is None:
+        return None
+
+    def listen(iteration: int, stage: str, residual: float, build: Callable[[], Model]) -> Any:
+        def whole() -> Model:
+            """The default method's steps may fit only some channels, or rescaled ones."""
+            model = build()
+            if options.method != "auto":
+                return model
+            fit = PoleFitter(observations, team)(model.poles, slopes=False)
+            return fit.model(options.window)
+
+        return callback(State(iteration, stage, residual, whole, orientation))
+
+    return listen
 
 
 def _earlier_model(start: Completion | None, orientation: Orientation) -> Model | None:
@@ -186,4 +214,6 @@ def _run(
     poles = min(poles, options.most_poles(observations.length))
     run = run_paper if options.method == "paper" else run_accelerated
     ranks = options.ranks(poles, observations.channels)
-    return run(observations, ranks, options, start, team, monitor)._replace(outliers=outliers)
+    window = options.rows(observations.length)
+    earlier = [start, with_new_amplitudes(start, observations, window, team)] if start else []
+    return run(observations, ranks, options, earlier, team, monitor)._replace(outliers=outliers)

@@ -13,9 +13,9 @@ from scipy import sparse
 from ._complete import solve
 from ._errors import ConvergenceWarning, ScalHTWarning
 from ._inputs.samples import numeric_array
-from ._results.models import Factors
-from ._results.outcome import DIVERGED
-from ._runtime.monitor import State
+from ._models.outcome import DIVERGED
+from ._models.tucker import Factors
+from ._results.state import State
 
 __all__ = ["ScalHT"]
 

@@ -17,15 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from ._descent.fixed_step import FixedStep
-from ._descent.objective import Objective
-from ._descent.program import Program
-from ._descent.sampler import Sampler
 from ._inputs.compression import compress_entries
-from ._results.models import Factors
+from ._models.tucker import Factors
 from ._runtime.fft import fft_flops, smooth_size
 from ._runtime.memory import require_memory
 from ._runtime.threads import Team, serial_blas
+from ._tensor.fixed_step import FixedStep
+from ._tensor.objective import Objective
+from ._tensor.program import Program
+from ._tensor.sampler import Sampler
 
 __all__ = ["Stage", "StepProfile", "profile_step"]
 

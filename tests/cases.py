@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scalht_fast._descent.objective import Objective
-from scalht_fast._descent.sampler import Sampler
 from scalht_fast._inputs.compression import compress_dense
-from scalht_fast._results.models import Factors
+from scalht_fast._models.tucker import Factors
 from scalht_fast._runtime.memory import wide_zeros
 from scalht_fast._runtime.threads import Team
+from scalht_fast._tensor.objective import Objective
+from scalht_fast._tensor.sampler import Sampler
 
 
 class EagerTeam(Team):

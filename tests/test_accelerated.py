@@ -3,8 +3,8 @@ import pytest
 
 from scalht_fast import complete
 from scalht_fast._complete import solve
-from scalht_fast._descent.objective import Objective
-from scalht_fast._descent.preconditioner import RowBlocks
+from scalht_fast._tensor.objective import Objective
+from scalht_fast._tensor.preconditioner import RowBlocks
 from tests import naive
 from tests.signals import add_noise, easy_problem, problem, relative_error
 

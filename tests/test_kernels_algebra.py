@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from scalht_fast._descent.layout import Layout
 from scalht_fast._runtime.fft import Plan, smooth_size
 from scalht_fast._runtime.memory import padded, wide_zeros
+from scalht_fast._tensor.layout import Layout
 from scalht_kernels import cholesky, convolution
 from scalht_kernels.dense import inner_products, multiply
 from scalht_kernels.mode_products import mode_product

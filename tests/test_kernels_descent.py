@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from scalht_fast._descent.fixed_step import FixedStep
-from scalht_fast._descent.preconditioner import Preconditioner, RowBlocks
-from scalht_fast._descent.safeguards import Projection, estimate_radius, split_samples
-from scalht_fast._results.models import Factors
+from scalht_fast._models.tucker import Factors
+from scalht_fast._tensor.fixed_step import FixedStep
+from scalht_fast._tensor.preconditioner import Preconditioner, RowBlocks
+from scalht_fast._tensor.safeguards import Projection, estimate_radius, split_samples
 from tests import cases, naive, signals
 from tests.cases import CASES, CHOSEN, EagerTeam, assert_close, evaluated, gaussian
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from scalht_fast._models.waveforms import waveforms
 from scalht_fast._poles.fitter import PoleFitter
-from scalht_fast._poles.waveforms import waveforms
 from scalht_kernels.pole_steps import damped_step
 from tests import cases, naive
 from tests.cases import Case, EagerTeam, assert_close, gaussian

@@ -5,7 +5,7 @@ import pytest
 
 from scalht_fast import complete
 from scalht_fast._complete import solve
-from scalht_fast._descent import methods
+from scalht_fast._tensor import methods
 from tests import naive
 from tests.cases import assert_close
 from tests.signals import easy_problem, hide, problem, relative_error, shared_file

@@ -46,7 +46,7 @@ def test_released_names_and_arguments_stay(release):
         assert name in now
         if before is None:
             continue
-        by_place = [each for each in before if each[1] != "KEYWORD_ONLY"]
+        by_place = [each for each in before if "POSITIONAL" in each[1]]
         assert now[name][: len(by_place)] == by_place, name
         assert all(each in now[name] for each in before), name
         added = [each for each in now[name] if each not in before]

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from scalht_fast._descent.objective import Objective
+from scalht_fast._tensor.objective import Objective
 
 from ..experiments import methods, race
 from ..measure import call_seconds, interleaved, solve, step_race, steps_to

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._inputs.compression import compress_dense
+from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
-from .._results.models import PoleModel
 from .context import Context
 
 _MOST_ENTRIES = 1 << 20  # Of the grid, which is written out here.

@@ -6,11 +6,10 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._inputs.options import MOST_POLES, Options
-from .._poles.fitter import PoleFitter
+from .._models.poles import Model
+from .._models.waveforms import clip_growth
 from .._poles.search import Search
 from .._poles.significance import spare_samples
-from .._poles.waveforms import clip_growth
-from .._results.models import Model
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
 
@@ -43,17 +42,6 @@ class Context:
         search = Search(observations, self.options.damped, goal, self.team, self.monitor)
         search.stops_at_repeats = self.expects_repeats
         return search
-
-    def begin(self, whole: Observations) -> None:
-        """Let the callback see every channel, in its own units, whatever a stage is fitting."""
-
-        def widen(model: Model) -> Model:
-            if len(model.mixing) < whole.channels:
-                fit = PoleFitter(whole, self.team)(model.poles, slopes=False)
-                return fit.model(self.options.window)
-            return model if self.levels is None else model.scaled(self.levels)
-
-        self.monitor.widen_with(widen)
 
     def most_poles(self, observations: Observations) -> int:
         """The highest rank that a least-squares search may visit and still be tested by."""

@@ -5,9 +5,9 @@ Its signal need not be an exact sum of poles, which helps when the rank is lower
 
 import math
 
-from .._descent.fixed_step import DEFAULT_STEP, FixedStep
 from .._inputs.observations import Observations
-from .._results.models import Model
+from .._models.poles import Model
+from .._tensor.fixed_step import DEFAULT_STEP, FixedStep
 from .context import Context
 from .holdout import Fold, Score, score
 from .tensor import objective_for

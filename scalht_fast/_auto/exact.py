@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._inputs.observations import Observations
+from .._models import outcome
+from .._models.tucker import esprit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE
-from .._results import outcome
-from .._results.models import esprit
 from .context import Context
 from .locate import Located
 from .tensor import polished

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.observations import Observations, squared
-from .._results.models import Model
+from .._models.poles import Model
 
 _SHARE = 0.15
 _SHIFTS = 12

@@ -3,9 +3,9 @@
 import math
 
 from .._inputs.observations import Observations
+from .._models import outcome
 from .._poles.fitter import PoleFit
 from .._poles.ridge import noise_variance, with_ridge
-from .._results import outcome
 from .consensus import consensus, most_central
 from .context import Context
 from .early_stop import best_step_count, stopped_early

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._inputs.observations import Observations, squared
-from .._poles.conjugates import partners
+from .._models.conjugates import partners
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._inputs.observations import Observations
-from .._results import outcome
-from .._results.models import Model
+from .._models import outcome
+from .._models.poles import Model
 from .balance import channel_levels
 from .context import Context
 from .exact import finish_exact
@@ -14,7 +14,6 @@ from .outliers import find_outliers
 
 
 def run_auto(observations: Observations, start: Model | None, context: Context) -> outcome.Outcome:
-    context.begin(observations)
     poles, outliers = context.usable_poles(start, observations), None
     if context.options.robust:
         outliers, poles = find_outliers(observations, poles, context)

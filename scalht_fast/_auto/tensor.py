@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from .._descent.objective import Objective
-from .._descent.quasi_newton import accelerate
-from .._descent.sampler import Sampler
 from .._inputs.observations import Observations
-from .._poles.waveforms import clip_growth
-from .._results.models import Model
-from .._results.outcome import Outcome
-from .._start.lags import fast_start
-from .._start.warm import warm_start
+from .._models.outcome import Outcome
+from .._models.poles import Model
+from .._models.waveforms import clip_growth
+from .._poles.ridge import with_new_amplitudes
+from .._tensor.fast_start import fast_start
+from .._tensor.objective import Objective
+from .._tensor.quasi_newton import accelerate
+from .._tensor.sampler import Sampler
+from .._tensor.warm import warm_start
 from .context import Context
 
 _SETTLED = 3e-3  # How far the span of L may turn in five steps, as a root mean square sine.
@@ -32,7 +33,8 @@ def objective_for(
     )
     if start is None:
         return Objective(sampler, fast_start(sampler, ranks, context.rng))
-    return Objective(sampler, warm_start(sampler, start, ranks, context.rng))
+    earlier = start, with_new_amplitudes(start, observations, sampler.window, context.team)
+    return Objective(sampler, warm_start(sampler, earlier, ranks, context.rng))
 
 
 def subspace_poles(observations: Observations, rank: int, context: Context) -> np.ndarray:

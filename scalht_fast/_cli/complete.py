@@ -23,11 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..io._write import check_output, write
-    from .figure import save_figure
+    from .figure import check_figure, save_figure
     from .fit import fit_file
     from .report import print_report
 
     check_output(arguments.output, arguments.input)
+    if arguments.plot is not None:
+        check_figure(arguments.plot, arguments.input)
     fit = fit_file(arguments)
     values = fit.result.signal if arguments.denoise else fit.result.filled
     write(arguments.output, values, like=fit.recording)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from ..io import Recording, read
 from .arguments import READER, SOLVER, given
 from .console import warn
-from .figure import check_figure
 
 if TYPE_CHECKING:
     from .._results.completion import Completion
@@ -25,8 +24,6 @@ class Fit:
 
 
 def fit_file(arguments: argparse.Namespace) -> Fit:
-    if arguments.plot is not None:
-        check_figure(arguments.plot, arguments.input)
     recording = read(arguments.input, **given(arguments, READER))
     # Shown before the solver starts, so that a wrong reading can be stopped early.
     if not arguments.json:

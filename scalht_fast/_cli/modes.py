@@ -17,10 +17,12 @@ add_arguments = add_fit_arguments
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .figure import save_figure
+    from .figure import check_figure, save_figure
     from .fit import fit_file
     from .report import print_report
 
+    if arguments.plot is not None:
+        check_figure(arguments.plot, arguments.input)
     fit = fit_file(arguments)
     modes = fit.result.modes(fit.sample_rate)
     if arguments.plot is not None:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._results.outcome import DEFAULT_TOL
 from .._runtime.memory import require_memory
 from .observations import Observations
 
+DEFAULT_TOL = 1e-10
 METHODS = ("auto", "accelerated", "paper")
 MOST_POLES = 64  # The search stops here unless a rank is given.
 Ranks = tuple[int, int, int]

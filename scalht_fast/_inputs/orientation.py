@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._results.models import Factors, Model
 from .._runtime.memory import require_memory
 
 if TYPE_CHECKING:
@@ -78,7 +77,3 @@ class Orientation:
         grid = np.zeros((self.channels, self.length), bool)
         grid[channels, times] = True
         return self.present(grid)
-
-    def factors(self, model: Model) -> Factors:
-        L, R, V, S = model.factors
-        return Factors(L.copy(), R.copy(), self.all_channels(V.copy(), 0.0), S * self.unit)

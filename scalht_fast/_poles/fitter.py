@@ -9,10 +9,10 @@ import numpy as np
 from scalht_kernels.pole_sums import fit_channels
 
 from .._inputs.observations import Observations
-from .._results.models import PoleModel
+from .._models.poles import PoleModel
+from .._models.waveforms import envelopes, split_tables, waveforms
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
-from .waveforms import envelopes, split_tables, waveforms
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from .._inputs.lags import lag_sums
 from .._inputs.observations import Observations, squared
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
-from .._start.lags import lag_sums
 from .fitter import PoleFit
 
 _OVERSAMPLING = 4

@@ -6,10 +6,10 @@ import numpy as np
 
 from scalht_kernels.pole_steps import damped_step
 
+from .._models.conjugates import partners
+from .._models.waveforms import MOST_DECAY, clip_growth, most_growth
 from .._runtime.monitor import Monitor
-from .conjugates import partners
 from .fitter import PoleFit, PoleFitter
-from .waveforms import MOST_DECAY, clip_growth, most_growth
 
 _ROUGH_STEPS, _FINE_STEPS = 40, 100
 _LONGEST_STRIDE = 3.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.

@@ -5,6 +5,9 @@ The ridge is Λ = σ² Σ⁻¹. It keeps spare and close poles from blowing up i
 
 import numpy as np
 
+from .._inputs.observations import Observations
+from .._models.poles import Model, PoleModel
+from .._runtime.threads import Team
 from .fitter import PoleFit, PoleFitter
 
 _LEAST_NOISE = 1e-14  # Relative to the data's power. It keeps thin channels solvable.
@@ -50,6 +53,15 @@ def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = Fal
         ridge = first_ridge(fit) if fit.ridge is None else next_ridge(fit)
         fit = fitter(fit.poles, ridge, slopes=slopes and not left)
     return fit
+
+
+def with_new_amplitudes(
+    model: Model, observations: Observations, window: int | None, team: Team
+) -> PoleModel:
+    """The poles of `model`, fitted to other samples."""
+    fitter = PoleFitter(observations, team)
+    fit = fitter(model.poles_for(observations.real), slopes=False)
+    return with_ridge(fitter, fit, 1).model(window)
 
 
 def widened(fit: PoleFit, rank: int) -> np.ndarray:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .._inputs.observations import Observations
+from .._models.conjugates import crossings, on_real_axis, partners, with_conjugates
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
-from .conjugates import crossings, on_real_axis, partners, with_conjugates
 from .fitter import PoleFit, PoleFitter
 from .periodogram import Peaks, find_peaks, strong_peaks, taken_waveforms
 from .refine import refine

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .conjugates import partners
+from .._models.conjugates import partners
 from .fitter import PoleFit
 from .ridge import noise_variance
 

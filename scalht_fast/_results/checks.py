@@ -10,12 +10,12 @@ from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
 from .._inputs.options import MOST_POLES, Options
 from .._inputs.orientation import Orientation
+from .._models import outcome as reasons
+from .._models.outcome import Outcome
+from .._models.poles import Model
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import Team
-from . import outcome as reasons
-from .models import Model
-from .outcome import Outcome
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _NO_SKILL, _POOR_SKILL = 0.97, 0.25

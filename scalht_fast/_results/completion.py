@@ -11,10 +11,11 @@ from .._inputs.observations import Observations
 from .._inputs.options import check_integer
 from .._inputs.orientation import Orientation
 from .._inputs.samples import checked_indices
+from .._models.outcome import CONVERGED, Outcome
+from .._models.tucker import Factors
 from .checks import Quality
-from .models import Factors
 from .modes import Modes, find_modes
-from .outcome import CONVERGED, Outcome
+from .state import presented_factors
 
 _ENTRIES_AT_ONCE = 1 << 14
 
@@ -98,7 +99,7 @@ class Completion:
     @cached_property
     def factors(self) -> Factors:
         """The Tucker factors L, R, V and S of the signal's Hankel tensor."""
-        return self._orientation.factors(self._model)
+        return presented_factors(self._model, self._orientation)
 
     @property
     def condition_number(self) -> float:

@@ -9,16 +9,16 @@ from .._extras import require
 from .._inputs.observations import Observations, squared
 from .._inputs.options import check_positive
 from .._inputs.orientation import Orientation
-from .._poles.conjugates import on_real_axis
+from .._models.conjugates import on_real_axis
+from .._models.poles import Model, PoleModel
+from .._models.waveforms import envelopes
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search
 from .._poles.significance import chance_gain
 from .._poles.uncertainty import standard_errors
-from .._poles.waveforms import envelopes
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team, serial_blas
-from .models import Model, PoleModel
 
 _NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
 _FLAGS = ("growing", "insignificant")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._results.models import Factors
+from .._models.tucker import Factors
 from .._runtime.memory import aligned_zeros, padded, row_stride
 
 

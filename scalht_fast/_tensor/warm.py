@@ -1,26 +1,27 @@
 """Starting from an earlier result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._descent.sampler import Sampler
 from .._inputs.options import Ranks
-from .._poles.fitter import PoleFitter
-from .._poles.ridge import with_ridge
-from .._poles.waveforms import waveforms
-from .._results.models import Factors, Model
+from .._models.poles import Model
+from .._models.tucker import Factors
+from .._models.waveforms import waveforms
+from .sampler import Sampler
 from .spectral import finish_start
 
 
-def warm_start(sampler: Sampler, model: Model, ranks: Ranks, rng: np.random.Generator) -> Factors:
-    """The earlier factors, or their poles with new amplitudes, or at least the poles' span."""
+def warm_start(
+    sampler: Sampler, earlier: Sequence[Model], ranks: Ranks, rng: np.random.Generator
+) -> Factors:
+    """The factors of the first `earlier` model that fits, or at least the span of its poles."""
     observations, n1 = sampler.observations, sampler.window
     n2 = observations.length + 1 - n1
     shapes = (n1, ranks[0]), (n2, ranks[1]), (observations.channels, ranks[2])
-    fitter = PoleFitter(observations, sampler.team)
-    fit = with_ridge(fitter, fitter(model.poles_for(observations.real), slopes=False), 1)
     misfits = {
         each: observations.squared_misfit(each.mixing, each.table)
-        for each in (model, fit.model(n1))
+        for each in earlier
         if tuple(factor.shape for factor in each.factors[:3]) == shapes
     }
     for each, misfit in misfits.items():
@@ -29,7 +30,7 @@ def warm_start(sampler: Sampler, model: Model, ranks: Ranks, rng: np.random.Gene
             return each.factors
 
     def basis(height: int, rank: int) -> np.ndarray:
-        known = waveforms(model.poles[:rank], height, 0, height)
+        known = waveforms(earlier[0].poles[:rank], height, 0, height)
         spare = rng.standard_normal((height, rank - known.shape[1]))
         return np.linalg.qr(np.hstack([known, spare]))[0]
 

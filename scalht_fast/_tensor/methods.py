@@ -1,23 +1,24 @@
 """The two methods that work on the Tucker factors alone, from start to stop."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
 
 from .._inputs.observations import Observations
 from .._inputs.options import Options, Ranks, is_flag
-from .._results.models import Model
-from .._results.outcome import Outcome
+from .._models.outcome import Outcome
+from .._models.poles import Model
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
-from .._start.lags import fast_start
-from .._start.spectral import spectral_start
-from .._start.warm import warm_start
+from .fast_start import fast_start
 from .fixed_step import DEFAULT_STEP, descend
 from .objective import Objective
 from .quasi_newton import accelerate
 from .safeguards import Projection, estimate_radius, split_samples
 from .sampler import Sampler
+from .spectral import spectral_start
+from .warm import warm_start
 
 DEFAULT_MAX_ITER = 1000
 
@@ -26,7 +27,7 @@ def run_paper(
     observations: Observations,
     ranks: Ranks,
     options: Options,
-    start: Model | None,
+    start: Sequence[Model],
     team: Team,
     monitor: Monitor,
 ) -> Outcome:
@@ -37,8 +38,8 @@ def run_paper(
         observations, *later = split_samples(observations, steps + 1, ranks[2], rng)
         batches = cycle(later or [observations])
     sampler = Sampler(observations, options.rows(observations.length), ranks[2], team)
-    monitor.enter("spectral start" if start is None else "warm start")
-    if start is None:
+    monitor.enter("spectral start" if not start else "warm start")
+    if not start:
         factors = spectral_start(sampler, ranks, rng)
     else:
         factors = warm_start(sampler, start, ranks, rng)
@@ -56,14 +57,14 @@ def run_accelerated(
     observations: Observations,
     ranks: Ranks,
     options: Options,
-    start: Model | None,
+    start: Sequence[Model],
     team: Team,
     monitor: Monitor,
 ) -> Outcome:
     rng = np.random.default_rng(options.seed)
     sampler = Sampler(observations, options.rows(observations.length), ranks[2], team)
-    monitor.enter("fast start" if start is None else "warm start")
-    if start is None:
+    monitor.enter("fast start" if not start else "warm start")
+    if not start:
         factors = fast_start(sampler, ranks, rng)
     else:
         factors = warm_start(sampler, start, ranks, rng)

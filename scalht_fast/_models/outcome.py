@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .models import Model
+from .poles import Model
 
-DEFAULT_TOL = 1e-10
 _STATIONARY = 1e-5
 _ROUNDING = 1e-14
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from scalht_kernels.updates import add_scaled
 
-from .._results import outcome
+from .._inputs.options import DEFAULT_TOL
+from .._models import outcome
 from .._runtime.monitor import Monitor
 from .objective import Objective
 from .preconditioner import Preconditioner, RowBlocks
@@ -119,7 +120,7 @@ def accelerate(
     """Step until settled or halted, or until the caller has seen `enough`."""
     stepper = QuasiNewton(objective)
     while True:
-        reason = outcome.settled(objective.residual, stepper.movement(), tol or outcome.DEFAULT_TOL)
+        reason = outcome.settled(objective.residual, stepper.movement(), tol or DEFAULT_TOL)
         if monitor.halted or (reason and tol) or (enough is not None and enough(objective)):
             break
         if not stepper.advance() and tol:

@@ -7,14 +7,14 @@ from scipy import fft
 
 from scalht_kernels.sample_pairs import mark_hankel_gram, sum_hankel_gram
 
-from .._descent.sampler import Sampler
 from .._inputs.observations import Observations
-from .._results.models import Factors
+from .._inputs.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
+from .._models.tucker import Factors
 from .._runtime.fft import smooth_size
 from .._runtime.memory import WORKSPACE
 from .._runtime.threads import Team
 from .eigen import Operator, dense_eigenvectors, leading_eigenvectors
-from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
+from .sampler import Sampler
 
 _TOL, _ROUNDS = 1e-11, 60
 _DIRECT_SIZE = 100  # Up to here a full eigendecomposition is quicker than iterating.

@@ -9,7 +9,7 @@ from scalht_kernels.lanes import BLOCK
 from scalht_kernels.mode_products import mode_product, mode_product_flops
 from scalht_kernels.scaled_terms import hankel_penalty, scaled_term
 
-from .._results.models import Factors, TuckerModel
+from .._models.tucker import Factors, TuckerModel
 from .._runtime.fft import smooth_size
 from .._runtime.memory import wide_zeros
 from .layout import Layout

@@ -8,7 +8,7 @@ from scalht_kernels.dense import multiply
 from scalht_kernels.weighting import weigh
 
 from .._inputs.observations import Observations
-from .._results.models import Factors
+from .._models.tucker import Factors
 from .objective import Objective
 
 _RADIUS_MARGIN = 1.1**3  # C_B of Theorem 1, for ε₀ = 0.1.

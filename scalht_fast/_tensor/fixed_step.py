@@ -8,7 +8,8 @@ import numpy as np
 from scalht_kernels.updates import step_from
 
 from .._inputs.observations import Observations
-from .._results import outcome
+from .._inputs.options import DEFAULT_TOL
+from .._models import outcome
 from .._runtime.monitor import Monitor
 from .objective import Objective
 from .preconditioner import Preconditioner
@@ -62,7 +63,7 @@ def descend(
     first = lowest = objective.residual
     best, at_best = np.empty_like(point), True
     while True:
-        reason = outcome.settled(objective.residual, stepper.movement(), tol or outcome.DEFAULT_TOL)
+        reason = outcome.settled(objective.residual, stepper.movement(), tol or DEFAULT_TOL)
         if monitor.halted or (reason and tol):
             break
         stepper.advance()

@@ -1,0 +1,1 @@
+"""The Gaussian background: what a recording holds beside its sinusoids."""

@@ -1,1 +1,0 @@
-"""Scaled gradient descent on the Tucker factors of the Hankel tensor."""

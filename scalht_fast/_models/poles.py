@@ -1,0 +1,60 @@
+"""A sum of poles. Like the Tucker model, it gives the signal as `mixing @ table.T`."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .conjugates import paired
+from .tucker import Factors, TuckerModel
+from .waveforms import waveforms
+
+
+@dataclass(frozen=True, eq=False)
+class PoleModel:
+    """Σ_k mixing[:, k] exp(poles[k] t), with each waveform scaled to unit RMS on the record."""
+
+    poles: np.ndarray
+    mixing: np.ndarray
+    length: int
+    window: int | None = None
+    ridge: np.ndarray | None = None  # The prior that the amplitudes were fitted under.
+
+    @classmethod
+    def silence(cls, channels: int, length: int, rank: int, window: int | None) -> "PoleModel":
+        poles = 2j * np.pi * (np.arange(rank) - (rank - 1) / 2) / rank
+        return cls(poles, np.zeros((channels, rank), complex), length, window)
+
+    @property
+    def rank(self) -> int:
+        return len(self.poles)
+
+    def poles_for(self, real: bool) -> np.ndarray:
+        return paired(self.poles) if real else self.poles
+
+    def scaled(self, gains: float | np.ndarray) -> "PoleModel":
+        return replace(self, mixing=self.mixing * np.reshape(gains, (-1, 1)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # No caches.
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return waveforms(self.poles, self.length, 0, self.length)
+
+    def table_after(self, count: int) -> np.ndarray:
+        return waveforms(self.poles, self.length, self.length, count)
+
+    @cached_property
+    def factors(self) -> Factors:
+        n1 = self.window or self.length // 2 + 1
+        n2 = self.length + 1 - n1
+        left, right = (waveforms(self.poles, size, 0, size) for size in (n1, n2))
+        diagonal = np.zeros((self.rank,) * 3, complex)
+        np.fill_diagonal(diagonal, self.table[0] / (left[0] * right[0]))
+        L, R, V, S = Factors(left, right, self.mixing, diagonal).orthonormal()
+        return Factors(L, R, V, (S + S.transpose(1, 0, 2)) / 2 if n1 == n2 else S)
+
+
+Model = TuckerModel | PoleModel

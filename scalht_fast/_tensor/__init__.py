@@ -1,0 +1,1 @@
+"""ScalHT itself: the starts and the descents on the Tucker factors."""
