@@ -11,9 +11,10 @@ from .._inputs.observations import Observations
 from .._inputs.options import check_integer
 from .._inputs.orientation import Orientation
 from .._inputs.samples import checked_indices
-from .._models.outcome import CONVERGED, Outcome
+from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR, Outcome
 from .._models.tucker import Factors
 from .checks import Quality
+from .modal.fitted import Fitted
 from .modes import Modes, find_modes
 from .state import presented_factors
 
@@ -149,8 +150,29 @@ class Completion:
 
         `sample_rate` is in samples per unit of time, which sets the units of both.
         """
-        fitted = self._model, self._damped, self._levels
-        return find_modes(self._kept(), self._orientation, *fitted, sample_rate)
+        return find_modes(self._fitted(), sample_rate)
+
+    def _fitted(self) -> Fitted:
+        return Fitted(
+            observations=self._kept(),
+            orientation=self._orientation,
+            model=self._model,
+            levels=self._levels,
+            damped=self._damped,
+            rank_given=self.method != "auto",
+            exact=self.stop_reason == EXACT,
+            white=self.stop_reason == NOISE_FLOOR,
+            known=np.zeros(0),
+            completed=self._completed,
+        )
+
+    def _completed(self) -> np.ndarray | None:
+        kept = self._kept()
+        if self._orientation.listed and kept.rate < 0.1:
+            return None
+        grid = self._model.mixing @ self._model.table.T
+        grid[kept.rows(), kept.cols] = kept.values
+        return grid.real if kept.real else grid
 
     def _grid(self) -> np.ndarray:
         return self._orientation.grid(self._model.mixing, self._model.table)

@@ -8,7 +8,6 @@ import numpy as np
 from .._extras import require
 from .._inputs.observations import Observations, squared
 from .._inputs.options import check_positive
-from .._inputs.orientation import Orientation
 from .._models.conjugates import on_real_axis
 from .._models.poles import Model, PoleModel
 from .._models.waveforms import envelopes
@@ -19,6 +18,7 @@ from .._poles.significance import chance_gain
 from .._poles.uncertainty import standard_errors
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team, serial_blas
+from .modal.fitted import Fitted
 
 _NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
 _FLAGS = ("growing", "insignificant")
@@ -86,16 +86,13 @@ class Modes:
         return "\n".join(lines)
 
 
-def find_modes(
-    observations: Observations,
-    orientation: Orientation,
-    model: Model,
-    damped: bool,
-    levels: np.ndarray | None,
-    sample_rate: float,
-) -> Modes:
+def find_modes(fitted: Fitted, sample_rate: float | None) -> Modes:
+    """`sample_rate` is None if the caller gave none."""
+    observations, orientation, model = fitted.observations, fitted.orientation, fitted.model
+    levels, damped = fitted.levels, fitted.damped
+    sample_rate = 1.0 if sample_rate is None else sample_rate
     check_positive(sample_rate, "sample_rate")
-    if observations.energy == 0:
+    if observations.energy == 0 or model.rank == 0:
         none, flags = np.zeros(0), np.zeros(0, bool)
         silent = np.zeros((orientation.channels, 0), complex)
         return Modes(none, none, silent, none, none, none, none, flags, flags)
