@@ -22,6 +22,33 @@ class Labels:
     name: Any
     grid: Grid | None  # None where the rows are consecutive as they stand
 
+    def stored(self) -> dict[str, Any]:
+        grid = None if self.grid is None else dict(vars(self.grid))
+        return vars(self) | {"library": "pandas", "grid": grid}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Labels":
+        fields = {name: value for name, value in stored.items() if name != "library"}
+        return cls(**fields | {"grid": stored["grid"] and Grid(**stored["grid"])})
+
+    @property
+    def sample_rate(self) -> float | None:
+        import pandas as pd
+
+        index, grid = self.index, self.grid
+        if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+            return None  # pandas' default says nothing about time.
+        if isinstance(index, pd.PeriodIndex) and grid is not None:
+            index = _index_at(np.arange(min(grid.size, 1000)), grid, index).to_timestamp()
+        if _has_frequency(index) or index is not self.index:
+            try:
+                grid = find_grid(np.asarray(_stamps(index[:1000])), str)
+            except ValueError:
+                return None
+            if grid.size > len(grid.stamps):  # Business days are consecutive, but not even.
+                return None
+        return None if grid is None else 1 / grid.step
+
     def wrap(self, values: np.ndarray) -> Any:
         """Label an array that covers the whole grid."""
         if self.grid is None or self.grid.size == len(self.index):

@@ -1,14 +1,12 @@
 """The way back from the solver's arrays to the caller's shape, units and labels."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._runtime.memory import require_memory
-
-if TYPE_CHECKING:
-    from .frames import Labels
+from .frames import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +20,24 @@ class Orientation:
     real: bool
     ndim: int
     time_first: bool
-    labels: "Labels | None"
+    labels: Labels | None
     listed: bool  # The input was a list of entries, so its grid may be too large to hold.
+    notes: tuple[str, ...] = ()  # Doubts about how the input was read.
+
+    def stored(self) -> dict[str, Any]:
+        """The orientation as plain data, for a pickle that outlives this class."""
+        labels = None if self.labels is None else self.labels.stored()
+        return vars(self) | {"labels": labels, "notes": list(self.notes)}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Orientation":
+        labels = None if stored["labels"] is None else Labels.restored(stored["labels"])
+        return cls(**stored | {"labels": labels, "notes": tuple(stored["notes"])})
+
+    @property
+    def sample_rate(self) -> float | None:
+        """What the labels imply: per second, per month for monthly dates, or per their own unit."""
+        return None if self.labels is None else self.labels.sample_rate
 
     @property
     def shape(self) -> tuple[int, ...]:
