@@ -1,26 +1,168 @@
-"""Numba's disk cache, made quicker to read and harmless when the disk fails."""
+"""The disk cache of compiled kernels. Whatever goes wrong with it costs a recompile, and no more.
 
+Numba's own cache keys a kernel on the file that defines it, though its code comes from several,
+and lists its files in an index that processes overwrite. Here a folder is named after all of the
+sources, and a file after the kernel that it holds, so there is no index to go wrong.
+"""
+
+import hashlib
+import os
+import pickle
+import shutil
+import sys
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
+import llvmlite
+import numba
+import numpy
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+from numba.misc.appdirs import AppDirs
+
+SETTINGS: Any = numba.config  # Filled in at run time.
+# Those of Numba's settings that change the machine code, beside the processor's name and features.
+_CODE_SETTINGS = "OPT", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+_PACKAGE = Path(__file__).parent
+_PREFIX = f"kernels-{sys.implementation.cache_tag}-"
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(FunctionCache):
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def _current_version() -> str | None:
+    """Names the sources and the compiler. None if the sources cannot be read."""
+    frozen = getattr(sys, "frozen", False)
+    try:
+        files = [Path(sys.executable)] if frozen else sorted(_PACKAGE.glob("[!.]*.py"))
+        sources = [(file.name, hashlib.sha256(file.read_bytes()).digest()) for file in files]
+    except OSError:
+        return None
+    tools = numba.__version__, llvmlite.__version__, numpy.__version__
+    return _digest(sources, tools) if sources else None
+
+
+_VERSION = _current_version()  # Taken on import, as an upgrade may land under a running process.
+
+
+def _is_writable(folder: Path) -> bool:
+    probe = folder / uuid.uuid4().hex
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _candidates() -> Iterator[Path]:
+    """Numba's three places, in its order. Where they are shared, each install has its own."""
+    install = hashlib.sha1(os.fsencode(_PACKAGE), usedforsecurity=False).hexdigest()
+    own = f"{_PACKAGE.name}_{install}"
+    if SETTINGS.CACHE_DIR:
+        yield Path(SETTINGS.CACHE_DIR, own).absolute()
+    yield _PACKAGE / "__pycache__"
+    yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, own)
+
+
+@cache
+def _places() -> tuple[list[Path], Path | None]:
+    """The folders to read, and the one to write. An image's cache is read though it is locked."""
+    folders = []
+    for root in _candidates() if _VERSION else ():
+        folders.append(root / f"{_PREFIX}{_VERSION}")
+        if _is_writable(folders[-1]):
+            return folders, folders[-1]
+    return folders, None
+
+
+def writable_folder() -> Path | None:
+    return _places()[1]
+
+
+@cache
+def _clear_outdated(folder: Path) -> None:
+    for other in folder.parent.iterdir():
+        if other.name.startswith(_PREFIX) and other != folder:
+            shutil.rmtree(other, ignore_errors=True)
+        elif other.suffix in (".nbi", ".nbc"):  # Numba's own cache, which 0.1.0 used.
+            other.unlink(missing_ok=True)
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(f"{_VERSION}/{name}".encode() + payload).digest()
+
+
+def _read(file: Path) -> bytes | None:
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if checksum == _checksum(file.name, payload) else None
+
+
+def _write(file: Path, payload: bytes) -> None:
+    draft = file.with_suffix(f".{uuid.uuid4().hex[:12]}")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.write_bytes(_checksum(file.name, payload) + payload)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class KernelCache(NullCache):
+    """What a Numba dispatcher asks of its cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        function = self.function
+        key = _digest(
+            function.__module__,
+            function.__qualname__,
+            function.__code__.co_firstlineno,
+            [dumps(cell.cell_contents) for cell in function.__closure__ or ()],
+            [str(argument) for argument in signature],
+            codegen.magic_tuple(),
+            [repr(getattr(SETTINGS, name, None)) for name in _CODE_SETTINGS],
+        )
+        return f"{function.__name__}-{key}.kernel"
+
+    def _find(self, signature: Any, codegen: Any) -> bytes | None:
+        name = self._name(signature, codegen)
+        return next(filter(None, (_read(folder / name) for folder in _places()[0])), None)
+
+    def holds(self, signature: Any, target_context: Any) -> bool:
+        return self._find(signature, target_context.codegen()) is not None
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba would first import its whole compiler, a third of a short process's time.
-
-        Machine code needs only the runtime's symbols.
-        """
-        with suppress(OSError):
-            try:
+        with suppress(Exception):  # Should Numba's internals move, it compiles instead.
+            if payload := self._find(sig, target_context.codegen()):
+                # Machine code needs only the runtime's symbols. Numba would import its whole
+                # compiler, which is a third of a short process's time.
                 rtsys.initialize(target_context)
-                return self._load_overload(sig, target_context)
-            except (AttributeError, TypeError):  # Numba's internals have moved.
-                return super().load_overload(sig, target_context)
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # A full disk costs the next process time, and nothing else.
-            super().save_overload(sig, data)
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        folder = writable_folder()
+        # Sources that changed since the import may have gone into this code, and addresses
+        # hold for one process only.
+        if folder is None or _current_version() != _VERSION or cres.library.has_dynamic_globals:
+            return
+        with suppress(OSError):  # First, as it may make room.
+            _clear_outdated(folder)
+        with suppress(Exception):
+            _write(folder / self._name(sig, cres.codegen), dumps(cres._reduce()))

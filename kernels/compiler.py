@@ -1,14 +1,17 @@
 """The one place that decides how kernels are compiled and cached."""
 
+import os
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 
-from .cache import KernelCache
+from .cache import SETTINGS, KernelCache
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -19,7 +22,6 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # Kernels never allocate, so slices need no reference counts.
 }
 
-SETTINGS: Any = numba.config  # Filled in at run time.
 Array = Any  # Numba sees the declared signature, so Python annotations stay loose.
 
 
@@ -37,6 +39,30 @@ Values = array(types.complex128, 1)
 Reals = array(types.float64, 1)
 Offsets = array(types.int64, 1)
 Columns = array(types.int32, 1)
+# For `kernel_by_type`: contiguous arrays of the type that the kernel is asked for.
+Vector, Table = partial(array, ndim=1), partial(array, ndim=2)
+
+if hasattr(os, "register_at_fork"):
+    # A child would inherit the lock without the thread that holds it, so a fork waits its turn.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    if SETTINGS.DISABLE_JIT:
+        raise RuntimeError(
+            "scalht_fast cannot run with NUMBA_DISABLE_JIT set: its kernels use vector "
+            "instructions that have no Python form. Unset NUMBA_DISABLE_JIT for this process."
+        )
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    # The cache knows neither about bounds checks nor about sources outside this folder.
+    is_ours = Path(function.__code__.co_filename).parent == Path(__file__).parent
+    if is_ours and not SETTINGS.BOUNDSCHECK:
+        dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 class Kernel:
@@ -49,21 +75,22 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
         self.function, self.signature = function, signature
         self.__doc__ = function.__doc__
+        self._compiled: Any = None
+        self._entry_point: Any = None
 
-    @cached_property
+    @property
     def compiled(self) -> Any:
-        dispatcher: Any = numba.njit(**_OPTIONS)(self.function)
-        # The cache does not know about bounds checks, so checked builds must stay out of it.
-        if not SETTINGS.BOUNDSCHECK:
-            with suppress(RuntimeError, OSError):  # No folder is writable.
-                dispatcher._cache = KernelCache(self.function)
-        dispatcher.compile(self.signature)
-        dispatcher.disable_compile()
-        return dispatcher
+        if self._compiled is None:
+            self._compile()
+        return self._compiled
 
-    @cached_property
-    def _entry_point(self) -> Callable[..., Any]:
-        return self.compiled.get_overload(self.signature)
+    @global_compiler_lock
+    def _compile(self) -> None:
+        if self._compiled is None:  # Another thread may have come first.
+            dispatcher = _dispatcher(self.function)
+            self._entry_point = dispatcher.compile(self.signature)
+            dispatcher.disable_compile()
+            self._compiled = dispatcher
 
     @property
     def _numba_type_(self) -> Any:
@@ -75,7 +102,43 @@ class Kernel:
 
     def bind(self, *arguments: Any) -> Callable[..., Any]:
         """A call with fixed buffers. Only checked builds look at their types, which takes time."""
-        return partial(self.compiled if SETTINGS.BOUNDSCHECK else self._entry_point, *arguments)
+        checked = self.compiled
+        return partial(checked if SETTINGS.BOUNDSCHECK else self._entry_point, *arguments)
+
+
+class KernelsByWidth:
+    """Gives the kernel for a row width."""
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        self.__doc__ = function.__doc__
+        self._kernel = cache(lambda n: Kernel(function, (*signature, types.UniTuple(Int, n))))
+
+    def __call__(self, width: int) -> Kernel:
+        return self._kernel(width)
+
+
+class KernelsByType:
+    """Gives the kernel for float64 or for complex128."""
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        def declared(number: Any) -> Kernel:
+            arguments = (kind(number) if isinstance(kind, partial) else kind for kind in signature)
+            return Kernel(function, tuple(arguments))
+
+        self.__doc__ = function.__doc__
+        self.kernels: dict[np.dtype[Any], Kernel] = {
+            np.dtype(np.float64): declared(types.float64),
+            np.dtype(np.complex128): declared(types.complex128),
+        }
+        self._callee = cache(lambda: _dispatcher(function))
+
+    def __call__(self, dtype: Any) -> Kernel:
+        return self.kernels[np.dtype(dtype)]
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Another kernel calls this one with no dtype, and its arguments decide."""
+        return numba.typeof(self._callee())
 
 
 def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
@@ -83,13 +146,17 @@ def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
-def kernel_by_width(*signature: Any) -> Callable[[Callable[..., Any]], Callable[[int], Kernel]]:
+def kernel_by_width(*signature: Any) -> Callable[[Callable[..., Any]], KernelsByWidth]:
     """Declare a kernel that is compiled once for each row width.
 
     Its last argument is a tuple of that many zeros: a tuple's length is part of its type.
     """
+    return lambda function: KernelsByWidth(function, signature)
 
-    def declare(function: Callable[..., Any]) -> Callable[[int], Kernel]:
-        return cache(lambda width: Kernel(function, (*signature, types.UniTuple(Int, width))))
 
-    return declare
+def kernel_by_type(*signature: Any) -> Callable[[Callable[..., Any]], KernelsByType]:
+    """Declare a kernel that is compiled once for real and once for complex numbers.
+
+    `Vector` and `Table` stand for arrays of that type. Call it as `name(x.dtype)(x, ...)`.
+    """
+    return lambda function: KernelsByType(function, signature)

@@ -184,4 +184,4 @@ print(values.real.sum(), module.__file__)
         text=True,
     )
     assert process.stdout.strip() == f"5.0 {copy / 'weighting.py'}", process.stderr
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
