@@ -26,6 +26,8 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
+from . import notice
+
 SETTINGS: Any = numba.config  # Filled in at run time.
 # Those of Numba's settings that change the machine code, beside the processor's name and features.
 _CODE_SETTINGS = "OPT", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
@@ -140,20 +142,23 @@ class KernelCache(NullCache):
         )
         return f"{function.__name__}-{key}.kernel"
 
-    def _find(self, signature: Any, codegen: Any) -> bytes | None:
-        name = self._name(signature, codegen)
-        return next(filter(None, (_read(folder / name) for folder in _places()[0])), None)
+    def _sound_files(self, signature: Any, target_context: Any) -> Iterator[tuple[Path, bytes]]:
+        name = self._name(signature, target_context.codegen())
+        for folder in _places()[0]:
+            if payload := _read(folder / name):
+                yield folder / name, payload
 
-    def holds(self, signature: Any, target_context: Any) -> bool:
-        return self._find(signature, target_context.codegen()) is not None
+    def file(self, signature: Any, target_context: Any) -> Path | None:
+        return next((file for file, _ in self._sound_files(signature, target_context)), None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # Should Numba's internals move, it compiles instead.
-            if payload := self._find(sig, target_context.codegen()):
+            for _, payload in self._sound_files(sig, target_context):
                 # Machine code needs only the runtime's symbols. Numba would import its whole
                 # compiler, which is a third of a short process's time.
                 rtsys.initialize(target_context)
                 return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        notice.announce(cached=writable_folder() is not None)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

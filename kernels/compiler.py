@@ -81,16 +81,20 @@ class Kernel:
     @property
     def compiled(self) -> Any:
         if self._compiled is None:
-            self._compile()
+            self.compile()
         return self._compiled
 
     @global_compiler_lock
-    def _compile(self) -> None:
+    def compile(self) -> None:
         if self._compiled is None:  # Another thread may have come first.
             dispatcher = _dispatcher(self.function)
             self._entry_point = dispatcher.compile(self.signature)
             dispatcher.disable_compile()
             self._compiled = dispatcher
+
+    def cache_file(self) -> Path | None:
+        """Where a sound copy of its machine code lies."""
+        return KernelCache(self.function).file(self.signature, _dispatcher(self.function).targetctx)
 
     @property
     def _numba_type_(self) -> Any:
@@ -109,8 +113,10 @@ class Kernel:
 class KernelsByWidth:
     """Gives the kernel for a row width."""
 
-    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-        self.__doc__ = function.__doc__
+    def __init__(
+        self, function: Callable[..., Any], signature: tuple[Any, ...], *, used: bool
+    ) -> None:
+        self.used, self.__doc__ = used, function.__doc__
         self._kernel = cache(lambda n: Kernel(function, (*signature, types.UniTuple(Int, n))))
 
     def __call__(self, width: int) -> Kernel:
@@ -146,12 +152,15 @@ def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
-def kernel_by_width(*signature: Any) -> Callable[[Callable[..., Any]], KernelsByWidth]:
+def kernel_by_width(
+    *signature: Any, used: bool = True
+) -> Callable[[Callable[..., Any]], KernelsByWidth]:
     """Declare a kernel that is compiled once for each row width.
 
     Its last argument is a tuple of that many zeros: a tuple's length is part of its type.
+    `used` is False for a kernel that serves other processors than this one.
     """
-    return lambda function: KernelsByWidth(function, signature)
+    return lambda function: KernelsByWidth(function, signature, used=used)
 
 
 def kernel_by_type(*signature: Any) -> Callable[[Callable[..., Any]], KernelsByType]:

@@ -17,6 +17,7 @@ from .compiler import (
     kernel_by_width,
 )
 from .lanes import (
+    LANES,
     add,
     conj,
     dot,
@@ -33,9 +34,15 @@ from .lanes import (
 )
 
 LOOKAHEAD = 24  # Samples.
+IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
 
 
-@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag)
+def row_width(rank: int) -> int:
+    """Each width is compiled on its own, so the long ones are spaced more widely."""
+    return rank + (-rank % (2 if rank <= 8 else 4))
+
+
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, used=not IN_TURNS)
 def residual_products(
     rows: Array,
     starts: Array,
@@ -93,7 +100,7 @@ def residual_products(
     return parts.real + parts.imag
 
 
-@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, Rows)
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, Rows, used=IN_TURNS)
 def residual_products_in_turns(
     rows: Array,
     starts: Array,

@@ -7,13 +7,13 @@ import numpy as np
 from scalht_kernels import sampling
 from scalht_kernels.compiler import Kernel
 from scalht_kernels.lanes import LANES
+from scalht_kernels.sampling import IN_TURNS
 from scalht_kernels.weighting import skew_diagonal_lengths
 
 from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
 from .._runtime.threads import Call, Team
 
-_IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
 _CACHE_BYTES = LANES << 17  # A tile of C and of its output should stay in a level-2 cache.
 _NARROW = 12  # Longer rows hide the wait for a level-2 cache by themselves.
 _SHORTEST_RUN = 24  # Below this, starting a run costs more than the cache misses that tiles save.
@@ -36,10 +36,10 @@ class Sampler:
         # Each thread sums into a table of its own, which must not outweigh its samples.
         shareable = min(self.flops, self.flops * observations.size / (4 * length * team.threads))
         self._parts = team.row_ranges(observations.starts, shareable)
-        self._width = width = rank + (-rank % (2 if rank <= 8 else 4))
+        self._width = width = sampling.row_width(rank)
         cached = _CACHE_BYTES // (32 * width)
         self._tile = min(length, max(cached, int(_SHORTEST_RUN / observations.rate)))
-        self._fetch_ahead = self._tile > cached or (width <= _NARROW and not _IN_TURNS)
+        self._fetch_ahead = self._tile > cached or (width <= _NARROW and not IN_TURNS)
         self._mixing = aligned_zeros(channels * 2 * width).reshape(channels, -1)
         self._tables = [
             aligned_zeros((length + 1) * 2 * width).reshape(length + 1, -1) for _ in self._parts
@@ -71,8 +71,8 @@ class Sampler:
 
     def bind(self, mixing: np.ndarray, signals: np.ndarray) -> Call:
         """The pass, for whatever Vᵀ (`mixing`) and C (`signals`) hold when it is called."""
-        kernel = sampling.residual_products_in_turns if _IN_TURNS else sampling.residual_products
-        run = self._bind(kernel(self._width), self._fetch_ahead, mixing, signals, _IN_TURNS)
+        kernel = sampling.residual_products_in_turns if IN_TURNS else sampling.residual_products
+        run = self._bind(kernel(self._width), self._fetch_ahead, mixing, signals, IN_TURNS)
 
         def measure() -> None:
             self.squares = sum(run())
