@@ -12,10 +12,16 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._version import __version__
-from . import complete, demo, modes, profile
+from . import compile, complete, demo, modes, profile
 from .exit_codes import BAD_INPUT, BROKEN_PIPE, EXPLANATION, INTERRUPTED
 
-COMMANDS = {"complete": complete, "modes": modes, "demo": demo, "profile": profile}
+COMMANDS = {
+    "complete": complete,
+    "modes": modes,
+    "demo": demo,
+    "profile": profile,
+    "compile": compile,
+}
 
 
 class _Parser(argparse.ArgumentParser):
