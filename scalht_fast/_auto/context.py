@@ -1,7 +1,5 @@
 """What every stage of the default method shares."""
 
-from functools import cached_property
-
 import numpy as np
 
 from .._inputs.observations import Observations
@@ -10,6 +8,7 @@ from .._models.poles import Model
 from .._models.waveforms import clip_growth
 from .._poles.search import Search
 from .._poles.significance import spare_samples
+from .._runtime.lazy import cached_property
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
 

@@ -1,12 +1,12 @@
 """The observed samples, in the one form that every stage reads."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from scalht_kernels.sampling import subtract_model
 
+from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
 
 

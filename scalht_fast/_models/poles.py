@@ -1,11 +1,11 @@
 """A sum of poles. Like the Tucker model, it gives the signal as `mixing @ table.T`."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._runtime.lazy import cached_property
 from .conjugates import paired
 from .tucker import Factors, TuckerModel
 from .waveforms import waveforms

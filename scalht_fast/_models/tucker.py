@@ -1,11 +1,11 @@
 """The Tucker form of a fitted model. It gives the signal as `mixing @ table.T`."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.lazy import cached_property
 from .waveforms import clip_growth
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from scalht_kernels.pole_sums import fit_channels
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._models.waveforms import envelopes, split_tables, waveforms
+from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
 

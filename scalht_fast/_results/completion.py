@@ -1,6 +1,5 @@
 """The result of `complete`."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._inputs.orientation import Orientation
 from .._inputs.samples import checked_indices
 from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR, Outcome
 from .._models.tucker import Factors
+from .._runtime.lazy import cached_property
 from .checks import Quality
 from .modal.fitted import Fitted
 from .modes import Modes, find_modes

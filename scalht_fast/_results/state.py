@@ -1,12 +1,12 @@
 """What the caller sees of a model: in a callback, and as Tucker factors."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from .._inputs.orientation import Orientation
 from .._models.poles import Model
 from .._models.tucker import Factors
+from .._runtime.lazy import cached_property
 
 
 def presented_factors(model: Model, orientation: Orientation) -> Factors:
