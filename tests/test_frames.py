@@ -20,6 +20,14 @@ INDEXES = {
     "month ends": pd.date_range("2020-01-31", periods=30, freq=pd.offsets.MonthEnd()),
     "periods": pd.period_range("2020Q1", periods=30, freq="Q"),
     "durations": pd.timedelta_range("0s", periods=30, freq="5min"),
+    **{
+        f"Arrow {kind}": pd.date_range("2024-01-01", periods=30, freq="20ms", tz=zone).astype(
+            f"timestamp[{kind}][pyarrow]"
+        )
+        for kind, zone in [("ns", None), ("ms", None), ("ns, tz=Asia/Tokyo", "Asia/Tokyo")]
+    },
+    "Arrow days": pd.Index(pd.date_range("2024-01-01", periods=30).date, "date32[pyarrow]"),
+    "Arrow durations": pd.timedelta_range(0, periods=30, freq="s").astype("duration[ns][pyarrow]"),
     "date objects": pd.Index(pd.date_range("2024-01-01", periods=30).date),
 }
 
@@ -40,7 +48,7 @@ def test_only_pandas_objects_are_labelled():
 def test_index_is_restored_and_continued(kind, dropped):
     index = INDEXES[kind]
     whole = frame_on(index[:25])
-    values, mask, labels = unwrap(whole.drop(index[dropped]) if dropped else whole, None)
+    values, mask, labels, _ = unwrap(whole.drop(index[dropped]) if dropped else whole, None)
     labels = pickle.loads(pickle.dumps(labels))
     expected = whole.to_numpy(copy=True)
     expected[dropped] = np.nan
@@ -55,7 +63,7 @@ def test_index_is_restored_and_continued(kind, dropped):
 
 def test_business_days_are_consecutive_when_declared():
     index = pd.bdate_range("2024-01-01", periods=15)
-    values, _, labels = unwrap(frame_on(index[:10]), None)
+    values, _, labels, _ = unwrap(frame_on(index[:10]), None)
     assert len(values) == 10
     assert labels.wrap_future(values[:5]).index.equals(index[10:])
     undeclared = pd.DatetimeIndex(list(index[:10]))
@@ -64,13 +72,13 @@ def test_business_days_are_consecutive_when_declared():
 
 def test_rounded_stamps_are_kept():
     index = pd.to_datetime(np.round(np.arange(60) * 1000 / 30).astype(int), unit="ms").delete(9)
-    values, _, labels = unwrap(frame_on(index), None)
+    values, _, labels, _ = unwrap(frame_on(index), None)
     assert labels.wrap(values).index.delete(9).equals(index)
 
 
 def test_series_with_names_for_an_index():
     series = pd.Series([1, None, 3], index=["x", "y", "z"], name="level", dtype="Int64")
-    values, _, labels = unwrap(series, None)
+    values, _, labels, _ = unwrap(series, None)
     pd.testing.assert_series_equal(labels.wrap(values), series.astype(float))
     assert list(labels.wrap_future(np.zeros(2)).index) == [3, 4]
 
@@ -121,7 +129,7 @@ def test_bad_masks_are_refused(mask, message):
         (frame_on(["2024-01-01", "2024-01-03"]), TypeError, "to_datetime"),
         (frame_on(pd.MultiIndex.from_product([[0], [1, 2]])), TypeError, "MultiIndex"),
         (frame_on(range(2)).assign(site="x"), TypeError, "column 'site'"),
-        (frame_on(range(30)).assign(when=INDEXES["naive"]), TypeError, "set_index"),
+        (frame_on(INDEXES["seconds"]).assign(when=INDEXES["naive"]), TypeError, "set_index"),
         (frame_on([]), ValueError, "empty"),
     ],
 )

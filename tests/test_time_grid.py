@@ -91,3 +91,28 @@ def test_bad_stamps_are_refused(stamps, message):
 def test_calendar_steps_are_restored_and_continued(dates):
     dates = np.array(dates, "M8[s]")
     np.testing.assert_array_equal(grid_of(dates[[0, 1, 3]]).stamps_at(np.arange(5)), dates)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.7])
+@pytest.mark.parametrize(("jitter", "drift"), [(0.04, 0), (0.003, 0.015), (0.03, 0.03)])
+def test_a_clock_that_jitters_or_drifts_keeps_its_rows(jitter, drift, share):
+    for seed in range(5):
+        rng, rows = np.random.default_rng(seed), kept_rows(2000, share, seed)
+        steps = 1 + drift * np.sin(np.arange(2000) / 300)
+        grid = grid_of(0.01 * (np.cumsum(steps) + jitter * rng.normal(size=2000))[rows])
+        np.testing.assert_array_equal(grid.positions, rows)
+        assert grid.step == pytest.approx(0.01, rel=drift + 1e-4)
+        assert (grid.wander > 0.5) == (drift > 0)
+
+
+@pytest.mark.parametrize(
+    "spacings",
+    [
+        np.r_[np.full(100, 10.0), np.full(100, 11.5)],
+        np.random.default_rng(0).exponential(size=300),
+        np.random.default_rng(0).uniform(0.7, 1.3, 300),
+    ],
+)
+def test_a_change_of_rate_and_random_arrivals_are_refused(spacings):
+    with pytest.raises(ValueError, match="unevenly"):
+        grid_of(np.cumsum(spacings))

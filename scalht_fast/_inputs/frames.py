@@ -2,25 +2,29 @@
 
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from .labels import STAMP, TableLabels, Unwrapped, checked_flags, on_grid, rate_of, time_columns_in
 from .time_grid import Grid, find_grid, share_time_of_day
+from .time_names import TIME_NAME, dates_from_parts, part_of
 
 _WRITTEN_TIME = re.compile(r"\s*[-+]?\d[\d\s.:/TZ+-]*")
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class Labels(TableLabels):
     """What it takes to give an array the labels of the caller's DataFrame or Series."""
 
-    index: Any
+    index: Any  # the time, whether it came as the index or in `time_columns`
     columns: Any  # None for a Series
     name: Any
     grid: Grid | None  # None where the rows are consecutive as they stand
+    time_columns: tuple[tuple[int, Any, str], ...] = ()
+    row_names: Any = None  # the frame's own index, if the time came in columns
 
     def stored(self) -> dict[str, Any]:
         grid = None if self.grid is None else dict(vars(self.grid))
@@ -29,14 +33,15 @@ class Labels:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Labels":
         fields = {name: value for name, value in stored.items() if name != "library"}
-        return cls(**fields | {"grid": stored["grid"] and Grid(**stored["grid"])})
+        return replace(cls(**fields), grid=stored["grid"] and Grid(**stored["grid"]))
 
     @property
     def sample_rate(self) -> float | None:
         import pandas as pd
 
         index, grid = self.index, self.grid
-        if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+        is_default = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+        if is_default and not self.time_columns:
             return None  # pandas' default says nothing about time.
         if isinstance(index, pd.PeriodIndex) and grid is not None:
             index = _index_at(np.arange(min(grid.size, 1000)), grid, index).to_timestamp()
@@ -47,34 +52,46 @@ class Labels:
                 return None
             if grid.size > len(grid.stamps):  # Business days are consecutive, but not even.
                 return None
-        return None if grid is None else 1 / grid.step
+        return None if grid is None else rate_of(grid, index.name)
 
-    def wrap(self, values: np.ndarray) -> Any:
-        """Label an array that covers the whole grid."""
+    def whole_index(self) -> Any:
+        """The index with its missing stamps."""
         if self.grid is None or self.grid.size == len(self.index):
-            return self._build(values, self.index)
-        return self._build(values, _index_at(np.arange(self.grid.size), self.grid, self.index))
+            return self.index
+        return _index_at(np.arange(self.grid.size), self.grid, self.index)
 
-    def wrap_future(self, values: np.ndarray) -> Any:
-        """Label rows that follow the last one."""
+    def future_index(self, count: int) -> Any:
         import pandas as pd
 
-        index, count = self.index, len(values)
+        index = self.index
         if self.grid is not None:
-            future = _index_at(self.grid.size + np.arange(count), self.grid, index)
-        elif _has_frequency(index):
+            return _index_at(self.grid.size + np.arange(count), self.grid, index)
+        if _has_frequency(index):
             make = pd.date_range if isinstance(index, pd.DatetimeIndex) else pd.timedelta_range
-            future = make(index[-1], periods=count + 1, freq=index.freq, name=index.name)[1:]
-        else:  # Names cannot be continued, so count the rows.
-            future = pd.RangeIndex(len(index), len(index) + count)
-        return self._build(values, future)
+            return make(index[-1], periods=count + 1, freq=index.freq, name=index.name)[1:]
+        return pd.RangeIndex(len(index), len(index) + count)  # Names cannot be continued.
 
-    def _build(self, values: np.ndarray, index: Any) -> Any:
+    def wrap(self, values: np.ndarray) -> Any:
+        has_new_rows = len(values) > len(self.index)
+        rows = range(len(values)) if has_new_rows else self.row_names
+        return self._build(values, self.whole_index(), rows)
+
+    def wrap_future(self, values: np.ndarray) -> Any:
+        first = len(self.index) if self.grid is None else self.grid.size
+        return self._build(
+            values, self.future_index(len(values)), range(first, first + len(values))
+        )
+
+    def _build(self, values: np.ndarray, time: Any, rows: Any) -> Any:
         import pandas as pd
 
         if self.columns is None:
-            return pd.Series(values, index=index, name=self.name)
-        return pd.DataFrame(values, index=index, columns=self.columns)
+            return pd.Series(values, index=time, name=self.name)
+        frame = pd.DataFrame(values, rows if self.time_columns else time, self.columns)
+        for place, name, part in self.time_columns:
+            stamps = time.array if part == STAMP else part_of(time.to_numpy(), part)
+            frame.insert(place, name, stamps, allow_duplicates=True)
+        return frame
 
 
 def is_labelled(data: object) -> bool:
@@ -83,19 +100,50 @@ def is_labelled(data: object) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
 
 
-def unwrap(data: Any, mask: Any) -> tuple[np.ndarray, np.ndarray | None, Labels]:
-    """Return the values and the mask on the index's regular grid, and the labels."""
+def is_naive(index: Any) -> bool:
+    return index.dtype.kind == "M" and getattr(_native(index), "tz", None) is None
+
+
+def unwrap(data: Any, mask: Any) -> Unwrapped:
     if data.size == 0:
         raise ValueError(f"data is empty: its shape is {data.shape}")
-    values = _numbers(data)
     observed = None if mask is None else _flags(mask, data)
-    grid = _grid_of(data.index)
-    if grid is not None:
-        values = grid.spread(values, np.nan)
-        observed = None if observed is None else grid.spread(observed, False)
+    index, where, time = data.index, "the index", _time_columns(data)
+    if time:
+        index, where = _index_from(data, time), f"column {time[0][1]!a}"
+        channels = np.setdiff1d(np.arange(data.shape[1]), [place for place, _, _ in time])
+        data, observed = data.iloc[:, channels], None if observed is None else observed[:, channels]
+    values, grid = _numbers(data), grid_of(index, where)
     if data.ndim == 1:
-        return values, observed, Labels(data.index, None, data.name, grid)
-    return values, observed, Labels(data.index, data.columns, None, grid)
+        labels = Labels(index, None, data.name, grid)
+    else:
+        labels = Labels(index, data.columns, None, grid, time, data.index if time else None)
+    return on_grid(values, observed, grid, labels, is_naive(index))
+
+
+def _time_columns(data: Any) -> tuple[tuple[int, Any, str], ...]:
+    """Look for the time among the columns, unless the index has it."""
+    index = data.index
+    only_counts = index.dtype.kind in "iu" and not TIME_NAME.fullmatch(str(index.name))
+    if data.ndim == 1 or not only_counts:
+        return ()
+    kinds = [dtype.kind for dtype in data.dtypes]
+    return time_columns_in(data.columns, kinds, lambda place: _plain(data.iloc[:, place]))
+
+
+def _plain(column: Any) -> np.ndarray:
+    """Return a column's numbers; integers stay whole, as nanoseconds outgrow a float."""
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(np.int64)
+    return _column_numbers(column)
+
+
+def _index_from(data: Any, time: tuple[tuple[int, Any, str], ...]) -> Any:
+    import pandas as pd
+
+    if len(time) == 1:
+        return pd.Index(data.iloc[:, time[0][0]], copy=True)
+    return pd.Index(dates_from_parts({part: _plain(data.iloc[:, at]) for at, _, part in time}))
 
 
 def _numbers(data: Any) -> np.ndarray:
@@ -116,7 +164,8 @@ def _column_numbers(column: Any) -> np.ndarray:
         values = np.full(len(column), np.nan, np.complex128)
         values[present] = [complex(cell) for cell in column[present]]
         return values if values.imag.any() else values.real.copy()
-    fix = "move it to the index with set_index" if kind in "mM" else "drop it or use pd.to_numeric"
+    fix = "drop it, or convert it with pd.to_numeric or pd.to_datetime"
+    fix = "drop it, or move it to the index with set_index" if kind in "mM" else fix
     raise TypeError(f"column {column.name!r} holds {column.dtype} values, not numbers; {fix}")
 
 
@@ -131,17 +180,15 @@ def _flags(mask: Any, data: Any) -> np.ndarray:
             )
         if mask.isna().to_numpy().any():
             raise ValueError("mask has missing entries; fill them with mask.fillna(False)")
-    flags = np.asarray(mask)
-    if not ((flags == 0) | (flags == 1)).all():
-        raise ValueError("mask must hold only True (observed) and False, or 1 and 0")
-    return flags.astype(bool)
+    return checked_flags(mask, data.shape)
 
 
 def _has_frequency(index: Any) -> bool:
     return index.dtype.kind in "mM" and getattr(index, "freq", None) is not None
 
 
-def _grid_of(index: Any) -> Grid | None:
+def grid_of(index: Any, where: str) -> Grid | None:
+    """Return None where the rows are consecutive as they stand. `where` names the index."""
     import pandas as pd
 
     if isinstance(index, pd.MultiIndex):
@@ -151,18 +198,28 @@ def _grid_of(index: Any) -> Grid | None:
     # A declared frequency, such as business days, makes the rows consecutive by definition.
     if _has_frequency(index) and index.is_monotonic_increasing:
         return None
+    if index.hasnans:
+        raise ValueError(f"there is no time stamp at row {np.argmax(index.isna())} of {where}")
     stamps = _stamps(index)
     if stamps is None:
         return None
-    return find_grid(stamps, lambda row: f"row {row} of the index ({index[row]})")
+    return find_grid(stamps, lambda row: f"row {row} of {where} ({index[row]})")
+
+
+def _native(index: Any) -> Any:
+    """Return an index of Arrow's dates or durations as pandas' own kind."""
+    import pandas as pd
+
+    if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind in "mM":
+        return pd.Index(index.array.__arrow_array__().to_pandas(), name=index.name)
+    return index
 
 
 def _stamps(index: Any) -> np.ndarray | None:
     """Return the index as plain numbers, durations or dates, or None if it holds names."""
     import pandas as pd
 
-    if index.hasnans:
-        raise ValueError(f"there is no time stamp at row {np.argmax(index.isna())} of the index")
+    index = _native(index)
     if isinstance(index, pd.CategoricalIndex) or index.dtype == object:
         index = pd.Index(list(index))
     if isinstance(index, pd.PeriodIndex):
@@ -193,6 +250,8 @@ def _index_at(positions: np.ndarray, grid: Grid, like: Any) -> Any:
     """Return the stamps of grid positions as an index of the same kind as `like`."""
     import pandas as pd
 
+    if (native := _native(like)) is not like:
+        return _index_at(positions, grid, native).astype(like.dtype)
     stamps = grid.stamps_at(positions)
     if isinstance(like, pd.PeriodIndex):
         return pd.PeriodIndex(pd.arrays.PeriodArray(stamps, dtype=like.dtype), name=like.name)

@@ -1,12 +1,15 @@
 """The way back from the solver's arrays to the caller's shape, units and labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
-from .frames import Labels
+from .labelled import restored_labels
+from .labels import BaseLabels
+from .samples import checked_indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Orientation:
     real: bool
     ndim: int
     time_first: bool
-    labels: Labels | None
+    labels: BaseLabels | None
     listed: bool  # The input was a list of entries, so its grid may be too large to hold.
     notes: tuple[str, ...] = ()  # Doubts about how the input was read.
 
@@ -31,8 +34,8 @@ class Orientation:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Orientation":
-        labels = None if stored["labels"] is None else Labels.restored(stored["labels"])
-        return cls(**stored | {"labels": labels, "notes": tuple(stored["notes"])})
+        labels = None if stored["labels"] is None else restored_labels(stored["labels"])
+        return replace(cls(**stored), labels=labels, notes=tuple(stored["notes"]))
 
     @property
     def sample_rate(self) -> float | None:
@@ -41,6 +44,8 @@ class Orientation:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self.labels is not None:
+            return self.labels.shape(self.length)
         if self.ndim == 1:
             return (self.length,)
         return (self.length, self.channels) if self.time_first else (self.channels, self.length)
@@ -80,6 +85,36 @@ class Orientation:
         if self.labels is None:
             return array
         return self.labels.wrap_future(array) if future else self.labels.wrap(array)
+
+    def checked_points(self, *indices: ArrayLike) -> list[np.ndarray]:
+        """Indices into `shape`, broadcast and not negative. A 1-D input is given as row 0."""
+        shape = (1, *self.shape) if len(self.shape) == 1 else self.shape
+        if len(indices) != len(shape):
+            raise ValueError(f"the signal has shape {shape}; give one index for each dimension")
+        names = ["rows", "cols", *(f"index {number + 1}" for number in range(2, len(shape)))]
+        checked = [
+            checked_indices(index, name, size, -size).astype(np.int64, copy=False) % size
+            for index, name, size in zip(indices, names, shape, strict=True)
+        ]
+        try:
+            return list(np.broadcast_arrays(*checked))[-len(self.shape) :]
+        except ValueError:
+            shapes = " and ".join(str(index.shape) for index in checked)
+            raise ValueError(
+                f"rows and cols must broadcast together; got shapes {shapes}"
+            ) from None
+
+    def locate(self, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The channels and the times of `checked_points`."""
+        if self.labels is not None:
+            return self.labels.locate(points)
+        if self.ndim == 1:
+            return np.zeros_like(points[0]), points[0]
+        return (points[1], points[0]) if self.time_first else (points[0], points[1])
+
+    def present_points(self, values: np.ndarray, points: list[np.ndarray]) -> Any:
+        """Label the values at `checked_points`."""
+        return values if self.labels is None else self.labels.wrap_points(values, points)
 
     def marks(self, channels: np.ndarray, times: np.ndarray) -> Any:
         """A boolean array like the input, True at these places."""

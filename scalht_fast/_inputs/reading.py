@@ -3,13 +3,14 @@
 import math
 import sys
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.threads import Team
 from .compression import compress_dense, compress_entries, compress_plain, is_plain
+from .labelled import unwrap_labelled
 from .observations import Observations, offsets
 from .orientation import Orientation
 from .samples import Samples, numeric_array
@@ -21,14 +22,9 @@ _SAFE_ENERGY = 2.0**-60, 2.0**80  # Fourth powers of such data neither overflow 
 def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Orientation]:
     if isinstance(axis, bool) or not isinstance(axis, int | np.integer):
         raise TypeError(f"axis must be an integer, the axis along which time runs; got {axis!r}")
-    labels = None
-    if "pandas" in sys.modules:
-        from . import frames
-
-        if frames.is_labelled(data):
-            if axis not in (-1, 0):
-                raise ValueError("pandas data has time down the rows; transpose it, and omit axis")
-            (data, mask, labels), axis = frames.unwrap(data, mask), 0
+    labels, notes = None, cast(tuple[str, ...], ())
+    if not isinstance(data, np.ndarray) and (unwrapped := unwrap_labelled(data, mask, axis)):
+        (data, mask, labels, notes), axis = unwrapped, 0
 
     sparse = sys.modules.get("scipy.sparse")
     is_sparse = sparse is not None and sparse.issparse(data)
@@ -75,6 +71,7 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
         time_first,
         labels,
         listed,
+        notes,
     )
 
 

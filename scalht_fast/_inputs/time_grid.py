@@ -7,6 +7,11 @@ import numpy as np
 
 # A stamp may miss its grid point by this share of a step, besides its rounding.
 JITTER = 0.02
+# A free-running clock may miss its step by this share of it, in root mean square. At three and
+# a half times that, the nearest grid point is no longer beyond doubt.
+LOOSE_JITTER = 0.1
+# The share by which its rate may change within a record. More is another setting, not drift.
+MAX_DRIFT = 0.08
 # A grid this much longer than the table comes from a mistyped stamp, not from drop-outs.
 MAX_GROWTH = 100
 _DAY = np.timedelta64(1, "D")
@@ -19,13 +24,15 @@ class Grid:
     """Where each stamp lies on its grid.
 
     `step` is in the stamps' own unit for numbers and in seconds for dates and durations,
-    or in calendar months where `monthly` is set.
+    or in calendar months where `monthly` is set. For a clock that jitters or drifts,
+    `wander` is the most steps by which a stamp misses the even grid.
     """
 
     stamps: np.ndarray
     positions: np.ndarray
     step: float
     monthly: bool = False
+    wander: float | None = None
 
     @property
     def size(self) -> int:
@@ -76,6 +83,9 @@ def find_grid(stamps: np.ndarray, place: Place) -> Grid:
     if fit is None and not monthly:
         written = times.astype(np.float64) if times.dtype.kind == "f" else elapsed
         fit = _rounded_fit(elapsed, noise, _resolution(written, noise))
+    wander = None
+    if fit is None and not monthly and (fit := _loose_fit(elapsed)) is not None:
+        wander = _even_grid(fit[0], elapsed)[1] / fit[1]
     if fit is None:
         raise ValueError(_describe_unevenness(elapsed, place))
     positions, step = fit
@@ -85,7 +95,7 @@ def find_grid(stamps: np.ndarray, place: Place) -> Grid:
             f"time jumps by {positions[row] - positions[row - 1]:,.0f} steps at {place(row)}, "
             f"in a record of {len(stamps):,} rows; correct that stamp or split the record there"
         )
-    return Grid(stamps, positions.astype(np.int64), step, monthly)
+    return Grid(stamps, positions.astype(np.int64), step, monthly, wander)
 
 
 def share_time_of_day(stamps: np.ndarray) -> bool:
@@ -111,6 +121,8 @@ def _at_month_ends(stamps: np.ndarray) -> bool:
 
 
 def _is_monthly(stamps: np.ndarray) -> bool:
+    if stamps[1] - stamps[0] < 28 * _DAY:
+        return False
     into_month = stamps - stamps.astype("M8[M]")
     same_day = bool((into_month == into_month[0]).all())
     return same_day or (share_time_of_day(stamps) and _at_month_ends(stamps))
@@ -162,12 +174,45 @@ def _fit(elapsed: np.ndarray, slack: float) -> tuple[np.ndarray, float] | None:
         step = short.sum() / np.maximum(np.rint(short / step), 1).sum()
         reach *= 2
     positions = np.concatenate([[0], np.cumsum(np.maximum(np.rint(spacings / step), 1))])
-    centred = positions - positions.mean()
-    step = float(centred @ elapsed / (centred @ centred))
-    misses = elapsed - elapsed.mean() - step * centred
-    if np.abs(misses).max() > max(slack, JITTER * step) or _rests_on_strays(positions):
+    step, largest_miss = _even_grid(positions, elapsed)
+    if largest_miss > max(slack, JITTER * step) or _rests_on_strays(positions):
         return None
     return positions, float(f"{step:.13g}")
+
+
+def _even_grid(positions: np.ndarray, elapsed: np.ndarray) -> tuple[float, float]:
+    """Return the step that fits best, and the most by which a stamp then misses its place."""
+    centred = positions - positions.mean()
+    step = float(centred @ elapsed / (centred @ centred))
+    return step, float(np.abs(elapsed - elapsed.mean() - step * centred).max())
+
+
+def _loose_fit(elapsed: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Count the steps from each stamp to the next, for a clock that keeps to no even grid."""
+    spacings = np.diff(elapsed)
+    if len(spacings) < 8:  # Too few to tell a clock's habits from a mistake.
+        return None
+    step = float(np.quantile(spacings, 0.1, method="lower"))
+    for reach in (1, 1, 4):
+        strides = np.maximum(np.rint(spacings / step), 1)
+        step = spacings[strides <= reach].sum() / strides[strides <= reach].sum()
+    strides = np.maximum(np.rint(spacings / step), 1)
+    # A clock's errors add up across a gap.
+    misses = np.sort(np.abs(spacings / step - strides) / np.sqrt(strides))
+    # Jitter recurs. A lone slip is a mistyped stamp, or the joint between two records.
+    is_lone_slip = misses[-1] > max(3 * JITTER, 4 * misses[-3])
+    pieces = np.array_split(np.arange(len(spacings)), min(8, len(spacings) // 8))
+    local_steps = [spacings[piece].sum() / strides[piece].sum() for piece in pieces]
+    positions = np.concatenate([[0], np.cumsum(strides)])
+    if (
+        is_lone_slip
+        or misses[-1] > 3.5 * LOOSE_JITTER
+        or np.mean(misses**2) > LOOSE_JITTER**2
+        or np.ptp(local_steps) > MAX_DRIFT * step
+        or np.mean(strides == 1) < 0.25  # Any stamps lie near a grid that is fine enough.
+    ):
+        return None
+    return positions, float(f"{_even_grid(positions, elapsed)[0]:.13g}")
 
 
 def _resolution(times: np.ndarray, noise: float) -> float:

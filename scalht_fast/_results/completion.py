@@ -9,7 +9,6 @@ from .._errors import ScalHTWarning
 from .._inputs.observations import Observations
 from .._inputs.options import check_integer
 from .._inputs.orientation import Orientation
-from .._inputs.samples import checked_indices
 from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR, Outcome
 from .._models.tucker import Factors
 from .._runtime.lazy import cached_property
@@ -112,28 +111,22 @@ class Completion:
         """The paper's μ, from the factors."""
         return self._model.factors.incoherence()
 
-    def at(self, rows: ArrayLike, cols: ArrayLike) -> Any:
-        """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0."""
+    def at(self, rows: ArrayLike, cols: ArrayLike, *more: ArrayLike) -> Any:
+        """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0.
+
+        A DataArray takes one index for each dimension, and gives the points' coordinates too.
+        """
         orientation, model = self._orientation, self._model
-        height, width = (1, *self.shape)[-2:]
-        indices = (
-            checked_indices(rows, "rows", height, -height),
-            checked_indices(cols, "cols", width, -width),
-        )
-        try:
-            channels, times = np.broadcast_arrays(*indices[:: -1 if orientation.time_first else 1])
-        except ValueError:
-            shapes = " and ".join(str(index.shape) for index in indices)
-            raise ValueError(
-                f"rows and cols must broadcast together; got shapes {shapes}"
-            ) from None
+        points = orientation.checked_points(rows, cols, *more)
+        channels, times = orientation.locate(points)
         mixing, values = orientation.all_channels(model.mixing), np.empty(times.size, complex)
         for begin in range(0, times.size, _ENTRIES_AT_ONCE):
             some = slice(begin, begin + _ENTRIES_AT_ONCE)
             values[some] = np.einsum(
                 "ik,ik->i", mixing[channels.flat[some]], model.table[times.flat[some]]
             )
-        return (values.real if orientation.real else values).reshape(times.shape) * orientation.unit
+        found = (values.real if orientation.real else values).reshape(times.shape)
+        return orientation.present_points(found * orientation.unit, points)
 
     def forecast(self, k: int) -> Any:
         """The `k` samples that follow the record, laid out like `signal`."""

@@ -1,0 +1,152 @@
+"""What the labels of pandas, polars and xarray objects have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import doubts
+from .time_grid import Grid, find_grid
+from .time_names import TIME_NAME, calendar_columns, dates_from_parts, step_and_unit, unit_named
+
+STAMP = "stamp"  # The part of the time that a column holds, if it holds all of it.
+
+
+class BaseLabels(ABC):
+    """The way from an array with time down its rows back to the caller's kind of object."""
+
+    columns: Any  # The channels' names; None for a single channel.
+
+    @abstractmethod
+    def stored(self) -> dict[str, Any]:
+        """The labels as plain data and objects of their own library, which is named."""
+
+    @property
+    @abstractmethod
+    def sample_rate(self) -> float | None: ...
+
+    @abstractmethod
+    def wrap(self, values: np.ndarray) -> Any:
+        """Label an array that covers the whole grid."""
+
+    @abstractmethod
+    def wrap_future(self, values: np.ndarray) -> Any:
+        """Label rows that follow the last one."""
+
+    @abstractmethod
+    def shape(self, length: int) -> tuple[int, ...]:
+        """The shape of what `wrap` returns."""
+
+    @abstractmethod
+    def locate(self, indices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Turn non-negative indices into that shape into channels and times."""
+
+    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray]) -> Any:
+        """Label the entries at these indices, if the library has a way to."""
+        return values
+
+
+class TableLabels(BaseLabels):
+    """A frame or a single series. Columns that hold the time keep their places in it."""
+
+    time_columns: tuple[tuple[int, Any, str], ...]  # place, name and part, from left to right
+
+    def shape(self, length: int) -> tuple[int, ...]:
+        if self.columns is None:
+            return (length,)
+        return length, len(self.columns) + len(self.time_columns)
+
+    def locate(self, indices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        if self.columns is None:
+            return np.zeros_like(indices[0]), indices[0]
+        times, columns = indices
+        for place, name, _ in self.time_columns:
+            if (columns == place).any():
+                raise ValueError(f"column {place} ({name!r}) holds the time, not a channel")
+        return columns - np.searchsorted([at for at, _, _ in self.time_columns], columns), times
+
+
+class Unwrapped(NamedTuple):
+    """A labelled object as arrays on its regular grid, with time down their rows."""
+
+    values: np.ndarray
+    mask: np.ndarray | None
+    labels: Any
+    notes: tuple[str, ...] = ()
+
+
+def time_columns_in(
+    names: Sequence[Any], kinds: Sequence[str], numbers: Callable[[int], np.ndarray]
+) -> tuple[tuple[int, Any, str], ...]:
+    """Find the columns that hold the time, from their names and NumPy's letters for their types."""
+    if len(names) < 2:
+        return ()
+    if dated := [place for place, kind in enumerate(kinds) if kind in "mM"]:
+        place = max(dated, key=lambda place: bool(TIME_NAME.fullmatch(str(names[place]))))
+        return ((place, names[place], STAMP),)
+    words = [str(name) if kind in "iuf" else "" for name, kind in zip(names, kinds, strict=True)]
+    if 0 < len(parts := calendar_columns(words)) < len(names):
+        with suppress(ValueError):  # Then they are channels, and get a note.
+            find_grid(dates_from_parts({part: numbers(at) for part, at in parts.items()}), str)
+            return tuple(sorted((place, names[place], part) for part, place in parts.items()))
+    for place, word in enumerate(words):
+        if TIME_NAME.fullmatch(word):
+            with suppress(ValueError):
+                find_grid(numbers(place), str)
+                return ((place, names[place], STAMP),)
+    return ()
+
+
+def rate_of(grid: Grid, name: Any) -> float:
+    """Samples per second, per month, or per unit of numeric stamps with this name."""
+    if grid.stamps.dtype.kind in "mM":
+        return 1 / grid.step
+    return 1 / step_and_unit(grid.step, unit_named(str(name)), float(grid.stamps[0]))[0]
+
+
+def checked_flags(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    flags = np.asarray(mask)
+    if flags.shape != shape:
+        raise ValueError(f"mask has shape {flags.shape} but data has shape {shape}")
+    if not ((flags == 0) | (flags == 1)).all():
+        raise ValueError("mask must hold only True (observed) and False, or 1 and 0")
+    return flags.astype(bool)
+
+
+def on_grid(
+    values: np.ndarray, mask: np.ndarray | None, grid: Grid | None, labels: BaseLabels, naive: bool
+) -> Unwrapped:
+    """Insert the missing rows, and note what is in doubt. `naive` dates have no time zone."""
+    notes = []
+    if isinstance(labels, TableLabels) and labels.columns is not None:
+        notes += _doubtful_columns(values.T, list(labels.columns))
+    if grid is not None:
+        values = grid.spread(values, np.nan)
+        mask = None if mask is None else grid.spread(mask, False)
+        notes += doubts.describe_wander(grid)
+        if naive and (stamp := doubts.skipped_hour(grid)) is not None:
+            notes.append(
+                f"the hour after {stamp} is read as a gap, but clocks were put forward then; "
+                "give the stamps their time zone, or UTC if the hour is really missing"
+            )
+    return Unwrapped(values, mask, labels, tuple(notes))
+
+
+def _doubtful_columns(channels: np.ndarray, names: list[Any]) -> list[str]:
+    timelike = {
+        *doubts.rising_channels(channels),
+        *calendar_columns(list(map(str, names))).values(),
+    }
+    timelike |= {n for n, name in enumerate(names) if TIME_NAME.fullmatch(str(name))}
+    return [
+        f"column {names[number]!a} looks like the time or a counter, but is fitted as a channel; "
+        "if it is one of those, drop it, or give it evenly spaced stamps and name it 'time'"
+        for number in sorted(timelike)
+        if not (np.diff(channels[number].real) < 0).any()
+    ] + [
+        f"column {names[number]!a} holds only 0 and 1, but is fitted as a channel, so its gaps "
+        "get fractions; drop it if it is a flag"
+        for number in doubts.flag_channels(channels)
+    ]

@@ -1,0 +1,125 @@
+"""What the names of columns say about time, in files and in frames alike."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+# Each unit of time with its spellings, and its length in seconds where that is fixed.
+_UNITS = {
+    "s": (r"s|secs?|seconds?", 1.0),
+    "ms": (r"ms|msecs?|millis|millisec(?:ond)?s?", 1e-3),
+    "us": (r"[uµμ]s|[uµμ]secs?|micros|microsec(?:ond)?s?", 1e-6),
+    "ns": (r"ns|nsecs?|nanos|nanosec(?:ond)?s?", 1e-9),
+    "ps": (r"ps|picosec(?:ond)?s?", 1e-12),
+    "minute": (r"mins?|minutes?", 60.0),
+    "hour": (r"h|hrs?|hours?", 3600.0),
+    "day": (r"d|days?|[bhm]?jd|b[kt]jd", 86400.0),
+    "week": (r"weeks?", 604800.0),
+    "month": (r"months?", None),
+    "year": (r"yrs?|years?", None),
+}
+SECONDS_IN = {unit: seconds for unit, (_, seconds) in _UNITS.items() if seconds}
+
+_QUALIFIERS = r"rel|relative|abs|absolute|sample|elapsed|unix|epoch|utc|gps|local|system|log"
+_ENDINGS = "|".join(["utc|tdb|local|stamp", *(spellings for spellings, _ in _UNITS.values())])
+# A capital T alone is more often a temperature.
+TIME_NAME = re.compile(
+    rf"(?:(?-i:t)|(?:(?:{_QUALIFIERS})[ _.]*)?time(?:[ _]?stamp)?"
+    r"|date|datetime|date[ _/]time|seconds(?:[ _]elapsed)?|elapsed(?:[ _]seconds)?|epoch"
+    r"|millis|micros|(?:milli|micro|nano)seconds|[bhm]?jd|b[kt]jd|x_value|x-axis"
+    rf"|zeit|datum|temps|tiempo|tempo|tijd)(?:\s*[(\[].*[)\]]|[ _/.]*(?:{_ENDINGS}))?",
+    re.IGNORECASE,
+)
+
+_PARTS = {
+    "year": r"year|yr|yyyy|yy|jahr|année|año|anno",
+    "month": r"month|mon|mo|mm|monat|mois|mes",
+    "day": r"day|dy|dd|da|tag|jour|d[ií]a",
+    "day of year": r"doy|yday|jday|day[ _]?of[ _]?year|julian[ _]?day",
+    "hour": r"hour|hr|hh|stunde|heure|hora",
+    "minute": r"minute|min|mn|mi|mm",
+    "second": r"second|sec|ss",
+}
+_NEXT_PARTS = {
+    "": ("year",),
+    "year": ("month", "day of year"),
+    "month": ("day",),
+    "day": ("hour",),
+    "day of year": ("hour",),
+    "hour": ("minute",),
+    "minute": ("second",),
+}
+
+
+def unit_spelled(word: str) -> str | None:
+    """Return the unit of time that a word such as `msec` or `(ms)` stands for."""
+    word = word.strip().strip("()[] ").partition(" since ")[0]
+    found = (unit for unit, (form, _) in _UNITS.items() if re.fullmatch(form, word, re.IGNORECASE))
+    return next(found, None)
+
+
+def unit_named(name: str) -> str | None:
+    """Return the unit of time in a column's name, such as `Time (ms)`, `t_s` or `millis`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    if len(words) == 1 and len(words[0]) == 1:  # A lone d, h or s is a symbol.
+        return None
+    return next(filter(None, map(unit_spelled, reversed(words))), None)
+
+
+def step_and_unit(step: float, unit: str | None, first_stamp: float) -> tuple[float, str | None]:
+    """Restate the step of numeric stamps: in seconds for Unix times and for units under one."""
+    if unit is None:
+        units = ("s", "ms", "us", "ns")
+        unit = next((each for each in units if 1e9 <= first_stamp * SECONDS_IN[each] < 4e9), None)
+    if unit in SECONDS_IN and SECONDS_IN[unit] < 1:
+        return step / round(1 / SECONDS_IN[unit]), "s"
+    return step, unit
+
+
+def calendar_columns(names: Sequence[str]) -> dict[str, int]:
+    """Find columns such as Year, Month, Day that spell a date together, by their part."""
+    found: dict[str, int] = {}
+    part = ""
+    while matches := [
+        (following, number)
+        for following in _NEXT_PARTS.get(part, ())
+        for number, name in enumerate(names)
+        if number not in found.values()
+        and re.fullmatch(_PARTS[following], name.strip("# "), re.IGNORECASE)
+    ]:
+        part, found[matches[0][0]] = matches[0]
+    return found if len(found) > 1 else {}
+
+
+def dates_from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """Return the dates that the parts spell, with NaT where there is no such date."""
+    valid = np.logical_and.reduce([(v % 1 == 0) & (v >= 0) & (v < 1e4) for v in parts.values()])
+    whole = {part: np.where(valid, values, 1).astype(np.int64) for part, values in parts.items()}
+    year, month = whole["year"], whole.get("month", 1)
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    day = whole.get("day", whole.get("day of year", 1))
+    days = months.astype("M8[D]") + np.asarray(day - 1).astype("m8[D]")
+    period = "M8[Y]" if "day of year" in parts else "M8[M]"
+    hour, minute, second = (whole.get(part, 0) for part in ("hour", "minute", "second"))
+    valid &= (days.astype(period) == months.astype(period)) & (month >= 1) & (month <= 12)
+    valid &= (hour <= 24) & (minute < 60) & (second < 60)
+    dates = days + np.asarray((hour * 60 + minute) * 60 + second).astype("m8[s]")
+    dates[~valid] = np.datetime64("NaT", "s")
+    return dates
+
+
+def part_of(dates: np.ndarray, part: str) -> np.ndarray:
+    """Return one part of each date, as integers."""
+    unit, within, first = {
+        "year": ("Y", None, 1970),
+        "month": ("M", "Y", 1),
+        "day": ("D", "M", 1),
+        "day of year": ("D", "Y", 1),
+        "hour": ("h", "D", 0),
+        "minute": ("m", "h", 0),
+        "second": ("s", "m", 0),
+    }[part]
+    floored = dates.astype(f"M8[{unit}]")
+    counted = floored if within is None else floored - dates.astype(f"M8[{within}]")
+    return counted.astype(np.int64) + first

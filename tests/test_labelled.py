@@ -1,0 +1,167 @@
+"""Time in a frame's columns, and polars and xarray objects, from end to end."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from scalht_fast import complete
+from scalht_fast._inputs.labelled import unwrap_labelled
+from scalht_fast._inputs.orientation import Orientation
+
+from .recordings import two_cosines
+
+TRUTH, GAPPY = (matrix.T for matrix in two_cosines(length=100))
+NAMES = list("abcd")
+STEPS = np.arange(100)
+KEPT = np.r_[0:40, 45:90]
+MOMENTS = pd.date_range("2024-01-01", periods=100, freq="20ms")
+TIMES = {
+    "seconds": ({"time": STEPS / 50}, 50),
+    "milliseconds": ({"Time (ms)": STEPS * 20}, 50),
+    "dates": ({"when": MOMENTS}, 50),
+    "zone": ({"when": MOMENTS.tz_localize("Asia/Tokyo")}, 50),
+    "local days": ({"day": pd.date_range("2024-03-01", periods=100, tz="Europe/Rome")}, 1 / 86400),
+    "durations": ({"since": MOMENTS - MOMENTS[0]}, 50),
+    "year and month": ({"Year": 2000 + STEPS // 12, "Month": STEPS % 12 + 1}, 1),
+}
+
+
+def stored_and_restored(result):
+    result = pickle.loads(pickle.dumps(result))
+    stored = pickle.dumps(result._orientation.stored())
+    assert b"scalht" not in stored
+    result._orientation = Orientation.restored(pickle.loads(stored))
+    return result
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("kind", TIMES)
+def test_time_in_columns_reveals_missing_rows_and_keeps_its_place(convert, kind):
+    time, rate = TIMES[kind]
+    whole = pd.DataFrame({"a": GAPPY[:, 0], **time, **dict(zip("bcd", GAPPY.T[1:], strict=True))})
+    given = convert(whole.iloc[KEPT].reset_index(drop=True))
+    result = stored_and_restored(complete(given))
+    assert result._orientation.sample_rate == pytest.approx(rate)
+    assert result.shape == result.filled.shape == (90, whole.shape[1])
+    for table, rows in ((result.filled, slice(90)), (result.forecast(10), slice(90, None))):
+        assert type(table) is type(given)
+        table = table.to_pandas() if isinstance(table, pl.DataFrame) else table
+        assert list(table) == list(whole)
+        assert_allclose(table[NAMES], TRUTH[rows], atol=1e-6)
+        for name in time:
+            expected = list(whole[name][rows])
+            assert list(table[name]) == (pytest.approx(expected) if name == "time" else expected)
+    assert_allclose(result.at([3, 42], [0, -1]), TRUTH[[3, 42], [0, 3]], atol=1e-6)
+    with pytest.raises(ValueError, match="holds the time"):
+        result.at(0, 1)
+
+
+def test_polars_without_a_time_column_has_time_down_the_rows():
+    frame = pl.DataFrame(GAPPY, NAMES, orient="row").fill_nan(None)
+    result = complete(frame.fill_null(99), mask=frame.select(pl.all().is_not_null()))
+    assert result.filled.columns == result.outliers.columns == NAMES
+    assert_allclose(result.filled.to_numpy(), TRUTH, atol=1e-6)
+    assert result._orientation.sample_rate is None
+    series = complete(frame["b"]).filled
+    assert series.name == "b"
+    assert_allclose(series.to_numpy(), TRUTH[:, 1], atol=1e-6)
+
+
+def test_an_arrow_table_has_time_down_the_rows():
+    assert_allclose(complete(pa.table(list(GAPPY.T), NAMES)).filled, TRUTH, atol=1e-6)
+
+
+def field(values, dims):
+    coords = {"time": MOMENTS, "lat": [10.0, 20.0], "lon": [5, 6], "run": 3}
+    array = xr.DataArray(values.reshape(-1, 2, 2), coords, ("time", "lat", "lon"), "sst")
+    return array.assign_attrs(units="K").assign_coords(depth=("lat", [1, 2])).transpose(*dims)
+
+
+@pytest.mark.parametrize(
+    "dims", [("time", "lat", "lon"), ("lon", "time", "lat"), ("lat", "lon", "time")]
+)
+def test_every_dimension_but_time_is_channels(dims):
+    truth = field(TRUTH, dims)
+    result = stored_and_restored(complete(field(GAPPY, dims).isel(time=KEPT)))
+    past, future = truth.isel(time=slice(90)), truth.isel(time=slice(90, None))
+    xr.testing.assert_allclose(result.filled, past, atol=1e-6)
+    xr.testing.assert_allclose(result.forecast(10), future, atol=1e-6)
+    assert (result.filled.name, result.filled.attrs) == ("sst", {"units": "K"})
+    assert (result.shape, result.outliers.dims) == (past.shape, dims)
+    assert result._orientation.sample_rate == pytest.approx(50)
+    picks = {"time": [42, -1], "lat": [1, 0], "lon": [0, 1]}
+    points = past.isel({name: xr.Variable("point", at) for name, at in picks.items()})
+    xr.testing.assert_allclose(result.at(*(picks[name] for name in dims)), points, atol=1e-6)
+    with pytest.raises(ValueError, match="one index for each dimension"):
+        result.at(0, 0)
+
+
+@pytest.mark.parametrize(
+    ("array", "axis"),
+    [
+        (xr.DataArray(GAPPY, dims=("Time", "x")), -1),
+        (xr.DataArray(GAPPY, {"valid": MOMENTS}, ("valid", "x")), -1),
+        (xr.DataArray(GAPPY, dims=("y", "x")), 0),
+        (xr.DataArray(GAPPY.T, dims=("y", "x")), -1),
+        (xr.DataArray(GAPPY, {"lead": MOMENTS - MOMENTS[0]}, ("lead", "time")), 0),
+    ],
+)
+def test_time_is_the_dimension_named_so_or_dated_or_at_the_axis(array, axis):
+    values, _, labels, _ = unwrap_labelled(array, None, axis)
+    assert_array_equal(values, GAPPY)
+    xr.testing.assert_identical(labels.wrap(values), array)
+
+
+def test_a_model_calendar_is_continued():
+    days = xr.date_range("2000-02-01", periods=100, calendar="noleap", use_cftime=True)
+    array = xr.DataArray(GAPPY[:, 0], {"time": days})
+    values, _, labels, _ = unwrap_labelled(array[KEPT], None, -1)
+    assert list(labels.wrap(values).time.values) == list(days[:90])
+    assert list(labels.wrap_future(values[:10]).time.values) == list(days[90:])
+
+
+def test_a_mask_is_matched_to_a_data_array_by_name():
+    array = field(GAPPY, ("time", "lat", "lon"))
+    assert_array_equal(unwrap_labelled(array, array.notnull().T, -1).mask, ~np.isnan(GAPPY))
+
+
+SPRING = pd.date_range("2024-03-09", periods=100, freq="h", tz="America/Denver")
+
+
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        (lambda frame: frame.assign(clock=STEPS / 7), "'clock' looks like the time"),
+        (lambda frame: frame.assign(time=STEPS**1.5), "'time' looks like the time"),
+        (lambda frame: frame.assign(ok=STEPS // 30 % 2), "'ok' holds only 0 and 1"),
+        (lambda frame: frame.set_axis(SPRING.tz_localize(None)), "clocks were put forward"),
+        (lambda frame: frame.set_axis(STEPS + 3.7e-4 * (STEPS - 50) ** 2), "clock drifts"),
+        (lambda frame: frame.set_axis(SPRING), None),
+        (lambda frame: frame.set_axis(SPRING.tz_localize(None) + pd.Timedelta(days=7)), None),
+    ],
+)
+def test_doubts_about_a_frame_become_notes(change, note):
+    notes = unwrap_labelled(change(pd.DataFrame(GAPPY)), None, -1).notes
+    assert [note in each for each in notes] == [True] * (note is not None)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (pl.DataFrame({"a": [1.0, 2.0], "site": ["x", "y"]}), "column 'site'"),
+        (pl.DataFrame({"a": [1.0, 2.0]}).lazy(), "collect"),
+        (pl.DataFrame({"t": MOMENTS[[0, 2, 1]], "a": [1, 2, 3]}), "backwards at row 2 of column"),
+        (pl.DataFrame(), "empty"),
+        (xr.Dataset({"a": ("time", [1.0, 2.0])}), "to_dataarray"),
+        (xr.DataArray(["a", "b"]), "numeric"),
+    ],
+)
+def test_unusable_objects_are_refused(data, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        complete(data)
