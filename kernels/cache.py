@@ -26,7 +26,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
-from . import notice
+from . import linking, notice
 
 SETTINGS: Any = numba.config  # Filled in at run time.
 # Those of Numba's settings that change the machine code, beside the processor's name and features.
@@ -157,11 +157,20 @@ class KernelCache(NullCache):
                 # Machine code needs only the runtime's symbols. Numba would import its whole
                 # compiler, which is a third of a short process's time.
                 rtsys.initialize(target_context)
-                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+                callees, parts = pickle.loads(payload)
+                linking.bind(callees)
+                compiled = CompileResult._rebuild(target_context, *parts)
+                linking.share(self.function, compiled)
+                return compiled
         notice.announce(cached=writable_folder() is not None)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        self._save(sig, cres)
+        with suppress(AttributeError):  # Should Numba's internals move, callers copy it instead.
+            linking.share(self.function, cres)
+
+    def _save(self, sig: Any, cres: Any) -> None:
         folder = writable_folder()
         # Sources that changed since the import may have gone into this code, and addresses
         # hold for one process only.
@@ -170,4 +179,5 @@ class KernelCache(NullCache):
         with suppress(OSError):  # First, as it may make room.
             _clear_outdated(folder)
         with suppress(Exception):
-            _write(folder / self._name(sig, cres.codegen), dumps(cres._reduce()))
+            payload = dumps((linking.callees_of(cres), cres._reduce()))
+            _write(folder / self._name(sig, cres.codegen), payload)

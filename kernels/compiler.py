@@ -1,7 +1,9 @@
 """The one place that decides how kernels are compiled and cached."""
 
+import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -42,12 +44,27 @@ Columns = array(types.int32, 1)
 # For `kernel_by_type`: contiguous arrays of the type that the kernel is asked for.
 Vector, Table = partial(array, ndim=1), partial(array, ndim=2)
 
+# A child would inherit these locks without the threads that hold them, so a fork waits for each.
+# The compiler's comes first, as its thread may need any other for a finaliser.
+HELD_AT_FORK: list[Any] = [global_compiler_lock]
+_held: list[Any] = []
+
+
+def _before_fork() -> None:
+    for lock in HELD_AT_FORK:
+        lock.acquire()
+        _held.append(lock)
+
+
+def _after_fork() -> None:
+    locks, _held[:] = _held[::-1], []
+    for lock in locks:
+        lock.release()
+
+
 if hasattr(os, "register_at_fork"):
-    # A child would inherit the lock without the thread that holds it, so a fork waits its turn.
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
     )
 
 
@@ -63,6 +80,18 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
     if is_ours and not SETTINGS.BOUNDSCHECK:
         dispatcher._cache = KernelCache(function)
     return dispatcher
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector would walk again and again."""
+    was_on = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Kernel:
@@ -88,7 +117,8 @@ class Kernel:
     def compile(self) -> None:
         if self._compiled is None:  # Another thread may have come first.
             dispatcher = _dispatcher(self.function)
-            self._entry_point = dispatcher.compile(self.signature)
+            with _collector_paused():
+                self._entry_point = dispatcher.compile(self.signature)
             dispatcher.disable_compile()
             self._compiled = dispatcher
 
@@ -131,7 +161,7 @@ class KernelsByType:
             arguments = (kind(number) if isinstance(kind, partial) else kind for kind in signature)
             return Kernel(function, tuple(arguments))
 
-        self.__doc__ = function.__doc__
+        self.function, self.__doc__ = function, function.__doc__
         self.kernels: dict[np.dtype[Any], Kernel] = {
             np.dtype(np.float64): declared(types.float64),
             np.dtype(np.complex128): declared(types.complex128),

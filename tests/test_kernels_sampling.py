@@ -16,7 +16,7 @@ LONG = Case(5, 30_000, 3, (3, 3, 3), "ragged")
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("in_turns", [False, True])
 def test_the_fused_pass(monkeypatch, case, threads, in_turns):
-    monkeypatch.setattr("scalht_fast._tensor.sampler._IN_TURNS", in_turns)
+    monkeypatch.setattr("scalht_fast._tensor.sampler.IN_TURNS", in_turns)
     (_, _, V, _), data = case.draw()
     C = gaussian(np.random.default_rng(1), case.ranks[2], case.length)
     Y = data * np.sqrt(naive.weights(case.window, case.length + 1 - case.window))

@@ -4,7 +4,6 @@ import importlib
 import importlib.machinery
 import importlib.util
 import math
-import os
 import sys
 import threading
 from functools import cache, lru_cache
@@ -12,14 +11,12 @@ from types import ModuleType
 
 import numpy as np
 
+from scalht_kernels.compiler import HELD_AT_FORK
 from scalht_kernels.lanes import BLOCK
 
 # FFTW's planner is not thread-safe, and pyFFTW guards making a plan but not destroying one.
 _PLANNER = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_PLANNER.acquire, after_in_parent=_PLANNER.release, after_in_child=_PLANNER.release
-    )
+HELD_AT_FORK.append(_PLANNER)
 
 
 @cache

@@ -1,0 +1,140 @@
+"""The kernel cache, on a copy of the kernels that each test may edit or damage."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import scalht_kernels
+
+from .processes import only_linux, output, run, start
+
+# `mode_product` calls `multiply`, whose arithmetic comes from a third file, lanes.py.
+PRODUCT = """
+import numpy as np
+from scalht_kernels.dense import multiply
+from scalht_kernels.mode_products import mode_product
+core, out = np.ones((1, 8), complex), np.zeros((1, 8), complex)
+mode_product(core, np.full((1, 1), 3j), 1, core, out)
+compiled = [k for k in (multiply, mode_product) if k.compiled.stats.cache_misses]
+print(out[0, 0].imag, *(kernel.function.__name__ for kernel in compiled))
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _cache_beside_the_copy():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("NUMBA_CACHE_DIR", "NUMBA_BOUNDSCHECK"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("install")
+    source, ignore = Path(scalht_kernels.__file__).parent, shutil.ignore_patterns("__pycache__")
+    shutil.copytree(source, folder / "scalht_kernels", ignore=ignore)
+    assert run(PRODUCT, folder) == "3.0 multiply mode_product"
+    return folder
+
+
+@pytest.fixture
+def install(filled, tmp_path):
+    return shutil.copytree(filled, tmp_path / "install")
+
+
+def cached(install, pattern="*"):
+    return sorted(install.glob(f"scalht_kernels/__pycache__/kernels-*/{pattern}"))
+
+
+def test_an_upgrade_of_any_file_replaces_every_kernel(install):
+    old, lanes = cached(install), install / "scalht_kernels/lanes.py"
+    old.append(install / "scalht_kernels/__pycache__/dense.multiply-17.py311.nbi")
+    old[-1].touch()
+    with lanes.open("a", encoding="utf-8") as source:
+        source.write("conj = _operation(lambda builder, a: a)\n")
+    assert run(PRODUCT, install) == "-3.0 multiply mode_product"
+    assert len(cached(install)) == 2
+    assert not any(file.exists() for file in old)
+
+
+def test_a_damaged_file_costs_one_recompile_of_that_kernel(install):
+    (callee,) = cached(install, "multiply-*")
+    callee.write_bytes(b"")
+    assert run(PRODUCT, install) == "3.0 multiply"
+    assert run(PRODUCT, install) == "3.0"
+
+
+@only_linux
+def test_a_full_disk_costs_a_recompile_and_leaves_nothing_behind(install):
+    (caller,) = cached(install, "mode_product-*")
+    content = bytearray(caller.read_bytes())
+    content[len(content) // 2] ^= 1
+    caller.write_bytes(content)
+    before = cached(install)
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    assert run(full + PRODUCT, install, PYTHONDONTWRITEBYTECODE=1) == "3.0 mode_product"
+    assert cached(install) == before
+
+
+def test_processes_that_compile_at_once_keep_their_widths_apart(install):
+    code = """
+    import numpy as np
+    from scalht_kernels.sampling import stage
+    for width in map(int, sys.argv[1:]):
+        rows = np.zeros((1, 8), complex)
+        stage(width)(np.ones((8, 1), complex), rows, (0,) * width)
+        print(int(rows.real.sum()), len(stage(width).compiled.stats.cache_misses))
+    """
+    both = start(code, install, 2, 4), start(code, install, 4, 2)
+    assert [output(process).split()[::2] for process in both] == [["2", "4"], ["4", "2"]]
+    assert run(code, install, 2, 4).split() == ["2", "0", "4", "0"]
+
+
+def test_the_compile_command_adds_what_is_missing(install):
+    code = """
+    from scalht_fast._cli import main
+    from scalht_kernels import inventory
+    every = inventory.all_kernels
+    chosen = "multiply", "stage"
+    inventory.all_kernels = lambda widths: [
+        kernel for kernel in every(widths) if kernel.function.__name__ in chosen
+    ]
+    sys.exit(main(["compile", "--max-rank", "3", "--json"]))
+    """
+    report = json.loads(run(code, install))
+    assert (report["kernels"], report["compiled"]) == (3, 2)
+    assert report["folders"] == [str(cached(install)[0].parent)]
+    assert len(cached(install, "stage-*")) == 2
+
+
+def test_the_compile_command_knows_every_kernel_of_the_sources():
+    from scalht_kernels.inventory import all_kernels
+    from scalht_kernels.sampling import IN_TURNS
+
+    sources = Path(scalht_kernels.__file__).parent.glob("*.py")
+    declared = sum(file.read_text(encoding="utf-8").count("\n@kernel") for file in sources)
+    found = {kernel.function.__name__: kernel.function for kernel in all_kernels([2])}
+    assert len({kernel.function for kernel in all_kernels([2])}) == declared - 1
+    assert ("residual_products" if IN_TURNS else "residual_products_in_turns") not in found
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_is_told_of_compiling_and_only_once(monkeypatch, capsys, is_terminal):
+    from scalht_kernels import notice
+
+    monkeypatch.setattr(notice, "_is_due", True)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    for _ in range(2):
+        notice.announce(cached=True)
+    assert capsys.readouterr().err.count("compiling") == is_terminal
+
+
+def test_disabling_the_compiler_is_explained(tmp_path):
+    code = """
+    import pytest, scalht_fast
+    with pytest.raises(RuntimeError, match="Unset NUMBA_DISABLE_JIT"):
+        scalht_fast.complete([1.0, 2.0, float("nan"), 4.0, 5.0, 6.0])
+    """
+    run(code, tmp_path, NUMBA_DISABLE_JIT=1)
