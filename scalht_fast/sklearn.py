@@ -18,8 +18,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["HankelImputer"]
 
 
+def _masked_as_nan(X: Any) -> Any:
+    """scikit-learn would drop the mask, and read whatever lies under it as data."""
+    if isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X)):
+        X = np.ma.stack(X)
+    if not np.ma.is_masked(X) or not np.ma.isMaskedArray(X):
+        return X
+    return np.where(np.ma.getmaskarray(X), np.nan, X.data)
+
+
 class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fill NaN in samples × channels from the sinusoids that the channels share.
+    """Fill NaN and masked entries in samples × channels from the sinusoids that the channels share.
 
     Each `transform` completes the record it is given, from that record's own samples. Its
     rows must be in time order and evenly spaced; a DataFrame's index may skip rows.
@@ -89,6 +98,7 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _checked_copy(self, X: Any, reset: bool) -> np.ndarray:
         floats = [np.float64, np.float32]
+        X = _masked_as_nan(X)
         return validate_data(
             self, X, reset=reset, dtype=floats, ensure_all_finite="allow-nan", copy=True
         )

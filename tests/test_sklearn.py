@@ -76,3 +76,11 @@ def test_a_record_too_short_to_fit_gets_the_means(given):
 def test_options_reach_the_solver():
     with pytest.warns(ConvergenceWarning):
         HankelImputer(4, method="paper", options={"max_iter": 2}).fit_transform(GAPPY)
+
+
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_masked_entries_are_gaps(as_rows):
+    given = np.ma.masked_equal(np.nan_to_num(GAPPY, nan=-999), -999)
+    filled = HankelImputer().fit_transform(list(given) if as_rows else given)
+    assert_allclose(filled, TRUTH, atol=1e-4)
+    assert (given.data[given.mask] == -999).all()
