@@ -1,16 +1,13 @@
 """Aligned buffers, and refusing what cannot fit before it is allocated."""
 
-import math
-import os
-from contextlib import suppress
-from pathlib import Path
-
 import numpy as np
 
 from scalht_kernels.lanes import BLOCK
 
+from .headroom import available_bytes
+
 WORKSPACE = 1 << 26  # Bytes that one stage may use beyond O(m + (s + n) r + r³).
-_ALWAYS_FITS = 1 << 27
+_NOT_WORTH_ASKING = 1 << 25  # Asking takes half a millisecond, a tenth of the time to fill this.
 
 
 def padded(length: int) -> int:
@@ -34,25 +31,13 @@ def wide_zeros(rows: int, length: int) -> np.ndarray:
     return aligned_zeros(rows * row_stride(length)).reshape(rows, -1)[:, : padded(length)]
 
 
-def available_bytes() -> float:
-    """What this process could still allocate, as far as the system says."""
-    limits = [math.inf]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, IndexError, ValueError):
-        limits.append(
-            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
-    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", container_limit).read_text()))
-    # Windows has none of these, but it refuses an oversized allocation by itself.
-    return min(limits)
-
-
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+    if needed > _NOT_WORTH_ASKING and needed > (available := available_bytes()):
         raise ValueError(
-            f"{what} is too large for memory: it needs {needed / 1e9:,.1f} GB and "
-            f"{available / 1e9:,.1f} GB is available; {remedy}"
+            f"{what} is too large for memory: it needs {_size(needed)} and "
+            f"{_size(available)} is available; {remedy}"
         )
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

@@ -1,16 +1,15 @@
 """Threads for one solve. Kernels release the GIL; results are combined in a fixed order."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+
+from .blas import serial_blas as serial_blas
 
 Call = Callable[[], Any]
 
@@ -73,42 +72,3 @@ class Team:
 
     def together(self, calls: Sequence[Call]) -> Call:
         return calls[0] if len(calls) == 1 else partial(self.run, calls)
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread while any solve runs: its threads slow our small products.
-
-    The setting is process-wide, so the first solve in sets it and the last one out restores it.
-    """
-
-    def __init__(self) -> None:
-        self._controller: Any = None
-        self._limit: Any = None
-        self._users = 0
-        self._lock = threading.Lock()
-
-    def after_fork(self) -> None:
-        if self._users:
-            self._limit.restore_original_limits()
-        self._users, self._lock = 0, threading.Lock()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._controller is None:
-                self._controller = ThreadpoolController().select(user_api="blas")
-            if not self._users:
-                self._limit = self._controller.limit(limits=1)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users = max(self._users - 1, 0)
-                if not self._users:
-                    self._limit.restore_original_limits()
-
-
-serial_blas = _BlasLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.after_fork)
