@@ -1,27 +1,36 @@
 """Complete many independent problems on an executor."""
 
 import inspect
-import os
+import math
+import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import TimeoutError as WaitTimeout
 from dataclasses import dataclass
 from numbers import Integral
+from operator import length_hint
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from ._complete import solve
+from ._errors import ScalHTWarning
 from ._inputs.frames import is_labelled
+from ._inputs.snapshot import libraries_of, snapshot
 from ._results.completion import Completion
+from ._runtime.pool import Pool, is_worth_sending
+from ._runtime.stop import Stop, Stopped
+from ._runtime.threads import usable_cores
 
 # Enough tasks wait that no worker idles behind one slow problem.
 _TASKS_PER_WORKER = 4
 # Sending a task to another process costs up to a few milliseconds, so quick problems share one.
 _SECONDS_PER_TASK = 0.05
 _MAX_PROBLEMS_PER_TASK = 16
+_SECONDS_ALONE = 0.02  # About what it costs to fork a worker and to end it.
 
 Rank = int | tuple[int, int, int] | None
 
@@ -40,6 +49,9 @@ class Failure:
 
     index: int
     error: Exception
+
+
+Problem = dict[str, Any] | Failure  # The arguments of one call, unless they could not be read.
 
 
 @overload
@@ -65,8 +77,8 @@ def complete_many(
 ) -> Iterable[Completion | Failure]:
     """Complete independent problems in parallel, and return the results in order.
 
-    `problems` is read only a bounded number ahead of the solver. No warning is issued; each
-    result holds its own in `warnings`.
+    `problems` is read only a bounded number ahead of the solver. The problems' warnings are not
+    issued; each result holds its own in `warnings`.
 
     Parameters
     ----------
@@ -76,10 +88,11 @@ def complete_many(
     rank, **options
         Arguments of `complete` for every problem. `threads` defaults to 1.
     executor : concurrent.futures.Executor, or a Dask client or cluster, optional
-        Where to run. It is left open. The default is a thread pool.
+        Where to run. It is left open. By default small problems go to worker processes that
+        last for this call and need no ``__main__`` guard, and large ones to threads.
     workers : int, optional
-        The size of that pool; with an `executor`, how many workers to keep busy. The default
-        is the number of cores, or of the Dask cluster's threads.
+        How many problems to solve at once; with an `executor`, how many workers to keep busy.
+        The default is the number of cores, or of the Dask cluster's threads.
     lazy : bool
         Return an iterator that solves as it is read, for more results than fit in memory.
 
@@ -87,6 +100,12 @@ def complete_many(
     -------
     list
         For each problem its `Completion`, or a `Failure` if it raised an exception.
+
+    Warns
+    -----
+    ScalHTWarning
+        The executor broke, as a process pool does when a worker dies, so the list ends early.
+        With `lazy`, a `concurrent.futures.BrokenExecutor` follows the last result instead.
     """
     if isinstance(problems, Mapping | str) or is_labelled(problems):
         raise TypeError(
@@ -99,113 +118,234 @@ def complete_many(
     options = {"rank": rank, "threads": 1, **options}
     inspect.signature(solve).bind(None, **options)  # A misspelt option would fail every problem.
     executor, capacity = _as_executor(executor)
-    results = _results(iter(problems), options, executor, workers or capacity)
-    return results if lazy else list(results)
+    batch = _Batch(iter(problems), options, executor, workers or capacity)
+    if lazy:
+        return batch.results()
+    results: list[Completion | Failure] = []
+    try:
+        results.extend(batch.results())
+    except BrokenExecutor as error:
+        if error is not batch.breakdown:
+            raise
+        warnings.warn(str(error), ScalHTWarning, stacklevel=2)  # Raising would lose the results.
+    return results
 
 
 def _as_executor(executor: Any) -> tuple[Executor | None, int]:
     """Return a standard executor and a guess at its number of workers."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     if hasattr(executor, "get_client"):
         executor = executor.get_client()
     if hasattr(executor, "get_executor"):
         # Without pure=False, Dask would hash every problem to look for repeats.
-        return executor.get_executor(pure=False), sum(executor.nthreads().values()) or cores or 1
+        return executor.get_executor(pure=False), sum(executor.nthreads().values()) or cores
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(
             "executor must be a concurrent.futures.Executor or a Dask client, "
             f"not {type(executor).__name__}"
         )
-    return executor, cores or 1
+    return executor, cores
 
 
 class _Task:
     """Consecutive problems that travel together. Dask would search a plain list for futures."""
 
-    def __init__(self, first: int, problems: list[Any], options: dict[str, Any]) -> None:
-        self.first, self.problems, self.options = first, problems, options
+    def __init__(self, first: int, problems: list[Problem], stop: Stop) -> None:
+        self.first, self.problems, self.stop = first, problems, stop
+
+    def __len__(self) -> int:
+        return len(self.problems)
+
+    def is_portable(self) -> bool:
+        return all(isinstance(each, Failure) or _is_portable(each) for each in self.problems)
+
+    def solve(self) -> list[Completion | Failure]:
+        results: list[Completion | Failure] = []
+        for index, problem in enumerate(self.problems, self.first):
+            self.stop.check()
+            try:
+                results.append(problem if isinstance(problem, Failure) else solve(**problem))
+            except Exception as error:
+                results.append(Failure(index, error))
+        return results
+
+
+def _is_portable(arguments: dict[str, Any]) -> bool:
+    """Callbacks, bars and random generators act on this process. Polars hangs in a forked one."""
+    if arguments.get("callback") is not None or arguments.get("progress"):
+        return False
+    if isinstance(arguments.get("seed"), np.random.Generator):
+        return False
+    values = arguments.values() if "polars" in sys.modules else ()
+    return not any("polars" in libraries_of(value) for value in values)
 
 
 def _run(task: _Task) -> tuple[list[Completion | Failure], float]:
     """Return the task's results and the seconds that each took."""
     began = time.perf_counter()
-    results: list[Completion | Failure] = []
-    for index, problem in enumerate(task.problems, task.first):
-        arguments = problem if type(problem) is dict else {"data": problem}
+    try:
+        results = task.stop.run(task.solve)
+    except Stopped:
+        results = []  # Nobody is waiting for them.
+    return results, (time.perf_counter() - began) / len(task)
+
+
+class _Batch:
+    """One call of `complete_many`: reads a little ahead, and hands results over in order."""
+
+    _recent_seconds = math.inf  # What a problem took lately: a guess at the next batch's first.
+
+    def __init__(
+        self,
+        problems: Iterator[Any],
+        options: dict[str, Any],
+        executor: Executor | None,
+        workers: int,
+    ) -> None:
+        self._problems, self._options, self._workers = problems, options, workers
+        self._executor = Pool() if executor is None else executor
+        self._stop = Stop() if executor is None else Stop.for_any_process()
+        self._pending: deque[tuple[_Task, Future[Any]]] = deque()
+        self._taken = 0
+        self._ending: Exception | None = None  # What ended the input.
+        self.breakdown: BrokenExecutor | None = None
+
+    def results(self) -> Iterator[Completion | Failure]:
         try:
-            results.append(solve(**(task.options | arguments)))
-        except Exception as error:
-            results.append(Failure(index, error))
-    return results, (time.perf_counter() - began) / len(results)
+            if isinstance(self._executor, Pool):
+                yield from self._begin(self._executor)
+            yield from self._collect_all()
+        finally:
+            self._stop.request([future for _, future in self._pending if not future.cancel()])
+            if isinstance(self._executor, Pool):
+                self._executor.shutdown()
+        # An error comes after the results of the problems before it.
+        if self._ending is None:
+            if self.breakdown is not None and length_hint(self._problems, 1):
+                raise self.breakdown
+        elif not isinstance(self._ending, StopIteration):
+            raise self._ending
 
-
-def _results(
-    problems: Iterator[Any], options: dict[str, Any], executor: Executor | None, workers: int
-) -> Iterator[Completion | Failure]:
-    pending: deque[tuple[_Task, Future[Any]]] = deque()
-    taken, size = 0, 1
-    ending: Exception | None = None
-    with ExitStack() as cleanup:
-        if executor is None:
-            executor = cleanup.enter_context(ThreadPoolExecutor(workers, "scalht_batch"))
-        cleanup.callback(lambda: [future.cancel() for _, future in pending])
-        while True:
-            while ending is None and len(pending) < _TASKS_PER_WORKER * workers:
-                batch, ending = _take(problems, size)
-                if batch:
-                    task = _Task(taken, batch, options)
-                    pending.append((task, _submit(executor, task)))
-                    taken += len(batch)
-            if not pending:
-                break
-            results, seconds_each = _collect(executor, *pending[0])
-            pending.popleft()
-            if seconds_each and not isinstance(executor, ThreadPoolExecutor):
-                size = min(int(_SECONDS_PER_TASK / seconds_each) + 1, _MAX_PROBLEMS_PER_TASK)
+    def _begin(self, pool: Pool) -> Iterator[Completion | Failure]:
+        """Solve in this thread until workers are worth starting. They inherit what it loads."""
+        # In a short batch, one slow problem solved alone would be much of the whole time.
+        count = length_hint(self._problems)
+        at_once = 1 < count <= 2 * self._workers and self._recent_seconds > _SECONDS_ALONE
+        spent = 0.0
+        while task := self._take(1):
+            if self._workers > 1:
+                is_small = is_worth_sending(task)
+                if at_once or not is_small or spent > _SECONDS_ALONE:
+                    self._submit(task)
+                    busy = min(self._workers, self._top_up(1))
+                    pool.start(busy, module=__name__ if is_small else None)
+                    return
+            began = time.perf_counter()
+            results = task.solve()
+            _Batch._recent_seconds = time.perf_counter() - began
+            spent += self._recent_seconds
             yield from results
-    # An error in the caller's generator comes after the results of the problems before it.
-    if ending is not None and not isinstance(ending, StopIteration):
-        raise ending
+
+    def _take(self, count: int) -> _Task:
+        task = _Task(self._taken, [], self._stop)
+        while len(task) < count and self._ending is None and self.breakdown is None:
+            try:
+                problem = next(self._problems)
+            except Exception as ending:
+                self._ending = ending
+            else:
+                task.problems.append(self._arguments(problem))
+                self._taken += 1
+        return task
+
+    def _arguments(self, problem: Any) -> Problem:
+        # SciPy's DOK matrices are dicts too.
+        is_arguments = isinstance(problem, dict) and "scipy" not in libraries_of(problem)
+        arguments = self._options | (problem if is_arguments else {"data": problem})
+        try:
+            return {name: snapshot(value) for name, value in arguments.items()}
+        except Exception as error:
+            return Failure(self._taken, error)
+
+    def _top_up(self, size: int) -> int:
+        """Submit tasks of `size` problems until enough are waiting, and return how many are."""
+        while len(self._pending) < _TASKS_PER_WORKER * self._workers and (task := self._take(size)):
+            self._submit(task)
+        return len(self._pending)
+
+    def _submit(self, task: _Task) -> Future[Any]:
+        try:
+            future = self._executor.submit(_run, task)
+        except Exception as error:
+            future = Future()
+            future.set_exception(error)
+            self._look_for_breakdown(error)
+        self._pending.append((task, future))
+        return future
+
+    def _collect_all(self) -> Iterator[Completion | Failure]:
+        size = 1
+        while self._top_up(size):
+            task, future = self._pending[0]
+            if (error := _outcome(future)) is None:
+                results, seconds_each = future.result()
+                _Batch._recent_seconds = seconds_each
+                by_time = int(_SECONDS_PER_TASK / max(seconds_each, 1e-6))
+                # Tasks grow with what has been asked for, so a short read stays a short read.
+                size = max(1, min(by_time, _MAX_PROBLEMS_PER_TASK, task.first // 8))
+            else:
+                results = self._retried(task, error)
+            self._pending.popleft()
+            yield from results
+
+    def _retried(self, task: _Task, error: BaseException) -> list[Completion | Failure]:
+        """A task was lost, to a problem that does not pickle or that kills its worker.
+
+        That problem may be in any task, so each of this one's is run while nothing else is.
+        """
+        if not isinstance(error, Exception):
+            raise error
+        self._look_for_breakdown(error)
+        for _, future in self._pending:
+            _outcome(future)
+        results: list[Completion | Failure] = []
+        for index, problem in enumerate(task.problems, task.first):
+            if self.breakdown is None:
+                future = self._submit(_Task(index, [problem], self._stop))
+                lost = _outcome(future)
+                self._pending.pop()
+                if lost is None or not isinstance(lost, Exception):
+                    results += future.result()[0]
+                    continue
+                self._look_for_breakdown(error := lost)
+            results.append(Failure(index, self.breakdown or error))
+        return results
+
+    def _look_for_breakdown(self, error: Exception) -> None:
+        """Tell a fault of one task from one of the executor, which then refuses any."""
+        if self.breakdown is not None:
+            return
+        if not isinstance(error, BrokenExecutor):
+            try:
+                self._executor.submit(int).cancel()
+                return
+            except Exception as refusal:
+                error = refusal
+        kind = type(error) if isinstance(error, BrokenExecutor) else BrokenExecutor
+        self.breakdown = kind(
+            f"the batch ended early, because its executor stopped working: {error} "
+            f"({type(error).__name__}). Of the first {self._taken} problems, those that were lost "
+            "are Failures; no later one was read"
+        )
+        self.breakdown.__cause__ = error
 
 
-def _take(problems: Iterator[Any], count: int) -> tuple[list[Any], Exception | None]:
-    """Return up to `count` problems, and the exception that ended them if one did."""
-    batch = []
-    try:
-        for _ in range(count):
-            batch.append(_snapshot(next(problems)))
-    except Exception as ending:
-        return batch, ending
-    return batch, None
-
-
-def _snapshot(problem: Any) -> Any:
-    """Copy arrays, since a generator may refill the same buffer while they wait."""
-    if type(problem) is dict:  # SciPy's DOK matrices are dicts too.
-        return {name: _snapshot(value) for name, value in problem.items()}
-    return problem.copy() if isinstance(problem, np.ndarray) else problem
-
-
-def _submit(executor: Executor, task: _Task) -> Future[Any]:
-    try:
-        return executor.submit(_run, task)
-    except Exception as error:
-        refused: Future[Any] = Future()
-        refused.set_exception(error)
-        return refused
-
-
-def _collect(
-    executor: Executor, task: _Task, future: Future[Any]
-) -> tuple[list[Completion | Failure], float]:
-    try:
-        return future.result()
-    except Exception as error:
-        if len(task.problems) == 1:
-            return [Failure(task.first, error)], 0.0
-    # The task was lost on the way, perhaps to one problem that does not pickle.
-    results = []
-    for index, problem in enumerate(task.problems, task.first):
-        single = _Task(index, [problem], task.options)
-        results += _collect(executor, single, _submit(executor, single))[0]
-    return results, 0.0
+def _outcome(future: Future[Any]) -> BaseException | None:
+    """Wait for a future, and return its exception. On Windows only a timed wait sees Ctrl-C."""
+    while True:
+        try:
+            return future.exception(timeout=0.25)
+        except WaitTimeout:
+            continue
+        except CancelledError as error:
+            return error
