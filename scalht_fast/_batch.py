@@ -18,7 +18,7 @@ import numpy as np
 
 from ._complete import solve
 from ._errors import ScalHTWarning
-from ._inputs.frames import is_labelled
+from ._inputs.labelled import library_of
 from ._inputs.snapshot import libraries_of, snapshot
 from ._results.completion import Completion
 from ._runtime.pool import Pool, is_worth_sending
@@ -107,7 +107,7 @@ def complete_many(
         The executor broke, as a process pool does when a worker dies, so the list ends early.
         With `lazy`, a `concurrent.futures.BrokenExecutor` follows the last result instead.
     """
-    if isinstance(problems, Mapping | str) or is_labelled(problems):
+    if isinstance(problems, Mapping | str) or library_of(problems) in ("pandas", "polars"):
         raise TypeError(
             f"problems must be a list or generator of problems, not a {type(problems).__name__}"
         )

@@ -95,7 +95,21 @@ def pandas_frames():
 def polars_frames():
     polars, buffer = pytest.importorskip("polars"), np.empty(SEEN.shape)
     frame = polars.DataFrame(dict(zip("abcd", buffer, strict=True)))  # It shares their memory.
-    yield from ({"data": frame, "axis": 0} for _ in refilled(buffer))
+    yield from (frame for _ in refilled(buffer))
+
+
+class OtherFrame:
+    """Of a library that we do not know. Its `columns` say that time runs down the rows."""
+
+    def __init__(self, values):
+        self.values, self.columns = values, list("abcd")
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+def other_frames():
+    yield from (OtherFrame(data.T) for data in arrays())
 
 
 def data_arrays():
@@ -113,7 +127,7 @@ def hdf5_datasets():
 
 FORMS = [
     *(arrays, masked_arrays, dicts_with_masks, lists_of_buffers, samples, sparse_matrices),
-    *(dok_matrices, pandas_frames, polars_frames, data_arrays, hdf5_datasets),
+    *(dok_matrices, pandas_frames, polars_frames, other_frames, data_arrays, hdf5_datasets),
 ]
 
 

@@ -30,7 +30,7 @@ def snapshot(value: Any) -> Any:
     libraries = libraries_of(value)
     if "xarray" in libraries and hasattr(value, "compute"):  # It may only point to its values.
         value = value.compute()
-    if isinstance(value, Samples) or libraries & _LIBRARIES:
+    if isinstance(value, Samples) or libraries & _LIBRARIES or hasattr(value, "columns"):
         return _rebuilt(value)
     if isinstance(value, dict):
         return {key: snapshot(item) for key, item in value.items()}
