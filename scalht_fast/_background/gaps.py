@@ -1,0 +1,33 @@
+"""The places of a grid that have no sample."""
+
+import numpy as np
+
+from .._inputs.observations import offsets
+from .._runtime.lazy import cached_property
+
+
+class Gaps:
+    """Row-compressed like `Observations`, with `places` into the flattened grid."""
+
+    def __init__(self, missing: np.ndarray) -> None:
+        self.missing, self.places = missing, np.flatnonzero(missing)
+        self.counts = np.count_nonzero(missing, axis=1)
+        self.starts = offsets(self.counts)
+        self.rows = np.repeat(np.arange(len(missing)), self.counts)
+        self.cols = (self.places - self.rows * missing.shape[1]).astype(np.int32)
+
+    @property
+    def share(self) -> float:
+        return len(self.places) / self.missing.size
+
+    @cached_property
+    def alike(self) -> bool:
+        """Whether all channels lack the same columns."""
+        return bool((self.missing == self.missing[0]).all())
+
+    @cached_property
+    def company(self) -> np.ndarray:
+        """For each gap, the share of the other channels that lack its column too."""
+        others = len(self.missing) - 1
+        together = np.count_nonzero(self.missing, axis=0) - 1
+        return together[self.cols] / others if others else np.ones(len(self.cols))
