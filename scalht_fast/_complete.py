@@ -8,9 +8,10 @@ from inspect import unwrap
 from typing import Any, ParamSpec
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._auto.context import Context
 from ._auto.pipeline import run_auto
+from ._auto.setting import Setting
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
@@ -22,11 +23,13 @@ from ._poles.ridge import with_new_amplitudes
 from ._results.checks import judge
 from ._results.completion import Completion
 from ._results.state import State
+from ._results.storage import Contents, Request
 from ._runtime.monitor import Listener, Monitor
 from ._runtime.threads import Team, serial_blas, usable_cores
 from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 
 Arguments = ParamSpec("Arguments")
+_MOST_TUCKER_RANK = 64  # Unless a rank is given. A step costs its cube.
 
 
 def _issuing_warnings(quiet: Callable[Arguments, Completion]) -> Callable[Arguments, Completion]:
@@ -61,8 +64,11 @@ def complete(
     progress: bool = False,
     projection: bool | float = False,
     split: bool | int = False,
+    background: bool = True,
+    max_gap: int | None = None,
+    periods: ArrayLike | None = None,
 ) -> Completion:
-    """Fill the gaps in channels that share a few, possibly damped, sinusoids.
+    """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
 
     Parameters
     ----------
@@ -77,7 +83,8 @@ def complete(
         The axis along which time runs.
     method : {"auto", "accelerated", "paper"}
         "paper" is ScalHT as published. "accelerated" takes quasi-Newton steps on the same loss.
-        "auto" also refines the poles, and checks its choices on held-out samples.
+        "auto" also refines the poles, models the background, and checks its choices on held-out
+        samples.
     step : float, optional
         The step size of "paper"; 0.25 by default.
     tol : float, optional
@@ -107,6 +114,13 @@ def complete(
     split : bool or int
         Give the start and each step a disjoint set of samples, or use this many sets in turn
         ("paper" only).
+    background : bool
+        False fits sinusoids alone, and takes the rest for white noise. The other methods than
+        "auto" always do.
+    max_gap : int, optional
+        Runs of more than this many missing samples stay NaN in `Completion.filled`.
+    periods : sequence of float, optional
+        Steady cycles that are known to be there, in samples. Each counts two poles ("auto" only).
 
     Returns
     -------
@@ -143,6 +157,9 @@ def complete(
         progress=progress,
         projection=projection,
         split=split,
+        background=background,
+        max_gap=max_gap,
+        periods=periods,
     )
     if start is not None and not isinstance(start, Completion):
         raise TypeError(f"start must be an earlier result of complete; got {type(start).__name__}")
@@ -159,8 +176,11 @@ def complete(
         with Monitor(listener, max_iter, progress) as monitor:
             outcome = _run(observations, options, _earlier_model(start, orientation), team, monitor)
         quality = judge(observations, orientation, outcome, options, team)
+    rank_given = rank is not None or method != "auto"
+    request = Request(method, bool(damped), rank_given, options.known_poles, max_gap)
+    history, stages = np.array(monitor.history), tuple(monitor.stages)
     return Completion(
-        observations, orientation, outcome, quality, method, damped, monitor.history, monitor.stages
+        Contents(observations, orientation, outcome, quality, request, history, stages)
     )
 
 
@@ -201,13 +221,16 @@ def _run(
         shape = observations.channels, observations.length
         return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
     if options.method == "auto":
-        return run_auto(observations, start, Context(options, team, monitor))
+        return run_auto(observations, start, Setting(options, team, monitor))
 
     # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
     poles, outliers = options.poles or (None if start is None else start.rank), None
     if poles is None or options.robust:
         monitor.enter("outliers" if options.robust else "rank")
-        scout = run_auto(observations, start, Context(replace(options, tol=None), team, Monitor()))
+        plain = replace(options, tol=None, background=False)
+        scout = run_auto(
+            observations, start, Setting(plain, team, Monitor(), ceiling=_MOST_TUCKER_RANK)
+        )
         poles, outliers = poles or scout.model.rank, scout.outliers
     if outliers is not None:
         observations = observations.where(~outliers)

@@ -70,7 +70,7 @@ def test_channels_in_different_units_are_all_filled():
 
 def held_out(seen):
     observations = read(hide(np.ones(seen.shape), seen), None, -1, Team())[0]
-    ((train, test),) = draw_folds(observations, 1, np.random.default_rng(0))
+    ((train, test, _),) = draw_folds(observations, 1, np.random.default_rng(0))
     assert train.size + test.size == seen.sum()
     assert 0.05 < test.size / seen.sum() < 0.3
     held = np.zeros_like(seen)

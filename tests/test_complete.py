@@ -30,7 +30,7 @@ def test_the_result(method):
     assert max(result.history[-1], result.residual) < 1e-9
     assert relative_error(result.signal, TRUTH) < 1e-8
     assert relative_error(naive.tucker(*result.factors), naive.hankel(TRUTH, 24)) < 1e-6
-    for words in ("12 × 47", "rank 3", method, f"converged after {result.iterations}"):
+    for words in ("12 x 47", "rank 3", method, f"converged after {result.iterations}"):
         assert words in repr(result)
 
 

@@ -1,76 +1,63 @@
 """Holding samples out in the shape of the real gaps: single entries, whole columns or runs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
-from .._models.poles import Model
+from .._inputs.observations import Observations
 
 _SHARE = 0.15
-_SHIFTS = 12
+_MOST_OF_A_CHANNEL = 0.45
+_MOST_COPIES = 512
 
 
 class Fold(NamedTuple):
     train: Observations
     test: Observations
-
-
-class Score(NamedTuple):
-    """How well models predict their folds' held-out samples."""
-
-    typical: float  # The mean log of each fold's absolute errors, which one bad gap cannot sway.
-    error: float  # Relative to the samples, in the 2-norm.
-    skill: float  # That error over the error of each channel's mean.
-
-
-def score(folds: list[Fold], models: list[Model]) -> Score:
-    typical = squares = energy = baseline = 0.0
-    for (train, test), model in zip(folds, models, strict=True):
-        errors = squared(test.misfit(model.mixing, model.table))
-        typical += np.log(np.sqrt(errors).sum() + 1e-300) / len(folds)
-        squares, energy = squares + errors.sum(), energy + test.energy
-        baseline += squared(test.values - test.spread(train.channel_means())).sum()
-    return Score(typical, float(np.sqrt(squares / energy)), float(np.sqrt(squares / baseline)))
+    runs: np.ndarray  # How many gaps were imitated in each channel. Their errors are independent.
 
 
 def draw_folds(observations: Observations, count: int, rng: np.random.Generator) -> list[Fold]:
     """Up to `count`: there may be no samples to spare."""
     folds = (_hold_out(observations, rng) for _ in range(count))
-    return [fold for fold in folds if fold.train.energy and fold.test.energy]
+    return [fold for fold in folds if fold.train.variation and fold.test.size]
 
 
 def _hold_out(observations: Observations, rng: np.random.Generator) -> Fold:
-    """Lay a shifted copy of some of the gaps over the samples."""
-    held = np.zeros(observations.size, bool)
-    for _ in range(_SHIFTS if observations.rate < 1 else 0):
-        wanted = _SHARE - held.mean()
-        if wanted < _SHARE / 3:
-            break
-        held = _sparing(observations, held, _under_shifted_gaps(observations, wanted, rng))
-    if held.mean() < _SHARE / 5:
-        held = _sparing(observations, held, rng.random(observations.size) < _SHARE)
-    return Fold(observations.where(~held), observations.where(held))
+    held = _under_shifted_gaps(observations, rng) if observations.rate < 1 else None
+    if held is None or not held.any():
+        held = rng.random(observations.size) < _SHARE
+    affordable = observations.channel_sums(held) <= _MOST_OF_A_CHANNEL * observations.counts
+    held &= observations.spread(affordable)
+    firsts = held & ~np.append(False, held[:-1])
+    return Fold(
+        observations.where(~held), observations.where(held), observations.channel_sums(firsts)
+    )
 
 
-def _under_shifted_gaps(
-    observations: Observations, share: float, rng: np.random.Generator
-) -> np.ndarray:
-    length, cols = observations.length, observations.cols
-    row_starts = observations.rows() * length
-    landing = (cols + rng.integers(1, length)) % length
-    after = np.searchsorted(row_starts + cols, row_starts + landing)
-    wrapped = after == observations.spread(observations.starts[1:])
-    gap_ends = cols[np.where(wrapped, observations.spread(observations.starts[:-1]), after)]
-    in_gap = gap_ends != landing
+def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) -> np.ndarray:
+    """Lay shifted copies of the runs of gaps over the samples, until they cover the share."""
+    length = observations.length
+    rows, firsts, lengths = observations.gap_runs()
+    # A gap that is too long to spare is imitated by one that can be spared.
+    lengths = np.minimum(lengths, np.ceil(_SHARE / 2 * observations.counts[rows]).astype(int))
+    covered = lengths.sum() / (observations.channels * length)
+    copies = min(math.ceil(2 * _SHARE / covered), _MOST_COPIES)
 
-    # Each gap is taken or left whole. One that all channels share draws one lot for them all.
-    own = observations.column_counts[gap_ends - 1] > 0
-    tickets = gap_ends + own * observations.spread(rng.integers(length, size=observations.channels))
-    return in_gap & (rng.random(length)[tickets % length] * in_gap.mean() < share)
+    # The runs of one copy that lie over a column that no channel has are taken or left together.
+    empty = np.append(0, np.cumsum(observations.column_counts == 0))
+    shared = 2 * (empty[firsts + lengths] - empty[firsts]) >= lengths
+    tickets = np.where(shared, empty[firsts], length + np.arange(len(rows)))
+    tickets = np.unique(tickets, return_inverse=True)[1]
+    lots = rng.random((copies, tickets.max() + 1))[:, tickets].ravel()
+    landings = (firsts + rng.integers(1, length, (copies, 1))) % length
+    places, row_starts = observations.places(), rows * length
+    begins = np.searchsorted(places, row_starts + landings).ravel()
+    ends = np.searchsorted(places, row_starts + np.minimum(landings + lengths, length)).ravel()
 
-
-def _sparing(observations: Observations, held: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """Add `more`, except in channels that would lose too much."""
-    affordable = observations.channel_sums(held | more) <= 0.45 * observations.counts
-    return held | (more & observations.spread(affordable))
+    order = np.argsort(lots)
+    enough = np.searchsorted(np.cumsum((ends - begins)[order]), _SHARE * observations.size)
+    taken = lots <= lots[order[min(enough, len(order) - 1)]]
+    opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
+    return np.cumsum(opened - closed)[:-1] > 0

@@ -1,5 +1,6 @@
 """Find the poles by least squares, on as few channels as will do."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.search import Search
-from .context import Context
+from .setting import Setting
 from .subsets import subset
 from .tensor import affordable, subspace_poles
 
@@ -15,30 +16,45 @@ PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _THIN_SWAPS = 12
+# Flops, and flops a sample, that may pass without halving the squares: about what it takes to
+# learn a background instead.
+_BUDGET, _BUDGET_A_SAMPLE = 1e8, 1e4
 _SWAP_BUDGET = 4e6  # Attempts × channels × rank³.
 
 
 class Located(NamedTuple):
-    fit: PoleFit  # On all channels if `exact` or `clear`; perhaps on some of them otherwise.
+    fit: PoleFit  # On all channels, unless the search gave up.
     exact: bool
-    clear: bool = False  # Every pole stands out, and what they leave looks like white noise.
+    clear: bool = False  # Every pole stands out, and no other does.
+    gave_up: bool = False  # Poles are a slow way to explain these samples.
 
 
-def locate_poles(observations: Observations, poles: np.ndarray | None, context: Context) -> Located:
-    context.monitor.enter("fast start" if poles is None else "warm start")
-    context.monitor.enter("poles")
+def search_budget(observations: Observations, setting: Setting) -> float:
+    """A given rank bounds the work by itself."""
+    if setting.rank is not None:
+        return math.inf
+    return setting.effort * (_BUDGET + _BUDGET_A_SAMPLE * observations.size)
+
+
+def locate_poles(observations: Observations, poles: np.ndarray | None, setting: Setting) -> Located:
+    setting.monitor.enter("fast start" if poles is None else "warm start")
+    setting.monitor.enter("poles")
     samples, unexplained = PILOT_SAMPLES, None
     while True:
         some = subset(observations, samples, unexplained)
-        search = context.search(some)
-        fit = search.grown(poles, context.most_poles(some), context.rank or 0)
-        located = _settled(search, fit, context, some is observations or samples >= STUDY_SAMPLES)
+        search = setting.search(some, budget=search_budget(some, setting))
+        poles = setting.with_pinned(poles, some.length)
+        fit = search.grown(poles, setting.most_poles(some), setting.rank or 0)
+        if search.exhausted and not search.exact(fit):
+            return Located(fit, False, gave_up=True)
+        search.budget = math.inf
+        located = _settled(search, fit, setting, some is observations or samples >= STUDY_SAMPLES)
         if some is observations:
             return located
 
         poles = located.fit.poles
         if located.exact:
-            whole = context.search(observations)
+            whole = setting.search(observations)
             fit = whole.fitter(poles, slopes=False, posterior=False)
             if fit.residual <= whole.goal or (
                 whole.exact(fit) and located.fit.residual > whole.goal
@@ -46,39 +62,41 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
                 return Located(fit, True)
             unexplained = np.argsort(fit.channel_squares)[-8:]
         elif samples >= STUDY_SAMPLES and not located.clear:
-            return located
+            return located._replace(gave_up=True)
         samples = STUDY_SAMPLES if samples < STUDY_SAMPLES else observations.size
 
 
-def _settled(search: Search, fit: PoleFit, context: Context, last_chance: bool) -> Located:
+def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) -> Located:
     """Bring the fit to the given rank; and try harder if it may be a false minimum."""
-    observations, rank = search.observations, context.rank
-    clear = _is_clear(search, fit, context)
+    observations, rank = search.observations, setting.rank
+    clear = stands_out(search, fit, setting)
     if rank is not None and (last_chance or fit.rank > rank):
         fit = search.resized(fit, rank)
-    if last_chance and not search.exact(fit) and not context.monitor.halted:
+    if last_chance and not search.exact(fit) and not setting.monitor.halted:
         thin = observations.size < _THIN * observations.channels * fit.rank
         if (thin or (rank and not clear)) and affordable(observations, fit.rank):
             swaps = int(_SWAP_BUDGET / (observations.channels * fit.rank**3)) if thin else 0
-            fit = _second_opinion(search, fit, context, min(max(swaps, 2), _THIN_SWAPS))
-            clear &= rank is not None or _is_clear(search, fit, context)
+            fit = _second_opinion(search, fit, setting, min(max(swaps, 2), _THIN_SWAPS))
+            clear &= rank is not None or stands_out(search, fit, setting)
     if search.exact(fit) or (last_chance and clear):
         fit = search.continued(fit)
     return Located(fit, search.exact(fit), clear)
 
 
-def _is_clear(search: Search, fit: PoleFit, context: Context) -> bool:
+def stands_out(search: Search, fit: PoleFit, setting: Setting) -> bool:
     if search.exact(fit):
         return False
-    most = context.rank or context.most_poles(search.observations) - search.stride
+    most = setting.rank or setting.most_poles(search.observations) - search.stride
     return fit.rank <= most and search.weakest_margin(fit) > _CLEAR_MARGIN
 
 
-def _second_opinion(search: Search, fit: PoleFit, context: Context, swaps: int) -> PoleFit:
+def _second_opinion(search: Search, fit: PoleFit, setting: Setting, swaps: int) -> PoleFit:
     """Accelerated ScalHT finds all poles at once, so it fails in other places than the search."""
-    other = search.refined(subspace_poles(search.observations, fit.rank, context))
-    context.monitor.enter("swaps")
+    other = fit
+    if not len(setting.pinned):
+        other = search.refined(subspace_poles(search.observations, fit.rank, setting))
+    setting.monitor.enter("swaps")
     fit = search.swapped(min(fit, other, key=lambda each: each.squares), swaps)
-    if context.rank is None or search.exact(fit):
-        return search.grown(fit.poles, context.most_poles(search.observations))
+    if setting.rank is None or search.exact(fit):
+        return search.grown(fit.poles, setting.most_poles(search.observations))
     return fit

@@ -1,81 +1,124 @@
-"""Real recordings: add poles one at a time under the ridge, and let held-out samples choose."""
+"""Crowded spectra: add poles by the handful under the ridge, and let held-out samples stop it."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from .._inputs.observations import Observations
-from .._inputs.options import MOST_POLES
+import numpy as np
+
+from .._inputs.observations import Observations, squared
+from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
+from .._poles.refine import refine
 from .._poles.ridge import widened, with_ridge
 from .._poles.search import Search
-from .context import Context
-from .holdout import Fold, Score, score
+from .scaling import uneven_levels
+from .setting import Setting
 
-_SINGLY = 14  # Sinusoids that are added one at a time.
-_PATIENCE = 10  # Additions that may bring no gain before the paths end.
-_GAIN = 0.005  # In the score, which is a logarithm.
-_SLACK = 0.05  # All samples together carry more poles than a fold does, so near ties go upward.
-_SIMPLER = 0.02  # What a fit may lose and still win, if each of its poles passed a test.
-_FEW_POLES = 20  # That fit has seen the held-out samples, which flatters any more poles than this.
-
-_Stop = tuple[list[PoleFit], Score]
-
-
-def ridge_path(search: Search, most: int) -> Iterator[PoleFit]:
-    """Fits of rising rank, up to `most`."""
-    fit = with_ridge(search.fitter, search.extended(None, min(search.stride, most), False, True), 2)
-    yield fit
-    while fit.rank < most and not search.monitor.halted and not search.exact(fit):
-        # Late poles are weak and hardly move the others, so they can come several at a time.
-        peaks = search.peaks(fit, 1 + fit.rank // (_SINGLY * search.stride), True)
-        poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
-        fit = search.fitter(poles, widened(fit, len(poles)), slopes=False)
-        fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True), rough=True)
-        fit = with_ridge(search.fitter, fit, 1)
-        yield fit
+_GROWTH = 3  # Each step adds a sinusoid for every three that are in.
+_STEPS = 4  # On the poles, after each addition. Later additions go on where they leave off.
+_PATIENCE = 3  # Additions that may bring no gain before the path ends.
+_GAIN = 0.01  # In the log of the held-out error.
+_SLACK = 0.02  # All samples together carry more poles than a fold does, so near ties go upward.
+_BUDGET, _BUDGET_A_SAMPLE = 3e8, 3e4  # Flops that a path may take while a rival is well ahead.
+_WELL_AHEAD = math.log(1.25)
+_FULL_BUDGET = 60  # Times that, when none is.
 
 
-def refitted(search: Search, fit: PoleFit) -> PoleFit:
-    """The same poles and ridge, carried to the search's samples and refined there."""
-    fit = search.fitter(fit.poles, fit.ridge, slopes=False)
-    for _ in range(2):
-        fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True), rough=True)
+class Sinusoids(NamedTuple):
+    fit: PoleFit  # To the channels over their `levels`.
+    levels: np.ndarray
+
+    def model(self, window: int | None = None) -> PoleModel:
+        return self.fit.model(window).scaled(self.levels)
+
+    def grid(self) -> np.ndarray:
+        model = self.model()
+        if not self.fit.observations.real:
+            return model.mixing @ model.table.T
+        return model.mixing.conj().view(float) @ model.table.view(float).T
+
+    def refitted(
+        self, observations: Observations, setting: Setting, *, steady: bool
+    ) -> "Sinusoids":
+        """The same poles and ridge, carried to other samples and refined there."""
+        search = setting.search(observations.divided(self.levels), steady=steady)
+        fit = search.fitter(self.fit.poles, self.fit.ridge, slopes=False)
+        return Sinusoids(_settled(search, fit, 1), self.levels)
+
+
+def with_own_levels(
+    poles: np.ndarray,
+    observations: Observations,
+    setting: Setting,
+    levels: np.ndarray | None = None,
+) -> Sinusoids:
+    """These poles under the ridge, with each channel weighed by what they leave of it."""
+    levels = np.ones(observations.channels) if levels is None else levels
+    fitter = setting.search(observations.divided(levels)).fitter
+    fit = fitter(poles, slopes=False)
+    if (more := uneven_levels(fit, exact=False)) is not None:
+        levels = levels * more
+        fitter = setting.search(observations.divided(levels)).fitter
+        fit = fitter(poles, slopes=False)
+    return Sinusoids(with_ridge(fitter, fit, 2), levels)
+
+
+def _settled(search: Search, fit: PoleFit, rounds: int) -> PoleFit:
+    fit = with_ridge(search.fitter, fit, rounds, slopes=True)
+    fit = refine(search.fitter, fit, search.damped, search.monitor, search.exact, True, _STEPS)
     return with_ridge(search.fitter, fit, 1)
 
 
-def best_poles(
-    some: Observations, incumbent: PoleFit, folds: list[Fold], context: Context
-) -> _Stop:
-    """The fits on `some` that should fill best: the `incumbent`, or one from each fold's path."""
-    searches = [context.search(fold.train) for fold in folds]
-    if context.rank:
-        ends = [[*ridge_path(search, context.rank)][-1] for search in searches]
-        best = chosen = ends, score(folds, [fit.model() for fit in ends])
+def ridge_path(
+    observations: Observations, most: int, setting: Setting
+) -> Iterator[tuple[Sinusoids, float]]:
+    """Fits of rising rank, up to `most`, each with the flops spent so far."""
+    search, levels = setting.search(observations), np.ones(observations.channels)
+    search.stops_at_repeats = False
+    if len(setting.pinned):
+        fit = search.fitter(setting.pinned, slopes=False)
     else:
-        best, chosen = _walk(
-            searches, folds, min(MOST_POLES, context.options.most_poles(some.length))
-        )
+        fit = search.extended(None, min(search.stride, most), several=False, thorough=True)
+    fit, work = with_ridge(search.fitter, fit, 2), 0.0
+    yield Sinusoids(fit, levels), 0.0
+    while fit.rank < most and not search.halted and not search.exact(fit):
+        if (more := uneven_levels(fit, exact=False)) is not None:
+            levels, work = levels * more, work + search.fitter.work
+            search = setting.search(observations.divided(levels))
+            search.stops_at_repeats = False
+            fit = with_ridge(search.fitter, search.fitter(fit.poles, fit.ridge, slopes=False), 1)
+        peaks = search.peaks(fit, 1 + fit.rank // (_GROWTH * search.stride), thorough=True)
+        poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
+        fit = _settled(search, search.fitter(poles, widened(fit, len(poles)), slopes=False), 2)
+        yield Sinusoids(fit, levels), work + search.fitter.work
 
-    search = context.search(some)
-    if incumbent.rank <= min(max(fit.rank for fit in best[0]) + search.stride, _FEW_POLES):
-        own = score(folds, [refitted(each, incumbent).model() for each in searches])
-        if own.typical < best[1].typical + _SIMPLER:
-            return [refitted(search, incumbent)], own
-    return [refitted(search, fit) for fit in chosen[0]], chosen[1]
+
+def typical_error(test: Observations, errors: np.ndarray) -> float:
+    """The mean over the samples of the log of their channel's error, so all channels count."""
+    squares = test.channel_sums(squared(errors)) + 1e-300
+    return float(test.counts @ np.log(squares) / (2 * test.size))
 
 
-def _walk(searches: list[Search], folds: list[Fold], most: int) -> tuple[_Stop, _Stop]:
-    """Follow the folds' paths in step. Returns the best stop, and the last one about as good."""
-    paths = [ridge_path(search, most) for search in searches]
-    fits = [next(path) for path in paths]
-    best = chosen = fits, score(folds, [fit.model() for fit in fits])
-    misses = 0
-    while misses < _PATIENCE:
-        before, fits = fits, [next(path, fit) for path, fit in zip(paths, fits, strict=True)]
-        if fits == before:
+def held_out_error(test: Observations, sinusoids: Sinusoids) -> float:
+    model = sinusoids.model()
+    return typical_error(test, test.misfit(model.mixing, model.table))
+
+
+def best_on_path(
+    train: Observations, test: Observations, rival: float, setting: Setting
+) -> Sinusoids:
+    """The fit that predicts `test` best. `rival` is the `typical_error` of another way to."""
+    most = min(setting.rank or setting.ceiling, setting.options.most_poles(train.length))
+    budget = _BUDGET + _BUDGET_A_SAMPLE * train.size
+    best, misses = math.inf, 0
+    for sinusoids, work in ridge_path(train, most, setting):
+        error = held_out_error(test, sinusoids)
+        best, misses = (error, 0) if error < best - _GAIN else (best, misses + 1)
+        if not error > best + _SLACK:
+            chosen = sinusoids
+        # The further behind the poles are, the less it is worth to see if they catch up.
+        behind = max(best - rival, 0) / _WELL_AHEAD
+        if misses > _PATIENCE or work > budget * max(_FULL_BUDGET / 4**behind, 1):
             break
-        stop, misses = (fits, score(folds, [fit.model() for fit in fits])), misses + 1
-        if stop[1].typical < best[1].typical - _GAIN:
-            best, misses = stop, 0
-        if stop[1].typical < best[1].typical + _SLACK and stop[1].skill < 1:
-            chosen = stop
-    return best, chosen
+    return chosen

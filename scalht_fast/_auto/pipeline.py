@@ -1,43 +1,159 @@
 """The default method: each stage runs only if the one before left something to gain."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from .._inputs.observations import Observations
 from .._models import outcome
-from .._models.poles import Model
-from .balance import channel_levels
-from .context import Context
+from .._models.outcome import Outcome
+from .._models.poles import Model, PoleModel
+from .._models.waveforms import clip_growth
+from .._poles.lobes import side_lobes
+from .._poles.significance import spare_samples
+from .._poles.whiteness import is_white
+from .aliases import Choice, choose_among_aliases
 from .exact import finish_exact
-from .locate import locate_poles
-from .noisy import finish_noisy
+from .locate import Located, locate_poles, search_budget, stands_out
 from .outliers import find_outliers
+from .poles_alone import finish_with_poles
+from .scaling import Scaling, dominant_offsets, uneven_levels
+from .setting import Setting
+from .white import finish_white
+from .windows import finish_with_background, has_room_for_a_grid
+
+_FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
+_BALANCINGS = 3
+_ENOUGH_TO_JUDGE = 40  # Spare samples. With fewer, only held-out ones can vouch for a fit.
+_NEARLY_EXACT, _SECOND_EFFORT = 1e-3, 50.0
 
 
-def run_auto(observations: Observations, start: Model | None, context: Context) -> outcome.Outcome:
-    poles, outliers = context.usable_poles(start, observations), None
-    if context.options.robust:
-        outliers, poles = find_outliers(observations, poles, context)
+class Found(NamedTuple):
+    """What the search for sinusoids ended with."""
+
+    located: Located  # In the units of `scaling`.
+    scaling: Scaling
+    white: bool = False
+    rivals: tuple = ()
+
+
+def run_auto(observations: Observations, start: Model | None, setting: Setting) -> Outcome:
+    poles, outliers = setting.usable_poles(start, observations), None
+    if setting.options.robust:
+        outliers, poles = find_outliers(observations, poles, setting)
         observations = observations.where(~outliers)
-    result = _fit(observations, poles, context)._replace(outliers=outliers)
+    result = _fit(observations, poles, setting)._replace(outliers=outliers)
 
-    if context.monitor.halted and result.reason != outcome.EXACT:
-        stopped = context.monitor.stopped_by_callback
+    if setting.monitor.halted and result.reason != outcome.EXACT:
+        stopped = setting.monitor.stopped_by_callback
         return result._replace(reason=outcome.INTERRUPTED if stopped else outcome.OUT_OF_STEPS)
     return result
 
 
-def _fit(observations: Observations, poles: np.ndarray | None, context: Context) -> outcome.Outcome:
-    located = locate_poles(observations, poles, context)
-    if located.exact:
-        result = finish_exact(observations, located, context)
-        context.expects_repeats = False
-        return result or _fit(observations, located.fit.poles, context)
+def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting) -> Outcome:
+    offsets = dominant_offsets(observations) if setting.can_centre() else None
+    if offsets is not None and not observations.variation:
+        flat = PoleModel(np.zeros(1, complex), offsets[:, None], observations.length)
+        return Outcome(replace(flat, window=setting.options.window), outcome.EXACT, squares=0.0)
+    centred = replace(setting, centred=offsets is not None)
 
-    if context.levels is None and not context.monitor.halted:
-        levels = context.levels = channel_levels(observations, located.fit.poles, context)
-        if levels is not None:
-            context.monitor.enter("balance")
-            result = _fit(observations.divided(levels), None, context)
-            model = result.model.scaled(levels)
-            return result._replace(model=model, squares=None, noise=None, levels=levels)
-    return finish_noisy(observations, located, context)
+    found = _find(observations, poles, Scaling(offsets), centred)
+    if found.located.exact and not (result := _finish(observations, found, centred)):
+        # What looked like a repeated pole was none.
+        centred = replace(centred, expects_repeats=False)
+        found = _find(observations, found.located.fit.poles, found.scaling, centred)
+    if (
+        result := result
+        if found.located.exact and centred.expects_repeats
+        else _finish(observations, found, centred)
+    ):
+        return result
+
+    trusted = setting.rank is not None or (found.white and not found.located.gave_up)
+    lines = found.located.fit.poles if trusted else None
+    if setting.options.background and has_room_for_a_grid(observations):
+        result = finish_with_background(observations, lines, setting)
+    else:
+        result = finish_with_poles(observations, lines, setting)
+
+    if found.located.gave_up and result.skill is not None and result.skill < _NEARLY_EXACT:
+        # Very many sinusoids look like a background until most of them have been found.
+        harder = replace(centred, effort=_SECOND_EFFORT)
+        found = _find(observations, result.model.poles, Scaling(offsets), harder)
+        return _finish(observations, found, harder) or result
+    return result
+
+
+def _find(
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, setting: Setting
+) -> Found:
+    """Search ever longer heads of the record, for as long as sinusoids explain them."""
+    for head in _heads(observations):
+        if poles is not None:
+            poles = clip_growth(poles, head.length)
+        found = _find_in(head, poles, scaling, setting)
+        poles, scaling = found.located.fit.poles, found.scaling
+        if head is not observations and not (found.located.exact or found.white or setting.rank):
+            return Found(found.located._replace(gave_up=True), scaling)
+    return found
+
+
+def _heads(observations: Observations) -> Iterator[Observations]:
+    length = int(_FIRST_HEAD / observations.rate)
+    while 4 * length <= observations.length:
+        head = observations.window(slice(0, length))
+        if head.variation and head.size > 0.25 * observations.rate * head.channels * length:
+            yield head
+        length *= _HEAD_GROWTH
+    yield observations
+
+
+def _find_in(
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, setting: Setting
+) -> Found:
+    for turn in range(_BALANCINGS + 1):
+        scaled = scaling.apply(observations)
+        located = locate_poles(scaled, poles, setting)
+        if located.gave_up or setting.monitor.halted:
+            return Found(located, scaling)
+        levels = uneven_levels(located.fit, located.exact)
+        if levels is None or turn == _BALANCINGS:
+            break
+        setting.monitor.enter("balance")
+        poles, scaling = located.fit.poles, scaling.times(levels)
+    if located.exact:
+        return Found(located, scaling)
+
+    rivals: tuple = ()
+    if len(lobes := side_lobes(scaled, setting.team)):
+        setting.monitor.enter("aliases")
+        search = setting.search(scaled, budget=10 * search_budget(scaled, setting))
+        fit, others = choose_among_aliases(
+            search, located.fit, lobes, setting.most_poles(scaled), setting.rank
+        )
+        exact, rivals = search.exact(fit), tuple(others)
+        located = Located(fit, exact, not exact and stands_out(search, fit, setting))
+    white = located.exact or is_white(located.fit.misfit(), located.fit.rank)
+    return Found(located, scaling, white, rivals)
+
+
+def _finish(observations: Observations, found: Found, setting: Setting) -> Outcome | None:
+    """None if the sinusoids are not all that there is to the samples."""
+    located, scaling = found.located, found.scaling
+    fit = located.fit
+    if located.exact:
+        if scaling.offsets is not None:  # The tensor has no place to add them afterwards.
+            whole = Scaling(None, scaling.levels).apply(observations)
+            fit = setting.search(whole).fitter(fit.poles, slopes=False)
+        result = finish_exact(fit, setting)
+        if result is None or scaling.levels is None:
+            return result
+        model = result.model.scaled(scaling.levels)
+        return result._replace(model=model, squares=None, levels=scaling.levels)
+    if setting.monitor.halted:
+        fit = setting.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
+    elif not (found.white and located.clear) or spare_samples(observations, fit.rank) < max(_ENOUGH_TO_JUDGE, observations.size / 3):
+        return None
+    return finish_white(observations, Choice(fit, list(found.rivals)), scaling, setting)

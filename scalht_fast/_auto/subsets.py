@@ -1,12 +1,11 @@
 """The poles are shared, so a few channels can find them for all."""
 
-import math
-
 import numpy as np
 
 from .._inputs.observations import Observations
 
 _FEWEST_CHANNELS = 16
+_PLENTY = 1 << 21  # Samples. With long records, fewer channels will do.
 
 
 def subset(
@@ -16,7 +15,10 @@ def subset(
 
     It is all of them unless that at least halves the work.
     """
-    count = max(_FEWEST_CHANNELS, math.ceil(samples * observations.channels / observations.size))
+    samples = max(
+        samples, min(_FEWEST_CHANNELS * observations.size // observations.channels, _PLENTY)
+    )
+    count = max(2, round(samples * observations.channels / observations.size))
     if 2 * count > observations.channels:
         return observations
     # Steps of the golden ratio do not fall in with a regular layout of the channels.

@@ -1,13 +1,17 @@
 """The observed samples, in the one form that every stage reads."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scalht_kernels.moments import measure_channels
 from scalht_kernels.sampling import subtract_model
 
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
+
+_PIECE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,18 @@ class Observations:
         steps, inside = np.diff(self.cols), np.diff(self.rows()) == 0
         return max(1, int(np.gcd.reduce(steps[inside])))
 
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each channel's mean, and its mean square about that."""
+        means, variances = np.empty(self.channels, complex), np.empty(self.channels)
+        measure_channels.bind(self.starts, self.values, means, variances)()
+        return means, variances
+
+    @property
+    def variation(self) -> float:
+        """The squares about the channels' means."""
+        return float(self.moments[1] @ self.counts)
+
     def rows(self) -> np.ndarray:
         """Each sample's channel."""
         return self.spread(np.arange(self.channels))
@@ -80,7 +96,7 @@ class Observations:
         return sums
 
     def channel_means(self) -> np.ndarray:
-        return self.channel_sums(self.values) / np.maximum(self.counts, 1)
+        return self.moments[0]
 
     def swings(self) -> np.ndarray:
         """Each sample minus its channel's mean."""
@@ -105,6 +121,60 @@ class Observations:
             if length == self.length
             else replace(self.where(self.cols < length), length=length)
         )
+
+    def window(self, times: slice, channels: slice = slice(None)) -> "Observations":
+        """These columns as a record of their own. Its cost does not grow with the rest."""
+        if times == slice(0, self.length) and channels == slice(None):
+            return self
+        edges, parts = np.array([times.start, times.stop], np.int32), []
+        for row in range(self.channels)[channels]:
+            first, stop = self.starts[row : row + 2]
+            parts.append(slice(*(first + self.cols[first:stop].searchsorted(edges))))
+        return Observations(
+            offsets(np.array([part.stop - part.start for part in parts])),
+            np.concatenate([self.cols[part] for part in parts]) - edges[0],
+            np.concatenate([self.values[part] for part in parts]),
+            times.stop - times.start,
+            self.real,
+        )
+
+    def pieces(self) -> Iterator[tuple[slice, "Observations"]]:
+        """Runs of channels, as views that are small enough to make temporaries of."""
+        for rows in self.split(1 + self.size // _PIECE):
+            starts = self.starts[rows.start : rows.stop + 1]
+            part = slice(starts[0], starts[-1])
+            cols, values = self.cols[part], self.values[part]
+            yield rows, replace(self, starts=starts - starts[0], cols=cols, values=values)
+
+    def numbers(self) -> np.ndarray:
+        """`values`, with a real type if they are real."""
+        return self.values.real if self.real else self.values
+
+    def places(self) -> np.ndarray:
+        """Each sample's index in the flattened grid."""
+        return self.spread(np.arange(self.channels) * self.length) + self.cols
+
+    def grid(self) -> np.ndarray:
+        """Channels × samples, with zeros in the gaps."""
+        grid = np.zeros((self.channels, self.length), float if self.real else complex)
+        grid.reshape(-1)[self.places()] = self.numbers()
+        return grid
+
+    def missing(self) -> np.ndarray:
+        """Channels × samples, True in the gaps."""
+        missing = np.ones((self.channels, self.length), bool)
+        missing.reshape(-1)[self.places()] = False
+        return missing
+
+    def gap_runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The channel, first column and length of each run of gaps."""
+        # A column that is always observed, between the channels, ends the runs at their edges.
+        width = self.length + 1
+        keys = self.spread(np.arange(self.channels) * width) + self.cols
+        edges = np.arange(self.channels + 1) * width - 1
+        keys = np.insert(keys, self.starts, edges)
+        before = np.flatnonzero(np.diff(keys) > 1)
+        return *np.divmod(keys[before] + 1, width), keys[before + 1] - keys[before] - 1
 
     def split(self, parts: int) -> list[slice]:
         """Runs of channels with about equal numbers of samples."""

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
 from .observations import Observations
 
 DEFAULT_TOL = 1e-10
 METHODS = ("auto", "accelerated", "paper")
-MOST_POLES = 64  # The search stops here unless a rank is given.
 Ranks = tuple[int, int, int]
 
 
@@ -33,6 +33,9 @@ class Options:
     progress: bool
     projection: bool | float
     split: bool | int
+    background: bool
+    max_gap: int | None
+    periods: Any
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
@@ -42,6 +45,7 @@ class Options:
         else:
             _check_count(self.rank, "rank", 1)
         _check_count(self.max_iter, "max_iter", 0)
+        _check_count(self.max_gap, "max_gap", 0)
         _check_count(self.window, "window", 1)
         _check_count(self.threads, "threads", 1)
         if not isinstance(self.seed, np.random.Generator):
@@ -52,7 +56,7 @@ class Options:
             check_positive(self.tol, "tol")
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function of one argument; got {self.callback!r}")
-        for name in ("damped", "robust", "progress"):
+        for name in ("damped", "robust", "progress", "background"):
             if not is_flag(getattr(self, name)):
                 raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}")
         if not is_flag(self.projection):
@@ -64,6 +68,28 @@ class Options:
                 raise ValueError(f"{name} belongs to method='paper'; pass that too, or omit {name}")
         if not self.damped and self.method != "auto":
             raise ValueError("damped=False needs method='auto': the others do not hold the poles")
+        if len(self.known_poles) and self.method != "auto":
+            raise ValueError("periods needs method='auto': the others do not hold the poles")
+        if len(self.known_poles) > (self.poles or math.inf):
+            raise ValueError(
+                f"these periods take {len(self.known_poles)} poles, more than rank={self.poles}; "
+                "raise rank or omit it"
+            )
+
+    @cached_property
+    def known_poles(self) -> np.ndarray:
+        """The steady poles of `periods`, in both directions."""
+        if self.periods is None:
+            return np.zeros(0, complex)
+        periods = list(self.periods) if np.iterable(self.periods) else [self.periods]
+        for period in periods:
+            check_positive(period, "each of periods")
+            if period < 2:
+                raise ValueError(
+                    f"periods are in samples, so none can be shorter than 2; got {period!r}"
+                )
+        angles = np.unique(2 * np.pi / np.array(periods, float))
+        return 1j * np.concatenate([angles, -angles[angles < np.pi]])
 
     @property
     def tolerance(self) -> float:
@@ -87,7 +113,7 @@ class Options:
         return min(n1, length + 1 - n1, length // 2)
 
     def check_rank_fits(self, observations: Observations) -> None:
-        length, poles = observations.length, self.poles or 1
+        length, poles = observations.length, self.poles or len(self.known_poles) or 1
         if poles > (most := self.most_poles(length)):
             where = "" if self.window is None else f" with window={self.window}"
             raise ValueError(
@@ -99,6 +125,8 @@ class Options:
                 f"the third rank, {self.rank[2]}, exceeds the {observations.channels} channels "
                 "that have samples; lower it"
             )
+        if self.poles is None and self.method == "auto":
+            return  # It takes a long record in windows, and checks the memory for those.
         r3 = min(poles, observations.channels)
         vectors = 8 if self.method == "paper" else 24
         needed = (observations.channels + 2 * length) * poles + poles**2 * (r3 + 8)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .poles import Model
+from .background import Background
+from .poles import Model, PoleModel
 
 _STATIONARY = 1e-5
 _ROUNDING = 1e-14
@@ -23,12 +24,16 @@ CONVERGED = frozenset({EXACT, NOISE_FLOOR, STATIONARY, VALIDATED})
 class Outcome(NamedTuple):
     model: Model
     reason: str
-    expected_error: float | None = None  # On held-out samples, relative to their size.
+    expected_error: float | None = None  # In the gaps, relative to the size of the samples.
     skill: float | None = None  # That error over the error of each channel's mean.
     outliers: np.ndarray | None = None  # A flag for each sample.
     squares: float | None = None  # The squared residual, where the method knows it.
     noise: float | None = None  # The noise variance, likewise.
     levels: np.ndarray | None = None  # What each channel was divided by while it was fitted.
+    background: Background | None = None
+    rivals: tuple[PoleModel, ...] = ()  # They fit the samples as well, and fill the gaps otherwise.
+    unpredictable: np.ndarray | None = None  # Channels that their own mean fills as well.
+    inflation: float = 1.0  # Held-out squared errors, over what white noise would explain.
 
 
 def settled(residual: float, movement: float, tol: float) -> str | None:

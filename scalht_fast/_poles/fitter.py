@@ -17,6 +17,9 @@ from .._runtime.threads import Team
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
 _MANY_POLES = 12
+_FLOPS_IN_PYTHON = 5e5  # What the interpreter's part of a fit takes, in the same currency.
+_IMMOVABLE = 1e200  # The curvature of a pinned pole.
+NO_POLES = np.zeros(0, complex)
 _NO_GRAM = np.zeros((0, 0), complex)
 
 
@@ -63,6 +66,16 @@ class PoleFit:
         power = self.observations.energy * self.observations.channels / self.observations.size
         return bool(self.scatter.trace().real > _CANCELLING * power)
 
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray, int]:
+        length = self.observations.length
+        return split_tables(self.poles, envelopes(self.poles, length)[0], 0, length)
+
+    def waveforms_at(self, times: np.ndarray) -> np.ndarray:
+        """Rows of the model's table, without building it."""
+        coarse, fine, shift = self._tables
+        return coarse[times >> shift] * fine[times & ((1 << shift) - 1)]
+
     def model(self, window: int | None = None) -> PoleModel:
         return PoleModel(self.poles, self.amplitudes, self.observations.length, window, self.ridge)
 
@@ -72,11 +85,17 @@ class PoleFit:
 
 
 class PoleFitter:
-    """Fits one set of samples again and again, reusing its scratch."""
+    """Fits one set of samples again and again, reusing its scratch.
 
-    def __init__(self, observations: Observations, team: Team) -> None:
-        self.observations, self.team = observations, team
-        self._shape = 0, 0
+    A pole that is among the `pinned` ones has no slope and infinite worth, so it stays.
+    """
+
+    def __init__(
+        self, observations: Observations, team: Team, pinned: np.ndarray = NO_POLES
+    ) -> None:
+        self.observations, self.team, self.pinned = observations, team, pinned
+        self.work = 0.0  # Flops so far.
+        self._shape, self._flops = (0, 0), 0
         self._waves: list[list[slice]] = []
         self._scratch: list[tuple[np.ndarray, ...]] = []
 
@@ -111,10 +130,18 @@ class PoleFitter:
             ]
             self.team.run(calls)
         total = sums[0] if len(sums) == 1 else sums.sum(axis=0)
+        self.work += self._flops + _FLOPS_IN_PYTHON
+        if len(self.pinned):
+            still = np.flatnonzero(self.is_pinned(poles))
+            total[still], total[:rank, still], total[-2, still] = 0, 0, 0
+            total[still, still], total[-1, still] = _IMMOVABLE, np.inf
         return PoleFit(
             *(observations, poles, centres, ridge, amplitudes, squares, float(squares.sum())),
             *(total[:rank], total[-2], total[rank:-2], total[-1].real),
         )
+
+    def is_pinned(self, poles: np.ndarray) -> np.ndarray:
+        return (poles[:, None] == self.pinned).any(axis=1)
 
     def _whole_gram(self, poles: np.ndarray, centres: np.ndarray, slopes: bool) -> np.ndarray:
         """The Gram matrix of a channel with no gaps, if subtracting from it saves work."""
@@ -135,7 +162,7 @@ class PoleFitter:
             return
         observations, self._shape = self.observations, (rank, rows)
         flops = observations.size * (4 * rows + 100) * rows + 10 * observations.channels * rows**3
-        threads = self.team.parts(flops)
+        threads, self._flops = self.team.parts(flops), flops
         parts = observations.split(threads * math.ceil(flops / (threads * _FLOPS_PER_CALL)))
         self._waves = [parts[at : at + threads] for at in range(0, len(parts), threads)]
         self._scratch = [_scratch(rank, rows, observations.longest) for _ in self._waves[0]]

@@ -57,6 +57,14 @@ def periodogram(
     return spectrum
 
 
+def periodogram_flops(observations: Observations) -> float:
+    """About what `periodogram` costs, in the flops that a fit does in the same time."""
+    pairs = 10.0 * observations.size**2 / observations.channels
+    return (
+        min(pairs, 400.0 * observations.channels * observations.length) + 1e3 * observations.length
+    )
+
+
 def taken_waveforms(fit: PoleFit) -> np.ndarray:
     """Rows Q with Qᵀ conj Q = W A (AᴴW A + Λ)⁻¹ AᴴW, where W is the channels' average mask."""
     table = fit.model().table
@@ -91,19 +99,28 @@ def find_peaks(
     rates = _decays(observations, damped, thorough)
     spectra = [periodogram(observations, decay, team, taken) for decay in rates]
     best = int(np.argmax([spectrum.max() for spectrum in spectra]))
-    spectrum, size = spectra[best], len(spectra[best])
+    angles, heights = summits(spectra[best], observations.real, count)
+    return Peaks(-rates[best] + 1j * angles, heights, float(spectra[best].mean()))
+
+
+def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The angles and heights of the `count` highest local maxima, highest first."""
+    size = len(spectrum)
     ring = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
-    places = np.flatnonzero((spectrum >= ring[:-2]) & (spectrum >= ring[2:]))
-    if observations.real:
-        places = np.unique(np.minimum(places, size - places))
+    half = size // 2 + 1 if real else size
+    places = np.flatnonzero((spectrum[:half] >= ring[:half]) & (spectrum[:half] >= ring[2:][:half]))
+    if not len(places):  # Rounding has spoilt the symmetry of a flat spectrum.
+        places = np.array([spectrum[:half].argmax()])
+    if len(places) > 8 * count:
+        places = places[np.argpartition(-spectrum[places], count)[:count]]
     places = places[np.argsort(-spectrum[places], kind="stable")[:count]]
     before, top, after = ring[places], ring[places + 1], ring[places + 2]
     offsets = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
     angles = (places + offsets) * (2 * np.pi / size)
-    if observations.real:  # These peaks straddle an axis, and rounding must not move them off it.
+    if real:  # These peaks straddle an axis, and rounding must not move them off it.
         angles[places == 0], angles[2 * places == size] = 0, np.pi
     angles[angles > np.pi] -= 2 * np.pi
-    return Peaks(-rates[best] + 1j * angles, top, float(spectrum.mean()))
+    return angles, top
 
 
 def strong_peaks(peaks: Peaks, observations: Observations) -> np.ndarray:

@@ -22,13 +22,14 @@ def refine(
     monitor: Monitor,
     enough: Callable[[PoleFit], bool],
     rough: bool = False,
+    steps: int | None = None,
 ) -> PoleFit:
     """Step until the fit is good `enough`, or the cost hardly falls any more."""
     observations, length = fitter.observations, fitter.observations.length
     partner = partners(fit.poles) if observations.real else None
     slack = min(0.01, 0.3 / observations.size**0.5) if rough else 0.01 / observations.size
     marquardt = 1e-6
-    for _ in range(_ROUGH_STEPS if rough else _FINE_STEPS):
+    for _ in range(steps or (_ROUGH_STEPS if rough else _FINE_STEPS)):
         if enough(fit) or monitor.halted:
             break
         move, promised = _gauss_newton(fit, damped, marquardt)

@@ -8,26 +8,41 @@ from .._inputs.observations import Observations
 from .._models.conjugates import crossings, on_real_axis, partners, with_conjugates
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
-from .fitter import PoleFit, PoleFitter
-from .periodogram import Peaks, find_peaks, strong_peaks, taken_waveforms
+from .fitter import NO_POLES, PoleFit, PoleFitter
+from .periodogram import Peaks, find_peaks, periodogram_flops, strong_peaks, taken_waveforms
 from .refine import refine
 from .significance import chance_gain, evenness, patience
 
 NEGLIGIBLE = 1e-8  # A relative residual this small is rounding, and not worth another pole.
 _SUSPECT = 1e-4  # A pole with less of the energy to itself may be the twin of another.
 _NEIGHBOURHOOD = 8  # Frequency bins.
-_NO_POLES = np.zeros(0, complex)
+_AT_ONCE = 96  # New poles, so that one wrong guess at the residual's nature costs little.
+_HOPEFUL = 0.4  # Of the gain that chance gives. Refining a lower peak does not bring it there.
 
 
 class Search:
-    """The moves of the search, on one set of samples."""
+    """The moves of the search, on one set of samples.
+
+    Sinusoids take the squares down fast, and a background does not. So the search is `exhausted`
+    once it has spent `budget` flops without halving them.
+    """
 
     def __init__(
-        self, observations: Observations, damped: bool, goal: float, team: Team, monitor: Monitor
+        self,
+        observations: Observations,
+        damped: bool,
+        goal: float,
+        team: Team,
+        monitor: Monitor,
+        *,
+        pinned: np.ndarray = NO_POLES,
+        budget: float = math.inf,
     ) -> None:
         self.observations, self.damped, self.goal = observations, damped, goal
         self.team, self.monitor = team, monitor
-        self.fitter = PoleFitter(observations, team)
+        self.fitter = PoleFitter(observations, team, pinned)
+        self.budget, self.exhausted = budget, False
+        self._last_halving = math.inf, 0.0  # The squares, and the work done by then.
         self.stops_at_repeats = False  # Leave repeated poles to the tensor, which holds them.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
@@ -37,15 +52,29 @@ class Search:
     def _finished(self, fit: PoleFit) -> bool:
         return fit.residual <= self.goal or (self.stops_at_repeats and fit.confluent)
 
+    @property
+    def halted(self) -> bool:
+        return self.exhausted or self.monitor.halted
+
+    def _enough(self, fit: PoleFit) -> bool:
+        squares, work = self._last_halving
+        if fit.squares < squares / 2:
+            self._last_halving = fit.squares, self.fitter.work
+        elif self.fitter.work - work > self.budget:
+            self.exhausted = True
+        return self.exhausted or self._finished(fit)
+
     def refined(self, poles: np.ndarray, rough: bool = True) -> PoleFit:
         return self.continued(self.fitter(poles), rough)
 
     def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
-        fit = refine(self.fitter, fit, self.damped, self.monitor, self._finished, rough)
+        fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, rough)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in crossings(fit.poles, self.observations.length)[:2]:
+                if self.exhausted or self.fitter.is_pinned(fit.poles[poles != fit.poles]).any():
+                    continue
                 other = refine(
-                    self.fitter, self.fitter(poles), True, self.monitor, self._finished, rough
+                    self.fitter, self.fitter(poles), True, self.monitor, self._enough, rough
                 )
                 if other.squares < fit.squares:
                     return other
@@ -54,6 +83,7 @@ class Search:
     def peaks(self, fit: PoleFit | None, count: int, thorough: bool = False) -> Peaks:
         misfit = self.observations if fit is None else fit.misfit()
         taken = taken_waveforms(fit) if thorough and fit is not None else None
+        self.fitter.work += periodogram_flops(misfit) * (3 if thorough else 1)
         return find_peaks(misfit, self.damped, thorough, self.team, count, taken)
 
     def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
@@ -80,13 +110,25 @@ class Search:
                 break
         return poles
 
-    def extended(self, fit: PoleFit | None, room: int, several: bool, thorough: bool) -> PoleFit:
-        peaks = self.peaks(fit, room if several else 1, thorough)
+    def extended(self, fit: PoleFit | None, room: int, *, several: bool, thorough: bool) -> PoleFit:
+        return self._with(fit, self.peaks(fit, room if several else 1, thorough), room)
+
+    def _with(self, fit: PoleFit | None, peaks: Peaks, room: int) -> PoleFit:
         new = strong_peaks(peaks, self.observations)
-        return self.refined(self.joined(_NO_POLES if fit is None else fit.poles, new, room))
+        poles = self.joined(NO_POLES if fit is None else fit.poles, new, min(room, _AT_ONCE))
+        return self.refined(poles)
+
+    def _is_hopeless(self, fit: PoleFit, peaks: Peaks) -> bool:
+        """Whether the highest peak is so far short of significance that no refit is needed."""
+        chance = -math.expm1(-chance_gain(self.observations, fit.rank)) * fit.squares
+        floor = min(peaks.floor, chance)
+        return peaks.gains[0] - floor < _HOPEFUL * (chance - floor)
 
     def without_weakest(self, fit: PoleFit, skip: int = 0) -> np.ndarray:
+        """No poles at all, if only pinned ones are left to drop."""
         weakest = np.argsort(fit.worth, kind="stable")[skip]
+        if fit.worth[weakest] == np.inf:
+            return NO_POLES
         mirror = partners(fit.poles)[weakest] if self.observations.real else weakest
         return np.delete(fit.poles, [weakest, mirror])
 
@@ -113,7 +155,7 @@ class Search:
 
     def pruned(self, fit: PoleFit, thorough: bool = False) -> PoleFit:
         """Drop the poles that explain no more than chance."""
-        while not self.monitor.halted:
+        while not self.halted:
             if self.exact(fit):
                 doubtful = fit.worth.min() < _SUSPECT * self.observations.energy
             else:
@@ -129,27 +171,34 @@ class Search:
 
     def grown(self, start: np.ndarray | None, limit: int, least: int = 0) -> PoleFit:
         """Add poles, up to `limit`, until they stop paying. At least `least` are tried."""
-        first = (
-            self.extended(None, least or limit, True, False)
-            if start is None
-            else self.refined(start)
-        )
+        if start is None and len(self.fitter.pinned):
+            start = self.fitter.pinned
+        if start is None:
+            first = self.extended(None, least or limit, several=True, thorough=False)
+        else:
+            first = self.refined(start)
         best = fit = self.pruned(first)
         misses, several = 0, True
         for _ in range(3 * limit):
-            if self.exact(best) or fit.rank >= limit or self.monitor.halted:
+            if self.exact(best) or fit.rank >= limit or self.halted:
                 break
-            if misses > patience(self.observations, best.rank) and fit.rank >= least:
+            # After a miss comes one thorough look, and more only where poles can hide each other.
+            tries = patience(self.observations, best.rank)
+            if misses > max(tries, 1) and fit.rank >= least:
                 break
             room = (least if fit.rank < least - 1 else limit) - fit.rank
-            fit = self.extended(fit, room, several and not misses, thorough=misses > 0)
+            peaks = self.peaks(fit, room if several and not misses else 1, thorough=misses > 0)
+            if tries < 2 and fit.rank >= least and self._is_hopeless(fit, peaks):
+                misses += 1
+                continue
+            fit = self._with(fit, peaks, room)
             if self.margin(best, fit) > 1:
                 added, fit = fit.rank, self.pruned(fit)
                 several &= fit.rank >= added - self.stride  # Else the peaks are side lobes.
                 best, misses = fit, 0
             else:
                 misses += 1
-        if self.exact(best) or not self._weakest_has_neighbour(best):
+        if self.exact(best) or self.halted or not self._weakest_has_neighbour(best):
             return best
         return self.pruned(best, thorough=True)
 
@@ -157,9 +206,12 @@ class Search:
         """Exactly `rank` poles, unless fewer fit exactly."""
         while fit.rank > rank:
             poles = self.without_weakest(fit)
-            fit = self.refined(poles) if len(poles) else self.extended(None, rank, False, True)
+            if len(poles):
+                fit = self.refined(poles)
+            else:
+                fit = self.extended(None, rank, several=False, thorough=True)
         while fit.rank < rank and not self.exact(fit) and not self.monitor.halted:
-            fit = self.extended(fit, rank - fit.rank, False, False)
+            fit = self.extended(fit, rank - fit.rank, several=False, thorough=False)
         return fit
 
     def swapped(self, fit: PoleFit, attempts: int) -> PoleFit:

@@ -7,6 +7,7 @@ from .._inputs.observations import Observations
 
 _FALSE_ALARMS = 1e-3
 _MOST_PATIENCE = 8
+_PLAIN_SIGHT = 0.02  # Where a pole shows with this share of the squares, no handful can hide.
 _LOOKS_PER_SAMPLE = 5  # A pole may settle at any frequency and damping.
 
 
@@ -49,4 +50,4 @@ def patience(observations: Observations, rank: int) -> int:
     """
     gain = chance_gain(observations, rank)
     unseen = gain * spare_samples(observations, rank) / observations.channels
-    return int(min(unseen, _MOST_PATIENCE)) if gain < np.inf else 0
+    return int(min(unseen, _MOST_PATIENCE)) if _PLAIN_SIGHT < gain < np.inf else 0

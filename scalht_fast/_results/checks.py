@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._auto.windows import FEWEST_SAMPLES
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
-from .._inputs.options import MOST_POLES, Options
+from .._inputs.options import Options
 from .._inputs.orientation import Orientation
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
 from .._models.poles import Model
+from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import Team
@@ -22,6 +24,9 @@ _NO_SKILL, _POOR_SKILL = 0.97, 0.25
 _HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
+_RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
+_RUNAWAY = 10.0  # A forecast's swing, over the largest of the samples'.
+_STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
 class Quality(NamedTuple):
@@ -45,7 +50,7 @@ def judge(
     residual = math.sqrt(squares / observations.energy) if observations.energy else 0.0
     spare = max(spare_samples(observations, model.rank), 1)
 
-    doubts = list(_empty_channels(orientation))
+    doubts = [*orientation.notes, *_empty_channels(orientation)]
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, orientation, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
@@ -53,7 +58,7 @@ def judge(
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
-        doubts += _wild_fills(observations, orientation, model)
+        doubts += _wild_fills(observations, orientation, outcome)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
     if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
         found.insert(0, ConvergenceWarning(_not_converged(outcome.reason, residual, options)))
@@ -91,7 +96,9 @@ def _sampling_doubts(
     rank = outcome.model.rank
     needed = min(rank, options.rank[2]) if np.ndim(options.rank) else rank
     # Where held-out samples vouch for the ridge, a channel may have fewer samples than poles.
-    if outcome.reason == reasons.VALIDATED:
+    if outcome.background is not None:
+        needed = FEWEST_SAMPLES
+    elif outcome.reason == reasons.VALIDATED:
         needed = min(needed, max(2, observations.size // (4 * observations.channels)))
     elif spare_samples(observations, needed) < max(2, rank // 2):
         yield (
@@ -110,11 +117,31 @@ def _sampling_doubts(
             f"{spacing} apart, so frequencies that differ by 1/{spacing} of the sample rate fit "
             "alike and the fill may be wrong; add samples off that lattice"
         )
+    elif _has_distant_rival(observations, outcome):
+        yield (
+            "the pattern of gaps aliases: other frequencies fit the samples as well and fill the "
+            "gaps differently, so the fill may be wrong; give periods= if the cycles are known, or "
+            "observe inside the gaps"
+        )
+
+
+def _has_distant_rival(observations: Observations, outcome: Outcome) -> bool:
+    model, power = outcome.model, observations.energy / observations.size
+    for rival in outcome.rivals:
+        table = np.hstack([model.table, rival.table])
+        mixing = np.hstack([model.mixing, -rival.mixing])
+        apart = np.vdot(table.conj().T @ table, mixing.T @ mixing.conj()).real
+        gaps = observations.channels * observations.length - observations.size
+        if apart > _RIVAL_APART * gaps * power * (outcome.expected_error or 0.0) ** 2:
+            return True
+    return False
 
 
 def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
     """Held-out samples are predicted poorly, and too few for noise alone to be the reason."""
     if outcome.reason != reasons.VALIDATED or outcome.skill is None or outcome.skill < _POOR_SKILL:
+        return False
+    if observations.size > _STRETCH:
         return False
     if observations.size == observations.channels * (np.ptp(observations.cols) + 1):
         return False  # With no gap among the samples, holding some out only made things harder.
@@ -132,10 +159,10 @@ def _fit_doubts(
     team: Team,
 ) -> Iterator[str]:
     model = outcome.model
-    variation = squared(observations.swings()).sum()
+    variation = observations.variation
     if outcome.skill is not None and outcome.skill > _NO_SKILL:
         yield (
-            "held-out samples are predicted no better than by each channel's mean, so the fill "
+            "the gaps are predicted no better than by each channel's mean, so the fill "
             "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
         )
     elif (
@@ -151,16 +178,16 @@ def _fit_doubts(
             f"too few samples: {observations.size} do not settle the poles, and held-out ones are "
             f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"
         )
+    elif outcome.unpredictable is not None and len(outcome.unpredictable):
+        yield (
+            f"the gaps in {_named(orientation.active[outcome.unpredictable])} are predicted no "
+            "better than by the mean, so the fill there cannot be trusted; see .std"
+        )
 
-    if options.rank is None and options.method == "auto":
-        capped = model.rank >= MOST_POLES - 1 and squares > 0.01 * variation
-        if capped and _sinusoid_left(observations, model, squares, team):
-            yield (
-                f"the search stops at {MOST_POLES} poles, and the residual still holds a "
-                "sinusoid; give a higher rank"
-            )
-    elif outcome.reason != reasons.NOISE_FLOOR:
-        gain = _sinusoid_left(observations, model, squares, team)
+    if (
+        options.rank is not None or options.method != "auto"
+    ) and outcome.reason != reasons.NOISE_FLOOR:
+        gain, squares = _sinusoid_left(observations, model, outcome.background is not None, team)
         if gain > 0.01 * variation or gain > 0.2 * squares:
             other = "" if options.method == "auto" else ", or the iteration is stuck"
             yield (
@@ -169,25 +196,61 @@ def _fit_doubts(
             )
 
 
-def _sinusoid_left(observations: Observations, model: Model, squares: float, team: Team) -> float:
-    """What one more pole would take off the squares, or 0 if chance would give as much."""
-    misfit = observations.with_values(observations.misfit(model.mixing, model.table))
+def _sinusoid_left(
+    observations: Observations, model: Model, coloured: bool, team: Team
+) -> tuple[float, float]:
+    """What one more pole would take off the squares, or 0 if chance would; and the squares."""
+    some = (
+        observations.window(slice(0, min(observations.length, _STRETCH)))
+        if coloured
+        else observations
+    )
+    misfit = some.with_values(some.misfit(model.mixing, model.table))
+    if not misfit.energy:
+        return 0.0, 0.0
     gain = find_peaks(misfit, True, False, team, 1).gains[0]
-    chance = -math.expm1(-chance_gain(observations, model.rank)) * squares
-    return gain if gain > chance else 0.0
+    if coloured and not len(prominent_peaks(misfit, team, 4)[0]):
+        gain = 0.0
+    chance = -math.expm1(-chance_gain(some, model.rank)) * misfit.energy
+    share = some.size / observations.size
+    return (gain if gain > chance else 0.0) / share, misfit.energy / share
 
 
 def _wild_fills(
-    observations: Observations, orientation: Orientation, model: Model
+    observations: Observations, orientation: Orientation, outcome: Outcome
 ) -> Iterator[str]:
-    gram = model.table.T @ model.table.conj() / observations.length
-    fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
-    seen_power = observations.channel_sums(squared(observations.values)) / np.maximum(
-        observations.counts, 1
-    )
+    model, (means, variances) = outcome.model, observations.moments
+    if outcome.background is None:
+        gram = model.table.T @ model.table.conj() / observations.length
+        fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
+    else:  # Its sinusoids are only a part of the fill, but a wild fill has a wild deviation.
+        _, std, scales = outcome.background
+        fill_power = np.einsum("lt,lt->l", std, std) * scales**2 / observations.length
+    seen_power = squared(means) + variances
     wild = fill_power > _WILD_FILL * np.maximum(seen_power, np.median(seen_power))
     if wild.any():
         yield (
             f"the fill is far larger than the samples in {_named(orientation.active[wild])}, so it "
             "may be wrong; lower rank, or observe where the signal is strong"
         )
+
+
+def forecast_doubts(
+    observations: Observations, orientation: Orientation, forecast: np.ndarray, horizon: float
+) -> Iterator[str]:
+    """`forecast` is in the caller's channels and units."""
+    if forecast.shape[1] > horizon:
+        yield (
+            f"a record of {observations.length} samples can say little beyond the next "
+            f"{horizon:.0f}, so the rest of this forecast cannot be trusted"
+        )
+    elif forecast.shape[1]:
+        last = (
+            abs(forecast[orientation.active, -observations.length :]).max(axis=1) / orientation.unit
+        )
+        largest = max(abs(piece.values).max() for _, piece in observations.pieces())
+        if last.max() > _RUNAWAY * largest:
+            yield (
+                f"the forecast grows to {last.max() / largest:.2g} times the largest sample, far "
+                "past what the record shows, so it cannot be trusted"
+            )

@@ -1,23 +1,30 @@
 """The result of `complete`."""
 
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ScalHTWarning
+from .._background.extension import extended
+from .._errors import ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations
 from .._inputs.options import check_integer
-from .._inputs.orientation import Orientation
-from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR, Outcome
+from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR
+from .._models.poles import PoleModel
 from .._models.tucker import Factors
 from .._runtime.lazy import cached_property
-from .checks import Quality
+from .._runtime.memory import require_memory
+from .._runtime.threads import serial_blas
+from .checks import forecast_doubts
+from .forecast import Outlook, outlook
+from .grids import Grids
 from .modal.fitted import Fitted
 from .modes import Modes, find_modes
+from .refit import refit
 from .state import presented_factors
-
-_ENTRIES_AT_ONCE = 1 << 14
+from .storage import Contents, restored, stored
 
 
 class Completion:
@@ -26,7 +33,7 @@ class Completion:
     Attributes
     ----------
     rank : int
-        The number of poles. A real sinusoid counts two.
+        The number of poles, beside which there may be a background. A real sinusoid counts two.
     converged : bool
         Whether the solver finished. `stop_reason` says why it stopped.
     iterations : int
@@ -37,36 +44,30 @@ class Completion:
     stages : tuple of str
         The stages that ran, in order.
     residual : float
-        ‖model − data‖ / ‖data‖ on the observed samples, outliers left out.
+        ‖signal − data‖ / ‖data‖ on the observed samples, outliers left out.
     noise_level : float
         The standard deviation of what the model does not explain, in the data's units.
     expected_error : float or None
-        ‖fill − data‖ / ‖data‖ on held-out samples, so noise included. None if none was held out.
+        The RMS error to expect in the gaps, noise included, over the RMS of the samples. None for
+        an exact fit, and for the methods that do not check themselves.
     warnings : tuple of ScalHTWarning
         What `complete` warned of.
     """
 
-    def __init__(
-        self,
-        observations: Observations,
-        orientation: Orientation,
-        outcome: Outcome,
-        quality: Quality,
-        method: str,
-        damped: bool,
-        history: list[float],
-        stages: list[str],
-    ) -> None:
-        self._observations, self._orientation = observations, orientation
-        self._model, self._outliers, self._damped = outcome.model, outcome.outliers, damped
-        self._levels = outcome.levels
+    __module__ = "scalht_fast"  # Pickles name this place, which is public and will stay.
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._grids = contents, Grids(contents)
+        self._observations, self._orientation, outcome, quality, request = contents[:5]
+        self._model, self._outliers = outcome.model, outcome.outliers
         self.rank: int = outcome.model.rank
-        self.method, self.stages = method, tuple(stages)
+        self.method: str = request.method
+        self.stages: tuple[str, ...] = contents.stages
         self.stop_reason: str = outcome.reason
         self.converged: bool = outcome.reason in CONVERGED
-        self.history, self.iterations = np.array(history), len(history)
+        self.history, self.iterations = contents.history, len(contents.history)
         self.residual: float = quality.residual
-        self.noise_level: float = quality.noise * orientation.unit
+        self.noise_level: float = quality.noise * self._orientation.unit
         self.expected_error: float | None = outcome.expected_error
         self.warnings: tuple[ScalHTWarning, ...] = quality.warnings
 
@@ -75,18 +76,25 @@ class Completion:
         """The shape of `signal`."""
         return self._orientation.shape
 
+    @property
+    def sample_rate(self) -> float | None:
+        """The rate that the input's time labels imply: per second for dates. None with none."""
+        return self._orientation.sample_rate
+
     @cached_property
     def signal(self) -> Any:
-        """The model on the whole grid, shaped and labelled like the input."""
-        return self._orientation.present(self._grid())
+        """The sinusoids and the background, without the noise; laid out like the input."""
+        return self._orientation.present(self._grids.signal())
 
     @cached_property
     def filled(self) -> Any:
-        """The observed values, with the model in the gaps and in place of any outliers."""
-        grid, kept = self._grid(), self._kept()
-        values = kept.values.real if kept.real else kept.values
-        grid[kept.spread(self._orientation.active), kept.cols] = values * self._orientation.unit
-        return self._orientation.present(grid)
+        """The observed values, with `signal` in the gaps and in place of any outliers."""
+        return self._orientation.present(self._grids.filled())
+
+    @cached_property
+    def std(self) -> Any:
+        """The standard deviation of each value of `filled`, noise included. Zero where observed."""
+        return self._orientation.present(self._grids.std())
 
     @cached_property
     def outliers(self) -> Any:
@@ -116,27 +124,53 @@ class Completion:
 
         A DataArray takes one index for each dimension, and gives the points' coordinates too.
         """
-        orientation, model = self._orientation, self._model
+        orientation = self._orientation
         points = orientation.checked_points(rows, cols, *more)
-        channels, times = orientation.locate(points)
-        mixing, values = orientation.all_channels(model.mixing), np.empty(times.size, complex)
-        for begin in range(0, times.size, _ENTRIES_AT_ONCE):
-            some = slice(begin, begin + _ENTRIES_AT_ONCE)
-            values[some] = np.einsum(
-                "ik,ik->i", mixing[channels.flat[some]], model.table[times.flat[some]]
-            )
-        found = (values.real if orientation.real else values).reshape(times.shape)
-        return orientation.present_points(found * orientation.unit, points)
+        return orientation.present_points(self._grids.at(*orientation.locate(points)), points)
 
     def forecast(self, k: int) -> Any:
-        """The `k` samples that follow the record, laid out like `signal`."""
+        """The `k` samples that follow the record, laid out like `signal`.
+
+        Growth that the samples do not support is not carried on, and the background fades.
+        Warns with a `ReliabilityWarning` if the record cannot say that much.
+        """
         check_integer(k, "k", 0)
-        self._orientation.require_room(int(k) * -(-self.rank // self._orientation.channels))
-        with np.errstate(over="ignore", invalid="ignore"):
-            table = self._model.table_after(int(k))
+        orientation, outcome, k = self._orientation, self._contents.outcome, int(k)
+        size = 8 if orientation.real else 16
+        grids = 1 if outcome.background is None else 2
+        needed = k * (64.0 * (self.rank + 1) + orientation.channels * (size * grids + 8))
+        require_memory(needed, f"a forecast of {k} samples", "forecast fewer")
+        with serial_blas(), np.errstate(all="ignore"):
+            ahead = self._outlook
+            model = self._model if ahead is None else ahead.model
+            table = self._model.table_after(k) if ahead is None else ahead.table(k)
         if not np.isfinite(table).all():
             raise ValueError(f"a growing mode overflows within {k} samples; forecast fewer")
-        return self._orientation.present(self._orientation.grid(self._model.mixing, table), True)
+        grid = orientation.grid(model.mixing, table)
+        if outcome.background is not None and isinstance(model, PoleModel):
+            carried = extended(self._grids.recent_background(model), k)
+            carried *= orientation.unit
+            grid[orientation.active] += carried
+        if self.stop_reason != EXACT and not self._contents.request.plain_forecast:
+            horizon = math.inf if ahead is None else ahead.horizon
+            for doubt in forecast_doubts(self._contents.observations, orientation, grid, horizon):
+                warnings.warn(ReliabilityWarning(doubt), stacklevel=2)
+        return orientation.present(grid, True)
+
+    @cached_property
+    def _outlook(self) -> Outlook | None:
+        """None where the model is to be carried on as it stands."""
+        model, (_, _, outcome, _, request) = self._model, self._contents[:5]
+        if request.plain_forecast or outcome.reason == EXACT or not isinstance(model, PoleModel):
+            return None
+        white = outcome.reason == NOISE_FLOOR
+        if white or model.poles.real.any():
+            again = refit(self._kept(), model, outcome.levels, request.known)
+            ahead = outlook(model, again, request.damped, white)
+        else:
+            ahead = Outlook(model, np.zeros(model.rank, bool), math.inf)
+        # A record that is more than sinusoids does not show that they outlast its own length.
+        return ahead if white else ahead._replace(horizon=min(ahead.horizon, model.length))
 
     def modes(self, sample_rate: float = 1.0) -> Modes:
         """The sinusoids, as amplitude · exp((2πi frequency − damping) t), sorted by frequency.
@@ -146,43 +180,46 @@ class Completion:
         return find_modes(self._fitted(), sample_rate)
 
     def _fitted(self) -> Fitted:
+        _, _, outcome, _, request = self._contents[:5]
         return Fitted(
             observations=self._kept(),
             orientation=self._orientation,
             model=self._model,
-            levels=self._levels,
-            damped=self._damped,
-            rank_given=self.method != "auto",
+            levels=outcome.levels,
+            damped=request.damped,
+            rank_given=request.rank_given,
             exact=self.stop_reason == EXACT,
             white=self.stop_reason == NOISE_FLOOR,
-            known=np.zeros(0),
-            completed=self._completed,
+            known=request.known.imag[request.known.imag > 0],
+            completed=self._grids.completed,
         )
 
-    def _completed(self) -> np.ndarray | None:
-        kept = self._kept()
-        if self._orientation.listed and kept.rate < 0.1:
-            return None
-        grid = self._model.mixing @ self._model.table.T
-        grid[kept.rows(), kept.cols] = kept.values
-        return grid.real if kept.real else grid
-
-    def _grid(self) -> np.ndarray:
-        return self._orientation.grid(self._model.mixing, self._model.table)
+    def _channel(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """One of the caller's channels of `signal` and of `std`, without building the others."""
+        return self._grids.channel(row)
 
     def _kept(self) -> Observations:
-        if self._outliers is None:
-            return self._observations
-        return self._observations.where(~self._outliers)
+        return self._grids.kept
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("signal", "filled", "outliers", "factors")
-        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+        return stored(self._contents) | {"attributes": self._added_attributes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Completion.__init__(self, restored(state))
+        own = state["attributes"] if "format" in state else state
+        vars(self).update(
+            {name: own[name] for name in own if name[0] != "_" and name not in vars(self)}
+        )
+
+    def _added_attributes(self) -> dict[str, Any]:
+        """What the caller has attached to the result."""
+        ours = vars(Completion(self._contents)).keys() | vars(Completion).keys()
+        return {name: value for name, value in vars(self).items() if name not in ours}
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "not converged"
         lines = [
-            f"Completion of {' × '.join(map(str, self.shape))}, rank {self.rank}, "
+            f"Completion of {' x '.join(map(str, self.shape))}, rank {self.rank}, "
             f"method {self.method!r}",
             f"{verdict} after {self.iterations} iterations: {self.stop_reason}",
             f"stages: {', '.join(self.stages) or 'none'}",

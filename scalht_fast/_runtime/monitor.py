@@ -44,6 +44,16 @@ class Monitor:
         if self._bar is not None:
             self._bar.set_description_str(stage, refresh=False)
 
+    def expect(self, windows: int) -> None:
+        """From here on the bar counts the windows of a long record, and knows what is left."""
+        if self._bar is not None:
+            self._bar.unit = " windows"
+            self._bar.reset(total=windows)
+
+    def advance(self, windows: int) -> None:
+        if self._bar is not None and self._bar.unit == " windows":
+            self._bar.update(windows)
+
     def record(self, residual: float, build: Callable[[], Any]) -> None:
         """Note one step. `build` makes its model, and runs only if the callback asks."""
         if self.halted:

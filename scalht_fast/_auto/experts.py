@@ -1,0 +1,160 @@
+"""The ways to fill a recording: a background, sinusoids, or sinusoids with a background."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._background.gaps import Gaps
+from .._background.learning import Learned, highest_order, learn, relearn
+from .._inputs.observations import Observations
+from .._poles.leverage import leverage
+from .._poles.lines import find_lines
+from .._poles.lobes import side_lobes
+from .._poles.ridge import noise_variance
+from .._runtime.lazy import cached_property
+from .path import Sinusoids, best_on_path, ridge_path, typical_error, with_own_levels
+from .setting import Setting
+from .subsets import subset
+
+# Backgrounds of short and of long memory; lines, and a crowd of poles, alone or with one.
+SHORT, LONG, LINES, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
+_MOST_LINES = 128
+_LINES_BUDGET, _LINES_BUDGET_A_SAMPLE = 3e8, 2e4
+_PILOT_SAMPLES = 16_000
+
+
+class Record:
+    """Samples, and the grid that they lie on."""
+
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+        self.grid, self.gaps = observations.grid(), Gaps(observations.missing())
+
+    @cached_property
+    def samples(self) -> Gaps:
+        return Gaps(~self.gaps.missing)
+
+
+class Guess(NamedTuple):
+    """One expert's account of a record."""
+
+    fill: np.ndarray  # The whole grid. Only its gaps are meant.
+    sinusoids: Sinusoids | None
+    background: Learned | None  # Of what the sinusoids leave.
+
+    def variance(self, record: Record) -> np.ndarray:
+        """Of each gap, if this account were true."""
+        gaps = record.gaps
+        if self.background is not None:
+            variance = self.background.variance()
+        else:
+            variance = self.noise(record)[1][gaps.rows]
+        if self.sinusoids is not None:
+            for row in range(len(gaps.counts)):
+                own = slice(gaps.starts[row], gaps.starts[row + 1])
+                variance[own] *= 1 + leverage(self.sinusoids.fit, row, gaps.cols[own])
+        return variance
+
+    def noise(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
+        """The part of each sample that is noise, and its variance in each channel."""
+        if self.background is not None:
+            return self.background.noise(record.samples)
+        assert self.sinusoids is not None
+        fit, levels = self.sinusoids
+        shares = fit.channel_squares / max(fit.squares, 1e-300) * fit.observations.size
+        variances = noise_variance(fit) * shares / np.maximum(fit.observations.counts, 1)
+        return (record.grid - self.fill).reshape(-1)[record.samples.places], variances * levels**2
+
+
+class Brief(NamedTuple):
+    """Which experts are asked, and what they are told."""
+
+    wanted: frozenset[int] = frozenset(EXPERTS)
+    lines: np.ndarray | None = None  # Poles that are known to be there.
+    crowd: int = 0  # Its rank, for want of held-out samples.
+
+
+def consult(
+    record: Record, test: Observations | None, brief: Brief, setting: Setting
+) -> dict[int, Guess]:
+    """An expert with nothing to add to the others gives no guess."""
+    observations, wanted, guesses = record.observations, brief.wanted, {}
+    long = highest_order(*record.grid.shape)
+    orders = {SHORT: max(1, min(long // 4, 16)), LONG: long}
+    asked = [expert for expert in orders if expert in wanted]
+    backgrounds = learn(record.grid, record.gaps, [orders[each] for each in asked], setting.rng)
+    for expert, background in zip(asked, backgrounds, strict=True):
+        guesses[expert] = Guess(background.completed(), None, background)
+
+    if wanted & {LINES, LINES_ALONE} and (lines := lines_of(observations, brief.lines, setting)):
+        guesses[LINES_ALONE] = alone = Guess(lines.grid(), lines, None)
+        if LINES in wanted:
+            guesses[LINES] = _with_background(alone, record, long, setting)
+    if wanted & {CROWD, CROWD_ALONE}:
+        crowd = _crowd(observations, test, guesses, brief.crowd, setting)
+        guesses[CROWD_ALONE] = alone = Guess(crowd.grid(), crowd, None)
+        if CROWD in wanted:
+            guesses[CROWD] = _with_background(alone, record, orders[SHORT], setting)
+    return guesses
+
+
+def lines_of(
+    observations: Observations, poles: np.ndarray | None, setting: Setting
+) -> Sinusoids | None:
+    """The given poles, or else the prominent steady ones. None if there is at most an offset."""
+    if poles is not None:
+        poles = setting.with_pinned(poles, observations.length)
+        return with_own_levels(poles, observations, setting).refitted(
+            observations, setting, steady=False
+        )
+    some = subset(observations, _PILOT_SAMPLES)
+    search = setting.search(
+        some, budget=_LINES_BUDGET + _LINES_BUDGET_A_SAMPLE * some.size, steady=True
+    )
+    most = min(_MOST_LINES, setting.most_poles(some) // 4)
+    fit = find_lines(search, most, side_lobes(some, setting.team))
+    if fit is None or not fit.poles.any():
+        return None
+    return with_own_levels(fit.poles, observations, setting)
+
+
+def _crowd(
+    train: Observations,
+    test: Observations | None,
+    rivals: dict[int, Guess],
+    rank: int,
+    setting: Setting,
+) -> Sinusoids:
+    if test is None:
+        return [*ridge_path(train, rank, setting)][-1][0]
+    places = test.places()
+    errors = (test.numbers() - guess.fill.reshape(-1)[places] for guess in rivals.values())
+    return best_on_path(train, test, min(typical_error(test, each) for each in errors), setting)
+
+
+def _with_background(alone: Guess, record: Record, order: int, setting: Setting) -> Guess:
+    (background,) = learn(record.grid - alone.fill, record.gaps, [order], setting.rng)
+    return Guess(alone.fill + background.completed(), alone.sinusoids, background)
+
+
+def revised(
+    guesses: dict[int, Guess], record: Record, steady: bool, setting: Setting
+) -> dict[int, Guess]:
+    """The same accounts, carried over to a record with more samples."""
+    out, fitted = {}, {}
+    for expert, (fill, sinusoids, background) in guesses.items():
+        base: np.ndarray | float = 0.0
+        if sinusoids is not None:
+            lines = expert in (LINES, LINES_ALONE)
+            if lines not in fitted:
+                fitted[lines] = sinusoids.refitted(
+                    record.observations, setting, steady=lines and steady
+                )
+            sinusoids = fitted[lines]
+            base = sinusoids.grid()
+        if background is not None:
+            start = np.where(record.gaps.missing, fill, record.grid) - base
+            background = relearn(background, start, record.gaps, 2, setting.rng)
+            base = base + background.completed()
+        out[expert] = Guess(np.asarray(base), sinusoids, background)
+    return out

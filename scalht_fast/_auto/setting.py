@@ -1,0 +1,90 @@
+"""What every stage of the default method is given. No stage changes it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._inputs.options import Options
+from .._models.poles import Model
+from .._models.waveforms import clip_growth
+from .._poles.search import Search
+from .._poles.significance import spare_samples
+from .._runtime.lazy import cached_property
+from .._runtime.monitor import Monitor
+from .._runtime.threads import Team
+
+MOST_POLES = 512  # A fit costs rank³ in each channel.
+
+
+@dataclass(frozen=True)
+class Setting:
+    options: Options
+    team: Team
+    monitor: Monitor
+    centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.
+    expects_repeats: bool = True  # A search stops where the tensor may hold a repeated pole.
+    ceiling: int = MOST_POLES
+    effort: float = 1.0  # Multiplies the budgets of the searches.
+
+    @property
+    def rank(self) -> int | None:
+        return self.options.poles
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.options.seed)
+
+    @cached_property
+    def pinned(self) -> np.ndarray:
+        known = self.options.known_poles
+        return np.append(known, 0) if self.centred else known
+
+    def can_centre(self) -> bool:
+        return len(self.options.known_poles) < (self.rank or math.inf)
+
+    def with_options(self, **changes: object) -> "Setting":
+        return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]
+
+    def goal(self, length: int) -> float:
+        """The tolerance, or the rounding in a phase at the end of the record if that is more."""
+        return max(self.options.tolerance, 1e-15 * length)
+
+    def usable_poles(self, start: Model | None, observations: Observations) -> np.ndarray | None:
+        """The poles of an earlier result, within this solve's bounds."""
+        if start is None or start.rank > self.options.most_poles(observations.length):
+            return None
+        poles = start.poles_for(observations.real)
+        return clip_growth(poles, observations.length, self.options.damped)
+
+    def with_pinned(self, poles: np.ndarray | None, length: int) -> np.ndarray | None:
+        """The pinned poles, in place of any of these that lie on them."""
+        if poles is None or not len(self.pinned):
+            return poles
+        apart = abs(poles[:, None] - self.pinned).min(axis=1) > 0.2 / length
+        return np.concatenate([self.pinned, poles[apart]])
+
+    def search(
+        self, observations: Observations, *, budget: float = math.inf, steady: bool = False
+    ) -> Search:
+        damped, goal = self.options.damped and not steady, self.goal(observations.length)
+        search = Search(
+            observations, damped, goal, self.team, self.monitor, pinned=self.pinned, budget=budget
+        )
+        search.stops_at_repeats = damped and self.expects_repeats
+        return search
+
+    def most_poles(self, observations: Observations) -> int:
+        """The highest rank that a least-squares search may visit and still be tested by."""
+        wanted = self.ceiling if self.rank is None else self.rank + (2 if observations.real else 1)
+        high = min(wanted, self.options.most_poles(observations.length))
+        least_spare = max(2, observations.size // 20) if self.rank is None else 2
+        low = min(self.rank or 1, high)
+        # Each pole takes at most one sample from each channel, and one for itself.
+        low = max(low, min(high, (observations.size - least_spare) // (observations.channels + 1)))
+        while low < high and spare_samples(observations, low + 1) >= least_spare:
+            middle = (low + high + 1) // 2
+            fits = spare_samples(observations, middle) >= least_spare
+            low, high = (middle, high) if fits else (low + 1, middle - 1)
+        return low

@@ -1,0 +1,57 @@
+"""How to mix the experts in each channel, and how far to trust their variances."""
+
+import numpy as np
+
+from .._inputs.observations import squared
+
+_DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
+_OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
+_IDLE = 0.06  # An expert with less of the weight is not worth its time.
+_TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
+
+
+def mixture(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Weights, channels × experts, that sum to one. `errors` is experts × held-out samples."""
+    experts, channels = len(errors), len(runs)
+    products = np.empty((channels, experts, experts))
+    for i, j in zip(*np.triu_indices(experts), strict=True):
+        terms = (errors[i] * errors[j].conj()).real
+        products[:, i, j] = products[:, j, i] = np.bincount(rows, terms, channels)
+    products /= np.einsum("lkk->lk", products).min(axis=1)[:, None, None] + 1e-300
+    # A channel in which an expert fails badly must not cost that expert all the other channels.
+    sizes = np.sqrt(np.einsum("lkk->lk", products)) + 1e-150
+    shares = runs / runs.sum()
+    usual = np.exp(shares @ np.log(sizes))
+    correlations = np.tensordot(shares, products / (sizes[:, :, None] * sizes[:, None]), 1)
+    pooled = correlations * np.outer(usual, usual)
+
+    own = runs[:, None, None] / (runs[:, None, None] + _OWN_RUNS)
+    products = own * products + (1 - own) * pooled
+    products += products * np.eye(experts) * (_DOUBT / runs.sum() + 1e-3)
+    weights = _least_variance(products, np.ones((channels, experts), bool))
+    busy = (weights.mean(axis=0) > _IDLE) | (weights.max(axis=0) > 0.5)
+    return _least_variance(products, np.tile(busy, (channels, 1)))
+
+
+def _least_variance(products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Minimise wᵀ C w over weights that sum to one, dropping negative ones a worst at a time."""
+    everyone, identity = np.arange(len(products)), np.eye(products.shape[1])
+    while True:
+        matrices = np.where(allowed[:, :, None] & allowed[:, None], products, identity)
+        weights = np.linalg.solve(matrices + 1e-12 * identity, allowed[..., None] * 1.0)[..., 0]
+        worst = weights.argmin(axis=1)
+        negative = weights[everyone, worst] < 0
+        if not negative.any():
+            return weights / weights.sum(axis=1, keepdims=True)
+        allowed[everyone[negative], worst[negative]] = False
+
+
+def inflation(
+    errors: np.ndarray, variances: np.ndarray, rows: np.ndarray, runs: np.ndarray
+) -> np.ndarray:
+    """For each channel, the held-out squared errors over the `variances` that were promised."""
+    ratios = squared(errors) / np.maximum(variances, 1e-300)
+    own = np.bincount(rows, ratios, len(runs)) / np.maximum(np.bincount(rows, None, len(runs)), 1)
+    usual = np.exp(runs @ np.log(own + 1e-300) / runs.sum())
+    usual = (runs.sum() * usual + _TRUST * max(usual, 1.5)) / (runs.sum() + _TRUST)
+    return np.maximum((runs * own + _TRUST * usual) / (runs + _TRUST), 0.5 * usual)

@@ -1,0 +1,71 @@
+"""How far the noise in the samples moves the fill, through the amplitudes and the poles."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._inputs.observations import squared
+from .fitter import PoleFit
+
+_ENTRIES_AT_ONCE = 1 << 18
+
+
+def leverage(
+    fit: PoleFit, row: int, times: np.ndarray, poles: np.ndarray | None = None
+) -> np.ndarray:
+    """The variance of channel `row`'s sinusoids at `times`, over the variance of the noise.
+
+    `poles` is `pole_covariance`, or None to take the poles as known. `times` ascend.
+    """
+    observations, rank = fit.observations, fit.rank
+    cols = observations.cols[observations.starts[row] : observations.starts[row + 1]]
+    gram = np.zeros((rank, rank if poles is None else 2 * rank), complex)
+    for _, waves in _blocks(fit, cols, slopes=poles is not None):
+        gram += waves[:, :rank].conj().T @ waves
+    own = gram[:, :rank] + (0 if fit.ridge is None else fit.ridge)
+    root = _inverse_root(own)
+    if poles is not None:
+        # A slope moves the fill only by what new amplitudes do not take back.
+        taken_back = root @ (root.conj().T @ gram[:, rank:])
+        moved = fit.amplitudes[row][:, None] * poles
+        root = np.block([[root, -taken_back @ moved], [np.zeros_like(root), moved]])
+    out = np.empty(len(times))
+    for part, waves in _blocks(fit, times, slopes=poles is not None):
+        out[part] = squared(waves @ root).sum(axis=1)
+    return out
+
+
+def pole_covariance(fit: PoleFit, damped: bool) -> np.ndarray:
+    """C with C Cᴴ the covariance of the poles, over the variance of the noise."""
+    hessian = fit.hessian + np.triu(fit.hessian, 1).conj().T
+    return _inverse_root(hessian) if damped else _inverse_root(2 * hessian.real)
+
+
+def mean_leverage(fit: PoleFit) -> float:
+    """The mean of `leverage` over all gaps, with the poles taken as known."""
+    observations = fit.observations
+    gaps = observations.channels * observations.length - observations.size
+    if gaps < 0.01 * observations.size or fit.ridge is None:
+        return observations.channels * fit.rank / observations.size
+    table = fit.model().table
+    everywhere = np.vdot(table.conj().T @ table, fit.covariance).real
+    at_samples = observations.channels * fit.rank - np.vdot(fit.ridge, fit.covariance).real
+    return max(everywhere - at_samples, 0.0) / gaps
+
+
+def _inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """C with C Cᴴ the inverse. Eigenvalues that are lost in rounding count as that small."""
+    scale = 1 / np.sqrt(np.maximum(abs(matrix.diagonal()), 1e-300))
+    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
+    return scale[:, None] * vectors / np.sqrt(np.maximum(abs(values), 1e-15))
+
+
+def _blocks(fit: PoleFit, times: np.ndarray, *, slopes: bool) -> Iterator[tuple[slice, np.ndarray]]:
+    stride = max(1, _ENTRIES_AT_ONCE // fit.rank)
+    for first in range(0, len(times), stride):
+        part = slice(first, first + stride)
+        waves = fit.waveforms_at(times[part])
+        yield (
+            part,
+            np.hstack([waves, (times[part, None] - fit.centres) * waves]) if slopes else waves,
+        )

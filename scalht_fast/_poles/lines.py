@@ -1,0 +1,81 @@
+"""Lines: steady sinusoids that stand far above the spectrum around them, whatever its colour."""
+
+import math
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._runtime.threads import Team
+from .fitter import PoleFit
+from .lobes import hopped
+from .periodogram import periodogram, summits
+from .search import Search
+
+_FALSE_ALARMS = 0.01
+_NEAREST, _WIDEST = 8, 48  # Frequency bins in a stretch whose median is the level around a peak.
+_FEWEST_CYCLES = 3.0  # Fewer cannot be told from drift.
+_SIDE_LOBES = 0.05
+
+
+def prominent_peaks(misfit: Observations, team: Team, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The angles and heights of the peaks that coloured noise would not reach, highest first."""
+    spectrum = periodogram(misfit, 0, team)
+    # Noise gives exponential heights, whose median is log 2 of their mean.
+    least = math.log(misfit.length / _FALSE_ALARMS) / math.log(2)
+    standing = spectrum > least * _local_median(spectrum, misfit.length, misfit.real)
+    angles, heights = summits(spectrum * _widened(standing), misfit.real, count)
+    places = np.rint(angles * (len(spectrum) / (2 * np.pi))).astype(int)
+    kept = standing[places] & (abs(angles) * misfit.length > 2 * np.pi * _FEWEST_CYCLES)
+    return angles[kept], heights[kept]
+
+
+def _widened(marks: np.ndarray) -> np.ndarray:
+    return marks | np.roll(marks, 1) | np.roll(marks, -1)
+
+
+def _local_median(spectrum: np.ndarray, length: int, real: bool) -> np.ndarray:
+    """Stretches are short near zero frequency, where drift makes the spectrum steep."""
+    step = max(1, len(spectrum) // (2 * length))
+    per_bin = len(spectrum) / (step * length)
+
+    def one_side(side: np.ndarray) -> np.ndarray:
+        coarse, medians, centres, first, width = side[::step], [], [], 0, _NEAREST
+        while first < len(coarse):
+            size = min(int(width * per_bin), len(coarse) - first)
+            count = (len(coarse) - first) // size if width == _WIDEST else 1
+            block = coarse[first : first + count * size].reshape(count, size)
+            medians.append(np.partition(block, size // 2, axis=1)[:, size // 2])
+            centres.append(first + size * (np.arange(count) + 0.5))
+            first, width = first + count * size, min(2 * width, _WIDEST)
+            if len(coarse) - first < _NEAREST * per_bin:
+                break
+        places = np.arange(len(side)) / step
+        return np.interp(places, np.concatenate(centres), np.concatenate(medians))
+
+    half = len(spectrum) // 2
+    upper = one_side(spectrum[: half + 1])
+    lower = upper if real else one_side(np.roll(spectrum[::-1], 1)[: half + 1])
+    return np.concatenate([upper, lower[len(spectrum) - half - 1 : 0 : -1]])
+
+
+def find_lines(search: Search, most: int, lobes: np.ndarray) -> PoleFit | None:
+    """Add the residual's prominent peaks until none is left. None if there are no poles at all."""
+    observations = search.observations
+    fit = search.fitter(search.fitter.pinned) if len(search.fitter.pinned) else None
+    poles = search.fitter.pinned
+    while len(poles) + search.stride <= most and not search.halted:
+        misfit = observations if fit is None else fit.misfit()
+        angles, heights = prominent_peaks(misfit, search.team, most)
+        # What is left right beside a line is that line's drift or decay, and no line of its own.
+        apart = abs(angles[:, None] - poles.imag).min(axis=1, initial=9) * observations.length
+        angles, heights = angles[apart > 1.5 * np.pi], heights[apart > 1.5 * np.pi]
+        if not len(angles):
+            break
+        new = angles[heights > _SIDE_LOBES * heights[0]][: 1 if len(lobes) else 2 + len(poles)]
+        room = (most - len(poles)) // search.stride * search.stride
+        fit = search.refined(search.joined(poles, 1j * new, room))
+        fit = hopped(search, fit, lobes)[0] if len(lobes) else fit
+        poles = fit.poles
+        if search.exact(fit):
+            break
+    return fit

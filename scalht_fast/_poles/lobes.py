@@ -1,0 +1,60 @@
+"""Side lobes: with long or periodic gaps, a pole fits nearly as well some way off its place."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._models.conjugates import on_real_axis, with_conjugates
+from .._runtime.threads import Team
+from .fitter import PoleFit
+from .periodogram import periodogram, summits
+from .search import Search
+
+_HIGH = 0.2  # Of the main lobe's power. The search treats lower peaks as side lobes anyway.
+_FULL_ENOUGH = 0.7  # With a share p observed, no lobe is over ((1 − p) / p)² high.
+_MOST_LOBES = 4
+_REFINED = 3  # Of the hops, those that look best before their poles are refined.
+
+
+def side_lobes(observations: Observations, team: Team) -> np.ndarray:
+    """The positive angles at which the spectrum of the gap pattern is high, highest first."""
+    if observations.rate > _FULL_ENOUGH:
+        return np.zeros(0)
+    pattern = periodogram(observations.with_values(np.ones(observations.size, complex)), 0, team)
+    angles, heights = summits(pattern, True, _MOST_LOBES + 1)
+    return angles[(heights > _HIGH * pattern[0]) & (angles > 0)]
+
+
+def hopped(search: Search, fit: PoleFit, lobes: np.ndarray) -> list[PoleFit]:
+    """Move one sinusoid at a time to a better lobe. Returns the last fits tried, the best first."""
+    for _ in range(4 * fit.rank):
+        glances = (
+            search.fitter(poles, slopes=False, posterior=False)
+            for poles in _hops(search, fit, lobes)
+        )
+        likely = sorted(glances, key=lambda glance: glance.squares)[:_REFINED]
+        tried = sorted((search.refined(glance.poles) for glance in likely), key=lambda t: t.squares)
+        # A gain under a tenth of one sample's share is the same minimum again.
+        if not tried or tried[0].squares > fit.squares * (1 - 0.1 / fit.observations.size):
+            return [fit, *tried]
+        fit = tried[0]
+        if search.halted or search.exact(fit):
+            break
+    return [fit]
+
+
+def _hops(search: Search, fit: PoleFit, lobes: np.ndarray) -> Iterator[np.ndarray]:
+    real, length = search.observations.real, search.observations.length
+    poles = fit.poles[(fit.poles.imag > 0) | on_real_axis(fit.poles)] if real else fit.poles
+    for k in np.flatnonzero(~search.fitter.is_pinned(poles)):
+        for shift in (*lobes, *-lobes):
+            moved, angle = poles.copy(), math.remainder(poles[k].imag + shift, 2 * math.pi)
+            if real:
+                if on_real_axis(poles[k]):
+                    continue  # Off the axis it would be two poles.
+                angle = min(max(abs(angle), 0.5 / length), math.pi - 0.5 / length)
+            if abs(np.delete(poles, k).imag - angle).min(initial=1) > 1 / length:
+                moved[k] = poles[k].real + 1j * angle
+                yield with_conjugates(moved) if real else moved

@@ -1,0 +1,81 @@
+"""Whether a residual is white noise: if so, no background could fill the gaps any better."""
+
+import math
+
+import numpy as np
+
+from scalht_kernels.moments import add_short_lags
+
+from .._inputs.observations import Observations, squared
+
+_LAGS = np.array([1, 4, 16, 48])  # Few lags show drift best, and many a resonance.
+_SIGMAS = 4.0
+_NOT_WORTH_IT = 0.01  # Squared correlations that sum to less explain too little to matter.
+_PAIRED_CHANNELS, _PAIRED_COLUMNS = 32, 4096
+_STRETCHES = 8
+_UNEVEN = 2.0  # The loudest stretch's power over the mean.
+
+
+def is_white(misfit: Observations, rank: int) -> bool:
+    """Uncorrelated in time and across channels, and about as loud throughout.
+
+    The fit of `rank` poles leaves some correlation of its own, which is allowed for.
+    """
+    return _white_in_time(misfit, rank) and _steady(misfit) and _independent(misfit)
+
+
+def _white_in_time(misfit: Observations, rank: int) -> bool:
+    shape = misfit.channels, _LAGS[-1] + 1
+    sums, pairs = np.zeros(shape, complex), np.zeros(shape)
+    add_short_lags.bind(misfit.starts, misfit.cols, misfit.values, sums, pairs)()
+    # Row 0 pools the channels. The others find one channel that is unlike the rest.
+    sums, pairs = (np.vstack([each.sum(axis=0), each]) for each in (sums, pairs))
+    power = sums[:, :1].real / np.maximum(pairs[:, :1], 1)
+    counts = np.concatenate([[misfit.size / misfit.channels], np.maximum(misfit.counts, 1)])
+    sums, pairs = sums[:, 1:], pairs[:, 1:]
+    sizes = squared(sums) / np.maximum(pairs * power**2, 1e-300)  # Each has mean 1 by chance.
+
+    def up_to_each_lag(terms: np.ndarray) -> np.ndarray:
+        return np.cumsum(terms, axis=1)[:, _LAGS - 1]
+
+    lags = up_to_each_lag(pairs > 0)
+    allowed = _NOT_WORTH_IT + 2 * rank * (_LAGS + rank) / counts[:, None] ** 2
+    allowed *= up_to_each_lag(pairs) / np.maximum(lags, 1)
+    looks = np.full((len(sums), 1), _SIGMAS**2 / 2 + math.log(misfit.channels) + 2)
+    looks[0] = _SIGMAS**2 / 2
+    return bool((up_to_each_lag(sizes) <= _by_chance(lags, looks, misfit.real) + allowed).all())
+
+
+def _by_chance(terms: np.ndarray | float, looks: np.ndarray | float, real: bool) -> np.ndarray:
+    """A sum of squared unit Gaussians passes this with probability under exp(−looks)."""
+    looks = looks * (2 if real else 1)
+    return np.asarray(terms + np.sqrt(2 * terms * looks) + 0.6 * looks)
+
+
+def _steady(misfit: Observations) -> bool:
+    stretch = misfit.cols // -(-misfit.length // _STRETCHES)
+    counts, power = np.bincount(stretch), np.bincount(stretch, squared(misfit.values))
+    chance = _by_chance(counts, _SIGMAS**2 / 2, misfit.real)
+    return bool((power * misfit.size <= misfit.energy * np.maximum(chance, _UNEVEN * counts)).all())
+
+
+def _independent(misfit: Observations) -> bool:
+    if misfit.channels == 1:
+        return True
+    if misfit.channels > _PAIRED_CHANNELS or misfit.length > _PAIRED_COLUMNS:
+        misfit = misfit.window(
+            slice(0, min(misfit.length, _PAIRED_COLUMNS)), slice(_PAIRED_CHANNELS)
+        )
+    grid, seen = misfit.grid(), 1.0 - misfit.missing()
+    products, pairs = grid @ grid.conj().T, seen @ seen.T
+    power = products.diagonal().real / np.maximum(misfit.counts, 1)
+    np.fill_diagonal(pairs, 0)
+    sizes = squared(products) / np.maximum(pairs * np.outer(power, power), 1e-300) * (pairs > 0)
+    terms = np.count_nonzero(pairs) / 2
+    allowed = _NOT_WORTH_IT * pairs.sum() / misfit.channels + 0.1 * terms
+    # A duplicate shows in one pair, and noise that all channels share in the sum.
+    highest = _by_chance(1, _SIGMAS**2 / 2 + math.log(terms + 1) + 2, misfit.real)
+    return bool(
+        sizes.sum() / 2 <= _by_chance(terms, _SIGMAS**2 / 2, misfit.real) + allowed
+        and (sizes <= highest + 10 * _NOT_WORTH_IT * pairs).all()
+    )

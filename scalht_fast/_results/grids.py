@@ -1,0 +1,147 @@
+"""A result's values on its grid: the signal, the fill and its standard deviation."""
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._models.poles import PoleModel
+from .._runtime.lazy import cached_property
+from .._runtime.memory import require_memory
+from .._runtime.threads import serial_blas
+from .spread import Spread
+from .storage import Contents
+
+_ENTRIES_AT_ONCE = 1 << 14
+_RECENT = 8192  # Samples of the background from which its continuation is learnt.
+_SPARSE = 0.1
+
+
+class Grids:
+    """Unless it says otherwise, a method gives channels × samples in the caller's units."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._all, self._orientation, self._outcome = contents[:3]
+        self._request, self._model = contents.request, contents.outcome.model
+
+    @cached_property
+    def kept(self) -> Observations:
+        """The samples that are not outliers."""
+        outliers = self._outcome.outliers
+        return self._all if outliers is None else self._all.where(~outliers)
+
+    def signal(self) -> np.ndarray:
+        orientation, background = self._orientation, self._outcome.background
+        length, rank = orientation.length, self._model.mixing.shape[1]
+        entries = orientation.channels * length * (8 if orientation.real else 16)
+        if entries < 32 * length * rank:  # The table and its real copy are the larger part.
+            require_memory(
+                32.0 * length * rank + entries, "this signal", "read it with .at(rows, cols)"
+            )
+        grid = orientation.grid(self._model.mixing, self._model.table)
+        for row, values in (
+            zip(orientation.active, background.values, strict=True) if background else ()
+        ):
+            grid[row] += values * orientation.unit
+        return grid
+
+    def filled(self) -> np.ndarray:
+        grid, orientation = self.signal(), self._orientation
+        for rows, piece in self.kept.pieces():
+            places = piece.spread(orientation.active[rows] * piece.length) + piece.cols
+            values = piece.numbers()
+            grid.reshape(-1)[places] = (
+                values if orientation.unit == 1 else values * orientation.unit
+            )
+        if self._request.max_gap is not None:
+            for row, channel in enumerate(orientation.active):
+                grid[channel, self._too_long(row)] = np.nan
+        return grid
+
+    def std(self) -> np.ndarray:
+        orientation = self._orientation
+        shape = orientation.channels, orientation.length
+        what = f"the std of a {shape[0]} x {shape[1]} signal"
+        require_memory(8.0 * (shape[0] + 12) * shape[1], what, "complete it in parts")
+        grid = np.full(shape, np.nan)
+        with serial_blas(), np.errstate(all="ignore"):
+            for row, channel in enumerate(orientation.active):
+                grid[channel] = self._std(row)
+        return grid
+
+    def channel(self, channel: int) -> tuple[np.ndarray, np.ndarray]:
+        """One row of `signal` and of `std`."""
+        orientation = self._orientation
+        signal = self.at(np.full(orientation.length, channel), np.arange(orientation.length))
+        rows = np.flatnonzero(orientation.active == channel % orientation.channels)
+        with serial_blas(), np.errstate(all="ignore"):
+            return signal, self._std(rows[0]) if len(rows) else np.full(len(signal), np.nan)
+
+    def at(self, channels: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """`signal` at indices of one shape."""
+        orientation, model, background = self._orientation, self._model, self._outcome.background
+        dtype = np.dtype(float if orientation.real else complex)
+        needed = dtype.itemsize * times.size + 16.0 * orientation.length * model.mixing.shape[1]
+        require_memory(needed, f"reading {times.size} entries", "read fewer at a time")
+        mixing, values = orientation.all_channels(model.mixing), np.empty(times.size, dtype)
+        rows = orientation.all_channels(np.arange(len(orientation.active)), 0)
+        for begin in range(0, times.size, _ENTRIES_AT_ONCE):
+            some = slice(begin, begin + _ENTRIES_AT_ONCE)
+            which, when = channels.flat[some], times.flat[some]
+            sums = np.einsum("ik,ik->i", mixing[which], model.table[when])
+            if background is not None:
+                sums += background.values[rows[which], when]
+            values[some] = (sums.real if orientation.real else sums) * orientation.unit
+        return values.reshape(times.shape)[()]
+
+    def completed(self) -> np.ndarray | None:
+        """The active channels with every gap filled, in the solver's units. None if too sparse."""
+        kept, background = self.kept, self._outcome.background
+        if self._orientation.listed and kept.rate < _SPARSE and background is None:
+            return None
+        self._orientation.require_room(kept.length)
+        grid = self._sinusoids(self._model.mixing, self._model.table)
+        if background is not None:
+            grid += background.values
+        for rows, piece in kept.pieces():
+            grid[rows].reshape(-1)[piece.places()] = piece.numbers()
+        return grid
+
+    def recent_background(self, model: PoleModel) -> np.ndarray:
+        """What `model` leaves of the end of the filled record, in the solver's units."""
+        assert self._outcome.background is not None
+        recent = slice(max(model.length - _RECENT, 0), model.length)
+        grid = self._sinusoids(self._model.mixing, self._model.table[recent])
+        grid += self._outcome.background.values[:, recent]
+        samples = self.kept.window(recent)
+        grid.reshape(-1)[samples.places()] = samples.numbers()
+        return grid - self._sinusoids(model.mixing, model.table[recent])
+
+    def _sinusoids(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
+        if not self._orientation.real:
+            return mixing @ table.T
+        return np.hstack([mixing.real, -mixing.imag]) @ np.hstack([table.real, table.imag]).T
+
+    def _columns(self, row: int) -> np.ndarray:
+        return self.kept.cols[self.kept.starts[row] : self.kept.starts[row + 1]]
+
+    def _too_long(self, row: int) -> np.ndarray:
+        """Marks the gaps of this row that lie in runs longer than `max_gap`."""
+        steps = np.diff(self._columns(row), prepend=-1, append=self.kept.length)
+        marks = np.repeat(steps - 1 > self._request.max_gap, steps)[:-1]
+        marks[self._columns(row)] = False
+        return marks
+
+    @cached_property
+    def _spread(self) -> Spread:
+        return Spread(self.kept, self._outcome, self._request.damped, self._request.known)
+
+    def _std(self, row: int) -> np.ndarray:
+        if (background := self._outcome.background) is not None:
+            std = background.std[row].astype(float) * background.scales[row]
+        else:
+            std = np.ones(self.kept.length)
+            std[self._columns(row)] = 0
+            if len(gaps := np.flatnonzero(std)):
+                std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if self.kept.energy else 0
+        if self._request.max_gap is not None:
+            std[self._too_long(row)] = np.nan
+        return std * self._orientation.unit
