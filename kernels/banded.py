@@ -90,13 +90,13 @@ def solve_band(ends: Array, band: Array, y: Array) -> None:
             total -= band[own + k] * y[i - width + k]
         y[i] = total * band[own + width].real
     for back in range(count):
-        i = count - one - back
-        own = uint64(ends[i])
-        width = uint64(ends[i + one]) - own - one
-        value = y[i] * band[own + width].real
-        y[i] = value
+        j = count - one - back
+        own = uint64(ends[j])
+        width = uint64(ends[j + one]) - own - one
+        value = y[j] * band[own + width].real
+        y[j] = value
         for k in range(width):
-            y[i - width + k] -= band[own + k].conjugate() * value
+            y[j - width + k] -= band[own + k].conjugate() * value
 
 
 @kernel_by_type(Offsets, Vector, Vector, Vector, Reals)

@@ -69,7 +69,7 @@ def test_channels_in_different_units_are_all_filled():
 
 
 def held_out(seen):
-    observations = read(hide(np.ones(seen.shape), seen), None, -1, Team())[0]
+    observations = read(hide(np.indices(seen.shape)[1], seen), None, -1, Team())[0]
     ((train, test, _),) = draw_folds(observations, 1, np.random.default_rng(0))
     assert train.size + test.size == seen.sum()
     assert 0.05 < test.size / seen.sum() < 0.3

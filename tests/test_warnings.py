@@ -45,7 +45,6 @@ def test_too_few_samples_give_a_warning_or_a_close_fill(channels, rate, rank):
         assert result.warnings or relative_error(result.signal, truth) < 0.1, (seed, result)
 
 
-def test_more_poles_than_the_search_allows():
+def test_a_crowd_of_true_poles_needs_no_rank():
     truth, data = problem(12, 511, 80, 0.7, gap=0.005)
-    assert "stops at 64 poles" in said(solve(data))
-    assert relative_error(complete(data, 80).signal, truth) < 1e-8
+    assert relative_error(complete(data).signal, truth) < 1e-8

@@ -25,7 +25,7 @@ class Choice(NamedTuple):
 def choose_among_aliases(
     search: Search, fit: PoleFit, lobes: np.ndarray, most: int, rank: int | None
 ) -> Choice:
-    """Grow the fit again a sinusoid at a time, each on its best lobe; and try a cycle's harmonics."""
+    """Grow the fit again, each sinusoid on its best lobe, and try a cycle's harmonics."""
     observations = search.observations
     fits = [fit, *_grown_with_hops(search, lobes, rank or min(most, fit.rank + 2 * search.stride))]
     if len(search.fitter.pinned) <= 1:

@@ -58,6 +58,6 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
 
     order = np.argsort(lots)
     enough = np.searchsorted(np.cumsum((ends - begins)[order]), _SHARE * observations.size)
-    taken = lots <= lots[order[min(enough, len(order) - 1)]]
+    taken = lots <= lots[order[min(int(enough), len(order) - 1)]]
     opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
     return np.cumsum(opened - closed)[:-1] > 0

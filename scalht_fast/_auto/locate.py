@@ -43,7 +43,7 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, setting: 
     while True:
         some = subset(observations, samples, unexplained)
         search = setting.search(some, budget=search_budget(some, setting))
-        poles = setting.with_pinned(poles, some.length)
+        poles = None if poles is None else setting.with_pinned(poles, some.length)
         fit = search.grown(poles, setting.most_poles(some), setting.rank or 0)
         if search.exhausted and not search.exact(fit):
             return Located(fit, False, gave_up=True)

@@ -33,7 +33,7 @@ def find_outliers(
         if kept.energy == 0:
             return np.zeros_like(flags), poles
         search = setting.search(kept, budget=search_budget(kept, setting))
-        poles = setting.with_pinned(poles, kept.length)
+        poles = None if poles is None else setting.with_pinned(poles, kept.length)
         fit = search.grown(poles, setting.most_poles(kept), setting.rank or 0)
         search = setting.search(kept)
         fit = _without_spike_poles(search, _without_private_poles(search, fit))

@@ -11,6 +11,7 @@ from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
 from .._models.waveforms import clip_growth
+from .._poles.fitter import PoleFit
 from .._poles.lobes import side_lobes
 from .._poles.significance import spare_samples
 from .._poles.whiteness import is_white
@@ -36,7 +37,7 @@ class Found(NamedTuple):
     located: Located  # In the units of `scaling`.
     scaling: Scaling
     white: bool = False
-    rivals: tuple = ()
+    rivals: tuple[PoleFit, ...] = ()
 
 
 def run_auto(observations: Observations, start: Model | None, setting: Setting) -> Outcome:
@@ -60,15 +61,12 @@ def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting)
     centred = replace(setting, centred=offsets is not None)
 
     found = _find(observations, poles, Scaling(offsets), centred)
-    if found.located.exact and not (result := _finish(observations, found, centred)):
-        # What looked like a repeated pole was none.
+    result = _finish(observations, found, centred)
+    if result is None and found.located.exact:  # What looked like a repeated pole was none.
         centred = replace(centred, expects_repeats=False)
         found = _find(observations, found.located.fit.poles, found.scaling, centred)
-    if (
-        result := result
-        if found.located.exact and centred.expects_repeats
-        else _finish(observations, found, centred)
-    ):
+        result = _finish(observations, found, centred)
+    if result is not None:
         return result
 
     trusted = setting.rank is not None or (found.white and not found.located.gave_up)
@@ -78,7 +76,7 @@ def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting)
     else:
         result = finish_with_poles(observations, lines, setting)
 
-    if found.located.gave_up and result.skill is not None and result.skill < _NEARLY_EXACT:
+    if not trusted and found.located.gave_up and (result.skill or 1) < _NEARLY_EXACT:
         # Very many sinusoids look like a background until most of them have been found.
         harder = replace(centred, effort=_SECOND_EFFORT)
         found = _find(observations, result.model.poles, Scaling(offsets), harder)
@@ -126,7 +124,7 @@ def _find_in(
     if located.exact:
         return Found(located, scaling)
 
-    rivals: tuple = ()
+    rivals: tuple[PoleFit, ...] = ()
     if len(lobes := side_lobes(scaled, setting.team)):
         setting.monitor.enter("aliases")
         search = setting.search(scaled, budget=10 * search_budget(scaled, setting))
@@ -135,8 +133,13 @@ def _find_in(
         )
         exact, rivals = search.exact(fit), tuple(others)
         located = Located(fit, exact, not exact and stands_out(search, fit, setting))
-    white = located.exact or is_white(located.fit.misfit(), located.fit.rank)
+    white = located.exact or is_white(located.fit.misfit(), located.fit.poles)
     return Found(located, scaling, white, rivals)
+
+
+def _is_well_determined(fit: PoleFit) -> bool:
+    spare = spare_samples(fit.observations, fit.rank)
+    return spare >= max(_ENOUGH_TO_JUDGE, fit.observations.size / 3)
 
 
 def _finish(observations: Observations, found: Found, setting: Setting) -> Outcome | None:
@@ -154,6 +157,6 @@ def _finish(observations: Observations, found: Found, setting: Setting) -> Outco
         return result._replace(model=model, squares=None, levels=scaling.levels)
     if setting.monitor.halted:
         fit = setting.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
-    elif not (found.white and located.clear) or spare_samples(observations, fit.rank) < max(_ENOUGH_TO_JUDGE, observations.size / 3):
+    elif not (found.white and located.clear and _is_well_determined(fit)):
         return None
     return finish_white(observations, Choice(fit, list(found.rivals)), scaling, setting)

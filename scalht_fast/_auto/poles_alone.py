@@ -38,8 +38,8 @@ def finish_with_poles(
         best = [*ridge_path(train, setting.rank or 1, setting)][-1][0]
     if lines is not None:
         own = with_own_levels(lines, train, setting).refitted(train, setting, steady=False)
-        errors = [held_out_error(fold.test, each) for fold in folds for each in (own, best)]
-        if not errors or errors[0] < errors[1] + _SIMPLER:
+        scores = [held_out_error(fold.test, each) for fold in folds for each in (own, best)]
+        if not scores or scores[0] < scores[1] + _SIMPLER:
             best = own
 
     missed = inflation = None

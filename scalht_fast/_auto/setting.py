@@ -58,9 +58,9 @@ class Setting:
         poles = start.poles_for(observations.real)
         return clip_growth(poles, observations.length, self.options.damped)
 
-    def with_pinned(self, poles: np.ndarray | None, length: int) -> np.ndarray | None:
+    def with_pinned(self, poles: np.ndarray, length: int) -> np.ndarray:
         """The pinned poles, in place of any of these that lie on them."""
-        if poles is None or not len(self.pinned):
+        if not len(self.pinned):
             return poles
         apart = abs(poles[:, None] - self.pinned).min(axis=1) > 0.2 / length
         return np.concatenate([self.pinned, poles[apart]])

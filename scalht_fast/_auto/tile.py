@@ -12,7 +12,6 @@ from .experts import (
     CROWD,
     CROWD_ALONE,
     EXPERTS,
-    LINES,
     LINES_ALONE,
     SHORT,
     Brief,
@@ -37,7 +36,6 @@ class Recipe(NamedTuple):
     inflation: np.ndarray  # Of each channel's variances.
     missed: np.ndarray  # Each channel's mean squared error on them, over its variance.
     crowd: int  # The rank at which the crowd of poles did best.
-    channels: np.ndarray | None = None  # Marks those that it is for, among the caller's.
 
 
 class Filled(NamedTuple):
@@ -63,7 +61,7 @@ def fill_tile(
     if recipe is None:
         recipe, panels, account = _tried(record, lines, setting)
     else:
-        wanted = frozenset(np.flatnonzero(recipe.weights.any(axis=0)).tolist())
+        wanted = frozenset(_busy(recipe.weights))
         guesses = consult(record, None, Brief(wanted, lines, recipe.crowd), setting)
         if not wanted <= guesses.keys():  # Its lines have gone, so the recipe is out of date.
             recipe, panels, account = _tried(record, lines, setting)
@@ -77,7 +75,7 @@ def fill_tile(
     spread = np.mean(spreads, axis=0) * recipe.inflation[record.gaps.rows]
     variance.reshape(-1)[record.gaps.places] = spread
     noise = np.zeros(len(weights))
-    for expert in np.flatnonzero(weights.any(axis=0)):
+    for expert in _busy(weights):
         part, power = panels[0][expert].noise(record)
         signal.reshape(-1)[record.samples.places] -= weights[record.samples.rows, expert] * part
         noise += weights[:, expert] * power
@@ -89,11 +87,15 @@ def fill_tile(
     return Filled(signal, variance * variances[:, None], noise * variances, model, recipe)
 
 
+def _busy(weights: np.ndarray) -> list[int]:
+    return [expert for expert in EXPERTS if weights[:, expert].any()]
+
+
 def _mixed(
     panel: dict[int, Guess], weights: np.ndarray, record: Record
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance of the mixture, in the record's gaps."""
-    gaps, busy = record.gaps, np.flatnonzero(weights.any(axis=0))
+    gaps, busy = record.gaps, _busy(weights)
     shares = weights[:, busy].T[:, gaps.rows]
     fills = np.array([panel[expert].fill.reshape(-1)[gaps.places] for expert in busy])
     variances = np.array([panel[expert].variance(record) for expert in busy])
@@ -146,16 +148,7 @@ def _tried(
     with_crowd = min(scores.pop(CROWD), scores.pop(CROWD_ALONE))
     crowded = setting.rank is None and with_crowd < _CLEARLY_BETTER * min(scores.values())
     account = CROWD_ALONE if crowded else LINES_ALONE
-    if DEBUG:
-        print(
-            "   ",
-            {k: round(float(np.sqrt(squared(e).mean())), 4) for k, e in zip(present, errors)},
-            weights.mean(0).round(2),
-            crowd.fit.rank,
-            LINES in present and panels[0][LINES].sinusoids.fit.rank,
-            recipe.inflation.mean().round(2),
-        )
-    busy = set(np.flatnonzero(weights.any(axis=0)).tolist())
+    busy = set(_busy(weights))
     panels = [
         revised(
             {k: panel[k] for k in panel if k in busy or (k == account and panel is panels[0])},
@@ -166,9 +159,6 @@ def _tried(
         for panel in panels
     ]
     return recipe, panels, _model_of(panels[0].get(account), setting)
-
-
-DEBUG = False
 
 
 def _errors(fold: Fold, panel: dict[int, Guess], experts: list[int]) -> np.ndarray:

@@ -18,7 +18,7 @@ from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
 from .lasting import lasting_sinusoids, with_all_channels
 from .setting import Setting
-from .tile import Filled, Recipe, fill_tile
+from .tile import Recipe, fill_tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _WINDOW = 8192  # Samples: enough to learn the longest filter, and few enough to follow drift.
@@ -33,6 +33,14 @@ class Tile(NamedTuple):
     channels: slice
     times: slice  # The columns that it fills.
     reach: slice  # Those that it reads.
+
+
+class Learnt(NamedTuple):
+    """What filling a tile has shown."""
+
+    lively: np.ndarray  # Marks the channels that vary in it. The rest is about those alone.
+    recipe: Recipe | None
+    model: PoleModel | None
 
 
 def has_room_for_a_grid(observations: Observations) -> bool:
@@ -103,8 +111,8 @@ class _Canvas:
         self._sums: dict[tuple[int, int], tuple[slice, np.ndarray]] = {}
 
     def fill(
-        self, tile: Tile, lines: np.ndarray | None, recipe: Recipe | None, setting: Setting
-    ) -> Filled:
+        self, tile: Tile, lines: np.ndarray | None, before: Learnt | None, setting: Setting
+    ) -> Learnt:
         part = self.observations.window(tile.reach, tile.channels)
         if self.base is not None:
             base = _on_grid(self.base, tile.channels, tile.reach, part.real)
@@ -116,15 +124,14 @@ class _Canvas:
         unknown = np.where(part.counts < FEWEST_SAMPLES, self.swings[tile.channels] ** 2, 0.0)
         missing = part.missing()
         variance, noise, missed = missing * unknown[:, None], np.zeros_like(unknown), unknown
-        filled = Filled(signal, variance, noise, None, recipe)
+        learnt = Learnt(lively, None, None)
         if lively.any():
-            if recipe is not None and not np.array_equal(lively, recipe.channels):
-                recipe = None
+            recipe = before.recipe if before and np.array_equal(lively, before.lively) else None
             some = part if lively.all() else part.take_channels(np.flatnonzero(lively))
             filled = fill_tile(some, lines, recipe, setting)
-            filled = filled._replace(recipe=filled.recipe._replace(channels=lively))
             signal[lively], variance[lively], noise[lively] = filled[:3]
             missed[lively] = filled.recipe.missed * variances[lively]
+            learnt = Learnt(lively, filled.recipe, filled.model)
 
         inside = slice(tile.times.start - tile.reach.start, tile.times.stop - tile.reach.start)
         self.values[tile.channels, tile.times] = signal[:, inside]
@@ -137,7 +144,7 @@ class _Canvas:
         counts = seen.sum(axis=1)
         sums = np.array([squares, noise * counts, missed * counts])
         self._sums[tile.channels.start, tile.times.start] = tile.channels, sums
-        return filled._replace(signal=None, variance=None)
+        return learnt
 
     def outcome(self, model: PoleModel) -> outcome.Outcome:
         observations = self.observations
@@ -164,19 +171,19 @@ def _fill_all(
     canvas: _Canvas,
     tiles: list[Tile],
     lines: np.ndarray | None,
-    recipe: Recipe | None,
+    before: Learnt | None,
     setting: Setting,
-) -> list[Filled]:
+) -> list[Learnt]:
     """One tile has the team and the monitor to itself. Several get a thread each."""
     if len(tiles) == 1 and canvas.base is None:
-        return [canvas.fill(tiles[0], lines, recipe, setting)]
+        return [canvas.fill(tiles[0], lines, before, setting)]
     team, done = setting.team, []
     for first in range(0, len(tiles), team.threads):
         calls = []
         for tile in tiles[first : first + team.threads]:
             own = replace(setting, team=Team(), monitor=Monitor())
             own = own.with_options(seed=int(setting.rng.integers(1 << 62)))
-            calls.append(partial(canvas.fill, tile, lines, recipe, own))
+            calls.append(partial(canvas.fill, tile, lines, before, own))
         done += team.run(calls)
         setting.monitor.advance(len(calls))
     return done
@@ -191,5 +198,5 @@ def _fill_in_windows(canvas: _Canvas, tiles: list[list[Tile]], setting: Setting)
             sizes = [canvas.observations.window(tile.times, tile.channels).size for tile in group]
             usable = np.array(sizes) >= max(sizes) / 2
             pilot = group.pop(int(np.argmin(np.where(usable, sizes, np.inf))))
-            (filled,) = _fill_all(canvas, [pilot], None, None, setting)
-            _fill_all(canvas, group, None, filled.recipe, setting)
+            (learnt,) = _fill_all(canvas, [pilot], None, None, setting)
+            _fill_all(canvas, group, None, learnt, setting)

@@ -16,15 +16,15 @@ _STRETCHES = 8
 _UNEVEN = 2.0  # The loudest stretch's power over the mean.
 
 
-def is_white(misfit: Observations, rank: int) -> bool:
+def is_white(misfit: Observations, poles: np.ndarray) -> bool:
     """Uncorrelated in time and across channels, and about as loud throughout.
 
-    The fit of `rank` poles leaves some correlation of its own, which is allowed for.
+    The fit of `poles` leaves some correlation of its own, which is allowed for.
     """
-    return _white_in_time(misfit, rank) and _steady(misfit) and _independent(misfit)
+    return _white_in_time(misfit, poles) and _steady(misfit) and _independent(misfit, len(poles))
 
 
-def _white_in_time(misfit: Observations, rank: int) -> bool:
+def _white_in_time(misfit: Observations, poles: np.ndarray) -> bool:
     shape = misfit.channels, _LAGS[-1] + 1
     sums, pairs = np.zeros(shape, complex), np.zeros(shape)
     add_short_lags.bind(misfit.starts, misfit.cols, misfit.values, sums, pairs)()
@@ -38,10 +38,14 @@ def _white_in_time(misfit: Observations, rank: int) -> bool:
     def up_to_each_lag(terms: np.ndarray) -> np.ndarray:
         return np.cumsum(terms, axis=1)[:, _LAGS - 1]
 
+    # A projection on the waveforms leaves about this correlation, times the spare samples.
+    echo = np.exp(np.arange(1, shape[1])[:, None] * (1j * poles.imag - abs(poles.real))).sum(axis=1)
+    spare = np.maximum(counts - len(poles), 1)[:, None]
+    allowed = up_to_each_lag(pairs * ((3 * squared(echo) + len(poles)) / spare**2))
     lags = up_to_each_lag(pairs > 0)
-    allowed = _NOT_WORTH_IT + 2 * rank * (_LAGS + rank) / counts[:, None] ** 2
-    allowed *= up_to_each_lag(pairs) / np.maximum(lags, 1)
-    looks = np.full((len(sums), 1), _SIGMAS**2 / 2 + math.log(misfit.channels) + 2)
+    allowed += _NOT_WORTH_IT * up_to_each_lag(pairs) / np.maximum(lags, 1)
+    # One channel has few pairs, whose products have heavier tails than a Gaussian.
+    looks = np.full((len(sums), 1), _SIGMAS**2 + 2 * math.log(misfit.channels))
     looks[0] = _SIGMAS**2 / 2
     return bool((up_to_each_lag(sizes) <= _by_chance(lags, looks, misfit.real) + allowed).all())
 
@@ -59,7 +63,7 @@ def _steady(misfit: Observations) -> bool:
     return bool((power * misfit.size <= misfit.energy * np.maximum(chance, _UNEVEN * counts)).all())
 
 
-def _independent(misfit: Observations) -> bool:
+def _independent(misfit: Observations, rank: int) -> bool:
     if misfit.channels == 1:
         return True
     if misfit.channels > _PAIRED_CHANNELS or misfit.length > _PAIRED_COLUMNS:
@@ -70,7 +74,8 @@ def _independent(misfit: Observations) -> bool:
     products, pairs = grid @ grid.conj().T, seen @ seen.T
     power = products.diagonal().real / np.maximum(misfit.counts, 1)
     np.fill_diagonal(pairs, 0)
-    sizes = squared(products) / np.maximum(pairs * np.outer(power, power), 1e-300) * (pairs > 0)
+    sizes = squared(products) * (pairs > 0) / np.maximum(pairs * np.outer(power, power), 1e-300)
+    sizes *= max(1 - rank * misfit.channels / misfit.size, 0)  # Fewer free samples agree more.
     terms = np.count_nonzero(pairs) / 2
     allowed = _NOT_WORTH_IT * pairs.sum() / misfit.channels + 0.1 * terms
     # A duplicate shows in one pair, and noise that all channels share in the sum.

@@ -70,7 +70,7 @@ def restored(state: dict[str, Any]) -> Contents:
         return _from_format_0(state)
     if state["format"] > FORMAT:
         raise ValueError(
-            f"this result was stored by scalht-fast {state.get('written_by', 'of a later version')} "
+            f"this result was stored by scalht-fast {state.get('written_by', '(a later one)')} "
             f"in format {state['format']}, and {__version__} reads formats up to {FORMAT}; upgrade "
             "scalht-fast to open it"
         )

@@ -87,7 +87,7 @@ def _fit(values: np.ndarray, array: LinearArray, sources: int | None) -> _Fit:
     # A record holds at most half its length in poles, so a short array gets empty places.
     shape = len(values), max(array.length, 2 * (sources or 0))
     samples = Samples(rows, array.positions[sensors], values[rows, sensors], shape)
-    result = solve(samples, sources, damped=False)
+    result = solve(samples, sources, damped=False, background=False)
     modes = result.modes()
     frequencies = modes.frequency[~modes.insignificant] if sources is None else modes.frequency
     return _Fit(frequencies, result.warnings)
