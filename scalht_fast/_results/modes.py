@@ -1,34 +1,33 @@
-"""The sinusoids in a fitted model."""
+"""The table of the modes in a recording."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._errors import ReliabilityWarning
 from .._extras import require
-from .._inputs.observations import Observations, squared
 from .._inputs.options import check_positive
-from .._models.conjugates import on_real_axis
-from .._models.poles import Model, PoleModel
-from .._models.waveforms import envelopes
-from .._poles.fitter import PoleFit
-from .._poles.ridge import with_ridge
-from .._poles.search import NEGLIGIBLE, Search
-from .._poles.significance import chance_gain
-from .._poles.uncertainty import standard_errors
-from .._runtime.monitor import Monitor
-from .._runtime.threads import Team, serial_blas
+from .._runtime.memory import require_memory
 from .modal.fitted import Fitted
+from .modal.printing import table_text
 
-_NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
-_FLAGS = ("growing", "insignificant")
+NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
+FLAGS = ("growing", "insignificant", "driven", "trend")
+_COLUMNS = (*NUMBERS, *FLAGS, "amplitude", "onset")
+_FORMAT = 1
+_TERMS_AT_ONCE = 1 << 20
+_UNSET: Any = None  # Filled in to suit the number of rows.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes:
-    """Channel l is Σ_k amplitude[l, k] exp((2πi frequency[k] − damping[k]) t), with t = 0 first.
+    """Channel l is Σ_k amplitude[l, k] exp((2πi frequency[k] − damping[k]) (t − onset[k])).
 
-    For real data it is the real part of that sum, and each conjugate pair is one mode.
+    The first sample is at t = 0. For real data it is the real part of that sum, and each
+    conjugate pair is one mode. ``modes[selection]`` picks rows as it would from an array.
 
     Attributes
     ----------
@@ -39,15 +38,22 @@ class Modes:
     amplitude : ndarray
         Complex, channels × modes.
     frequency_std, damping_std : ndarray
-        Standard errors, assuming white noise of one level.
+        Standard errors, from the background's strength at each mode.
     damping_ratio : ndarray
-        damping / √(damping² + (2π frequency)²), or 0 for a constant.
+        damping / √(damping² + (2π frequency)²), or 0 for a trend.
     energy_share : ndarray
-        Each mode's energy on the record, over the sum of them all.
+        Each mode's energy on the record, over the sum of them all. A trend has none.
     growing : ndarray of bool
-        The damping is negative by more than three standard errors.
+        The damping is negative by more than the background can explain.
     insignificant : ndarray of bool
-        The mode explains no more than noise could.
+        The mode explains no more than the background could.
+    driven : ndarray of bool
+        Noise keeps the mode ringing, or its line wanders, so it has no fixed phase. `amplitude`
+        is then its shape, at the size of a steady sinusoid of the same power.
+    trend : ndarray of bool
+        An offset or a drift.
+    onset : ndarray
+        The time at which the mode starts; 0 unless a quiet lead-in comes first.
     """
 
     frequency: np.ndarray
@@ -59,96 +65,146 @@ class Modes:
     energy_share: np.ndarray
     growing: np.ndarray
     insignificant: np.ndarray
+    driven: np.ndarray = field(default=_UNSET, kw_only=True)
+    trend: np.ndarray = field(default=_UNSET, kw_only=True)
+    onset: np.ndarray = field(default=_UNSET, kw_only=True)
+    _real: bool | None = field(default=None, kw_only=True)  # None: it was not recorded.
+    _time_unit: str | None = field(default=None, kw_only=True)
+    # The poles, amplitudes and onsets that the one trend row stands for, if it drifts.
+    _drift: tuple[np.ndarray, ...] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, kind in (("driven", bool), ("trend", bool), ("onset", float)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.zeros(len(self), kind))
 
     def __len__(self) -> int:
         return len(self.frequency)
 
+    def __getitem__(self, selection: Any) -> "Modes":
+        """The rows that an index, a slice, a list of indices or a boolean mask picks."""
+        if isinstance(selection, str | tuple) or selection is None:
+            raise TypeError(
+                f"pick modes by an index, a slice, a list or a mask, not by {selection!r}; "
+                "a column is an attribute, such as modes.frequency"
+            )
+        rows = np.atleast_1d(np.arange(len(self))[selection])
+        if rows.ndim != 1:
+            raise IndexError(f"a selection of modes must be 1-D; got shape {rows.shape}")
+        return replace(self, **{name: getattr(self, name)[..., rows] for name in _COLUMNS})
+
+    def evaluate(self, t: ArrayLike) -> np.ndarray:
+        """The sum of these modes at the times `t`, as channels × times.
+
+        Times count from the first sample, in the units of `sample_rate`, and may lie between or
+        beyond the samples. A `driven` mode has no fixed phase and adds nothing.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scalht_fast import complete
+        >>> t = np.arange(200) / 1000
+        >>> slow = np.exp(-9 * t) * np.sin(2 * np.pi * 17 * t)
+        >>> data = slow + np.cos(2 * np.pi * 50 * t)
+        >>> modes = complete(data).modes(1000)
+        >>> np.allclose(data - modes[abs(modes.frequency - 50) < 1].evaluate(t), slow)
+        True
+        """
+        times = np.asarray(t)
+        if times.dtype.kind not in "iuf":
+            raise TypeError(
+                f"t must be real numbers, counted from the first sample; got {times.dtype}"
+            )
+        if not np.isfinite(times).all():
+            raise ValueError("t must be finite")
+        channels = len(self.amplitude)
+        require_memory(16.0 * channels * times.size, "the sum of the modes", "pass fewer times")
+        poles, amplitude, onsets = self._terms()
+        total = np.empty((channels, times.size), float if self._real else complex)
+        step = max(_TERMS_AT_ONCE // max(len(poles), channels), 1)
+        for first in range(0, times.size, step):
+            since = times.flat[first : first + step] - onsets[:, None]
+            waiting = (since < 0) & (onsets[:, None] > 0)
+            with np.errstate(over="ignore", invalid="ignore"):
+                waves = np.where(waiting, 0, np.exp(poles[:, None] * since))
+            if not np.isfinite(waves).all():
+                raise ValueError("a mode overflows at these times; pass times nearer the record")
+            part = amplitude @ waves
+            total[:, first : first + step] = part.real if self._real else part
+        return total.reshape(channels, *times.shape)
+
+    def _terms(self) -> tuple[np.ndarray, ...]:
+        own = (2j * np.pi * self.frequency - self.damping), self.amplitude, self.onset
+        if self._drift is None or not self.trend.any():
+            return tuple(column[..., ~self.driven] for column in own)
+        plain = ~(self.driven | self.trend)
+        return tuple(
+            np.concatenate([column[..., plain], drift], axis=-1)
+            for column, drift in zip(own, self._drift, strict=True)
+        )
+
     def to_dataframe(self) -> Any:
         """One row a mode. Its `rms_amplitude` is taken over the channels."""
-        columns = self._columns() | {name: getattr(self, name) for name in _FLAGS}
-        return require("pandas", "pandas").DataFrame(columns).rename_axis("mode")
+        return require("pandas", "pandas").DataFrame(self._columns()).rename_axis("mode")
 
     def _columns(self) -> dict[str, np.ndarray]:
         sizes = abs(self.amplitude[~np.isnan(self.amplitude).any(axis=1)])
         overall = np.hypot.reduce(sizes, axis=0) / len(sizes) ** 0.5
-        return {name: getattr(self, name) for name in _NUMBERS} | {"rms_amplitude": overall}
+        numbers = {name: getattr(self, name) for name in NUMBERS} | {"rms_amplitude": overall}
+        return numbers | {name: getattr(self, name) for name in (*FLAGS, "onset")}
 
     def __repr__(self) -> str:
-        columns = self._columns()
-        digits = {"frequency": 7, "frequency_std": 2, "damping_std": 2}
-        lines = ["mode  " + "  ".join(f"{name:>13}" for name in columns) + "  flags"]
-        for mode in range(len(self)):
-            cells = (
-                f"{values[mode]:13.{digits.get(name, 4)}g}" for name, values in columns.items()
+        return table_text(self._columns(), FLAGS, self._time_unit)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _FORMAT} | {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("format", 0) > _FORMAT:
+            raise ValueError(
+                "these modes were stored by a later version of scalht-fast; upgrade to open them"
             )
-            flags = ", ".join(name for name in _FLAGS if getattr(self, name)[mode])
-            lines.append(f"{mode:4}  {'  '.join(cells)}  {flags}".rstrip())
-        return "\n".join(lines)
+        vars(self).update({each.name: state.get(each.name) for each in fields(self)})
+        self.__post_init__()
+
+
+Modes.__module__ = "scalht_fast"  # So that pickles name no private module.
 
 
 def find_modes(fitted: Fitted, sample_rate: float | None) -> Modes:
     """`sample_rate` is None if the caller gave none."""
-    observations, orientation, model = fitted.observations, fitted.orientation, fitted.model
-    levels, damped = fitted.levels, fitted.damped
-    sample_rate = 1.0 if sample_rate is None else sample_rate
-    check_positive(sample_rate, "sample_rate")
-    if observations.energy == 0 or model.rank == 0:
-        none, flags = np.zeros(0), np.zeros(0, bool)
-        silent = np.zeros((orientation.channels, 0), complex)
-        return Modes(none, none, silent, none, none, none, none, flags, flags)
-    if levels is not None:
-        observations = observations.divided(levels)
-    with serial_blas(), np.errstate(all="ignore"):
-        fit = _pole_fit(observations, model, damped)
-        damping_std, angle_std = standard_errors(fit, damped)
-        chance = np.expm1(chance_gain(observations, max(fit.rank - 2, 0))) * fit.squares
-        if fit.ridge is not None:  # The ridge shrinks what chance gains as it shrinks the worth.
-            chance *= 1 - np.einsum("jk,kj->j", fit.ridge, fit.covariance).real / len(
-                fit.amplitudes
-            )
-        # A prior that ties a spare pole's amplitudes to a strong one's would lend it worth.
-        worth = np.minimum(fit.worth, observations.counts @ squared(fit.amplitudes))
-        insignificant = ~(worth > np.maximum(chance, NEGLIGIBLE**2 * observations.energy))
+    from .modal.table import table_of  # A fill that asks for no modes need not load it.
 
-    poles, length = fit.poles, observations.length
-    frequency, copies = poles.imag / (2 * np.pi), np.ones(fit.rank)
-    mixing = fit.model().scaled(1.0 if levels is None else levels).mixing
-    if isinstance(model, PoleModel):  # Its thin channels have had a better guess than the refit's.
-        mixing = model.mixing
-    if observations.real:
-        alone = on_real_axis(poles)
-        frequency, copies = np.where(alone, abs(frequency), frequency), np.where(alone, 1, 2)
-        mixing = np.where(alone, mixing.real, mixing)
-    else:
-        frequency[frequency >= 0.5] -= 1
-    order = np.argsort(frequency, kind="stable")
-    order = order[frequency[order] >= 0] if observations.real else order
-    amplitude = mixing * (copies / envelopes(poles, length)[0]) * orientation.unit
-    energy = (squared(mixing).sum(axis=0) * copies)[order]
-    damping, doubt = 0.0 - poles.real, np.maximum(3 * damping_std, 1e-6 / length)
-    constant = abs(poles) <= doubt
+    rate = 1.0 if sample_rate is None else sample_rate
+    check_positive(rate, "sample_rate")
+    orientation = fitted.orientation
+    rows, drift, doubts = table_of(fitted)
+    for doubt in doubts:
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=3)
+
+    frequency = rows.poles.imag / (2 * np.pi)
+    frequency = frequency if orientation.real else frequency - np.floor(frequency + 0.5)
+    order = np.lexsort((-rows.poles.real, ~rows.trend, frequency))
+    rows, frequency = rows.only(order), frequency[order]
+    damping, energy = 0.0 - rows.poles.real, np.where(rows.trend, 0.0, rows.energies)
+
+    def presented(amplitudes: np.ndarray) -> np.ndarray:
+        return orientation.all_channels(amplitudes * orientation.unit)
+
     return Modes(
-        frequency=frequency[order] * sample_rate,
-        damping=damping[order] * sample_rate,
-        amplitude=orientation.all_channels(amplitude[:, order]),
-        frequency_std=angle_std[order] * (sample_rate / (2 * np.pi)),
-        damping_std=damping_std[order] * sample_rate,
-        damping_ratio=np.divide(damping, abs(poles), out=np.zeros(fit.rank), where=~constant)[
-            order
-        ],
+        frequency=frequency * rate,
+        damping=damping * rate,
+        amplitude=presented(rows.amplitudes),
+        frequency_std=rows.errors[1] * (rate / (2 * np.pi)),
+        damping_std=rows.errors[0] * rate,
+        damping_ratio=np.divide(damping, abs(rows.poles), np.zeros(len(order)), where=~rows.trend),
         energy_share=energy / max(energy.sum(), 1e-300),
-        growing=(damping < -doubt)[order],
-        insignificant=insignificant[order],
+        growing=rows.growing & ~rows.trend & ~rows.insignificant,
+        insignificant=rows.insignificant,
+        driven=rows.driven,
+        trend=rows.trend,
+        onset=rows.onsets / rate,
+        _real=orientation.real,
+        _time_unit="sample" if rate == 1 else None,
+        _drift=drift and (drift.poles * rate, presented(drift.amplitudes), drift.onsets / rate),
     )
-
-
-def _pole_fit(observations: Observations, model: Model, damped: bool) -> PoleFit:
-    """The model's poles with their curvature. Those read off a tensor are refined first."""
-    search = Search(observations, damped, 1e-15 * observations.length, Team(), Monitor())
-    if isinstance(model, PoleModel):
-        return search.fitter(model.poles, model.ridge)
-    fit = search.fitter(model.poles_for(observations.real))
-    if not search.exact(fit):
-        fit = search.continued(with_ridge(search.fitter, fit, 3, slopes=True))
-        fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True))
-    return fit

@@ -1,0 +1,236 @@
+"""Resonances that noise keeps ringing, and lines that wander: humps in what the lines leave."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import fdtrc
+
+from ..._inputs.observations import squared
+from .level import apart
+from .lines import Lines
+from .peak_fit import Band, PeakFit, band_shape, fit_peaks, resonance_shape
+from .spectra import Spectra
+
+_MOST_TRIED = 40
+_PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and chance so seldom.
+_HALF_WIDTHS, _FEWEST_BINS, _MOST_CELLS = 12, 32, 256  # The band on each side of a peak.
+_MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
+_SHARP_RATIO = 0.025  # One with a lower ratio is a line of some kind, whatever its shape.
+_DECISIVE = 3.0  # In log-likelihood.
+_LUCKY = 8.0  # A driven resonance puts at most this many times its mean level into one line.
+
+
+class Resonance(NamedTuple):
+    pole: complex
+    power: float  # The variance of its complex coordinate.
+    shape: np.ndarray  # Of unit norm.
+    errors: tuple[float, float]  # Of the pole's real and imaginary part.
+
+    @property
+    def start(self) -> list[float]:
+        return [np.log(self.power), np.log(-self.pole.real), self.pole.imag]
+
+
+def with_resonances(lines: Lines) -> tuple[Lines, list[Resonance]]:
+    """A peak is one row: either its line or its hump, whichever accounts for the other."""
+    if not lines.record.damped:
+        return lines, []
+    found = _resonances(lines.spectra)
+    for _ in range(3):
+        lucky = np.zeros(len(lines), bool)
+        for resonance in found:
+            lucky |= _on_peak(lines, resonance) & (lines.worth < _LUCKY * _gains(lines, resonance))
+        if not (lucky := lucky & ~lines.held).any():
+            break
+        lines = lines.only(~lucky).refined(lines.poles.imag[lucky])
+        found = _resonances(lines.spectra)
+    return lines, [resonance for resonance in found if not _is_skirt(lines, resonance)]
+
+
+def coordinate(spectra: Spectra, resonance: Resonance) -> np.ndarray:
+    """The resonance's complex motion in time, up to a scale."""
+    spectrum = fft.fft(resonance.shape.conj() @ spectra.grid, fft.next_fast_len(spectra.length))
+    offsets = apart(2 * np.pi * fft.fftfreq(len(spectrum)), resonance.pole.imag)
+    width = 2 * (np.pi / spectra.length - resonance.pole.real)
+    return fft.ifft(spectrum / (1 + (offsets / width) ** 4))[: spectra.length]
+
+
+def _on_peak(lines: Lines, resonance: Resonance) -> np.ndarray:
+    widths = abs(lines.poles.real) - resonance.pole.real + 2 * np.pi / lines.record.length
+    return apart(lines.poles.imag, resonance.pole.imag) < 2.5 * widths
+
+
+def _gains(lines: Lines, resonance: Resonance) -> np.ndarray:
+    """What each line would gain, on average, from the resonance alone."""
+    record = lines.record
+    widths = abs(lines.poles.real) - resonance.pole.real + 2 / record.length
+    offsets = apart(lines.poles.imag, resonance.pole.imag)
+    return record.observations.rate * resonance.power * 2 * widths / (widths**2 + offsets**2)
+
+
+def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
+    """Whether the hump is only the wandering of lines that stand on it."""
+    upon = _on_peak(lines, resonance)
+    narrow = -resonance.pole.real < 2 * (abs(lines.poles.real) + 2 * np.pi / lines.record.length)
+    weak = squared(lines.amplitudes[:, upon]).sum() > 2 * resonance.power
+    return bool(weak or (upon & narrow).any())
+
+
+def _resonances(spectra: Spectra) -> list[Resonance]:
+    found: list[Resonance] = []
+    refused: list[complex] = []
+    for pole in _humps(spectra)[:_MOST_TRIED]:
+        if any(apart(np.array(pole.imag), other.imag) < -other.real for other in refused):
+            continue
+        peak = _Peak(spectra, pole, found)
+        if not peak.is_there():
+            continue
+        if peak.is_resonance():
+            found = [*peak.distant, *peak.neighbours(), peak.resonance()]
+        else:
+            refused.append(peak.resonance().pole)
+    # Each is measured again in its own shape, now that all its neighbours are known.
+    for index in reversed(range(len(found))):
+        peak = _Peak(spectra, found[index].pole, found[:index] + found[index + 1 :])
+        found[index : index + 1] = [peak.resonance()] * (peak.is_there() and peak.is_resonance())
+    return found
+
+
+def _humps(spectra: Spectra) -> list[complex]:
+    """Rough poles where the summed spectrum stands above both its flanks, highest first."""
+    view = spectra.view(0.0)
+    bins = view.bins
+    powers = np.interp(np.arange(bins), view.free, view.gain[2 * view.free])
+    if spectra.real:
+        powers[bins // 2 + 1 :] = powers[1 : (bins + 1) // 2][::-1]
+    sums, places = np.cumsum(np.tile(powers, 3)), np.arange(bins) + bins
+    taken, humps = np.zeros(bins, bool), []
+    taken[bins // 2 + 1 :] = spectra.real
+
+    def mean(first: int, last: int) -> np.ndarray:
+        return (sums[places + last] - sums[places + first - 1]) / (last - first + 1)
+
+    for half in 1 << np.arange((bins // 32).bit_length()):
+        top = mean(-half, half)
+        flanks = np.maximum(mean(-6 * half - 2, -2 * half - 1), mean(2 * half + 1, 6 * half + 2))
+        ratio = top / np.maximum(flanks, 1e-14 * sums[-1])
+        freedom = 2 * (2 * half + 1) * view.independence
+        high = np.flatnonzero((ratio > _PROMINENCE) & ~taken)
+        high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
+        for place in high[np.argsort(-top[high], kind="stable")]:
+            around = np.arange(place - 2 * half, place + 2 * half + 1) % bins
+            angle = (
+                2 * np.pi * ((place / bins + 0.5) % 1 - 0.5 if not spectra.real else place / bins)
+            )
+            rate = np.pi * half / bins
+            if not taken[place] and not any(
+                apart(np.array(angle), p.imag) < 4 * rate for _, p in humps
+            ):
+                if rate < _MOST_RATIO * abs(angle):
+                    humps.append((top[place], complex(-rate, angle)))
+                taken[around] = True
+    return [pole for _, pole in sorted(humps, key=lambda hump: -hump[0])]
+
+
+class _Peak:
+    """One hump, seen in the combination of channels that shows it best."""
+
+    def __init__(self, spectra: Spectra, pole: complex, others: list[Resonance]) -> None:
+        self._spectra, self._view, self._others = spectra, spectra.view(0.0), others
+        self._least_rate = 0.5 / spectra.length
+        for _ in range(3):  # The band follows the width, which the band must first show.
+            self._fit_around(pole)
+            before, pole = pole, self.resonance().pole
+            settled = abs(pole - before) < max(-before.real / 2, 2 / spectra.length)
+            if settled or -pole.real > 2 * _MOST_RATIO * abs(pole):
+                break
+
+    def _fit_around(self, pole: complex) -> None:
+        spectra, view, spacing = self._spectra, self._view, 2 * np.pi / self._view.bins
+        reach = max(-_HALF_WIDTHS * pole.real, _FEWEST_BINS * spacing / view.independence)
+        reach = min(reach, max(0.7 * abs(pole.imag), 8 * spacing))
+        angles = pole.imag + (view.free * spacing - pole.imag + np.pi) % (2 * np.pi) - np.pi
+        distances = abs(angles - pole.imag)
+        order = np.argsort(distances, kind="stable")
+        top = view.transform[:, 2 * view.free[order[: 4 + int(-3 * pole.real / spacing)]]]
+        top = top / np.sqrt(np.maximum(spectra.mask.sum(axis=1, keepdims=True), 1))
+        self._shape = _main_direction(top)
+
+        inside = order[: max(np.count_nonzero(distances < reach), 12)]
+        inside = inside[np.argsort(angles[inside])]
+        cell = -(-len(inside) // (2 * _MOST_CELLS))
+        inside = inside[: len(inside) // cell * cell].reshape(-1, cell)
+        spectrum = fft.fft(self._shape.conj() @ spectra.grid, view.bins)
+        weights = fft.rfft(squared(self._shape) @ spectra.mask, 2 * view.bins)
+        pairs = fft.irfft(squared(weights))[: spectra.length]
+        cells, powers = (
+            angles[inside].mean(axis=1),
+            squared(spectrum[view.free[inside]]).mean(axis=1),
+        )
+        self._samples, self._form = pairs[0], resonance_shape(pairs, view.bins, cells)
+
+        self._near, self.distant, starts, far = [], [], [], np.zeros(len(cells))
+        for other in self._others:
+            power = other.power * max(abs(np.vdot(other.shape, self._shape)) ** 2, 1e-3)
+            if cells[0] < other.pole.imag < cells[-1]:
+                self._near.append(other)
+                starts.append([np.log(power), *other.start[1:]])
+            else:
+                self.distant.append(other)
+                far += power * self._form(-other.pole.real, other.pole.imag)[0]
+        powers = np.maximum(powers, 1e-14 * powers.max() + 1e-300)
+        self._band = Band(cells, powers, cell * view.independence, far)
+        power = powers[abs(cells - pole.imag).argsort()[:5]].mean() * -pole.real / (2 * pairs[0])
+        self._starts = np.array([*starts, [np.log(power), np.log(-pole.real), pole.imag]])
+        self._fit = self._fitted([self._form] * len(self._starts), self._starts)
+
+    def _fitted(self, shapes: list, start: np.ndarray) -> PeakFit:
+        return fit_peaks(self._band, shapes, start, self._least_rate)
+
+    def resonance(self) -> Resonance:
+        (power, rate, angle), errors = self._fit.peaks[-1], self._fit.errors[-1]
+        rate = np.exp(rate)
+        return Resonance(
+            complex(-rate, angle), np.exp(power), self._shape, (rate * errors[1], errors[2])
+        )
+
+    def neighbours(self) -> list[Resonance]:
+        """The near ones, at the poles that leave room for this one."""
+        return [
+            other._replace(pole=complex(-np.exp(rate), angle))
+            for other, (_, rate, angle) in zip(self._near, self._fit.peaks, strict=False)
+        ]
+
+    def is_there(self) -> bool:
+        """Whether it beats the best of a record's worth of chance humps, and is a peak apart."""
+        pole, cells = self.resonance().pole, self._band.angles
+        if not cells[0] < pole.imag < cells[-1]:
+            return False
+        for other in self.neighbours():
+            alike = abs(np.vdot(other.shape, self._shape)) ** 2
+            widths = 2 * np.pi / self._spectra.length - pole.real - other.pole.real
+            if abs(pole.imag - other.pole.imag) < widths * (0.5 + alike):
+                return False
+        without = self._fitted([self._form] * len(self._near), self._starts[:-1])
+        return (
+            self._fit.likelihood - without.likelihood > np.log(self._spectra.length) + 2 * _DECISIVE
+        )
+
+    def is_resonance(self) -> bool:
+        pole = self.resonance().pole
+        ratio = -pole.real / abs(pole)
+        if not _SHARP_RATIO < ratio < _MOST_RATIO:
+            return ratio <= _SHARP_RATIO
+        shapes = [*[self._form] * len(self._near), band_shape(self._samples, self._band.angles)]
+        start = self._fit.peaks.copy()
+        start[-1, 1] += 0.5  # The same hump is wider when its sides are steeper.
+        return self._fitted(shapes, start).likelihood < self._fit.likelihood + _DECISIVE
+
+
+def _main_direction(spectra: np.ndarray) -> np.ndarray:
+    """The leading left singular vector, from the smaller of the two Gram matrices."""
+    if len(spectra) <= spectra.shape[1]:
+        return np.linalg.eigh(spectra @ spectra.conj().T)[1][:, -1]
+    direction = spectra @ np.linalg.eigh(spectra.conj().T @ spectra)[1][:, -1]
+    return direction / (np.linalg.norm(direction) or 1.0)

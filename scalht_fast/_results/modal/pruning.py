@@ -1,0 +1,115 @@
+"""Drop the lines that are no more than background, or that only help another to fit its peak.
+
+What a dropped line explained goes back into the background and raises it for the neighbours. So
+the poles that imitate a hump of noise fall one after another, and true lines hold each other up.
+"""
+
+import numpy as np
+
+from ..._inputs.observations import squared
+from .candidates import is_slow
+from .level import apart
+from .lines import Lines
+from .overlap import CANCELLING, OVERLAPPING, chains, overlaps
+
+_SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
+_NEIGHBOURS = 2.5  # Bins. Damped poles this close together can imitate any signal in their band.
+_CROWD = 4
+_IDLE = 1e-4  # A slow pole is kept, as part of the drift, if chance gains as much this seldom.
+
+
+def pruned(lines: Lines) -> Lines:
+    while len(lines):
+        spare = _spare(lines)
+        if not spare.any():
+            simpler = _simpler_near_zero(lines)
+            if simpler is None:
+                break
+            lines = simpler
+        else:
+            lines = lines.only(~spare).refined(lines.poles.imag[spare])
+    return lines
+
+
+def significant(lines: Lines) -> np.ndarray:
+    """A held line was not searched for, so it need only beat the chance of one look."""
+    needed = [
+        level.exceeded(_IDLE) if held else level.threshold(lines.record.length)
+        for level, held in zip(lines.levels, lines.held, strict=True)
+    ]
+    return lines.worth > needed
+
+
+def _spare(lines: Lines) -> np.ndarray:
+    """The lines to drop now. Of close ones only the weakest goes, as the others then gain."""
+    length, poles = lines.record.length, lines.poles
+    drift = is_slow(poles, length) & (abs(poles.real) * length < 10)
+    doubtful = ~significant(lines) & ~drift
+    doubtful |= _helpers(lines)
+    doubtful &= ~lines.held
+    widths = abs(poles.real)
+    close = apart(poles.imag[:, None], poles.imag) < 4 * np.pi / length + widths + widths[:, None]
+    spare = np.zeros(len(lines), bool)
+    for line in np.argsort(lines.worth, kind="stable"):
+        spare[line] = doubtful[line] and not (spare & close[line]).any()
+    return spare
+
+
+def _helpers(lines: Lines) -> np.ndarray:
+    """The weaker of two lines that describe one resonance."""
+    record, poles, length = lines.record, lines.poles, lines.record.length
+    shapes = lines.amplitudes / np.maximum(np.linalg.norm(lines.amplitudes, axis=0), 1e-300)
+    alike, overlap = shapes.conj().T @ shapes, overlaps(poles, length)
+    widths, distances = abs(poles.real), apart(poles.imag[:, None], poles.imag)
+    bin_width, slow = 2 * np.pi / length, is_slow(poles, length)
+    narrower = np.minimum(widths, widths[:, None])
+    near = distances < _NEIGHBOURS * bin_width + 2 * narrower
+    near = (near | (squared(overlap) > OVERLAPPING)) & ~np.eye(len(lines), dtype=bool)
+    near &= ~(slow & slow[:, None]) | (not record.real)
+    if not near.any():
+        return np.zeros(len(lines), bool)
+
+    noise = np.array([level.power for level in lines.levels]) / record.observations.channels
+    doubt = np.sqrt(lines.unit_variances[0] * noise)
+    growing = poles.real > 3 * doubt
+    steady = (widths <= 3 * doubt) & (doubt * length < 1)
+    flat = np.array([level.flat for level in lines.levels])
+    energies, sizes = lines.energies(), np.sqrt(lines.energies())
+
+    def both(flags: np.ndarray) -> np.ndarray:
+        return flags & flags[:, None]
+
+    same = near & (squared(alike) > _SAME_SHAPE)
+    own = energies + energies[:, None]
+    cancel = own > CANCELLING * (own + 2 * np.outer(sizes, sizes) * (alike * overlap).real)
+    # Where the lines leave a hump they are no complete model, and overlap is then enough.
+    overlapping = squared(overlap) > OVERLAPPING
+    blurred = same & (distances < bin_width + 2 * narrower) | (squared(overlap) > 0.9)
+    one_peak = overlapping & (distances < abs(widths - widths[:, None]))
+    swelling = (growing | growing[:, None]) & ~(both(flat) & (steady | steady[:, None]))
+    chain = chains(same & (distances < _NEIGHBOURS * bin_width))
+    crowded = np.bincount(chain)[chain] >= _CROWD
+    twins = same & (one_peak | swelling | both(crowded)) | near & cancel
+    twins = twins & ~both(steady) | near & (blurred | swelling) & ~both(flat)
+    rank = np.where(lines.held, np.inf, energies)
+    return (twins & (rank[:, None] <= rank)).any(axis=1)
+
+
+def _simpler_near_zero(lines: Lines) -> Lines | None:
+    """The lines with one pole fewer near zero frequency, if they fit about as well.
+
+    Slow poles lean on each other, so only a refit shows what one is worth.
+    """
+    record, poles = lines.record, lines.poles
+    slow = np.flatnonzero(is_slow(poles, record.length) & ~lines.held)
+    for line in slow[np.argsort(lines.worth[slow], kind="stable")]:
+        rest = lines.only(np.arange(len(lines)) != line)
+        trials = [rest]
+        if record.real and record.damped and poles[line].imag:
+            rate = np.copysign(max(abs(poles[line].real), 1 / record.length), poles[line].real)
+            trials.append(rest.plus(np.array([rate + 0j])))
+        for trial in (trial.refined(np.zeros(1)) for trial in trials):
+            rise = trial.residual.energy - lines.residual.energy
+            if rise < lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1):
+                return trial
+    return None

@@ -1,0 +1,184 @@
+"""The table's own analysis: lines, driven resonances and a trend, beside a background."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._inputs.observations import Observations, squared
+from ..._models.conjugates import on_real_axis
+from ..._models.waveforms import envelopes
+from ..._poles.fitter import PoleFitter
+from ..._poles.ridge import with_ridge
+from ..._runtime.threads import Team
+from .candidates import affordable_lines, with_candidates
+from .driven import Resonance, coordinate, with_resonances
+from .errors import grows, noise_seen, slope_levels
+from .fitted import Fitted
+from .lines import Lines, Record
+from .onset import confirmed_onset, late_lines, stretch, suspected_onset
+from .overlap import overlaps
+from .pruning import pruned, significant
+from .rows import Rows, Table, Terms
+from .sample import LONGEST, swing_levels
+from .trend import trend_members, trend_stands_out
+
+_MOST_SEEDS = 64
+_HIGH_LOBES = (
+    0.25  # Of the main lobe's power. Gaps that leave such side lobes can mislead a search.
+)
+_QUIETEST = 1e-2  # No channel's noise is taken to be less than this share of the typical one's.
+
+
+class _Found(NamedTuple):
+    lines: Lines
+    scales: np.ndarray  # What the searched channels were divided by.
+    start: int
+
+
+def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
+    """`channels` are searched; all of them get amplitudes."""
+    some = fitted.observations.take_channels(channels)
+    lines, scales, start = _from_onset(fitted, some)
+    lines, resonances = with_resonances(lines)
+    members = trend_members(lines)
+    listed = trend_stands_out(lines, members)
+    if not listed and np.count_nonzero(members) == 1:  # An idle offset blurs a slow decay.
+        lines = lines.only(~members).refined(np.zeros(1))
+        members = np.zeros(len(lines), bool)
+
+    length = lines.record.length
+    whole = Lines(
+        Record(stretch(fitted.observations, start, start + length), fitted.damped),
+        *(lines.poles, lines.held),
+    )
+    mixing = _amplitudes(whole)
+    late = late_lines(some.divided(scales), lines, start) if start else np.zeros(len(lines), bool)
+    rows = _line_rows(lines, mixing, late, start)
+    drift = Terms(*(column[..., members] for column in (rows.poles, rows.amplitudes, rows.onsets)))
+    rows = rows.only(~members)
+    if listed:
+        rows = rows.joined(_trend_row(whole, mixing, members))
+    if resonances:
+        rows = rows.joined(_driven_rows(resonances, lines, whole, mixing, channels, scales))
+    return Table(
+        rows, drift if listed and drift.poles.any() else None, _doubts(fitted, lines, start)
+    )
+
+
+def _from_onset(fitted: Fitted, some: Observations) -> _Found:
+    if start := suspected_onset(some.divided(swing_levels(some))):
+        lines, scales, _ = _lines(fitted, some, start)
+        scaled = some.divided(scales)
+        if onset := confirmed_onset(scaled, lines, start):
+            if onset != start:
+                record = Record(stretch(scaled, onset, onset + LONGEST), fitted.damped)
+                lines = pruned(Lines(record, lines.poles, lines.held).refined())
+            return _Found(lines, scales, onset)
+    return _lines(fitted, some, 0)
+
+
+def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
+    part, scales = stretch(some, start, start + LONGEST), swing_levels(some)
+    held = np.unique(np.append(fitted.known, [0.0] * part.real))
+    held = 1j * (np.unique(abs(held)) if part.real else held)
+    lines = Lines(Record(part.divided(scales), fitted.damped), held, np.ones(len(held), bool))
+    if not start:
+        lines = lines.plus(_seeds(fitted, lines)).refined()
+    lines = with_candidates(lines)
+    if part.channels > 1:  # Only now does each channel's noise show, which is its proper weight.
+        left = lines.residual.channel_sums(squared(lines.residual.values))
+        noise = np.sqrt(left / np.maximum(part.counts - len(lines), 1))
+        scales = scales * np.maximum(noise, _QUIETEST * np.median(noise) + 1e-12)
+        record = Record(part.divided(scales), fitted.damped)
+        lines = with_candidates(Lines(record, lines.poles, lines.held), rounds=1)
+    return _Found(pruned(lines), scales, start)
+
+
+def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
+    """The fill's poles, where it knows more than a periodogram: close pairs, and true lobes."""
+    record = lines.record
+    window = squared(fft.rfft(record.mask.mean(axis=0), 2 * record.length))
+    misleading = window[3:].max(initial=0) > _HIGH_LOBES * window[0]
+    if not fitted.model.rank or not (fitted.white or misleading):
+        return np.zeros(0, complex)
+    poles = fitted.model.poles_for(record.real)
+    poles = poles[(poles.imag >= 0) | on_real_axis(poles)] if record.real else poles
+    poles = poles.real + 1j * abs(poles.imag) if record.real else poles
+    clear = abs(poles[:, None] - lines.poles).min(axis=1, initial=np.inf) > 0.5 / record.length
+    return poles[clear] if len(poles) <= min(_MOST_SEEDS, affordable_lines(record)) else poles[:0]
+
+
+def _amplitudes(whole: Lines) -> np.ndarray:
+    """Channels × lines. Channels with too few samples borrow from the others."""
+    observations = whole.record.observations
+    if not len(whole):
+        return np.zeros((observations.channels, 0), complex)
+    thin, mixing = observations.counts < 2 * whole.fit.rank, whole.amplitudes
+    if thin.any():
+        borrowed = with_ridge(PoleFitter(observations, Team()), whole.fit, 2).amplitudes
+        mixing = np.where(thin[:, None], borrowed[:, : len(whole)], mixing)
+    return np.where(whole.record.real & on_real_axis(whole.poles), mixing.real, mixing)
+
+
+def _line_rows(lines: Lines, mixing: np.ndarray, late: np.ndarray, start: int) -> Rows:
+    record, poles, levels = lines.record, lines.poles, slope_levels(lines)
+    copies, onsets = record.copies(poles), np.where(late, start, 0.0)
+    errors = np.sqrt(lines.unit_variances * noise_seen(levels))
+    at_onset = copies / envelopes(poles, record.length)[0] * np.exp(poles * (onsets - start))
+    return Rows.plain(poles, mixing * at_onset)._replace(
+        errors=errors,
+        energies=squared(mixing).sum(axis=0) * copies,
+        onsets=onsets,
+        growing=grows(poles, errors[0], levels, record.length),
+        insignificant=~significant(lines),
+    )
+
+
+def _trend_row(whole: Lines, mixing: np.ndarray, members: np.ndarray) -> Rows:
+    """Its amplitude is the mean level."""
+    record, poles = whole.record, whole.poles[members]
+    means = overlaps(np.append(0j, poles), record.length)[0, 1:] * record.copies(poles)
+    level = mixing[:, members] @ means
+    row = Rows.plain(np.zeros(1, complex), (level.real + 0j if record.real else level)[:, None])
+    return row._replace(trend=np.ones(1, bool))
+
+
+def _driven_rows(
+    resonances: list[Resonance],
+    lines: Lines,
+    whole: Lines,
+    mixing: np.ndarray,
+    channels: np.ndarray,
+    scales: np.ndarray,
+) -> Rows:
+    """Each channel is regressed on the resonance's motion, and the largest gets phase 0."""
+    residual, real, shapes = whole.residual, whole.record.real, []
+    for resonance in resonances:
+        motion = coordinate(lines.spectra, resonance)[residual.cols]
+        shape = residual.channel_sums(residual.values * motion.conj())
+        shape /= np.maximum(residual.channel_sums(squared(motion)), 1e-300)
+        shape *= np.sqrt(resonance.power) / abs(np.vdot(resonance.shape, shape[channels] / scales))
+        shapes.append(shape * np.exp(-1j * np.angle(shape[abs(shape).argmax()])))
+    amplitudes, copies = np.array(shapes).T, 2 if real else 1
+    poles = np.array([resonance.pole for resonance in resonances])
+    return Rows.plain(poles, amplitudes * copies)._replace(
+        errors=np.array([resonance.errors for resonance in resonances]).T,
+        energies=squared(amplitudes).sum(axis=0) * copies,
+        driven=np.ones(len(poles), bool),
+    )
+
+
+def _doubts(fitted: Fitted, lines: Lines, start: int) -> tuple[str, ...]:
+    doubts, stop = [], start + lines.record.length
+    if stop < fitted.observations.length:
+        doubts.append(
+            f"the modes describe only samples {start} to {stop} of {fitted.observations.length}; "
+            "pass another stretch, or a decimated record, to see the rest"
+        )
+    if len(lines) > 0.8 * (most := affordable_lines(lines.record)):
+        doubts.append(
+            f"the search for modes stops at {most} lines in a record of this size, so weak ones "
+            "may be missing; pass fewer channels or a narrower band"
+        )
+    return tuple(doubts)

@@ -1,0 +1,131 @@
+"""What a residual offers to one more pole, at each frequency and at a ladder of decay rates.
+
+Gaps count as zeros. What they leak is then part of the background, as it is for the fit itself.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..._inputs.observations import Observations, squared
+from ..._runtime.lazy import cached_property
+from .level import Level, apart, independence_of, independent_channels, level_of, nearest, untouched
+
+_SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anything slower.
+_RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
+_LIFETIMES = 4.0  # An envelope is followed for this many time constants.
+_SHORTEST = 8
+_REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
+_CHANNEL_BINS = 32  # The frequencies on which the channels' dependence is measured.
+
+
+def on_grid(observations: Observations, values: np.ndarray | float) -> np.ndarray:
+    """Channels × samples, zero in the gaps."""
+    values = np.real(values) if observations.real else values
+    grid = np.zeros((observations.channels, observations.length), np.result_type(values))
+    grid[observations.rows(), observations.cols] = values
+    return grid
+
+
+class View:
+    """The residual under the envelope exp(−rate t), on a grid of half bins."""
+
+    def __init__(self, spectra: "Spectra", rate: float) -> None:
+        self.rate, self._real, self._length = rate, spectra.real, spectra.length
+        life = math.ceil(min(spectra.length, max(_LIFETIMES / (abs(rate) or 1e-300), _SHORTEST)))
+        envelope = np.exp(-abs(rate) * np.arange(life))
+        part = slice(life) if rate >= 0 else slice(-life, None)
+        envelope = envelope if rate >= 0 else envelope[::-1]
+        weights = spectra.mask[:, part] * envelope**2
+        norms = np.sqrt(np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny))
+        self.bins = fft.next_fast_len(life)
+        self.transform = fft.fft(spectra.grid[:, part] * (envelope / norms), 2 * self.bins)
+        self.gain = squared(self.transform).sum(axis=0)  # What a pole takes off the squares.
+        self.independence = independence_of(weights.sum(axis=0)) * life / self.bins
+        self.free = untouched(self.bins, spectra.real, rate, spectra.poles, spectra.length)
+
+    def channels(self, bins: np.ndarray) -> float:
+        """The independent channels, measured on the first of these `bins`."""
+        step = round(1 / self.independence)
+        return independent_channels(self.transform[:, 2 * bins[: _CHANNEL_BINS * step : step]])
+
+    def level(self, angle: float) -> Level:
+        bins = nearest(self.free, self.bins, angle)
+        powers = self.gain[2 * bins]
+        level = level_of(powers, self.independence, self.channels(bins))
+        # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
+        lowest = np.hypot(self.rate, 2 * np.pi / self._length)
+        inner, outer = slice(level.reach), slice(level.reach, 3 * level.reach)
+        places = np.log(np.hypot(apart(bins[: outer.stop] * (2 * np.pi / self.bins), 0), lowest))
+        below = places[inner].mean() - np.log(np.hypot(angle, lowest))
+        if below > 0 and len(places) > level.reach and level.power > powers[outer].mean() > 0:
+            run = max(places[outer].mean() - places[inner].mean(), below / 4)
+            slope = min(np.log(level.power / powers[outer].mean()) / run, _REDDEST)
+            return level._replace(power=level.power * np.exp(slope * below))
+        return level
+
+
+class Spectra:
+    """The views of the residual that `poles` leave."""
+
+    def __init__(self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, real: bool) -> None:
+        self.grid, self.mask, self.poles = grid, mask, poles
+        self.real, self.length = real, grid.shape[1]
+        self._views: dict[float, View] = {}
+
+    def view(self, rate: float) -> View:
+        """The view whose envelope is nearest to this decay `rate`."""
+        rungs = math.log(max(abs(rate) * self.length / _SLOWEST, 1 / _RUNG), _RUNG)
+        rate = math.copysign(_SLOWEST * _RUNG ** round(rungs) / self.length, rate)
+        rate = rate if round(rungs) >= 0 else 0.0
+        if rate not in self._views:
+            self._views[rate] = View(self, rate)
+        return self._views[rate]
+
+    def ladder(self, damped: bool) -> list[View]:
+        """Steady; then one growth, and decays down to a life of a few samples."""
+        rates, rate = [0.0], _SLOWEST / self.length
+        while damped and rate < 0.5:
+            rates.append(rate)
+            rate *= _RUNG
+        return [self.view(rate) for rate in rates + [-rate for rate in rates[2:3]]]
+
+    @cached_property
+    def _lags(self) -> np.ndarray:
+        return fft.ifft(self.view(0.0).gain)
+
+    def usual_gain(self, rate: float, angles: np.ndarray) -> np.ndarray:
+        """What poles of this decay `rate` would gain on average, starting anywhere in the record."""
+        count = min(self.length, math.ceil(2 * _LIFETIMES / max(abs(rate), 1 / self.length)))
+        lags = np.arange(count)
+        terms = self._lags[:count] * np.exp(-abs(rate) * lags)
+        sums = np.array([terms @ np.exp(-1j * angle * lags) for angle in angles])
+        return 2 * sums.real - terms[0].real
+
+    def level(self, pole: complex) -> Level:
+        """The background that a pole is judged against.
+
+        A fast decay is as wide as the background's own features, so its neighbours in frequency
+        may all lie lower. The same band at other times is then the better witness.
+        """
+        level = self.view(-pole.real).level(pole.imag)
+        if abs(pole.real) * self.length < _SLOWEST * _RUNG / 2:
+            return level
+        usual = float(self.usual_gain(pole.real, np.array([pole.imag]))[0])
+        return level._replace(power=max(level.power, usual))
+
+    def level_of_slope(self, pole: complex, amplitudes: np.ndarray) -> Level:
+        """The variance of the white noise that would move this pole as much as the background does.
+
+        The residual pulls on a pole through the derivative of its waveform. The same pull at the
+        frequencies around is a sample of what chance gives, whatever the gaps, the channels'
+        correlation, and the background's swelling and fading in time.
+        """
+        times = np.arange(self.length)
+        weights = squared(amplitudes) @ self.mask
+        energy = weights * np.exp(2 * pole.real * (times - self.length * (pole.real > 0)))
+        ramp = times - energy @ times / max(energy.sum(), np.finfo(float).tiny)
+        pull = (amplitudes.conj() @ self.grid) * ramp
+        own = Spectra(pull[None], (weights * ramp**2)[None], self.poles, self.real)
+        return View(own, -pole.real).level(pole.imag)

@@ -1,0 +1,42 @@
+"""Choose between the fill's own poles and a search for what is physically there."""
+
+import numpy as np
+
+from ..._runtime.threads import serial_blas
+from .candidates import is_slow
+from .fitted import Fitted
+from .kept import kept_rows
+from .level import apart
+from .rows import Rows, Table
+from .sample import searched_channels
+from .search import searched_table
+
+_ISOLATED = 3.0  # Bins, beyond both widths. Poles so far apart cannot be helping each other.
+
+
+def table_of(fitted: Fitted) -> Table:
+    observations = fitted.observations
+    nothing = Rows.plain(np.zeros(0, complex), np.zeros((observations.channels, 0), complex))
+    if observations.energy == 0:
+        return Table(nothing)
+    with serial_blas(), np.errstate(all="ignore"):
+        if fitted.model.rank and (fitted.exact or fitted.rank_given):
+            return Table(kept_rows(fitted))
+        if fitted.model.rank and fitted.white and _is_plain(fitted):
+            rows = kept_rows(fitted)
+            if not rows.insignificant.any():
+                return Table(rows)
+        if len(channels := searched_channels(observations)):
+            return searched_table(fitted, channels)
+        return Table(kept_rows(fitted) if fitted.model.rank else nothing)
+
+
+def _is_plain(fitted: Fitted) -> bool:
+    """Whether each of the fill's poles is an oscillation of its own, or the offset."""
+    poles, length = fitted.model.poles_for(fitted.observations.real), fitted.observations.length
+    slow = is_slow(poles, length)
+    if np.count_nonzero(slow) > 1 or (abs(poles[slow]) * length > 0.1).any():
+        return False
+    widths = abs(poles.real)
+    reach = _ISOLATED * 2 * np.pi / length + widths + widths[:, None]
+    return np.count_nonzero(apart(poles.imag[:, None], poles.imag) < reach) == len(poles)

@@ -1,0 +1,57 @@
+"""Which slow lines are an offset or a drift, and not modes."""
+
+import numpy as np
+
+from ..._inputs.observations import squared
+from .candidates import is_slow
+from .lines import Lines
+from .overlap import CANCELLING
+from .pruning import significant
+
+_LEAST_DECAY, _LEAST_GROWTH = 1.0, 3.0  # Nepers over the record. Less is a slope with a bend.
+_OFFSET_CHANCE = 1e-4
+
+
+def looks_like_trend(poles: np.ndarray, length: int) -> np.ndarray:
+    """It neither swings, nor dies away, nor runs away within the record."""
+    change = poles.real * length
+    return (abs(poles.imag) * length < 1) & (change > -_LEAST_DECAY) & (change < _LEAST_GROWTH)
+
+
+def trend_members(lines: Lines) -> np.ndarray:
+    """The offset, and slow lines that the background could explain or that make no mode."""
+    poles, length = lines.poles, lines.record.length
+    slow = is_slow(poles, length) & ~lines.held
+    members = looks_like_trend(poles, length) & (slow | (poles == 0))
+    if not slow.any():
+        return members
+    members |= slow & ~significant(lines)
+    if lines.record.real:  # Less than a cycle is no evidence of an oscillation.
+        members |= (
+            slow & (poles.imag > 0) & (poles.imag * length < 2 * np.pi) & ~_dies(poles, length)
+        )
+    swings = [_swing(lines, np.array([line])) for line in np.flatnonzero(slow)]
+    return (
+        members | slow
+        if sum(swings) > CANCELLING * _swing(lines, slow) and (members & slow).any()
+        else members
+    )
+
+
+def trend_stands_out(lines: Lines, members: np.ndarray) -> bool:
+    if not members.any():
+        return False
+    energy = (squared(lines.signal(members, 0, lines.record.length)) * lines.record.mask).sum()
+    level = lines.spectra.level(0j)
+    if lines.record.real:  # Zero frequency has half the freedom of any other.
+        level = level._replace(channels=level.channels / 2, bins=2 * level.bins)
+    drifts = np.count_nonzero(lines.poles[members])
+    return bool(energy > level.exceeded(_OFFSET_CHANCE) * (1 + drifts))
+
+
+def _dies(poles: np.ndarray, length: int) -> np.ndarray:
+    return poles.real * length < -_LEAST_GROWTH
+
+
+def _swing(lines: Lines, chosen: np.ndarray) -> float:
+    return float(lines.signal(chosen, 0, lines.record.length).var(axis=1).sum())
