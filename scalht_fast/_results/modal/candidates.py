@@ -9,13 +9,14 @@ from ..._inputs.observations import squared
 from ..._models.conjugates import on_real_axis
 from .level import apart, nearest
 from .lines import Lines, Record
-from .spectra import Spectra, View
+from .spectra import View
 
 _MOST_LINES, _FLOPS_PER_FIT = 200, 2e10
 _MOST_ROUNDS = 12
 _MOST_SLOW = 5  # Lines spent on the drift. More would only imitate a red background.
 _SIDE = 25  # Bins whose median is the level on one side of a peak.
 _CHANCE_PEAKS = 0.05  # A view of pure background passes this many.
+_LEAST_RATIO = 3.0  # Many channels make any ripple of the background significant.
 _PEAKS_PER_VIEW = 64
 _ROUNDING = 1e-22  # A gain of less, relative to the data's energy, is no signal.
 
@@ -30,7 +31,7 @@ def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
         new = _separate(*_peaks(lines), lobes, lines)[: max(room, 0)]
         if not len(new):
             break
-        lines = _tidied(lines.plus(new).refined(new.imag))
+        lines = _tidied(lines.plus(new).refined(new.imag, rough=True))
     return lines
 
 
@@ -47,44 +48,53 @@ def _determined_lines(record: Record) -> int:
 def _peaks(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     """Poles and their gains, strongest first."""
     spectra, record = lines.spectra, lines.record
-    found = [_peaks_in(view, spectra) for view in spectra.ladder(record.damped)]
+    steady = spectra.view(0.0)
+    floor = _floor(steady, record.real)
+    found = [_peaks_in(view, steady, floor, record.real) for view in spectra.ladder(record.damped)]
     poles, gains = (np.concatenate(part) for part in zip(*found, strict=True))
     order = np.argsort(-gains, kind="stable")
     order = order[gains[order] > _ROUNDING * record.observations.energy]
     return poles[order], gains[order]
 
 
-def _peaks_in(view: View, spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
+def _floor(view: View, real: bool) -> np.ndarray:
+    """At each free bin, the highest of the medians around it, to its left and to its right.
+
+    So neither the top of a band of noise nor its edge is a peak.
+    """
+    count = len(view.free)
+    half = min(round(_SIDE / view.independence), count) // 2
+    padded = np.pad(view.gain[2 * view.free], 2 * half, "symmetric" if real else "wrap")
+    medians = median_filter(padded, 2 * half + 1)
+    return np.max([medians[shift : shift + count] for shift in half * np.arange(1, 4)], axis=0)
+
+
+def _peaks_in(
+    view: View, steady: View, floor: np.ndarray, real: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A decay must stand out from its own neighbours, and from the record's `steady` spectrum."""
     gain, size = view.gain, len(view.gain)
-    # The higher of the two sides, so that the edge of a band of noise is no peak.
-    half = min(round(_SIDE / view.independence), len(view.free)) // 2
-    padded = np.pad(gain[2 * view.free], 2 * half, "symmetric" if spectra.real else "wrap")
-    medians, count = median_filter(padded, 2 * half + 1), len(view.free)
-    sides = np.maximum(medians[half : half + count], medians[3 * half : 3 * half + count])
-    floor = np.interp(np.arange(size), 2 * view.free, sides)
     tops = np.flatnonzero((gain >= np.roll(gain, 1)) & (gain > np.roll(gain, -1)))
-    tops = tops[tops <= size // 2] if spectra.real else tops
-    ratios = gain[tops] / np.maximum(floor[tops], np.finfo(float).tiny)
+    tops = tops[tops <= size // 2] if real else tops
+    floors = np.interp(tops * (steady.bins / size), steady.free, floor)
+    if view is not steady:
+        floors = np.maximum(floors, np.interp(tops / 2, view.free, _floor(view, real)))
+    ratios = gain[tops] / np.maximum(floors, np.finfo(float).tiny)
     order = np.argsort(-ratios, kind="stable")[:_PEAKS_PER_VIEW]
-    chance, passed = _CHANCE_PEAKS / size, []
+    angles = np.where(2 * tops == size, np.pi, tops * (2 * np.pi / size))
 
     def needed(channels: float) -> float:
-        return gammainccinv(channels, chance) / gammainccinv(channels, 0.5)
+        rare = gammainccinv(channels, _CHANCE_PEAKS / size) / gammainccinv(channels, 0.5)
+        return max(rare, _LEAST_RATIO)
 
-    for top, ratio in zip(tops[order], ratios[order], strict=True):
-        if ratio < needed(len(spectra.grid)):
-            break
-        if ratio > needed(1) or ratio > needed(
-            view.channels(nearest(view.free, view.bins, top * 2 * np.pi / size))
-        ):
-            passed.append(top)
-    angles, gains = np.array(passed) * (2 * np.pi / size), gain[passed]
-    angles = np.where(2 * np.array(passed) == size, np.pi, angles)
+    passed = [
+        top
+        for top in order[ratios[order] > needed(len(view.transform))]
+        if ratios[top] > needed(1)
+        or ratios[top] > needed(view.channels(nearest(view.free, view.bins, angles[top])))
+    ]
     angles = np.where(angles > np.pi, angles - 2 * np.pi, angles)
-    if abs(view.rate) * spectra.length > 30:  # A transient must outdo the rest of the record.
-        unusual = gains > 3 * spectra.usual_gain(view.rate, angles)
-        angles, gains = angles[unusual], gains[unusual]
-    return -view.rate + 1j * angles, gains
+    return -view.rate + 1j * angles[passed], gain[tops[passed]]
 
 
 def _separate(poles: np.ndarray, gains: np.ndarray, lobes: np.ndarray, lines: Lines) -> np.ndarray:

@@ -18,7 +18,6 @@ _HALF_WIDTHS, _FEWEST_BINS, _MOST_CELLS = 12, 32, 256  # The band on each side o
 _MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
 _SHARP_RATIO = 0.025  # One with a lower ratio is a line of some kind, whatever its shape.
 _DECISIVE = 3.0  # In log-likelihood.
-_LUCKY = 8.0  # A driven resonance puts at most this many times its mean level into one line.
 
 
 class Resonance(NamedTuple):
@@ -32,20 +31,10 @@ class Resonance(NamedTuple):
         return [np.log(self.power), np.log(-self.pole.real), self.pole.imag]
 
 
-def with_resonances(lines: Lines) -> tuple[Lines, list[Resonance]]:
-    """A peak is one row: either its line or its hump, whichever accounts for the other."""
+def driven_resonances(lines: Lines) -> list[Resonance]:
     if not lines.record.damped:
-        return lines, []
-    found = _resonances(lines.spectra)
-    for _ in range(3):
-        lucky = np.zeros(len(lines), bool)
-        for resonance in found:
-            lucky |= _on_peak(lines, resonance) & (lines.worth < _LUCKY * _gains(lines, resonance))
-        if not (lucky := lucky & ~lines.held).any():
-            break
-        lines = lines.only(~lucky).refined(lines.poles.imag[lucky])
-        found = _resonances(lines.spectra)
-    return lines, [resonance for resonance in found if not _is_skirt(lines, resonance)]
+        return []
+    return [each for each in _resonances(lines.spectra) if not _is_skirt(lines, each)]
 
 
 def coordinate(spectra: Spectra, resonance: Resonance) -> np.ndarray:
@@ -56,23 +45,10 @@ def coordinate(spectra: Spectra, resonance: Resonance) -> np.ndarray:
     return fft.ifft(spectrum / (1 + (offsets / width) ** 4))[: spectra.length]
 
 
-def _on_peak(lines: Lines, resonance: Resonance) -> np.ndarray:
-    widths = abs(lines.poles.real) - resonance.pole.real + 2 * np.pi / lines.record.length
-    return apart(lines.poles.imag, resonance.pole.imag) < 2.5 * widths
-
-
-def _gains(lines: Lines, resonance: Resonance) -> np.ndarray:
-    """What each line would gain, on average, from the resonance alone."""
-    record = lines.record
-    widths = abs(lines.poles.real) - resonance.pole.real + 2 / record.length
-    offsets = apart(lines.poles.imag, resonance.pole.imag)
-    return record.observations.rate * resonance.power * 2 * widths / (widths**2 + offsets**2)
-
-
 def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
     """Whether the hump is only the wandering of lines that stand on it."""
-    upon = _on_peak(lines, resonance)
-    narrow = -resonance.pole.real < 2 * (abs(lines.poles.real) + 2 * np.pi / lines.record.length)
+    width, own = -resonance.pole.real, abs(lines.poles.real) + 2 * np.pi / lines.record.length
+    upon, narrow = apart(lines.poles.imag, resonance.pole.imag) < 2.5 * (width + own), width < 2 * own
     weak = squared(lines.amplitudes[:, upon]).sum() > 2 * resonance.power
     return bool(weak or (upon & narrow).any())
 
@@ -93,7 +69,7 @@ def _resonances(spectra: Spectra) -> list[Resonance]:
     # Each is measured again in its own shape, now that all its neighbours are known.
     for index in reversed(range(len(found))):
         peak = _Peak(spectra, found[index].pole, found[:index] + found[index + 1 :])
-        found[index : index + 1] = [peak.resonance()] * (peak.is_there() and peak.is_resonance())
+        found[index : index + 1] = [peak.resonance()] if peak.is_there() and peak.is_resonance() else []
     return found
 
 
@@ -173,6 +149,9 @@ class _Peak:
         self._near, self.distant, starts, far = [], [], [], np.zeros(len(cells))
         for other in self._others:
             power = other.power * max(abs(np.vdot(other.shape, self._shape)) ** 2, 1e-3)
+            if spectra.real:  # Its mirror image has side lobes too.
+                mirrored = other.power * abs(other.shape @ self._shape) ** 2
+                far += mirrored * self._form(-other.pole.real, -other.pole.imag)[0]
             if cells[0] < other.pole.imag < cells[-1]:
                 self._near.append(other)
                 starts.append([np.log(power), *other.start[1:]])

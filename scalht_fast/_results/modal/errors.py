@@ -6,7 +6,7 @@ from scipy.special import ndtr, stdtrit
 from .level import Level
 from .lines import Lines
 
-_SLIGHT = 0.5  # Nepers over the record.
+SLIGHT_GROWTH = 0.5  # Nepers over the record.
 _BEYOND_DOUBT = 12.0  # Standard errors.
 
 
@@ -33,5 +33,5 @@ def grows(poles: np.ndarray, errors: np.ndarray, levels: list[Level], length: in
     needed = stdtrit(freedom, 1 - ndtr(-3.0) / max(len(poles), 1))
     needed *= 2 / stdtrit(freedom, ndtr(2.0))  # The errors are already widened by this.
     humped = ~np.array([level.flat for level in levels], bool)
-    needed[humped & (poles.real * length < _SLIGHT)] = _BEYOND_DOUBT
+    needed[humped & (poles.real * length < SLIGHT_GROWTH)] = _BEYOND_DOUBT
     return poles.real > np.maximum(needed * errors, 1e-6 / length)

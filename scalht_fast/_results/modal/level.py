@@ -68,12 +68,14 @@ def independent_channels(spectra: np.ndarray) -> float:
     channels, count = spectra.shape
     if channels == 1 or count < 2:
         return 1.0
-    unit = spectra / np.maximum(np.linalg.norm(spectra, axis=0), np.finfo(float).tiny)
-    gram = unit.conj().T @ unit
-    # The tail of the sum follows the largest eigenvalue's share, which a small sample inflates.
-    shared = (squared(gram).sum() - count) / (count * (count - 1))
-    largest = np.linalg.eigvalsh(gram)[-1] / count / (1 + np.sqrt(channels / count)) ** 2
-    return float(np.clip(1 / max(shared, largest, 1 / channels), 1, channels))
+    gram = spectra @ spectra.conj().T if channels < count else spectra.conj().T @ spectra
+    values, crowding = np.linalg.eigvalsh(gram), channels / count
+    if not values[-1] > 0:
+        return 1.0
+    # The tail of the sum follows the largest eigenvalue, which a small sample inflates.
+    largest = values[-1] * channels / values.sum()
+    inflation = (crowding + np.sqrt(crowding)) * (1 - largest / channels)
+    return float(channels / np.clip(largest - inflation, 1, channels))
 
 
 def apart(angles: np.ndarray, angle: float | np.ndarray) -> np.ndarray:

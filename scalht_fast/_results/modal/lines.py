@@ -17,9 +17,9 @@ from .level import Level
 from .spectra import Spectra, on_grid
 
 _GROUP = 6  # Lines refined together. Distant ones hardly interact, and a step costs the square.
-_MOST_STEPS = 25
+_ROUGH_STEPS, _MOST_STEPS = 8, 40
 _LONGEST_STRIDE = 2.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
-_SETTLED = 0.02  # A step that promises less, in noise variances, moves no pole by 0.2 errors.
+_SETTLED = 0.05  # A step that promises less, in noise variances, moves no pole by 0.3 errors.
 _LEAST_RATE = 0.02  # Nepers over the record. A slower drift could not be told from the offset.
 
 
@@ -106,21 +106,21 @@ class Lines:
         held = np.append(self.held, np.zeros(len(poles), bool))
         return Lines(self.record, np.append(self.poles, poles), held)
 
-    def refined(self, near: np.ndarray | None = None) -> "Lines":
+    def refined(self, near: np.ndarray | None = None, *, rough: bool = False) -> "Lines":
         """With the best poles. Given `near`, only groups that are nearest to those angles move."""
         if self.held.all():
             return self
-        groups = _groups(self.poles.imag)
+        groups, steps = _groups(self.poles.imag), _ROUGH_STEPS if rough else _MOST_STEPS
         if len(groups) == 1:
-            return replace(self, poles=_descend(self.record, self.poles, self.held))
+            return replace(self, poles=_descend(self.record, self.poles, self.held, steps)[0])
         closest = None if near is None else abs(self.poles.imag[:, None] - near).argmin(axis=0)
         poles, rest, record = self.poles.copy(), self.residual, self.record
         for group in groups:
             if closest is None or np.isin(group, closest).any():
                 own = self.signal(group, 0, record.length)[rest.rows(), rest.cols]
                 alone = Record(rest.with_values(rest.values + own), record.damped)
-                poles[group] = _descend(alone, poles[group], self.held[group])
-                rest = Lines(alone, poles[group], self.held[group]).residual
+                poles[group], fit = _descend(alone, poles[group], self.held[group], steps)
+                rest = fit.misfit()
         return replace(self, poles=poles)
 
     def variances(self, group: np.ndarray) -> np.ndarray:
@@ -170,13 +170,11 @@ def _curvature(fit: PoleFit, moves: np.ndarray) -> np.ndarray:
     return (moves.conj().T @ hessian @ moves).real
 
 
-def _descend(record: Record, poles: np.ndarray, held: np.ndarray) -> np.ndarray:
+def _descend(record: Record, poles: np.ndarray, held: np.ndarray, steps: int) -> tuple[np.ndarray, PoleFit]:
     """Levenberg-Marquardt. Unlike the fill's own, it can hold some poles still."""
     fitter, moves = PoleFitter(record.observations, Team()), _moves(record, poles, held)
-    if not moves.size:
-        return poles
     fit, marquardt = fitter(record.expanded(poles), posterior=False), 1e-6
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps if moves.size else 0):
         curvature, slope = _curvature(fit, moves), (moves.conj().T @ fit.gradient).real
         scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-300))
         system = curvature / np.outer(scale, scale) + marquardt * np.eye(len(scale))
@@ -196,7 +194,7 @@ def _descend(record: Record, poles: np.ndarray, held: np.ndarray) -> np.ndarray:
             break
         else:
             marquardt = max(10 * marquardt, 1e-3)
-    return poles
+    return poles, fit
 
 
 def _allowed(record: Record, before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._inputs.observations import squared
 from .candidates import is_slow
+from .errors import SLIGHT_GROWTH
 from .level import apart
 from .lines import Lines
 from .overlap import CANCELLING, OVERLAPPING, chains, overlaps
@@ -15,19 +16,21 @@ from .overlap import CANCELLING, OVERLAPPING, chains, overlaps
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _NEIGHBOURS = 2.5  # Bins. Damped poles this close together can imitate any signal in their band.
 _CROWD = 4
+_LUCKY = 12.0  # A driven resonance may put this many times its mean level into one line.
 _IDLE = 1e-4  # A slow pole is kept, as part of the drift, if chance gains as much this seldom.
 
 
 def pruned(lines: Lines) -> Lines:
+    settled = False
     while len(lines):
-        spare = _spare(lines)
-        if not spare.any():
-            simpler = _simpler_near_zero(lines)
-            if simpler is None:
-                break
+        if (spare := _spare(lines)).any():
+            lines, settled = lines.only(~spare).refined(lines.poles.imag[spare], rough=True), False
+        elif not settled:
+            lines, settled = lines.refined(), True
+        elif (simpler := _simpler_near_zero(lines)) is not None:
             lines = simpler
         else:
-            lines = lines.only(~spare).refined(lines.poles.imag[spare])
+            break
     return lines
 
 
@@ -37,7 +40,8 @@ def significant(lines: Lines) -> np.ndarray:
         level.exceeded(_IDLE) if held else level.threshold(lines.record.length)
         for level, held in zip(lines.levels, lines.held, strict=True)
     ]
-    return lines.worth > needed
+    humps = [lines.spectra.hump_top(pole) for pole in lines.poles]
+    return lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
 
 
 def _spare(lines: Lines) -> np.ndarray:
@@ -71,7 +75,7 @@ def _helpers(lines: Lines) -> np.ndarray:
 
     noise = np.array([level.power for level in lines.levels]) / record.observations.channels
     doubt = np.sqrt(lines.unit_variances[0] * noise)
-    growing = poles.real > 3 * doubt
+    growing = poles.real > np.maximum(3 * doubt, SLIGHT_GROWTH / length)
     steady = (widths <= 3 * doubt) & (doubt * length < 1)
     flat = np.array([level.flat for level in lines.levels])
     energies, sizes = lines.energies(), np.sqrt(lines.energies())

@@ -12,7 +12,7 @@ from ..._poles.fitter import PoleFitter
 from ..._poles.ridge import with_ridge
 from ..._runtime.threads import Team
 from .candidates import affordable_lines, with_candidates
-from .driven import Resonance, coordinate, with_resonances
+from .driven import Resonance, coordinate, driven_resonances
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
 from .lines import Lines, Record
@@ -40,12 +40,12 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
     """`channels` are searched; all of them get amplitudes."""
     some = fitted.observations.take_channels(channels)
     lines, scales, start = _from_onset(fitted, some)
-    lines, resonances = with_resonances(lines)
+    resonances = driven_resonances(lines)
     members = trend_members(lines)
-    listed = trend_stands_out(lines, members)
-    if not listed and np.count_nonzero(members) == 1:  # An idle offset blurs a slow decay.
-        lines = lines.only(~members).refined(np.zeros(1))
-        members = np.zeros(len(lines), bool)
+    without = lines.only(~members).refined(np.zeros(1)) if members.any() else lines
+    listed = trend_stands_out(lines, without)
+    if not listed:  # An idle offset would blur a slow decay.
+        lines, members = without, np.zeros(len(without), bool)
 
     length = lines.record.length
     whole = Lines(

@@ -16,6 +16,10 @@ _SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anythi
 _RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
 _LIFETIMES = 4.0  # An envelope is followed for this many time constants.
 _SHORTEST = 8
+_SKIRT_BINS = 48
+_HUMP_WIDTHS = 2.0 ** np.arange(5)  # Half widths, in bins.
+_HUMP_HEIGHTS = np.append(0, 1.5 ** np.arange(40))  # Over the floor.
+_AS_LIKELY = 2.0  # In log-likelihood.
 _REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
 _CHANNEL_BINS = 32  # The frequencies on which the channels' dependence is measured.
 
@@ -95,13 +99,11 @@ class Spectra:
     def _lags(self) -> np.ndarray:
         return fft.ifft(self.view(0.0).gain)
 
-    def usual_gain(self, rate: float, angles: np.ndarray) -> np.ndarray:
-        """What poles of this decay `rate` would gain on average, starting anywhere in the record."""
-        count = min(self.length, math.ceil(2 * _LIFETIMES / max(abs(rate), 1 / self.length)))
-        lags = np.arange(count)
-        terms = self._lags[:count] * np.exp(-abs(rate) * lags)
-        sums = np.array([terms @ np.exp(-1j * angle * lags) for angle in angles])
-        return 2 * sums.real - terms[0].real
+    def _usual_gain(self, pole: complex) -> float:
+        """What this pole would gain on average, if it could start anywhere in the record."""
+        lags = np.arange(min(self.length, math.ceil(2 * _LIFETIMES / abs(pole.real))))
+        terms = self._lags[: len(lags)] * np.exp(-(abs(pole.real) + 1j * pole.imag) * lags)
+        return float(2 * terms.sum().real - terms[0].real)
 
     def level(self, pole: complex) -> Level:
         """The background that a pole is judged against.
@@ -112,8 +114,25 @@ class Spectra:
         level = self.view(-pole.real).level(pole.imag)
         if abs(pole.real) * self.length < _SLOWEST * _RUNG / 2:
             return level
-        usual = float(self.usual_gain(pole.real, np.array([pole.imag]))[0])
-        return level._replace(power=max(level.power, usual))
+        return level._replace(power=max(level.power, self._usual_gain(pole)))
+
+    def hump_top(self, pole: complex) -> float:
+        """What this pole could gain from a resonance whose skirts are seen around it; 0 if none are.
+
+        The pole's own fit hides the top, so the narrowest hump that suits the skirts is assumed.
+        """
+        view = self.view(0.0)
+        bins = nearest(view.free, view.bins, pole.imag)[: round(_SKIRT_BINS / view.independence)]
+        offsets = apart(bins * (2 * np.pi / view.bins), pole.imag) * (self.length / (2 * np.pi))
+        widths, heights = _HUMP_WIDTHS[:, None], _HUMP_HEIGHTS
+        forms = 1 + heights[:, None] / (1 + (offsets / widths[..., None]) ** 2)
+        floors = np.maximum((view.gain[2 * bins] / forms).mean(axis=-1), np.finfo(float).tiny)
+        fits = -(np.log(floors) + np.log(forms).mean(axis=-1)) * (len(bins) * view.independence)
+        if fits.max() - fits[0, 0] < 2 * _AS_LIKELY:
+            return 0.0
+        own = abs(pole.real) * self.length / (2 * np.pi)
+        tops = floors * (1 + heights * widths / (widths + own))
+        return float(tops[fits > fits.max() - _AS_LIKELY].max())
 
     def level_of_slope(self, pole: complex, amplitudes: np.ndarray) -> Level:
         """The variance of the white noise that would move this pole as much as the background does.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._inputs.observations import squared
 from .candidates import is_slow
 from .lines import Lines
 from .overlap import CANCELLING
@@ -38,15 +37,15 @@ def trend_members(lines: Lines) -> np.ndarray:
     )
 
 
-def trend_stands_out(lines: Lines, members: np.ndarray) -> bool:
-    if not members.any():
+def trend_stands_out(lines: Lines, without: Lines) -> bool:
+    """Whether the lines fit worse `without` their trend than chance can account for."""
+    if len(lines) == len(without):
         return False
-    energy = (squared(lines.signal(members, 0, lines.record.length)) * lines.record.mask).sum()
     level = lines.spectra.level(0j)
     if lines.record.real:  # Zero frequency has half the freedom of any other.
         level = level._replace(channels=level.channels / 2, bins=2 * level.bins)
-    drifts = np.count_nonzero(lines.poles[members])
-    return bool(energy > level.exceeded(_OFFSET_CHANCE) * (1 + drifts))
+    rise = without.residual.energy - lines.residual.energy
+    return bool(rise > level.exceeded(_OFFSET_CHANCE) * (len(lines) - len(without)))
 
 
 def _dies(poles: np.ndarray, length: int) -> np.ndarray:
