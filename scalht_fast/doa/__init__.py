@@ -5,7 +5,7 @@ exp(+2πi · spacing · k · sin θ), where `spacing` is the grid's pitch in wav
 """
 
 from ._bound import cramer_rao_bound
-from ._estimate import estimate
+from ._estimate import Sources, estimate, locate
 from ._music import MusicSpectrum, music
 
-__all__ = ["MusicSpectrum", "cramer_rao_bound", "estimate", "music"]
+__all__ = ["MusicSpectrum", "Sources", "cramer_rao_bound", "estimate", "locate", "music"]

@@ -1,6 +1,7 @@
 """Directions from the poles of a completion: each snapshot is a channel along the array."""
 
 import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,37 @@ from numpy.typing import ArrayLike
 from .._complete import solve
 from .._errors import ReliabilityWarning, ScalHTWarning
 from .._inputs.samples import Samples
+from .._results.modes import find_modes
+from .._runtime.threads import serial_blas
 from ._array import LinearArray, read_snapshots
 from ._count import Covariance
+from ._waves import Waves
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The result of `locate`.
+
+    Attributes
+    ----------
+    angles : ndarray
+        Sorted degrees from broadside, as `estimate` returns them.
+    angle_std : ndarray
+        Their standard errors in degrees, from the noise and from the array's visible errors of
+        calibration. Infinite at ±90°.
+    power : ndarray
+        Each source's mean |amplitude|² at one sensor.
+    noise_variance : float
+        The mean of |noise|² in one sample.
+    """
+
+    angles: np.ndarray
+    angle_std: np.ndarray
+    power: np.ndarray
+    noise_variance: float
+
+
+Sources.__module__ = "scalht_fast.doa"  # So that pickles name no private module.
 
 
 def estimate(
@@ -48,15 +78,54 @@ def estimate(
     array([-20.,  35.])
     """
     values, array = read_snapshots(snapshots, sources, spacing, positions)
+    return array.angles(_found(values, array, sources, spacing).waves.frequencies)
+
+
+def locate(
+    snapshots: ArrayLike,
+    sources: int | None = None,
+    *,
+    spacing: float = 0.5,
+    positions: ArrayLike | None = None,
+) -> Sources:
+    """`estimate`, with each direction's standard error and each source's power.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> phases = np.exp(2j * np.pi * np.random.default_rng(0).random((20, 1)))
+    >>> found = locate(3 * phases * np.exp(0.5j * np.pi * np.arange(8)))
+    >>> found.angles.round(3), found.power.round(3)
+    (array([30.]), array([9.]))
+    """
+    values, array = read_snapshots(snapshots, sources, spacing, positions)
+    waves, unit, _ = _found(values, array, sources, spacing)
+    order = np.argsort(waves.frequencies, kind="stable")
+    angles, noise = array.angles(waves.frequencies), waves.noise_variance * unit * unit
+    if not len(order):
+        return Sources(angles, np.zeros(0), np.zeros(0), noise)
+    with serial_blas():
+        sine_errors, powers = waves.frequency_errors()[order] / array.spacing, waves.powers()[order]
+    errors = np.where(abs(angles) < 90, np.degrees(sine_errors / np.cos(np.radians(angles))), np.inf)
+    return Sources(angles, errors, powers * unit * unit, noise)
+
+
+class _Fit(NamedTuple):
+    waves: Waves
+    unit: float  # What the snapshots were divided by.
+    warnings: tuple[ScalHTWarning, ...]
+
+
+def _found(values: np.ndarray, array: LinearArray, sources: int | None, spacing: float) -> _Fit:
     fit = _counted_fit(values, array) if sources is None else _fit(values, array, sources)
-    doubts = list(fit.warnings)
-    if sources is not None and len(fit.frequencies) < sources:
+    doubts, frequencies = list(fit.warnings), fit.waves.frequencies
+    if sources is not None and len(frequencies) < sources:
         doubts.append(
             ReliabilityWarning(
-                f"the snapshots hold only {len(fit.frequencies)} of the {sources} sources asked for"
+                f"the snapshots hold only {len(frequencies)} of the {sources} sources asked for"
             )
         )
-    if not array.is_visible(fit.frequencies).all():
+    if not array.is_visible(frequencies).all():
         doubts.append(
             ReliabilityWarning(
                 "a wave varies faster along the array than any direction allows at a spacing of "
@@ -64,22 +133,22 @@ def estimate(
             )
         )
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
-    return array.angles(fit.frequencies)
-
-
-class _Fit(NamedTuple):
-    frequencies: np.ndarray
-    warnings: tuple[ScalHTWarning, ...]
+        warnings.warn(doubt, stacklevel=3)
+    return fit
 
 
 def _counted_fit(values: np.ndarray, array: LinearArray) -> _Fit:
     covariance = Covariance.of(values)
     if covariance is not None and (sources := covariance.count()):
         fit = _fit(values, array, sources)
-        if covariance.is_explained_by(array.steering(fit.frequencies)):
+        if covariance.is_explained_by(array.steering(fit.waves.frequencies)):
             return fit
-    return _fit(values, array, None)
+        with serial_blas():
+            if fit.waves.leaves_only_mismatch():
+                return fit
+    fit = _fit(values, array, None)
+    with serial_blas():
+        return fit._replace(waves=fit.waves.without_ghosts())
 
 
 def _fit(values: np.ndarray, array: LinearArray, sources: int | None) -> _Fit:
@@ -88,6 +157,8 @@ def _fit(values: np.ndarray, array: LinearArray, sources: int | None) -> _Fit:
     shape = len(values), max(array.length, 2 * (sources or 0))
     samples = Samples(rows, array.positions[sensors], values[rows, sensors], shape)
     result = solve(samples, sources, damped=False, background=False)
-    modes = result.modes()
+    # Noise is white along an array, and each pole is a source.
+    fitted = result._fitted()._replace(white=True, rank_given=True)
+    modes = find_modes(fitted, None)
     frequencies = modes.frequency[~modes.insignificant] if sources is None else modes.frequency
-    return _Fit(frequencies, result.warnings)
+    return _Fit(Waves(fitted.observations, frequencies), fitted.orientation.unit, result.warnings)

@@ -18,9 +18,13 @@ def slope_levels(lines: Lines) -> list[Level]:
 
 
 def noise_seen(levels: list[Level]) -> np.ndarray:
-    """Each level's variance, widened so that two errors cover 95% though it is itself measured."""
     powers, bins = np.array([level[:2] for level in levels]).reshape(-1, 2).T
-    return powers * (stdtrit(2 * bins, ndtr(2.0)) / 2) ** 2
+    return powers * widening(bins) ** 2
+
+
+def widening(bins: np.ndarray | int) -> np.ndarray:
+    """Student's factor that lets two errors cover 95% when so few `bins` measured the noise."""
+    return stdtrit(2 * bins, ndtr(2.0)) / 2
 
 
 def grows(poles: np.ndarray, errors: np.ndarray, levels: list[Level], length: int) -> np.ndarray:
@@ -29,9 +33,8 @@ def grows(poles: np.ndarray, errors: np.ndarray, levels: list[Level], length: in
     Where the background is not flat the line itself may wander, as tides do with the seasons, and
     a record holds too few such swings to measure them. Slight growth then needs far more.
     """
-    freedom = 2 * np.array([level.bins for level in levels])
-    needed = stdtrit(freedom, 1 - ndtr(-3.0) / max(len(poles), 1))
-    needed *= 2 / stdtrit(freedom, ndtr(2.0))  # The errors are already widened by this.
+    bins = np.array([level.bins for level in levels])
+    needed = stdtrit(2 * bins, 1 - ndtr(-3.0) / max(len(poles), 1)) / widening(bins)
     humped = ~np.array([level.flat for level in levels], bool)
     needed[humped & (poles.real * length < SLIGHT_GROWTH)] = _BEYOND_DOUBT
     return poles.real > np.maximum(needed * errors, 1e-6 / length)

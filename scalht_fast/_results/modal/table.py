@@ -17,7 +17,7 @@ _ISOLATED = 3.0  # Bins, beyond both widths. Poles so far apart cannot be helpin
 def table_of(fitted: Fitted) -> Table:
     observations = fitted.observations
     nothing = Rows.plain(np.zeros(0, complex), np.zeros((observations.channels, 0), complex))
-    if observations.energy == 0:
+    if observations.energy == 0 or (fitted.rank_given and not fitted.model.rank):
         return Table(nothing)
     with serial_blas(), np.errstate(all="ignore"):
         if fitted.model.rank and (fitted.exact or fitted.rank_given):
