@@ -8,6 +8,8 @@ import numpy as np
 
 from ._extras import require
 from ._results.completion import Completion
+from ._results.modal.curves import background_curve, fill_curve
+from ._results.modes import Modes
 
 require("matplotlib", "plot")
 
@@ -19,15 +21,16 @@ if TYPE_CHECKING:
 __all__ = ["convergence", "fill", "music", "spectrum"]
 
 # Told apart under every common colour blindness.
-_MODEL, _MARK, _SAMPLES, _FAINT = "#0072B2", "#D55E00", "#222222", "#B0B0B0"
+_MODEL, _MARK, _DRIVEN, _SAMPLES, _FAINT = "#0072B2", "#D55E00", "#009E73", "#222222", "#B0B0B0"
 _MOST_LABELS = 8
+_BELOW_BACKGROUND = 30
 _SPECTRUM_RANGE = 1e-6  # Below this share of the peak there is usually only rounding.
 
 
 def fill(
     result: Completion, channel: Any = 0, *, sample_rate: float = 1.0, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw one channel's samples against the model, with any outliers marked.
+    """Draw one channel's samples against the fill, with two `std` shaded and outliers marked.
 
     `channel` is its number or, for a DataFrame, its name. Complex data shows its real part.
     """
@@ -39,11 +42,16 @@ def fill(
     own = slice(observations.starts[row], observations.starts[row + 1])
     times, values = observations.cols[own] / sample_rate, observations.values[own].real
     values = values * orientation.unit
-    model = (result._model.table @ result._model.mixing[row]).real * orientation.unit
+    signal, std = result._channel(number)
+    model, grid = signal.real, np.arange(len(signal)) / sample_rate
     rejected = np.zeros(len(times), bool) if result._outliers is None else result._outliers[own]
 
     ax = _axes(ax)
-    ax.plot(np.arange(len(model)) / sample_rate, model, color=_MODEL, lw=1.1, label="fill")
+    ax.plot(grid, model, color=_MODEL, lw=1.1, label="fill")
+    if (std > 0).any():
+        reach = 2 * std / (1 if orientation.real else math.sqrt(2))  # The real part has half.
+        style: dict[str, Any] = {"color": _MODEL, "alpha": 0.22, "lw": 0, "zorder": 1}
+        ax.fill_between(grid, model - reach, model + reach, label="two std", **style)
     size = float(np.clip(60 / math.sqrt(len(times)), 1.5, 6))
     ax.plot(times[~rejected], values[~rejected], ".", color=_SAMPLES, ms=size, label="samples")
     if rejected.any():
@@ -71,26 +79,42 @@ def convergence(result: Completion, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" = None) -> "Axes":
-    """Draw the model's amplitude spectrum, as an RMS over the channels, and mark its modes."""
+    """Draw the fill's amplitude spectrum over the background, and label the strongest modes.
+
+    Both are an RMS over the channels. An offset is left out.
+    """
     _check_result(result)
     _check_rate(sample_rate)
-    frequencies, amplitudes = _amplitude_spectrum(result)
-    frequencies, modes = frequencies * sample_rate, result.modes(sample_rate)
+    return _spectrum(result, result.modes(sample_rate), sample_rate, _axes(ax))
 
-    ax = _axes(ax)
-    ax.semilogy(frequencies, amplitudes, color=_MODEL, lw=1.1, label="fill")
+
+def _spectrum(result: Completion, modes: Modes, sample_rate: float, ax: "Axes") -> "Axes":
+    fitted, has_background = result._fitted(), result._contents.outcome.background is not None
+    curve = fill_curve(fitted, has_background=has_background, without_offset=modes.trend.any())
+    background = background_curve(fitted, modes, sample_rate)
+    floor = _SPECTRUM_RANGE * (curve.amplitudes.max(initial=0) or fitted.orientation.unit)
+    for each, colour, label in ((curve, _MODEL, "fill"), (background, _SAMPLES, "background")):
+        if each is not None:
+            heights = np.maximum(each.amplitudes, floor)
+            ax.semilogy(each.frequencies * sample_rate, heights, color=colour, lw=1.1, label=label)
     ax.set_ymargin(0.12)  # Room for the labels.
+    if background is not None:  # The fill's deep dips say nothing.
+        lowest = max(background.amplitudes.min() / _BELOW_BACKGROUND, ax.get_ylim()[0])
+        ax.set_ylim(bottom=lowest)
+
+    modes = modes[~modes.trend]
     for chosen, colour, label in (
-        (~modes.insignificant, _MARK, "modes"),
+        (~modes.insignificant & ~modes.driven, _MARK, "modes"),
+        (modes.driven, _DRIVEN, "driven modes"),
         (modes.insignificant, _FAINT, "insignificant modes"),
     ):
         if chosen.any():
             _mark_places(ax, modes.frequency[chosen], colour, label)
-    strongest = [k for k in np.argsort(-modes.energy_share) if not modes.insignificant[k]]
-    ax.set_xlim(0 if result._orientation.real else -sample_rate / 2, sample_rate / 2)
-    _label_places(ax, modes.frequency[strongest])
-    ax.set_xlabel("frequency (cycles per sample)" if sample_rate == 1 else "frequency")
-    ax.set_ylabel("amplitude")
+    modes = modes[~modes.insignificant]
+    ax.set_xlim(0 if fitted.orientation.real else -sample_rate / 2, sample_rate / 2)
+    _label_modes(ax, modes[np.argsort(-modes.energy_share, kind="stable")])
+    units = {"s": " (Hz)", None: ""}.get(modes._time_unit, f" (cycles per {modes._time_unit})")
+    ax.set(xlabel=f"frequency{units}", ylabel="amplitude")
     _legend(ax)
     return ax
 
@@ -120,51 +144,32 @@ def _mark_outliers(ax: "Axes", times: np.ndarray, values: np.ndarray, others: np
     ax.plot(times, shown, "x", color=_MARK, ms=5, label=label)
 
 
-def _amplitude_spectrum(result: Completion) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies in cycles a sample, and amplitudes in the caller's units."""
-    mixing, table = result._model.mixing, result._model.table
-    channels, length = len(mixing), len(table)
-    if result._orientation.real:
-        mixing, table = np.hstack([mixing.real, -mixing.imag]), np.hstack([table.real, table.imag])
-    # These few combinations have the same summed spectrum as all the channels.
-    signals = np.linalg.qr(mixing, mode="r") @ table.T
-    if result._orientation.real:
-        frequencies = np.fft.rfftfreq(length)
-        spectra = 2 * np.fft.rfft(signals)  # A cosine's two halves.
-    else:
-        frequencies = np.fft.fftshift(np.fft.fftfreq(length))
-        spectra = np.fft.fftshift(np.fft.fft(signals), axes=1)
-    amplitudes = np.linalg.norm(spectra, axis=0) / (length * math.sqrt(channels))
-    floor = _SPECTRUM_RANGE * (amplitudes.max() or 1.0)
-    return frequencies, np.maximum(amplitudes, floor) * result._orientation.unit
-
-
 def _mark_places(ax: "Axes", places: np.ndarray, colour: str, label: str) -> None:
     style: dict[str, Any] = {"colors": colour, "lw": 0.8, "linestyles": "--", "zorder": 1}
     ax.vlines(places, 0, 1, transform=ax.get_xaxis_transform(), label=label, **style)
 
 
-def _label_places(ax: "Axes", places: np.ndarray) -> None:
-    """Write each place beside its line, skipping those that an earlier one leaves no room for."""
+def _label_modes(ax: "Axes", modes: Modes) -> None:
+    """Write the first few frequencies beside their lines, one under another where they crowd."""
     left, right = ax.get_xlim()
-    room = 0.07 * (right - left)
-    labelled: list[float] = []
-    for place in places:
-        if len(labelled) < _MOST_LABELS and all(abs(place - other) > room for other in labelled):
-            labelled.append(place)
-            fits = place + room < right
-            ax.annotate(
-                f"{place:#.4g}".rstrip("."),
-                (place, 1),
-                (3 if fits else -3, -4),
-                xycoords=ax.get_xaxis_transform(),
-                textcoords="offset points",
-                ha="left" if fits else "right",
-                va="top",
-                color=_MARK,
-                fontsize="small",
-                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-            )
+    room = 0.08 * (right - left)
+    labelled: list[tuple[float, int]] = []
+    for place, driven in zip(modes.frequency[:_MOST_LABELS], modes.driven, strict=False):
+        taken = {line for other, line in labelled if abs(place - other) < room}
+        line, fits = min(set(range(_MOST_LABELS)) - taken), place + room < right
+        labelled.append((place, line))
+        ax.annotate(
+            f"{place:#.4g}".rstrip("."),
+            (place, 1),
+            (3 if fits else -3, -4 - 11 * line),
+            xycoords=ax.get_xaxis_transform(),
+            textcoords="offset points",
+            ha="left" if fits else "right",
+            va="top",
+            color=_DRIVEN if driven else _MARK,
+            fontsize="small",
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85},
+        )
 
 
 def _find_channel(result: Completion, channel: Any) -> tuple[int, str]:
@@ -205,4 +210,4 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 def _legend(ax: "Axes") -> None:
     """Above the axes, where it hides no data."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)

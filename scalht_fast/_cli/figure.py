@@ -9,6 +9,7 @@ from .._extras import require
 from ..io._atomic import check_target, replacing
 
 if TYPE_CHECKING:
+    from .._results.modes import Modes
     from .fit import Fit
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -24,8 +25,8 @@ def check_figure(path: Path, source: Path) -> None:
     require("matplotlib", "plot")
 
 
-def save_figure(path: Path, fit: "Fit", with_spectrum: bool) -> None:
-    """Draw the channel with the most gaps, above the spectrum or the convergence."""
+def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
+    """Draw the channel with the most gaps, above the spectrum of `modes` or the convergence."""
     from matplotlib.figure import Figure
 
     from .. import plot
@@ -38,8 +39,10 @@ def save_figure(path: Path, fit: "Fit", with_spectrum: bool) -> None:
     if fit.recording.channels is not None:
         part = ", real part" * np.iscomplexobj(fit.recording.data)
         upper.set_ylabel(fit.recording.channels[channel] + part, parse_math=False)
-    if with_spectrum:
-        plot.spectrum(fit.result, sample_rate=fit.sample_rate, ax=lower)
+    if fit.time_unit is not None:
+        upper.set_xlabel(f"time ({fit.time_unit})")
+    if modes is not None:
+        plot._spectrum(fit.result, modes, fit.sample_rate, lower)
     else:
         plot.convergence(fit.result, ax=lower)
     with replacing(path) as file:

@@ -1,44 +1,100 @@
 """List the sinusoids in a file: frequency, damping and amplitude."""
 
 import argparse
+import csv
+import io
+import math
+import warnings
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._errors import ScalHTWarning
 from .arguments import add_fit_arguments
+from .console import warn
 
 if TYPE_CHECKING:
     from .._results.modes import Modes
+    from .fit import Fit
 
-_FIELDS = (
-    *("frequency", "frequency_std", "damping", "damping_std"),
-    *("damping_ratio", "energy_share", "growing", "insignificant"),
-)
 
-add_arguments = add_fit_arguments
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE.csv",
+        type=Path,
+        help="save the table, with each channel's amplitude and phase (radians)",
+    )
+    add_fit_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..io._atomic import check_target
     from .figure import check_figure, save_figure
     from .fit import fit_file
     from .report import print_report
 
+    if (output := arguments.output) is not None:
+        check_target(output, arguments.input)
+        if output.suffix.lower() != ".csv":
+            raise ValueError(f"the table of modes is saved as CSV; end {output} in .csv")
     if arguments.plot is not None:
         check_figure(arguments.plot, arguments.input)
     fit = fit_file(arguments)
-    modes = fit.result.modes(fit.sample_rate)
+    modes, doubts = _modes(fit)
+    fields: dict[str, Any] = {"modes": _records(modes), "mode_warnings": doubts}
+    text = f"rate    {fit.rate_text}\n"
+    if output is not None:
+        _save(output, fields["modes"], fit)
+        fields["output"], text = str(output), f"{text}wrote   {output}\n"
     if arguments.plot is not None:
-        save_figure(arguments.plot, fit, with_spectrum=True)
-    rate = f"rate    {fit.sample_rate:.6g} ({fit.rate_source})"
-    return print_report(fit, arguments.json, {"modes": _records(modes)}, f"{rate}\n\n{modes}")
+        save_figure(arguments.plot, fit, modes)
+    code = print_report(fit, arguments.json, fields, f"{text}\n{modes}")
+    for doubt in doubts:
+        warn(doubt)
+    return code
+
+
+def _modes(fit: "Fit") -> tuple["Modes", list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ScalHTWarning)
+        modes = fit.result.modes(fit.sample_rate)
+    if fit.time_unit is not None:
+        modes = replace(modes, _time_unit=fit.time_unit)
+    return modes, [str(each.message) for each in caught]
+
+
+def _names() -> tuple[str, ...]:
+    from .._results.modes import FLAGS, NUMBERS
+
+    return (*NUMBERS, *FLAGS, "onset")
 
 
 def _records(modes: "Modes") -> list[dict[str, Any]]:
     import numpy as np
 
     return [
-        {name: getattr(modes, name)[mode].item() for name in _FIELDS}
+        {name: getattr(modes, name)[mode].item() for name in _names()}
         | {
             "amplitude": np.abs(modes.amplitude[:, mode]).tolist(),
             "phase": np.angle(modes.amplitude[:, mode]).tolist(),
         }
         for mode in range(len(modes))
     ]
+
+
+def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
+    from ..io._atomic import replacing
+
+    channels = fit.recording.channels or range(len(fit.recording.data))
+    shape = [f"{part}_{channel}" for channel in channels for part in ("amplitude", "phase")]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["mode", *_names(), *shape])
+    for number, record in enumerate(records):
+        pairs = zip(record["amplitude"], record["phase"], strict=True)
+        cells = ["" if math.isnan(value) else value for pair in pairs for value in pair]
+        writer.writerow([number, *(record[name] for name in _names()), *cells])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())

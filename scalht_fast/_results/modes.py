@@ -133,6 +133,10 @@ class Modes:
             total[:, first : first + step] = part.real if self._real else part
         return total.reshape(channels, *times.shape)
 
+    def _of_channels(self, channels: np.ndarray) -> "Modes":
+        drift = self._drift and (self._drift[0], self._drift[1][channels], self._drift[2])
+        return replace(self, amplitude=self.amplitude[channels], _drift=drift)
+
     def _terms(self) -> tuple[np.ndarray, ...]:
         own = (2j * np.pi * self.frequency - self.damping), self.amplitude, self.onset
         if self._drift is None or not self.trend.any():

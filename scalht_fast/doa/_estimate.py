@@ -106,7 +106,9 @@ def locate(
         return Sources(angles, np.zeros(0), np.zeros(0), noise)
     with serial_blas():
         sine_errors, powers = waves.frequency_errors()[order] / array.spacing, waves.powers()[order]
-    errors = np.where(abs(angles) < 90, np.degrees(sine_errors / np.cos(np.radians(angles))), np.inf)
+    errors = np.where(
+        abs(angles) < 90, np.degrees(sine_errors / np.cos(np.radians(angles))), np.inf
+    )
     return Sources(angles, errors, powers * unit * unit, noise)
 
 

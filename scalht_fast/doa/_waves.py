@@ -25,7 +25,7 @@ class Waves:
         poles = 2j * np.pi * frequencies
         self._lines = Lines(Record(snapshots, damped=False), poles, np.zeros(len(poles), bool))
         self._snapshots, self.frequencies = snapshots, frequencies
-        self._spare_sensors = max(np.count_nonzero(snapshots.column_counts) - len(poles), 1)
+        self._spare_sensors = max(int(np.count_nonzero(snapshots.column_counts)) - len(poles), 1)
 
     def _refitted(self, lines: Lines) -> "Waves":
         return Waves(self._snapshots, lines.refined().poles.imag / (2 * np.pi))
@@ -102,7 +102,9 @@ class Waves:
     def frequency_errors(self) -> np.ndarray:
         """From the noise or, where it is plainly larger, from each source's own mismatch."""
         spare = self._spare_sensors
-        own = np.array([self._following(each[:, None]) for each in self._lines.amplitudes.T]) / spare
+        own = (
+            np.array([self._following(each[:, None]) for each in self._lines.amplitudes.T]) / spare
+        )
         plain = own > self.noise_variance * fdtri(2 * spare, 1e6, 1 - _FALSE_ALARMS)
         noise = np.where(plain, own * widening(spare) ** 2, self.noise_variance)
         variances = self._lines.variances(np.arange(len(own)))[1]

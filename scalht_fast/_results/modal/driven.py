@@ -48,7 +48,10 @@ def coordinate(spectra: Spectra, resonance: Resonance) -> np.ndarray:
 def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
     """Whether the hump is only the wandering of lines that stand on it."""
     width, own = -resonance.pole.real, abs(lines.poles.real) + 2 * np.pi / lines.record.length
-    upon, narrow = apart(lines.poles.imag, resonance.pole.imag) < 2.5 * (width + own), width < 2 * own
+    upon, narrow = (
+        apart(lines.poles.imag, resonance.pole.imag) < 2.5 * (width + own),
+        width < 2 * own,
+    )
     weak = squared(lines.amplitudes[:, upon]).sum() > 2 * resonance.power
     return bool(weak or (upon & narrow).any())
 
@@ -69,7 +72,9 @@ def _resonances(spectra: Spectra) -> list[Resonance]:
     # Each is measured again in its own shape, now that all its neighbours are known.
     for index in reversed(range(len(found))):
         peak = _Peak(spectra, found[index].pole, found[:index] + found[index + 1 :])
-        found[index : index + 1] = [peak.resonance()] if peak.is_there() and peak.is_resonance() else []
+        found[index : index + 1] = (
+            [peak.resonance()] if peak.is_there() and peak.is_resonance() else []
+        )
     return found
 
 
@@ -81,7 +86,8 @@ def _humps(spectra: Spectra) -> list[complex]:
     if spectra.real:
         powers[bins // 2 + 1 :] = powers[1 : (bins + 1) // 2][::-1]
     sums, places = np.cumsum(np.tile(powers, 3)), np.arange(bins) + bins
-    taken, humps = np.zeros(bins, bool), []
+    taken = np.zeros(bins, bool)
+    humps: list[tuple[float, complex]] = []
     taken[bins // 2 + 1 :] = spectra.real
 
     def mean(first: int, last: int) -> np.ndarray:

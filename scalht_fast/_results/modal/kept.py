@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._inputs.observations import Observations, squared
+from ..._inputs.observations import squared
 from ..._models.conjugates import on_real_axis
-from ..._models.poles import Model, PoleModel
+from ..._models.poles import PoleModel
 from ..._models.waveforms import envelopes
 from ..._poles.fitter import PoleFit
 from ..._poles.ridge import noise_variance, with_ridge
@@ -13,6 +13,7 @@ from ..._poles.significance import chance_gain
 from ..._poles.uncertainty import standard_errors
 from ..._runtime.monitor import Monitor
 from ..._runtime.threads import Team
+from ..refit import refit
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
 from .lines import Lines, Record
@@ -26,23 +27,18 @@ from .trend import looks_like_trend
 
 def kept_rows(fitted: Fitted) -> Rows:
     """One row for each pole, or for each conjugate pair."""
-    observations, model, levels = fitted.observations, fitted.model, fitted.levels
-    if levels is not None:
-        observations = observations.divided(levels)
-    fit = _pole_fit(observations, model, fitted.damped)
-    poles, length, real = fit.poles, observations.length, observations.real
-    mixing = fit.model().scaled(1.0 if levels is None else levels).mixing
-    if isinstance(model, PoleModel):  # Its thin channels have had a better guess than the refit's.
-        mixing = model.mixing
+    fit, mixing = _pole_fit(fitted)
+    poles, length, real = fit.poles, fit.observations.length, fit.observations.real
     alone = on_real_axis(poles) & real
     copies, mixing = np.where(alone | (not real), 1, 2), np.where(alone, mixing.real, mixing)
     errors = np.array(standard_errors(fit, fitted.damped))
-    errors[:, np.isin(poles, [1j * fitted.known, -1j * fitted.known])] = 0
+    pinned = np.isinf(fit.worth)  # The caller's periods, and an offset that dwarfs the rest.
+    errors[:, pinned] = 0
     rows = Rows.plain(poles, mixing * (copies / envelopes(poles, length)[0]))._replace(
         errors=errors,
         energies=without_cancelling(poles, mixing, length) * copies,
         growing=poles.real > np.maximum(3 * errors[0], 1e-6 / length),
-        insignificant=~_beats_white_noise(fit),
+        insignificant=~_beats_white_noise(fit) & ~(pinned & (poles == 0)),
         trend=looks_like_trend(poles, length),
     )
     rows = rows._replace(poles=np.where(alone, poles.real + 1j * abs(poles.imag), poles))
@@ -50,16 +46,20 @@ def kept_rows(fitted: Fitted) -> Rows:
     return rows if fitted.exact or fitted.white else _against_background(rows, fit, fitted.damped)
 
 
-def _pole_fit(observations: Observations, model: Model, damped: bool) -> PoleFit:
-    """The model's poles with their curvature. Those read off a tensor are refined first."""
-    search = Search(observations, damped, 1e-15 * observations.length, Team(), Monitor())
-    if isinstance(model, PoleModel):
-        return search.fitter(model.poles, model.ridge)
+def _pole_fit(fitted: Fitted) -> tuple[PoleFit, np.ndarray]:
+    """The poles with their curvature, and their amplitudes. A tensor's are refined first."""
+    observations, model, levels = fitted.observations, fitted.model, fitted.levels
+    if isinstance(model, PoleModel):  # Its thin channels have had a better guess than a refit's.
+        known = 1j * np.append(fitted.known, -fitted.known)
+        return refit(observations, model, levels, known).fit, model.mixing
+    if levels is not None:
+        observations = observations.divided(levels)
+    search = Search(observations, fitted.damped, 1e-15 * observations.length, Team(), Monitor())
     fit = search.fitter(model.poles_for(observations.real))
     if not search.exact(fit):
         fit = search.continued(with_ridge(search.fitter, fit, 3, slopes=True))
         fit = search.continued(with_ridge(search.fitter, fit, 2, slopes=True))
-    return fit
+    return fit, fit.model().scaled(1.0 if levels is None else levels).mixing
 
 
 def _beats_white_noise(fit: PoleFit) -> np.ndarray:
@@ -89,5 +89,5 @@ def _against_background(rows: Rows, fit: PoleFit, damped: bool) -> Rows:
     return rows._replace(
         errors=errors,
         growing=grows(rows.poles, errors[0], levels, observations.length),
-        insignificant=np.where(whole | raised, ~significant(lines), rows.insignificant),
+        insignificant=np.where(whole | raised, ~significant(lines), rows.insignificant) & (rows.poles != 0),
     )

@@ -170,7 +170,9 @@ def _curvature(fit: PoleFit, moves: np.ndarray) -> np.ndarray:
     return (moves.conj().T @ hessian @ moves).real
 
 
-def _descend(record: Record, poles: np.ndarray, held: np.ndarray, steps: int) -> tuple[np.ndarray, PoleFit]:
+def _descend(
+    record: Record, poles: np.ndarray, held: np.ndarray, steps: int
+) -> tuple[np.ndarray, PoleFit]:
     """Levenberg-Marquardt. Unlike the fill's own, it can hold some poles still."""
     fitter, moves = PoleFitter(record.observations, Team()), _moves(record, poles, held)
     fit, marquardt = fitter(record.expanded(poles), posterior=False), 1e-6

@@ -117,7 +117,7 @@ class Spectra:
         return level._replace(power=max(level.power, self._usual_gain(pole)))
 
     def hump_top(self, pole: complex) -> float:
-        """What this pole could gain from a resonance whose skirts are seen around it; 0 if none are.
+        """What this pole could gain from a resonance whose skirts show around it; 0 if none do.
 
         The pole's own fit hides the top, so the narrowest hump that suits the skirts is assumed.
         """
