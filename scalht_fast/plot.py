@@ -90,7 +90,7 @@ def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" 
 
 def _spectrum(result: Completion, modes: Modes, sample_rate: float, ax: "Axes") -> "Axes":
     fitted, has_background = result._fitted(), result._contents.outcome.background is not None
-    curve = fill_curve(fitted, has_background=has_background, without_offset=modes.trend.any())
+    curve = fill_curve(fitted, has_background=has_background, without_offset=any(modes.trend))
     background = background_curve(fitted, modes, sample_rate)
     floor = _SPECTRUM_RANGE * (curve.amplitudes.max(initial=0) or fitted.orientation.unit)
     for each, colour, label in ((curve, _MODEL, "fill"), (background, _SAMPLES, "background")):

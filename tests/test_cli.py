@@ -81,7 +81,8 @@ def test_modes_are_in_hertz(scalht, flag, rate):
 def test_modes_print_as_a_table(scalht):
     code, out, _ = scalht("modes in.csv")
     assert code == 0
-    assert "50 (from the time column)" in out
+    assert "rate    50 " in out
+    assert "(from the time column)" in out
     assert "10.5" in out
 
 

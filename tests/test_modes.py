@@ -80,7 +80,7 @@ def test_growing_and_insignificant_modes_are_flagged():
 def test_the_table_has_a_row_for_each_mode():
     pytest.importorskip("pandas")
     modes = complete(easy_problem()[1]).modes()
-    assert len(repr(modes).splitlines()) == 1 + len(modes) == 4
+    assert len(repr(modes).splitlines()) == 2 + len(modes) == 5
     assert modes.to_dataframe()["frequency"].tolist() == modes.frequency.tolist()
 
 

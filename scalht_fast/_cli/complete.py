@@ -34,6 +34,6 @@ def run(arguments: argparse.Namespace) -> int:
     values = fit.result.signal if arguments.denoise else fit.result.filled
     write(arguments.output, values, like=fit.recording)
     if arguments.plot is not None:
-        save_figure(arguments.plot, fit, with_spectrum=False)
+        save_figure(arguments.plot, fit)
     output = str(arguments.output)
     return print_report(fit, arguments.json, {"output": output}, f"wrote   {output}")

@@ -89,5 +89,6 @@ def _against_background(rows: Rows, fit: PoleFit, damped: bool) -> Rows:
     return rows._replace(
         errors=errors,
         growing=grows(rows.poles, errors[0], levels, observations.length),
-        insignificant=np.where(whole | raised, ~significant(lines), rows.insignificant) & (rows.poles != 0),
+        insignificant=np.where(whole | raised, ~significant(lines), rows.insignificant)
+        & (rows.poles != 0),
     )

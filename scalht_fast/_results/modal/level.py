@@ -9,10 +9,10 @@ from scipy.special import fdtr, fdtri
 from ..._inputs.observations import squared
 
 _FEWEST_BINS = 6  # Independent ones. A level from fewer would let nothing be significant.
-_FLAT_BINS = 40
+_FLAT_BINS, _HUMP = 40, 1.5  # A hump is narrower, and so many times higher than its sides.
 # A window stops growing at a step that chance gives this seldom, in either direction.
 _STEP_CHANCE = 0.002
-_FALSE_ALARMS = 0.02  # The share of records of pure background that may show a mode.
+_FALSE_ALARMS = 0.01  # The share of records of pure background that may show a mode.
 _LOOKS_PER_SAMPLE = 5  # A pole may settle at any frequency and damping.
 
 
@@ -21,7 +21,7 @@ class Level(NamedTuple):
     bins: float  # The independent frequencies that it is the mean of.
     channels: float  # The independent channels that each of those sums.
     reach: int  # How many of the nearest frequencies agree with it.
-    flat: bool  # They are so many that the background has no hump here.
+    flat: bool  # The background has no hump here.
 
     def exceeded(self, chance: float) -> float:
         """The power that background alone exceeds with this `chance`."""
@@ -50,8 +50,9 @@ def level_of(nearest_first: np.ndarray, independence: float, channels: float = 1
     best = steps.min() - 1 if len(steps) else len(sizes) - 1
     size = int(sizes[best])
     bins = max(size * independence, 1.0)
-    flat = bins >= _FLAT_BINS or 2 * size >= count
-    return Level(float(sums[best]) / size, bins, channels, size, flat)
+    wider = nearest_first[size : 4 * size]
+    flat = bins >= _FLAT_BINS or 2 * size >= count or sums[best] / size < _HUMP * wider.mean()
+    return Level(float(sums[best]) / size, bins, channels, size, bool(flat))
 
 
 def independence_of(weights: np.ndarray) -> float:

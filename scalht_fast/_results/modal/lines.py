@@ -81,7 +81,7 @@ class Lines:
     @cached_property
     def spectra(self) -> Spectra:
         grid = on_grid(self.residual, self.residual.values)
-        return Spectra(grid, self.record.mask, self.poles, self.record.real)
+        return Spectra(grid, self.record.mask, self.poles, self.record.observations)
 
     @cached_property
     def levels(self) -> list[Level]:

@@ -29,10 +29,10 @@ def table_text(columns: dict[str, np.ndarray], flags: tuple[str, ...], unit: str
         )
         for row in range(len(columns["frequency"]))
     ]
-    widths = [max(map(len, column)) for column in zip(*heads, *rows, strict=True)][:-1]
-    gap = " " * (2 if sum(widths) + 2 * len(widths) + len("insignificant") <= 80 else 1)
+    widths = [max(map(len, column)) for column in zip(*heads, *rows, strict=True)]
+    gap = " " * (2 if sum(widths) + 2 * (len(widths) - 1) <= 80 else 1)
     lines = [
-        gap.join([*map(str.rjust, cells, widths), cells[-1]]).rstrip() for cells in (*heads, *rows)
+        gap.join([*map(str.rjust, cells, widths[:-1]), cells[-1]]).rstrip() for cells in (*heads, *rows)
     ]
     return "\n".join(lines + _notes(columns, unit))
 

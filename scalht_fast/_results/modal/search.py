@@ -83,15 +83,16 @@ def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
     held = np.unique(np.append(fitted.known, [0.0] * part.real))
     held = 1j * (np.unique(abs(held)) if part.real else held)
     lines = Lines(Record(part.divided(scales), fitted.damped), held, np.ones(len(held), bool))
-    if not start:
-        lines = lines.plus(_seeds(fitted, lines)).refined()
-    lines = with_candidates(lines)
+    seeds = held[:0] if start else _seeds(fitted, lines)
+    searched = fitted.white and len(seeds) > 0  # By the fill, which found that nothing is left.
+    lines = lines.plus(seeds).refined()
+    lines = lines if searched else with_candidates(lines)
     if part.channels > 1:  # Only now does each channel's noise show, which is its proper weight.
         left = lines.residual.channel_sums(squared(lines.residual.values))
         noise = np.sqrt(left / np.maximum(part.counts - len(lines), 1))
         scales = scales * np.maximum(noise, _QUIETEST * np.median(noise) + 1e-12)
         record = Record(part.divided(scales), fitted.damped)
-        lines = with_candidates(Lines(record, lines.poles, lines.held), rounds=1)
+        lines = with_candidates(Lines(record, lines.poles, lines.held), rounds=0 if searched else 1)
     return _Found(pruned(lines), scales, start)
 
 

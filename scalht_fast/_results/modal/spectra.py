@@ -36,7 +36,8 @@ class View:
     """The residual under the envelope exp(−rate t), on a grid of half bins."""
 
     def __init__(self, spectra: "Spectra", rate: float) -> None:
-        self.rate, self._real, self._length = rate, spectra.real, spectra.length
+        self.rate, self._length = rate, spectra.length
+        self._spare, self._left = spectra.spare, spectra.left
         life = math.ceil(min(spectra.length, max(_LIFETIMES / (abs(rate) or 1e-300), _SHORTEST)))
         envelope = np.exp(-abs(rate) * np.arange(life))
         part = slice(life) if rate >= 0 else slice(-life, None)
@@ -56,8 +57,9 @@ class View:
 
     def level(self, angle: float) -> Level:
         bins = nearest(self.free, self.bins, angle)
-        powers = self.gain[2 * bins]
+        powers = self.gain[2 * bins] / self._left
         level = level_of(powers, self.independence, self.channels(bins))
+        level = level._replace(bins=min(level.bins, self._spare))
         # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
         lowest = np.hypot(self.rate, 2 * np.pi / self._length)
         inner, outer = slice(level.reach), slice(level.reach, 3 * level.reach)
@@ -73,9 +75,15 @@ class View:
 class Spectra:
     """The views of the residual that `poles` leave."""
 
-    def __init__(self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, real: bool) -> None:
-        self.grid, self.mask, self.poles = grid, mask, poles
-        self.real, self.length = real, grid.shape[1]
+    def __init__(self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, of: Observations) -> None:
+        self.grid, self.mask, self.poles, self._of = grid, mask, poles, of
+        self.real, self.length = of.real, of.length
+        # In complex numbers a channel. A pole takes one from each, and one more from them all.
+        numbers = of.size / of.channels / (2 if of.real else 1)
+        taken = len(poles) * (1 + 1 / of.channels)
+        self.spare = max(numbers - taken, 1.0)
+        # Without gaps a pole takes only from its own bins. Gaps spread that over all of them.
+        self.left = max(1 - (1 - of.rate) * taken / numbers, 0.25)
         self._views: dict[float, View] = {}
 
     def view(self, rate: float) -> View:
@@ -146,5 +154,5 @@ class Spectra:
         energy = weights * np.exp(2 * pole.real * (times - self.length * (pole.real > 0)))
         ramp = times - energy @ times / max(energy.sum(), np.finfo(float).tiny)
         pull = (amplitudes.conj() @ self.grid) * ramp
-        own = Spectra(pull[None], (weights * ramp**2)[None], self.poles, self.real)
+        own = Spectra(pull[None], (weights * ramp**2)[None], self.poles, self._of)
         return View(own, -pole.real).level(pole.imag)
