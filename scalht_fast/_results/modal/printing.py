@@ -32,7 +32,8 @@ def table_text(columns: dict[str, np.ndarray], flags: tuple[str, ...], unit: str
     widths = [max(map(len, column)) for column in zip(*heads, *rows, strict=True)]
     gap = " " * (2 if sum(widths) + 2 * (len(widths) - 1) <= 80 else 1)
     lines = [
-        gap.join([*map(str.rjust, cells, widths[:-1]), cells[-1]]).rstrip() for cells in (*heads, *rows)
+        gap.join([*map(str.rjust, cells, widths[:-1]), cells[-1]]).rstrip()
+        for cells in (*heads, *rows)
     ]
     return "\n".join(lines + _notes(columns, unit))
 

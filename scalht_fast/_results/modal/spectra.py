@@ -75,7 +75,9 @@ class View:
 class Spectra:
     """The views of the residual that `poles` leave."""
 
-    def __init__(self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, of: Observations) -> None:
+    def __init__(
+        self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, of: Observations
+    ) -> None:
         self.grid, self.mask, self.poles, self._of = grid, mask, poles, of
         self.real, self.length = of.real, of.length
         # In complex numbers a channel. A pole takes one from each, and one more from them all.
