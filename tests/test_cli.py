@@ -115,7 +115,7 @@ def test_no_convergence_has_its_own_code_and_still_writes(scalht):
         ("complete absent.csv -o out.csv", "absent.csv: No such file"),
         ("complete . -o out.csv", "directory"),
         ("complete in.csv -o ./in.csv", "is the input"),
-        ("complete in.csv -o out.xlsx", "cannot tell a format"),
+        ("complete in.csv -o out.doc", "cannot tell a format"),
         ("complete in.csv -o nowhere/out.csv", "does not exist"),
         ("complete in.csv -o out.csv --plot in.csv", "is the input"),
         ("complete in.csv -o out.csv --plot a.doc", "image format"),

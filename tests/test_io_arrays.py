@@ -155,7 +155,7 @@ def test_declared_sizes_are_refused_before_loading(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [({"a": VALUES}, "save -struct"), (np.ones((2, 3, 4)), "2x3x4"), ("words", "char")],
+    [({"a": "words"}, r"x.a \(1 char"), (np.ones((2, 3, 4)), "2x3x4"), ("words", "char")],
 )
 def test_other_variables_are_described(tmp_path, value, message):
     scipy.io.savemat(tmp_path / "a.mat", {"x": value})

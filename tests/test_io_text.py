@@ -214,7 +214,7 @@ def test_day_or_month_first(tmp_path):
         (CLEAN.replace("1.6209", "oops"), "line 2, column 2"),
         (BARE.replace("1.6209", "#DIV/0!"), "line 1, column 1"),
         ("a\n#DIV/0!\n0.5\n1.5\n", "line 2, column 1"),
-        (CLEAN.replace("\n", " V\n"), "is not a number"),
+        (CLEAN.replace("\n", " V\n").replace("V", "A", 2), "line 2, column 3: .* is not in 'V'"),
         (CLEAN[:-12], "line 13 has 2 cells"),
         (GERMAN.replace("1,6209", "1.6209"), "line 2, column 2.*decimal mark"),
         ("a;b\n1.234;5\n987;6\n", "--decimal"),

@@ -104,7 +104,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "data", "message"),
     [
-        ("out.xlsx", VALUES, "cannot tell a format"),
+        ("out.doc", VALUES, "cannot tell a format"),
         ("nowhere/out.csv", VALUES, "does not exist"),
         (".", VALUES, "not a regular file"),
         ("out.csv", VALUES.T, r"has \(2, 12\)"),

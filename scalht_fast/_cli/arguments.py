@@ -7,7 +7,7 @@ from typing import Any
 
 # The keywords of `io.read` and `complete`. One that is not given keeps the library's default.
 READER: dict[str, dict[str, Any]] = {
-    "var": {"metavar": "NAME", "help": "variable with the samples, in a .mat or .npz file"},
+    "var": {"metavar": "NAME", "help": "variable, struct field or sheet with the samples"},
     "mask_var": {"metavar": "NAME", "help": "variable that is 1 where a sample was observed"},
     "time": {"choices": ["down", "across"], "help": "which way time runs"},
     "missing": {
@@ -17,6 +17,14 @@ READER: dict[str, dict[str, Any]] = {
     },
     "header": {"action": argparse.BooleanOptionalAction, "help": "the first row holds names"},
     "time_column": {"metavar": "COLUMN", "help": "its name, its number from 1, or none"},
+    "columns": {
+        "metavar": "LIST",
+        "action": "append",
+        "help": "the channels, by name or number, as in a,b or 4-6; the rest is kept as it is",
+    },
+    "skip_rows": {"metavar": "N", "type": int, "help": "lines at the top that are no table"},
+    "resample": {"metavar": "STEP", "help": "average uneven rows onto a grid, as in 20ms or 1h"},
+    "timezone": {"metavar": "ZONE", "help": "of local dates, as in Europe/Berlin"},
     "delimiter": {
         "metavar": "CHAR",
         "type": lambda text: {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text),
@@ -47,13 +55,16 @@ SOLVER: dict[str, dict[str, Any]] = {
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "input", metavar="IN", type=Path, help="a .csv, .tsv, .txt, .npy, .npz or .mat file"
+        "input",
+        metavar="IN",
+        type=Path,
+        help="a text table, .xlsx, .parquet, .npy, .npz, .mat, .h5, .nc or .wav",
     )
     parser.add_argument(
         "--sample-rate",
         metavar="HZ",
         type=_positive,
-        help="samples per unit of time (default: from the time column, or 1)",
+        help="samples per second (default: from the file; if it has none, 1 per sample)",
     )
     parser.add_argument(
         "--plot", metavar="FILE", type=Path, help="save a figure (.png, .pdf, .svg)"

@@ -9,7 +9,14 @@ import numpy as np
 
 from . import doubts
 from .time_grid import Grid, find_grid
-from .time_names import TIME_NAME, calendar_columns, dates_from_parts, step_and_unit, unit_named
+from .time_names import (
+    TIME_NAME,
+    calendar_columns,
+    dates_from_parts,
+    in_seconds,
+    unit_named,
+    unix_unit,
+)
 
 STAMP = "stamp"  # The part of the time that a column holds, if it holds all of it.
 
@@ -103,7 +110,7 @@ def rate_of(grid: Grid, name: Any) -> float:
     """Samples per second, per month, or per unit of numeric stamps with this name."""
     if grid.stamps.dtype.kind in "mM":
         return 1 / grid.step
-    return 1 / step_and_unit(grid.step, unit_named(str(name)), float(grid.stamps[0]))[0]
+    return 1 / in_seconds(grid.step, unit_named(str(name)) or unix_unit(float(grid.stamps[0])))[0]
 
 
 def checked_flags(mask: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -67,11 +67,14 @@ def unit_named(name: str) -> str | None:
     return next(filter(None, map(unit_spelled, reversed(words))), None)
 
 
-def step_and_unit(step: float, unit: str | None, first_stamp: float) -> tuple[float, str | None]:
-    """Restate the step of numeric stamps: in seconds for Unix times and for units under one."""
-    if unit is None:
-        units = ("s", "ms", "us", "ns")
-        unit = next((each for each in units if 1e9 <= first_stamp * SECONDS_IN[each] < 4e9), None)
+def unix_unit(stamp: float) -> str | None:
+    """Return the unit in which a stamp is a Unix time of this century."""
+    units = ("s", "ms", "us", "ns")
+    return next((unit for unit in units if 1e9 <= stamp * SECONDS_IN[unit] < 4e9), None)
+
+
+def in_seconds(step: float, unit: str | None) -> tuple[float, str | None]:
+    """Restate a step in seconds if its unit is a fraction of one, so that rates are in hertz."""
     if unit in SECONDS_IN and SECONDS_IN[unit] < 1:
         return step / round(1 / SECONDS_IN[unit]), "s"
     return step, unit

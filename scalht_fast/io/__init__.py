@@ -1,4 +1,4 @@
-"""Read and write recordings: .npy, .npz, .mat, and text tables such as CSV."""
+"""Read and write recordings: tables such as CSV, .xlsx and Parquet, array files, and sounds."""
 
 from ._read import read
 from ._recording import Recording

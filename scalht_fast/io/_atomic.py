@@ -24,17 +24,24 @@ def check_target(path: Path, source: Path | None) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` once it is complete."""
+def drafting(path: Path) -> Iterator[Path]:
+    """Yield the name for a file that takes the place of `path` once it is complete."""
     target = path.resolve()
     draft = target.with_name(f".scalht-{secrets.token_hex(6)}.part")
     try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
+        draft.touch(exist_ok=False)
+        yield draft
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """As `drafting`, with the file open."""
+    with drafting(path) as draft, draft.open("r+b") as file:
+        yield file

@@ -8,6 +8,8 @@ from ._numbers import Notation, is_number
 
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+# The same for Arrow, less the plain numbers, of which a column may have millions.
+MAY_BE_FORMULA = r"^[\s\pZ]*(?:[=@＝＋－＠]|[-+](?:$|.*[^-+\d.,eE]|.*[^eE][-+]|[-+eE]))|^[\t\r]"
 
 
 class Kind(Enum):

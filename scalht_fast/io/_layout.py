@@ -1,238 +1,243 @@
-"""Tell a table's body from its title, header and footer."""
+"""Tell a table's body from its title, header and footer, and each column's kind."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ._cells import Kind, kind_of
-from ._options import Options
-from ._split import Row, Sheet, split_line
-from ._time_column import INDEX_NAME, TIME_NAME, looks_like_time
+import numpy as np
+import pyarrow.compute as pc
 
-# A number with a unit or a currency sign. Its column must fail to parse, not pass as labels.
-_DECORATED = re.compile(r"\s*(?:[^\w\s#]{1,2}\s?)?\d[\d.,]*(?:[eE][-+]?\d+)?\s?\D{0,6}")
-_UNIT = re.compile(r"\s*(?:[(\[].*[)\]]|[kmuµμn]?(?:s|V|A|g|m|Hz|Pa|W)|sec|pu|deg|°C|%|-|)\s*")
+from .._inputs.time_names import TIME_NAME
+from . import _arrow as arrow
+from . import _header as headers
+from ._arrow import Column
+from ._body import LAYOUT_OPTIONS, Body, split_body
+from ._cells import Kind, kind_of
+from ._header import COMMENT_NAME, INTEGER, filled_cells
+from ._numbers import split_unit
+from ._options import Options
+from ._settings import Setting, is_setting, settings_in
+from ._split import Row, Sheet, split_line
+
+# A number with any decoration. Its column must be parsed, and may not pass as labels.
+_DECORATED = re.compile(r"\s*-?(?:[^\w\s#]{1,2}\s?)?\d[\d.,]*(?:[eE][-+]?\d+)?\s?\D{0,6}")
 _DAMAGED = re.compile(r"^#|\d[.,]\d\d")
-_INTEGER = re.compile(r"\s*-?\d+\s*")
 _MAX_HEADER_ROWS = 4
+_MAX_TITLE_ROWS = 20_000
+# A cell takes this much besides its text: its bounds, and its value.
+_BYTES_PER_CELL = 12
 
 
 @dataclass
 class Layout:
-    """A rectangular body with the kind of each column, and the header if there is one."""
+    """A rectangular body with the kind of each column, and what stands around it."""
 
-    body: list[Row]
+    body: Body
     kinds: list[Kind]
+    aside: dict[int, str | list[str]]  # the rows outside the body, by line number
+    quoted: frozenset[int]  # the columns whose cells are in quotes
+    side_header: list[int]  # the columns of one
     header: Row | None = None
+    units: Row | None = None
+    settings: list[Setting] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str] | None:
         """The header's cells, one for each column."""
-        if self.header is None:
+        return self.for_each_column(self.header)
+
+    def for_each_column(self, row: Row | None) -> list[str] | None:
+        if row is None:
             return None
-        cells, width = self.header.cells, len(self.kinds)
+        cells, width = row.cells, len(self.kinds)
         # R leaves out the corner above its row names.
         if len(cells) == width - 1 and self.kinds[-1] is not Kind.GAP:
             return ["", *cells]
         return (cells + [""] * width)[:width]
 
+    def keep_rows(self, kept: np.ndarray) -> None:
+        """Set the body's other rows aside."""
+        if not kept.all():
+            for row in np.flatnonzero(~kept).tolist():
+                self.aside[int(self.body.lines[row])] = self.body.cells(row)
+            self.body.select(np.flatnonzero(kept))
+
 
 def find_layout(sheet: Sheet, options: Options) -> Layout:
-    rows = sheet.rows
-    widths = Counter(len(row.cells) for row in rows[len(rows) // 3 :])
+    widths = Counter(len(row.cells) for row in sheet.sample(len(sheet) // 3, 200))
     width = max(widths, key=lambda count: (widths[count], count))
-    kinds = _column_kinds([row for row in rows if len(row.cells) >= width], width, options)
+    options.check_size(
+        "reading this much text", (sheet.texts.nbytes + len(sheet) * width * _BYTES_PER_CELL,), 1
+    )
+    judge = _RowJudge(sheet, width, options)
+    start, end = judge.first_data_row(), len(sheet)
+    while end - start > 1 and judge.is_footer(sheet.row(end - 1)):
+        end -= 1
+    outside = [*range(start), *range(end, len(sheet))]
+    aside: dict[int, str | list[str]] = {int(sheet.lines[n]): sheet.text(n) for n in outside}
+    title, footer = [sheet.row(n) for n in range(start)], [sheet.row(n) for n in outside[start:]]
+    middle, quoted = sheet.row(len(sheet) // 2), _quoted_columns(sheet, start, end, width)
+
+    above = title[-_MAX_HEADER_ROWS:]
+    has_remarks = any(map(COMMENT_NAME.fullmatch, above[-1].cells[width:] if above else ()))
+    overflow = list(Kind) if options.columns or has_remarks else []
+    body = split_body(sheet, slice(start, end), width, overflow)
+    side, settings = ([], []) if options.header else headers.find_side_header(body)
+    kinds = [
+        Kind.TEXT if number in side else _final_kind(kind, body, number, options)
+        for number, kind in enumerate(judge.kinds)
+    ] + [Kind.TEXT] * (len(body.columns) - width)
     if Kind.NUMBER not in kinds:
-        example = sheet.delimiter.join(rows[len(rows) // 2].cells)[:60]
+        example = sheet.delimiter.join(middle.cells)[:60]
         raise ValueError(
-            f"found no column of numbers; line {rows[len(rows) // 2].line} is {example!r}"
+            f"found no column of numbers; line {middle.line} is {example!r}; {LAYOUT_OPTIONS}"
         )
 
-    start, end = _first_data_row(rows, kinds, options), len(rows)
-    while end - start > 1 and _is_footer(rows[end - 1], kinds, options):
-        end -= 1
-    layout = Layout([_fitted(row, width) for row in rows[start:end]], kinds)
+    layout = Layout(body, kinds, aside, quoted, side, settings=settings)
+    layout.settings += headers.take_stacked_settings(above, kinds)
     layout.notes += [
-        f"line {row.line} ({row.cells[0].strip()[:30]!r}) is taken as a footer"
-        for row in rows[end:]
+        f"line {row.line} ({row.cells[0].strip()[:30]!r}) is taken as a footer" for row in footer
     ]
     if options.header is not False:
-        _find_header(layout, rows[max(start - _MAX_HEADER_ROWS, 0) : start], sheet, options)
+        _find_header(layout, above, sheet, options)
+    remarks = [text for line, text in sheet.comments.items() if line < body.lines[0]]
+    for cells in [row.cells for row in title if row is not layout.header]:
+        layout.settings += settings_in(cells[:20])
+    for text in remarks[:_MAX_TITLE_ROWS]:
+        layout.settings += settings_in(text[:200].split(sheet.delimiter))
     return layout
 
 
-def is_counter(cells: list[str]) -> bool:
-    """Tell whether cells count 0, 1, 2, ... or 1, 2, 3, ..., as default labels do."""
-    texts = [cell.strip() for cell in cells]
-    return any(texts == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+def kind_of_cells(cells: list[str], options: Options) -> Kind:
+    """Return what a sample of a column's cells mostly holds."""
+    cells = [cell for cell in cells if cell.strip()]
+    if cells and kind_of(cells[0], options.missing) is Kind.NUMBER:
+        return Kind.NUMBER
+    sample = cells[:: len(cells) // 20 + 1]
+    found = Counter(kind_of(cell, options.missing) for cell in sample)
+    if found[Kind.DATE] > found[Kind.NUMBER]:
+        return Kind.DATE
+    decorated = sum(bool(_DECORATED.fullmatch(cell) or split_unit(cell)) for cell in sample)
+    if found[Kind.NUMBER] or 2 * decorated > found[Kind.TEXT]:
+        return Kind.NUMBER
+    return Kind.TEXT if found[Kind.TEXT] else Kind.GAP
 
 
-def _column_kinds(rows: list[Row], width: int, options: Options) -> list[Kind]:
-    later = rows[len(rows) // 2 :]
-    kinds = []
-    for column in range(width):
-        cells = [cell for row in later if (cell := row.cells[column]).strip()]
-        if cells and kind_of(cells[0], options.missing) is Kind.NUMBER:
-            kinds.append(Kind.NUMBER)
-            continue
-        sample = cells[:: len(cells) // 20 + 1]
-        found = Counter(kind_of(cell, options.missing) for cell in sample)
-        if found[Kind.DATE] > found[Kind.NUMBER]:
-            kinds.append(Kind.DATE)
-        elif found[Kind.NUMBER] or 2 * len(list(filter(_DECORATED.fullmatch, sample))) > len(
-            sample
-        ):
-            kinds.append(Kind.NUMBER)
-        else:
-            kinds.append(Kind.TEXT if found[Kind.TEXT] else Kind.GAP)
-    # Values may end before the middle of the table, and a frequent word may hide a few numbers.
-    earlier = rows[min(1, len(rows) // 2) :]
-    for column, kind in enumerate(kinds):
-        if kind in (Kind.GAP, Kind.TEXT):
-            distinct = {row.cells[column] for row in earlier}
-            if any(kind_of(cell, options.missing) is Kind.NUMBER for cell in distinct):
-                kinds[column] = Kind.NUMBER
-    return kinds
+def _final_kind(sampled: Kind, body: Body, number: int, options: Options) -> Kind:
+    """Values may be rare or end early, and a frequent word may hide a few numbers."""
+    if sampled in (Kind.NUMBER, Kind.DATE):
+        return sampled
+    cells: Column = pc.unique(body.columns[number])
+    numeric = cells.filter(arrow.matches(cells, r"^\PL*\pN(?:\PL|[deijmDEIJ])*$")).to_pylist()
+    if any(kind_of(cell, options.missing) is Kind.NUMBER for cell in numeric):
+        return Kind.NUMBER
+    return sampled if sampled is Kind.TEXT else kind_of_cells(arrow.head(cells, 200), options)
 
 
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell.strip()]
+def _quoted_columns(sheet: Sheet, start: int, end: int, width: int) -> frozenset[int]:
+    """Return the columns in which most values have quotes."""
+    votes: Counter[int] = Counter()
+    for number in np.linspace(start, end - 1, min(end - start, 20)).astype(int).tolist():
+        text, at = sheet.text(number), 0
+        for column, cell in enumerate(split_line(text, sheet.delimiter) if '"' in text else ()):
+            at = max(text.find(cell.replace('"', '""'), at), at)
+            if kind_of(cell) is not Kind.GAP:
+                votes[column] += 1 if text[at - 1 : at] == '"' else -1
+            at += len(cell)
+    return frozenset(column for column in range(width) if votes[column] > 0)
 
 
-def _tally(row: Row, kinds: list[Kind], options: Options) -> tuple[int, int]:
-    """Count the cells that suit their column, and the words where values should be."""
-    values = words = 0
-    for cell, expected in zip(row.cells, kinds, strict=False):
-        found = kind_of(cell, options.missing)
-        if found is not Kind.GAP and expected in (Kind.NUMBER, Kind.DATE):
-            values += found is expected
-            words += found is not expected
-    return values, words
+class _RowJudge:
+    """Tells rows of data from the others, by the kinds of the columns further down."""
 
+    def __init__(self, sheet: Sheet, width: int, options: Options) -> None:
+        self._sheet, self._options = sheet, options
+        for first in (len(sheet) // 2, min(1, len(sheet) // 2)):
+            rows = [row.cells for row in sheet.sample(first, 200) if len(row.cells) >= width]
+            columns = [[cells[number] for cells in rows] for number in range(width)]
+            self.kinds = [kind_of_cells(cells, options) for cells in columns]
+            if Kind.NUMBER in self.kinds:
+                break
+        self._has_units = [any(map(split_unit, cells[:10])) for cells in columns[:256]]
 
-def _first_data_row(rows: list[Row], kinds: list[Kind], options: Options) -> int:
-    def is_clean(row: Row) -> bool:
-        values, words = _tally(row, kinds, options)
-        return len(row.cells) >= len(kinds) and values > 0 and words == 0
+    def _kind(self, cell: str) -> Kind:
+        return kind_of(cell, self._options.missing)
 
-    def is_data(number: int) -> bool:
-        row = rows[number]
-        values, words = _tally(row, kinds, options)
-        if all(kind_of(cell, options.missing) is Kind.GAP for cell in row.cells):
+    def _tally(self, row: Row) -> tuple[int, int, int]:
+        """Count values, words where values should be, and words where nothing should be."""
+        values = words = rare_values = strays = 0
+        for number, (cell, expected) in enumerate(zip(row.cells, self.kinds, strict=False)):
+            found = self._kind(cell)
+            if found is Kind.TEXT and self._has_units[min(number, 255)] and split_unit(cell):
+                found = Kind.NUMBER
+            if found is not Kind.GAP and expected in (Kind.NUMBER, Kind.DATE):
+                values += found is expected
+                words += found is not expected
+            elif expected is Kind.GAP:
+                rare_values += found is Kind.NUMBER
+                strays += found is Kind.TEXT
+        return values + rare_values * (words == 0), words, strays
+
+    def _is_clean(self, row: Row) -> bool:
+        values, words, strays = self._tally(row)
+        return len(row.cells) >= len(self.kinds) and values > 0 and words == strays == 0
+
+    def _is_data(self, number: int) -> bool:
+        row, kinds = self._sheet.row(number), self.kinds
+        values, words, strays = self._tally(row)
+        if all(self._kind(cell) is Kind.GAP for cell in row.cells):
             is_units_or_rule = number > 0 and set("".join(row.cells)) - {" "} == {"-"}
             return len(row.cells) >= len(kinds) and not is_units_or_rule
         # A damaged row must raise an error later, and not pass for a header.
         if values == 0:
             return number > 0 and len(kinds) == 1 and bool(_DAMAGED.search(row.cells[0]))
-        if words == 0 or kind_of(row.cells[0], options.missing) is kinds[0] is not Kind.TEXT:
-            return True
-        if options.header or TIME_NAME.fullmatch(row.cells[0].strip()):
+        if strays and kinds[:2] == [Kind.GAP, Kind.NUMBER] and is_setting(row.cells[0]):
             return False
-        is_setting = len(_filled(row)) == 2 < len(kinds)  # such as "Rate,1000"
+        if words == 0 or self._kind(row.cells[0]) is kinds[0] is not Kind.TEXT:
+            return True
+        first = row.cells[0].strip()
+        if self._options.header or TIME_NAME.fullmatch(first) or is_setting(first):
+            return False
+        is_pair = len(filled_cells(row)) == 2 < len(kinds)  # such as "Rate,1000"
         numbers = [cell for cell in row.cells if kind_of(cell) is Kind.NUMBER]
-        is_on_top = number == 0 or len(_filled(rows[number - 1])) < len(kinds)
-        has_numbered_names = is_on_top and all(map(_INTEGER.fullmatch, numbers))
-        return not (is_setting or has_numbered_names)
+        is_on_top = number == 0 or len(filled_cells(self._sheet.row(number - 1))) < len(kinds)
+        has_numbered_names = is_on_top and all(map(INTEGER.fullmatch, numbers))
+        return not (is_pair or has_numbered_names)
 
-    start = next((number for number, row in enumerate(rows) if is_clean(row)), None)
-    if start is None:  # Parsing will name a cell that is in the way.
-        return len(rows) // 2
-    while start > 0 and is_data(start - 1):
-        start -= 1
-    return start
+    def first_data_row(self) -> int:
+        sheet = self._sheet
+        candidates = np.flatnonzero(~sheet.empty)[:_MAX_TITLE_ROWS].tolist()
+        start = next((number for number in candidates if self._is_clean(sheet.row(number))), None)
+        if start is None:  # Parsing will name a cell that is in the way.
+            start = min(len(sheet) // 2, _MAX_TITLE_ROWS)
+        while start > 0 and self._is_data(start - 1):
+            start -= 1
+        return start
 
-
-def _is_footer(row: Row, kinds: list[Kind], options: Options) -> bool:
-    first = row.cells[0]
-    is_alone = _filled(row) == [first] and len(kinds) > 1
-    is_channel = kinds[0] is Kind.TEXT and len(row.cells) == len(kinds)
-    is_words = kind_of(first, options.missing) is Kind.TEXT and not first.strip()[0].isdigit()
-    return is_alone and is_words and not is_channel
-
-
-def _fitted(row: Row, width: int) -> Row:
-    cells = row.cells
-    if len(cells) == width:
-        return row
-    if not _filled(row) or (len(cells) > width and not "".join(cells[width:]).strip()):
-        return Row(row.line, (cells + [""] * width)[:width])
-    raise ValueError(
-        f"line {row.line} has {len(cells)} cells where the table has {width}; "
-        "write a gap as NaN or as an empty cell, and check for a cut-off line or a stray delimiter"
-    )
+    def is_footer(self, row: Row) -> bool:
+        first = row.cells[0]
+        is_alone = filled_cells(row) == [first] and len(self.kinds) > 1
+        is_channel = self.kinds[0] is Kind.TEXT and len(row.cells) == len(self.kinds)
+        is_words = self._kind(first) is Kind.TEXT and not first.strip()[0].isdigit()
+        return is_alone and is_words and not is_channel and not split_unit(first)
 
 
 def _find_header(layout: Layout, above: list[Row], sheet: Sheet, options: Options) -> None:
-    width = len(layout.kinds)
-    used = sum(kind is not Kind.GAP for kind in layout.kinds)
-
-    def spans_table(row: Row) -> bool:
-        filled = len(_filled(row))
-        is_title = filled == 1 and used > 1 and row.cells[0].strip()
-        return len(row.cells) >= width - 1 and used / 2 <= filled <= width and not is_title
-
-    candidates = [row for row in above if spans_table(row)]
-    names = [row for row in candidates if not all(map(_UNIT.fullmatch, row.cells))] or candidates
-    timed = [row for row in names if TIME_NAME.fullmatch(row.cells[0].strip())]
-    filled = [row for row in layout.body if "".join(row.cells).strip()]
-    if names:
-        layout.header = (timed or names)[-1]
-    elif commented := _commented_header(layout, sheet):
-        layout.header = commented
-    elif len(filled) > 1 and (options.header or _is_numbered_header(filled, layout.kinds[0])):
-        layout.header = filled[0]
-        layout.body = [row for row in layout.body if row.line > filled[0].line]
-    elif above and len(_filled(above[-1])) > 1 and sheet.delimiter != " ":
-        layout.notes.append(
-            f"line {above[-1].line} is taken as a title: it has {len(_filled(above[-1]))} names "
-            f"for {width} columns"
-        )
-    if above and layout.header is None:  # Empty rows set a title off from the table.
-        layout.body = [row for row in layout.body if row.line >= filled[0].line]
-
-
-def _commented_header(layout: Layout, sheet: Sheet) -> Row | None:
-    """Return names from the comment just above the body, where numpy.savetxt puts them."""
-    line = layout.body[0].line - 1
-    comment = sheet.comments.get(line, "").strip()
-    cells = split_line(comment.lstrip("#%/ "), sheet.delimiter)
-    if len(cells) != len(layout.kinds) or len(cells) < 2:
-        return None
-    if any(kind_of(cell) is Kind.NUMBER for cell in cells):
-        return None
-    is_prose = sheet.delimiter == " " or ", " in comment
-    return Row(line, cells) if not is_prose or TIME_NAME.fullmatch(cells[0].strip()) else None
-
-
-def _is_numbered_header(rows: list[Row], first_kind: Kind) -> bool:
-    """Tell whether a first row of numbers labels the columns, as pandas' 0, 1, 2 does."""
-    first, rest = list(rows[0].cells), rows[1:]
-    while not first[-1].strip():
-        first.pop()
-    corner, labels = first[0].strip(), first[1:]
-    first_column = [row.cells[0] for row in rest]
-    if labels and all(kind_of(cell) is Kind.NUMBER for cell in labels):
-        if first_kind is Kind.TEXT:
-            is_named = TIME_NAME.fullmatch(corner) or INDEX_NAME.fullmatch(corner)
-            return bool(is_named) or (len(labels) > 3 and looks_like_time(labels))
-        if not corner:
-            is_indexed = first_kind is Kind.DATE or looks_like_time(first_column)
-            return is_indexed or (
-                is_counter(labels) and (len(labels) > 2 or is_counter(first_column))
+    body, width = layout.body, len(layout.kinds)
+    filled = np.flatnonzero(~body.empty)
+    layout.header, layout.units = headers.names_and_units(above, layout.kinds)
+    layout.header = layout.header or headers.commented_header(int(body.lines[0]), width, sheet)
+    if layout.header is not None:
+        return
+    if len(filled) > 1 and (options.header or headers.is_numbered_header(body, layout.kinds[0])):
+        layout.header = Row(int(body.lines[filled[0]]), body.cells(filled[0]))
+        layout.keep_rows(np.arange(len(body)) > filled[0])
+    elif above:
+        names = len(filled_cells(above[-1]))
+        if names > 1 and sheet.delimiter != " " and not is_setting(above[-1].cells[0]):
+            layout.notes.append(
+                f"line {above[-1].line} is taken as a title: it has {names} names "
+                f"for {width} columns"
             )
-    if not all(map(_INTEGER.fullmatch, first)) or (
-        labels and looks_like_time([corner, *first_column])
-    ):
-        return False
-    has_integer_rows = any(all(map(_INTEGER.fullmatch, _filled(row) or [""])) for row in rest[:200])
-    if is_counter(first) and len(first) > 2 and (not has_integer_rows or len(first) > 5):
-        return True
-    numbers = [int(cell) for cell in first]
-    is_rising = len(first) > 2 and numbers == sorted(set(numbers))
-    if not has_integer_rows and (is_rising or (is_counter(first) and corner == "0")):
-        raise ValueError(
-            f"line {rows[0].line} could be column numbers or the first samples; "
-            "pass --header or --no-header"
-        )
-    return False
+        layout.keep_rows(np.arange(len(body)) >= filled[0])  # Empty rows set a title off.

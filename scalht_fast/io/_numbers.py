@@ -1,4 +1,4 @@
-"""Numbers and gaps as programs, spreadsheets and people write them."""
+"""One cell's number or gap, as programs, spreadsheets and people write it."""
 
 import math
 import re
@@ -10,22 +10,32 @@ from dataclasses import dataclass
 _GAP_WORDS = frozenset(
     {"", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "null", "none"}
     | {"nil", "missing", "\\n", "-", "--", "---", "–", "—", "?", "."}
-    | {"nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind"}
+    | {"nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind", "unavailable", "unknown"}
 )
 _PAIR = re.compile(r"\(([^,()j]+),([^,()j]+)\)")  # (real,imag), as Octave and C++ write it
 _GROUPS = r"(?<![\d.,])[1-9]\d{{0,2}}(?:[{}]\d{{3}})+(?!\d)"
 _MARKED = re.compile(r"\d*(?:[.,]\d+)+[eE]?")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[-+−]?)(?P<prefix>[$€£¥]\s?)?(?P<number>[-+−]?\.?\d[\d.,]*(?:[eE][-+]?\d+)?)"
+    r"(?P<suffix>\s?(?:[^\W\d_]|[°%‰℃℉$€£¥])[^\s\d,;|]{0,7}(?:(?<=[/^a-df-z])[23])?)?"
+)
+POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 
 
 @dataclass(frozen=True)
 class Notation:
-    """A file's decimal mark, whether the other mark groups thousands, and its words for a gap."""
+    """A file's decimal mark, whether the other mark groups thousands, and its words for a gap.
+
+    A column's numbers may also stand between a `prefix` and a `suffix`, which are their unit.
+    """
 
     decimal: str = "."
     grouped: bool = False
     missing: tuple[str, ...] = ()
+    prefix: str = ""
+    suffix: str = ""
 
     def is_gap(self, cell: str) -> bool:
         word = cell.strip()
@@ -35,6 +45,8 @@ class Notation:
         """Return the cell's value, NaN for a gap. Raise ValueError for anything else."""
         if self.is_gap(cell):
             return math.nan
+        if self.prefix or self.suffix:
+            return self._parse_with_unit(cell)
         text = _plain(cell)
         if self.decimal == "." and (pair := _PAIR.fullmatch(text)):
             return complex(self.parse(pair[1]), self.parse(pair[2]))
@@ -53,21 +65,34 @@ class Notation:
         text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
         return complex(re.sub(r"\s*\*?(?:im|[ij])(\)?)$", r"j\1", text))
 
-    def parse_all(self, cells: Sequence[str]) -> list[complex]:
-        """Parse many cells, quickly where they are plain."""
-        joined = "".join(cells)
-        if "_" in joined or _OTHER_MARK[self.decimal] in joined:
-            return [self.parse(cell) for cell in cells]
-        is_complex = "j" in joined
-        values: list[complex] = []
-        for cell in cells:
-            text = cell.replace(",", ".")
-            try:
-                is_plain_complex = is_complex and len(text) > 3 and text.endswith(("j", "j)"))
-                values.append(complex(text) if is_plain_complex else float(text or "nan"))
-            except ValueError:
-                values.append(self.parse(cell))
-        return values
+    def _parse_with_unit(self, cell: str) -> complex:
+        prefix, number, suffix = split_unit(cell) or ("", cell, "")
+        value = Notation(self.decimal, self.grouped).parse(number)
+        powers = [
+            power - own_power
+            for base, power in _as_multiples(suffix)
+            for own_base, own_power in _as_multiples(self.suffix)
+            if base == own_base and prefix.strip() == self.prefix.strip()
+        ]
+        if not powers and (value or prefix or suffix):  # Only zero needs no unit.
+            raise ValueError(cell)
+        power = powers[0] if powers else 0
+        return value * 10**power if power >= 0 else value / 10**-power
+
+
+def split_unit(cell: str) -> tuple[str, str, str] | None:
+    """Return the prefix, the number and the suffix of a cell that has a unit."""
+    match = _WITH_UNIT.fullmatch(cell.strip())
+    if match is None or not (match["prefix"] or match["suffix"]) or is_number(cell):
+        return None
+    return match["prefix"] or "", match["sign"] + match["number"], match["suffix"] or ""
+
+
+def _as_multiples(unit: str) -> list[tuple[str, int]]:
+    """Return each way to read a unit as a base and a power of ten: kW is also W and 3."""
+    unit = unit.strip()
+    has_multiplier = len(unit) > 1 and unit[0] in POWERS_OF_TEN
+    return [(unit, 0), *([(unit[1:], POWERS_OF_TEN[unit[0]])] if has_multiplier else [])]
 
 
 def _plain(cell: str) -> str:
@@ -95,16 +120,10 @@ def sentinel_numbers(missing: tuple[str, ...]) -> list[complex]:
     return numbers
 
 
-def find_notation(
-    columns: Sequence[Sequence[str]], delimiter: str, stated: str | None, missing: tuple[str, ...]
-) -> Notation:
-    """Work out the decimal mark from the cells, unless it was stated."""
-    if stated is not None:
-        return Notation(stated, True, missing)
-    texts = ["\n".join(column) for column in columns]
-    if delimiter != ";" and not any("," in text for text in texts):
-        return Notation(".", False, missing)
-
+def notation_shown(
+    columns: Sequence[Sequence[str]], delimiter: str, missing: tuple[str, ...], need_proof: bool
+) -> Notation | None:
+    """Work out the decimal mark. With `need_proof`, return None unless these cells settle it."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
     grouped = among_integers = False
@@ -122,9 +141,11 @@ def find_notation(
                 proofs.setdefault(_OTHER_MARK[marks[-1]] if is_repeated else marks[-1], number)
         among_integers |= doubtful and re.search(r"(?m)^\s*-?\d{1,3}\s*$", text) is not None
 
+    if need_proof and (len(proofs) != 1):
+        return None
     if len(proofs) > 1:
         # The commoner mark is right, and parsing then names the line of the odd one out.
-        counts = {mark: sum(text.count(mark) for text in texts) for mark in proofs}
+        counts = {mark: sum("".join(cells).count(mark) for cells in columns) for mark in proofs}
         return Notation(max(counts, key=counts.__getitem__), False, missing)
     if proofs or not doubts:
         return Notation(next(iter(proofs), "."), grouped, missing)
@@ -134,12 +155,3 @@ def find_notation(
         f"{next(iter(doubts.values()))} could have a decimal mark or a thousands separator; "
         "name the decimal mark with --decimal"
     )
-
-
-def spell(value: complex, decimal: str = ".", complex_form: str = "{}j") -> str:
-    """Write a value with just the digits that read back to it exactly."""
-    if isinstance(value, complex):
-        text = complex_form.format(f"{value.real!r}{value.imag:+}")
-    else:
-        text = repr(value)
-    return text.replace(".", decimal)

@@ -23,8 +23,6 @@ def list_npz(path: Path, options: Options) -> list[Variable]:
     variables = []
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
-        if not members:
-            raise Refusal("it is a workbook or a zip archive without arrays; save the table as CSV")
         if {"format.npy", "shape.npy", "data.npy"} <= set(members):
             raise Refusal(
                 "it is a SciPy sparse matrix; pass scipy.sparse.load_npz(...) to complete"

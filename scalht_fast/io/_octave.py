@@ -11,7 +11,10 @@ from ._numbers import Notation
 from ._options import Options
 from ._variables import Refusal, Variable
 
-_KINDS = {"matrix": "numeric", "complex matrix": "numeric", "bool matrix": "logical"}
+_KINDS = dict.fromkeys(("scalar", "matrix", "complex matrix"), "numeric") | {
+    "bool matrix": "logical"
+}
+_MEMORY_PER_BYTE = 10  # Each number becomes a Python string.
 
 
 def is_octave_text(start: bytes) -> bool:
@@ -21,7 +24,8 @@ def is_octave_text(start: bytes) -> bool:
 
 def list_octave(path: Path, options: Options) -> list[Variable]:
     try:
-        text, _ = read_text(path, options)
+        options.check_size("reading this much text", (path.stat().st_size,), _MEMORY_PER_BYTE)
+        text = "\n".join(read_text(path, options, str).blocks)
     except ValueError as error:
         raise Refusal(str(error)) from None
     variables = []
@@ -45,5 +49,8 @@ def list_octave(path: Path, options: Options) -> list[Variable]:
 
 
 def _load(cells: list[str], shape: tuple[int, ...], order: str) -> np.ndarray:
-    values = np.array([Notation().parse(cell) for cell in cells])
+    from ._arrow import text_column
+    from ._values import parse_column
+
+    values = parse_column(text_column(cells), Notation())
     return values.reshape(shape) if order == "C" else values.reshape(shape[::-1]).T

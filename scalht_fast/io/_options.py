@@ -1,8 +1,14 @@
 """What the caller has said about a file."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
+from zoneinfo import ZoneInfo
+
+from .._inputs.time_names import SECONDS_IN, unit_spelled
 
 DEFAULT_MAX_MB = 2000.0
 
@@ -22,6 +28,10 @@ class Options:
     day_first: bool | None
     encoding: str | None
     max_mb: float
+    columns: tuple[str | int, ...] | None
+    skip_rows: int
+    resample: str | float | None
+    timezone: str | None
 
     def __post_init__(self) -> None:
         if self.time not in (None, "down", "across"):
@@ -32,8 +42,47 @@ class Options:
             raise ValueError(f"delimiter must be one character, not {self.delimiter!r}")
         if not self.max_mb > 0:
             raise ValueError(f"max_mb must be positive, not {self.max_mb!r}")
+        if not isinstance(self.skip_rows, Integral) or self.skip_rows < 0:
+            raise ValueError(f"skip_rows must be a number of lines, not {self.skip_rows!r}")
+        if self.columns == ():
+            raise ValueError("columns must name at least one column")
+        if self.resample is not None:
+            self.resampling_step()
+        if self.timezone not in (None, "UTC"):
+            try:
+                ZoneInfo(str(self.timezone))
+            except (KeyError, ValueError, OSError):
+                raise ValueError(
+                    f"timezone must be a name such as Europe/Berlin or UTC, not {self.timezone!r}"
+                ) from None
 
-    def check_size(self, what: str, shape: tuple[int, ...], bytes_each: int = 16) -> None:
+    @property
+    def ignores_time(self) -> bool:
+        return self.time_column is not None and str(self.time_column).lower() in ("none", "false")
+
+    def resampling_step(self) -> tuple[float, str | None]:
+        """Return the number in `resample`, and its unit if it has one."""
+        match = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(\D*)", str(self.resample))
+        unit = unit_spelled(match[2]) if match else None
+        if not match or not 0 < float(match[1]) < math.inf or (match[2] and unit not in SECONDS_IN):
+            raise ValueError(
+                f"resample must be a positive step such as 0.01, 20ms, 15min or 1d, "
+                f"not {self.resample!r}"
+            )
+        return float(match[1]), unit
+
+    def chosen_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
+        """Return the places of `columns`, each a name, a number, a range or a list of these."""
+        chosen: set[int] = set()
+        for item in self.columns or ():
+            for word in [item] if item in (names or ()) else map(str.strip, str(item).split(",")):
+                span = None if word in (names or ()) else re.fullmatch(r"(\d+)-(\d+)", str(word))
+                ends = span.groups() if span else [word if isinstance(item, str) else item]
+                places = [column_number(end, names, count, "--columns") for end in ends]
+                chosen.update(range(min(places), max(places) + 1))
+        return sorted(chosen)
+
+    def check_size(self, what: str, shape: tuple[int, ...], bytes_each: float = 16) -> None:
         """Refuse to load `what` if it is past the limit. A value counts as a complex number."""
         needed = math.prod(int(length) for length in shape) * bytes_each / 1e6
         if needed > self.max_mb:
@@ -41,3 +90,15 @@ class Options:
                 f"{what} would take {needed:,.6g} MB of memory, which is past the limit of "
                 f"{self.max_mb:,.6g} MB; raise it with --max-mb"
             )
+
+
+def column_number(wanted: str | int, names: Sequence[str] | None, count: int, flag: str) -> int:
+    """Return the place, from 0, of a column given by its name or by its number from 1."""
+    if isinstance(wanted, str) and names is not None and wanted in names:
+        return names.index(wanted)
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= count:
+        return int(wanted) - 1
+    choices = f"one of {', '.join(map(repr, names[:20]))}, or " if names else ""
+    raise ValueError(
+        f"there is no column {wanted!r}; {flag} takes {choices}a number from 1 to {count}"
+    )

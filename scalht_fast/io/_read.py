@@ -1,27 +1,29 @@
 """Tell a file's format from its first bytes and hand it to the right reader."""
 
 import os
+import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from .._inputs.doubts import wrap_period
+from ._arrays import read_variables
+from ._audio import is_audio, list_audio
+from ._hdf5 import is_hdf5, list_hdf5
 from ._matlab import list_matlab
+from ._netcdf import is_netcdf, list_netcdf
 from ._numpy import list_npy, list_npz
 from ._octave import is_octave_text, list_octave
 from ._options import DEFAULT_MAX_MB, Options
 from ._recording import Recording
 from ._sentinels import suspect_sentinels
-from ._table import read_table
-from ._variables import read_variables
+from ._variables import Lister
 
-_UNSUPPORTED = {
-    b"\x1f\x8b": "it is compressed with gzip; unpack it first",
-    b"\xd0\xcf\x11\xe0": "it is an Excel workbook; save the sheet as CSV",
-    b"PAR1\x15": "it is a Parquet file; load it with pandas and pass the DataFrame to complete",
-}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 def read(
@@ -38,15 +40,19 @@ def read(
     day_first: bool | None = None,
     encoding: str | None = None,
     max_mb: float = DEFAULT_MAX_MB,
+    columns: str | int | Iterable[str | int] | None = None,
+    skip_rows: int = 0,
+    resample: str | float | None = None,
+    timezone: str | None = None,
 ) -> Recording:
-    """Read a .npy, .npz or .mat file, or a text table. What is left at None is detected.
+    """Read a table, an array file or a sound. What is left at None is detected.
 
     Parameters
     ----------
     path : str or path
     var, mask_var : str, optional
-        In a .npz or .mat file, the variable that holds the samples, and one that is
-        true where they were observed.
+        The variable (``rec.x`` for a struct's field) or the workbook's sheet that holds the
+        samples, and a variable that is true where they were observed.
     time : {"down", "across"}, optional
         Which way time runs. By default it runs down a table that has a header or a time
         column, and along the longer side of a bare matrix.
@@ -65,6 +71,16 @@ def read(
         The text's encoding, as Python names it.
     max_mb : float
         A file that would need more memory than this is refused before it is loaded.
+    columns : str or int, or several
+        The channels, by name, number from 1, or range: ``"a,b"``, ``"4-6"``, ``[2, "b"]``.
+        Other columns are kept as they are.
+    skip_rows : int
+        Lines at the top that are no part of the table.
+    resample : str or float, optional
+        Average rows with uneven stamps onto a grid of this step, such as "20ms" or "1h".
+        A bare number is in seconds for dates, and otherwise in the time column's unit.
+    timezone : str, optional
+        The zone of dates that carry no offset, such as "Europe/Berlin".
 
     Raises
     ------
@@ -73,15 +89,14 @@ def read(
         option that settles it by its command-line flag (--mask-var for `mask_var`).
     OSError
         If the file cannot be opened.
+    ImportError
+        If its format needs the `files` extra.
     """
-    sentinels = (
-        missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    )
     options = Options(
         var=var,
         mask_var=mask_var,
         time=time,
-        missing=tuple(str(sentinel).strip() for sentinel in sentinels),
+        missing=tuple(str(sentinel).strip() for sentinel in _several(missing)),
         header=header,
         time_column=time_column,
         delimiter=delimiter,
@@ -89,6 +104,10 @@ def read(
         day_first=day_first,
         encoding=encoding,
         max_mb=max_mb,
+        columns=None if columns is None else _several(columns),
+        skip_rows=skip_rows,
+        resample=resample,
+        timezone=timezone,
     )
     try:
         recording = _read_by_format(Path(path).absolute(), options)
@@ -96,32 +115,73 @@ def read(
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     if np.isnan(recording.data).all():
         raise ValueError(f"{os.fspath(path)}: every value is missing")
-    return replace(recording, notes=(*recording.notes, *suspect_sentinels(recording.data)))
+    doubts = *suspect_sentinels(recording.data), *_wrapping_angles(recording)
+    return replace(recording, notes=(*recording.notes, *doubts))
+
+
+def _several(items: Any) -> tuple[Any, ...]:
+    return tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
+
+
+def _wrapping_angles(recording: Recording) -> list[str]:
+    names = recording.channels or [""] * len(recording.data)
+    wrapping = [
+        repr(name) if name else f"channel {number}"
+        for number, (name, values) in enumerate(zip(names, recording.data, strict=True))
+        if wrap_period(values)
+    ]
+    return [
+        f"{', '.join(wrapping[:5])}{', ...' * (len(wrapping) > 5)} jumps like an angle that wraps "
+        "around, and a fill near a jump is wrong; unwrap it, or leave it out of --columns"
+    ] * bool(wrapping)
 
 
 def _read_by_format(path: Path, options: Options) -> Recording:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError("it is a pipe or a device; save the data to a file first")
     with path.open("rb") as file:
-        start = file.read(1024)
+        start = file.read(4096)
     if not start:
         raise ValueError("the file is empty")
-    for magic, reason in _UNSUPPORTED.items():
-        if start.startswith(magic):
-            raise ValueError(reason)
+    members = _zip_members(path) if start.startswith(b"PK\x03\x04") else []
+    if lister := _lister(path, start, members):
+        return read_variables(path, lister, options)
 
+    # Tables need Arrow, which takes a while to import.
+    from ._excel import read_workbook
+    from ._parquet import read_parquet
+    from ._table import read_table
+
+    if start.startswith(b"\xd0\xcf\x11\xe0") or _WORKBOOK_MEMBERS & set(members):
+        return read_workbook(path, options)
+    if options.var is not None or options.mask_var is not None:
+        raise ValueError("a table has no variables; leave out --var and --mask-var")
+    return (read_parquet if start.startswith(b"PAR1\x15") else read_table)(path, options)
+
+
+def _zip_members(path: Path) -> list[str]:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+    raise ValueError("the file is a damaged zip archive or workbook; it may be cut off")
+
+
+def _lister(path: Path, start: bytes, members: list[str]) -> Lister | None:
+    """Return the function that lists the file's arrays, or None if it is a table."""
     suffix = path.suffix.lower()
-    if start.startswith(b"PK\x03\x04"):
-        return read_variables(path, list_npz, options)
+    if any(member.endswith(".npy") for member in members):
+        return list_npz
     if start.startswith(b"\x93NUMPY"):
-        return read_variables(path, list_npy, options)
+        return list_npy
     if suffix in (".npy", ".npz"):
         raise ValueError("it is not in NumPy's format, or it is a pickle, which is never loaded")
-    if is_octave_text(start):
-        return read_variables(path, list_octave, options)
-    # MATLAB's `save -ascii` writes a plain table, often under the name .mat.
-    if b"\0" in start and (suffix == ".mat" or start.startswith((b"MATLAB", b"\x89HDF"))):
-        return read_variables(path, list_matlab, options)
-    if options.var is not None or options.mask_var is not None:
-        raise ValueError("a text table has no variables; leave out --var and --mask-var")
-    return read_table(path, options)
+    if is_octave_text(start[:1024]):
+        return list_octave
+    if b"\0" not in start:  # MATLAB's `save -ascii` writes a plain table, often named .mat.
+        return None
+    if is_audio(start):
+        return list_audio
+    if is_netcdf(path, start):
+        return list_netcdf
+    if is_hdf5(start):
+        return list_hdf5
+    return list_matlab if suffix == ".mat" or start.startswith(b"MATLAB") else None

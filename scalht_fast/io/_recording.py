@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from ._table_writer import TableForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +14,17 @@ class Form:
     down: bool = False
     flat: bool = False
     variable: str = "data"
-    table: "TableForm | None" = None
+    rate_source: str | None = None  # the setting or the variable that stated the rate
+    # Of a table: its `Table`, and the `Page` around it if it was text or a sheet.
+    table: Any = None
+    page: Any = None
+    # Of an array: the rows or columns that are no channels, by their places.
+    kept: dict[int, np.ndarray] | None = None
+    names: tuple[str, ...] | None = None  # of all its rows or columns
+    newest_first: bool = False
+    time: tuple[str, np.ndarray] | None = None  # a vector beside it, in the file's order
+    rate: tuple[str, float] | None = None  # a scalar beside it
+    origin: Any = None  # what else the writer of the same format needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +38,15 @@ class Recording:
     channels : tuple of str or None
         The channels' names, where the file has them.
     sample_rate : float or None
-        From the time column: per second for dates, Unix times and a column named like
-        "time (ms)", per month for monthly dates, and otherwise per unit of that column.
+        Samples per `time_unit`, from the time column or from what the file states.
     layout : str
         One line that says how the file was understood.
     notes : tuple of str
         Doubts about that reading, each with the option that settles it.
     path : Path
         The file.
+    time_unit : str or None
+        "s", "minute", "hour", "day", "week", "month" or "year"; None if the file does not say.
     """
 
     data: np.ndarray = field(repr=False)
@@ -48,6 +56,7 @@ class Recording:
     notes: tuple[str, ...]
     path: Path
     _form: Form = field(repr=False)
+    time_unit: str | None = None
 
 
 def count_of(number: int, noun: str) -> str:

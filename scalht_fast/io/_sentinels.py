@@ -16,17 +16,29 @@ def is_sentinel(values: np.ndarray, sentinels: list[complex]) -> np.ndarray:
 
 def suspect_sentinels(data: np.ndarray) -> list[str]:
     """Return a note for each value that looks like an undeclared gap."""
-    observed = data[~np.isnan(data)]
     notes = []
+    low, high = np.fmin.reduce(data.real, axis=None), np.fmax.reduce(data.real, axis=None)
     for sentinel in _CUSTOMARY:
-        hits = observed == sentinel
-        if hits.any() and not hits.all() and abs(sentinel) > 3 * np.abs(observed[~hits]).max():
-            notes.append(_note(sentinel, hits))
-    zeros = observed == 0
-    is_quantised = np.array_equal(observed, np.round(observed, 3))
-    if observed.size == data.size and zeros.mean() > 0.05 and zeros.sum() > 10 and not is_quantised:
-        notes.append(_note(0, zeros))
+        if sentinel in (low, high):
+            hits = data == sentinel
+            others = (np.abs(row[~hit]) for row, hit in zip(data, hits, strict=True))
+            largest = np.fmax.reduce([np.fmax.reduce(row, initial=np.nan) for row in others])
+            if hits.any() and abs(sentinel) > 3 * largest:
+                notes.append(_note(sentinel, hits))
+    zeros = data == 0
+    if np.count_nonzero(zeros) > max(10, 0.05 * data.size) and not np.isnan(data).any():
+        is_quantised = all(np.array_equal(row, np.round(row, 3)) for row in data)
+        if not is_quantised and sum(map(_count_crossings, data)) < 0.8 * zeros.sum():
+            notes.append(_note(0, zeros))
     return notes
+
+
+def _count_crossings(values: np.ndarray) -> int:
+    """A sinusoid that is sampled in step with its period passes through zero exactly."""
+    at = np.flatnonzero(values[1:-1] == 0)
+    return int(
+        np.count_nonzero((values[at] != 0) & np.isclose(values[at], -values[at + 2], 0.1, 0))
+    )
 
 
 def _note(value: float, hits: np.ndarray) -> str:

@@ -1,14 +1,19 @@
 """Decide which way time runs in a table, and which series are channels."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from . import _arrow as arrow
+from ._arrow import Column
 from ._cells import Kind, kind_of, label_in
-from ._layout import Layout, is_counter
+from ._header import COMMENT_NAME, is_counter
+from ._layout import Layout
 from ._numbers import is_number
 from ._options import Options
-from ._split import Row
-from ._time_column import INDEX_NAME, find_time_columns, looks_like_time
+from ._time_column import INDEX_NAME, TimeColumns, find_time_columns, looks_like_time
 
 
 @dataclass
@@ -16,42 +21,71 @@ class Series:
     """The table cut along time: into its columns if time runs down, otherwise into its rows."""
 
     down: bool
-    cells: list[Sequence[str]]
+    cells: Sequence[Column]
     kinds: list[Kind]
     names: list[str] | None
-    lines: list[int]  # the file's line for each row of the table
-    columns: list[int]  # the table's columns that the series cover
-    time: list[int]
-    channels: list[int]
+    lines: np.ndarray | None = None  # the file's line for each row of the table, if it has lines
+    columns: Sequence[int] = ()  # the table's columns that the series cover, if they are rows
+    units: list[str] | None = None
+    time: dict[str, int] = field(default_factory=dict)  # as in `TimeColumns.parts`
+    channels: list[int] = field(default_factory=list)
+    ignored: Sequence[int] = ()  # margins and side headers
+
+    def assign_roles(self, options: Options) -> None:
+        """Find the time and the channels. The `ignored` series are neither, unless asked for."""
+        used = sorted(set(range(len(self.kinds))) - set(self.ignored))
+        if self.ignored and options.time_column is None:
+            names = self.names and [self.names[n] for n in used]
+            cells, kinds = [self.cells[n] for n in used], [self.kinds[n] for n in used]
+            parts, labels = find_time_columns(cells, kinds, names, options)
+            found = TimeColumns({p: used[n] for p, n in parts.items()}, [used[n] for n in labels])
+        else:
+            found = find_time_columns(self.cells, self.kinds, self.names, options)
+        self.time = found.parts
+        if options.columns is None:
+            others = {*found.labels, *found.parts.values()}
+            numeric = (n for n in used if self.kinds[n] in (Kind.NUMBER, Kind.GAP))
+            self.channels = [n for n in numeric if n not in others and not self._is_remarks(n)]
+        else:
+            chosen = options.chosen_columns(self.names, len(self.kinds))
+            self.channels = [n for n in chosen if n not in self.time.values()]
+
+    def _is_remarks(self, series: int) -> bool:
+        return self.kinds[series] is Kind.GAP and bool(COMMENT_NAME.fullmatch(self.name(series)))
 
     def place(self, series: int, sample: int) -> str:
+        if self.lines is None:
+            return f"row {sample + 1}, column {series + 1}"
         row, column = (sample, series) if self.down else (series, self.columns[sample])
         return f"line {self.lines[row]}, column {column + 1}"
 
+    def name(self, series: int) -> str:
+        return self.names[series] if self.names else ""
+
     def title(self, series: int) -> str:
-        name = self.names[series] if self.names else ""
-        if name:
+        if name := self.name(series):
             return repr(name)
-        return f"column {series + 1}" if self.down else f"line {self.lines[series]}"
+        if self.down or self.lines is None:
+            return f"column {series + 1}"
+        return f"line {self.lines[series]}"
 
 
 def cut_along_time(layout: Layout, options: Options) -> Series:
     if options.time == "across":
         return _by_rows(layout, options)
     down = _by_columns(layout, options)
-    if options.time == "down" or (down.time and options.time_column is not None):
+    if options.time == "down" or options.columns or (down.time and options.time_column is not None):
         return down
     labels = [down.names[n] for n in down.channels] if down.names else []
-    has_named_rows = layout.kinds[0] is Kind.TEXT
-    if labels and has_named_rows and (kind_of(labels[0]) is Kind.DATE or looks_like_time(labels)):
+    has_named_rows = bool(labels) and layout.kinds[0] is Kind.TEXT
+    if has_named_rows and (
+        kind_of(labels[0]) is Kind.DATE or looks_like_time(arrow.text_column(labels))
+    ):
         return _by_rows(layout, options)
     # Labels that only count, like pandas' defaults, say nothing about where time runs.
     is_counted = bool(labels) and is_counter(labels)
-    has_real_time = bool(down.time) and not (
-        is_counted
-        and down.time == [0]
-        and INDEX_NAME.fullmatch(down.names[0] if down.names else "")
-    )
+    is_indexed = list(down.time.values()) == [0] and INDEX_NAME.fullmatch(down.name(0))
+    has_real_time = bool(down.time) and not (is_counted and is_indexed)
     if has_real_time and not labels and len(layout.body) < len(down.channels):
         layout.notes.append(
             "column 1 is read as time; if it numbers the channels, pass --time across"
@@ -63,39 +97,33 @@ def cut_along_time(layout: Layout, options: Options) -> Series:
     return _by_rows(layout, options)
 
 
-def _assemble(
-    down: bool,
-    cells: list[Sequence[str]],
-    kinds: list[Kind],
-    names: list[str] | None,
-    rows: list[Row],
-    columns: list[int],
-    options: Options,
-) -> Series:
-    names = None if names is None else [label_in(name) for name in names]
-    time, labels = find_time_columns(cells, kinds, names, options)
-    channels = [
-        number
-        for number, kind in enumerate(kinds)
-        if kind in (Kind.NUMBER, Kind.GAP) and number not in time + labels
-    ]
-    return Series(down, cells, kinds, names, [row.line for row in rows], columns, time, channels)
+def _labels(cells: list[str] | None) -> list[str] | None:
+    return None if cells is None else [label_in(cell) for cell in cells]
 
 
 def _by_columns(layout: Layout, options: Options) -> Series:
-    cells: list[Sequence[str]] = list(zip(*(row.cells for row in layout.body), strict=True))
-    columns = list(range(len(cells)))
-    series = _assemble(True, cells, layout.kinds, layout.names, layout.body, columns, options)
+    cells, units = layout.body.columns, layout.for_each_column(layout.units)
+    series = Series(
+        True, cells, layout.kinds, _labels(layout.names), layout.body.lines, units=units
+    )
+
     # A column with neither a name nor a cell is a margin, or comes from a trailing delimiter.
-    names = series.names or [""] * len(cells)
-    filled = [n for n in columns if names[n] or "".join(cells[n]).strip()]
-    series.channels = [n for n in series.channels if filled[0] <= n <= filled[-1]]
+    def is_used(number: int) -> bool:
+        return bool(series.name(number)) or not arrow.is_empty(cells[number])
+
+    numbers = range(len(cells))
+    first, last = (next(filter(is_used, order)) for order in (numbers, reversed(numbers)))
+    ignored = [*numbers[:first], *numbers[last + 1 :], *layout.side_header]
+    if layout.side_header:  # Each channel's block of settings may follow an empty column.
+        ignored += [number for number in numbers if not is_used(number)]
+    series.ignored = ignored
+    series.assign_roles(options)
     return series
 
 
 def _by_rows(layout: Layout, options: Options) -> Series:
-    header = layout.names
-    first = [row.cells[0] for row in layout.body]
+    header, body = layout.names, layout.body
+    first = arrow.head(body.columns[0], len(body))
     has_labels = (
         layout.kinds[0] in (Kind.TEXT, Kind.DATE)
         or (header is not None and not is_number(header[0]) and all(map(is_number, header[1:])))
@@ -103,8 +131,8 @@ def _by_rows(layout: Layout, options: Options) -> Series:
         or (
             len(first) > 2
             and is_counter(first)
-            and not is_counter([r.cells[-1] for r in layout.body])
-            and any("." in cell or "," in cell for cell in layout.body[0].cells)
+            and not is_counter(arrow.head(body.columns[-1], len(body)))
+            and bool(re.search("[.,]", "".join(body.cells(0))))
         )
     )
     columns = [
@@ -113,16 +141,17 @@ def _by_rows(layout: Layout, options: Options) -> Series:
         if kind in (Kind.NUMBER, Kind.GAP) and (number > 0 or not has_labels)
     ]
     columns = _without_empty_margins(columns, layout)
-    rows = layout.body
-    kinds = [Kind.NUMBER] * len(rows)
+    rows, lines, kinds = list(body.rows), body.lines, [Kind.NUMBER] * len(body)
     names = first if has_labels else None
     if layout.header is not None and header is not None:
-        rows = [Row(layout.header.line, header), *rows]
+        rows, lines = [arrow.text_column(header), *rows], np.insert(lines, 0, layout.header.line)
         kind = kind_of(header[columns[len(columns) // 2]])
         kinds = [Kind.TEXT if kind is Kind.GAP else kind, *kinds]
         names = ["", *(names or [""] * len(first))]  # An empty name marks the header as the index.
-    cells: list[Sequence[str]] = [[row.cells[number] for number in columns] for row in rows]
-    series = _assemble(False, cells, kinds, names, rows, columns, options)
+    places = np.array(columns)
+    cells = [row.take(places) for row in rows] if len(columns) < len(layout.kinds) else rows
+    series = Series(False, cells, kinds, _labels(names), lines, columns)
+    series.assign_roles(options)
     if not has_labels:
         series.names = None
     return series
@@ -130,11 +159,12 @@ def _by_rows(layout: Layout, options: Options) -> Series:
 
 def _without_empty_margins(columns: list[int], layout: Layout) -> list[int]:
     """Drop empty columns at the edges, unless this file writes its gaps as empty cells."""
-    rows = [row.cells for row in layout.body]
-    header = [layout.names] if layout.names else []
-    filled = [n for n in columns if any(cells[n].strip() for cells in header + rows)]
+    blank = np.array([arrow.is_blank(row) for row in layout.body.rows])
+    names = layout.names
+    is_unused = np.logical_and.reduce(blank)
+    filled = [n for n in columns if not is_unused[n] or (names and names[n].strip())]
     inner = [n for n in columns if filled[0] <= n <= filled[-1]]
-    if inner == columns or header or all(cells[n].strip() for cells in rows for n in inner):
+    if inner == columns or names or not blank[:, inner].any():
         return inner
     layout.notes.append(
         "the empty columns at the edge are read as missing samples; "

@@ -1,21 +1,27 @@
 """Write channels × samples as a text table, in the form of the table they came from."""
 
-from collections.abc import Sequence
+import codecs
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import BinaryIO
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ._cells import as_text
+from . import _arrow as arrow
+from ._arrow import Column
+from ._cells import MAY_BE_FORMULA, as_text
+from ._channels import Table
 from ._decode import Encoding
-from ._numbers import spell
+from ._rows import Block, Rows
 from ._split import split_line
-from ._time_column import Timeline
+from ._values import parse_column, spell_column
 
 
 @dataclass(frozen=True)
 class Dialect:
     delimiter: str = ","
-    decimal: str = "."
     newline: str = "\n"
     encoding: Encoding = field(default_factory=Encoding)
     complex_form: str = "{}j"
@@ -23,118 +29,152 @@ class Dialect:
 
 
 @dataclass(frozen=True, eq=False)
-class TableForm:
-    """Everything in a table but its values.
+class Page:
+    """Everything in a text file or a sheet but its series. Lines are given by their numbers."""
 
-    A series is a column if time runs down, and otherwise a row.
+    dialect: Dialect = field(default_factory=Dialect)
+    declares_delimiter: bool = False
+    comments: dict[int, str] = field(default_factory=dict)  # and blank lines
+    aside: dict[int, str | list[str]] = field(default_factory=dict)  # rows outside the body
+    header_line: int | None = None
+    margins: dict[int, list[str]] = field(default_factory=dict)  # columns outside series of rows
+    quoted: frozenset[int] = frozenset()  # columns
+    text_columns: frozenset[int] = frozenset()  # that a workbook stored as text
+
+    def cells_aside(self, line: int) -> list[str]:
+        content = self.aside.get(line, self.comments.get(line, ""))
+        return split_line(content, self.dialect.delimiter) if isinstance(content, str) else content
+
+    def lines_before(self, lines: np.ndarray) -> dict[int, list[int]]:
+        """Sort the lines around the body by the first of these rows that comes after them."""
+        around = sorted(self.comments.keys() | self.aside.keys())
+        before: dict[int, list[int]] = {}
+        rows = np.searchsorted(np.maximum.accumulate(lines), around).tolist()
+        for row, line in zip(rows, around, strict=True):
+            before.setdefault(row, []).append(line)
+        return before
+
+
+def page_for(table: Table) -> Page:
+    """Return the page for a table that came from no text: a header, if it has names."""
+    names = table.series.names
+    return Page(aside={0: names}, header_line=0) if names and table.series.down else Page()
+
+
+def walk(table: Table, page: Page, data: np.ndarray) -> Iterator[int | Block | tuple[int, Block]]:
+    """Yield the file in order: the numbers of lines around the body, and blocks of rows.
+
+    Where time runs across, each row comes as its series' number with the one block.
     """
-
-    dialect: Dialect
-    declares_delimiter: bool
-    around: dict[int, str | list[str]]  # comments, and cells outside the body, by line number
-    lines: list[int]  # the line number of each row
-    columns: list[int]  # the columns that the series cover
-    margins: dict[int, list[str]]  # the other columns
-    labels: dict[int, Sequence[str]]  # the series that are not channels
-    time: list[int]  # those among them that hold the time
-    timeline: Timeline | None
-
-
-def render_table(
-    data: np.ndarray, down: bool, form: TableForm | None, delimiter: str | None
-) -> bytes:
-    """Return the file's content. A `delimiter` replaces the one in `form`."""
-    dialect = Dialect() if form is None else form.dialect
-    dialect = replace(dialect, delimiter=delimiter or dialect.delimiter)
-    channels = [_spell_channel(channel, dialect) for channel in data]
-    if form is None:
-        lines = [_join(row, dialect) for row in (zip(*channels, strict=True) if down else channels)]
+    series, rows = table.series, Rows(table, data)
+    if series.down:
+        lines = np.ones(len(rows), int)
+        if series.lines is not None:
+            lines = np.where(rows.sources < 0, -1, series.lines[rows.sources])
+            lines[0] = series.lines[0]
+        before = page.lines_before(lines)
+        for part in rows.parts(list(before)):
+            yield from before.pop(part.start, ())
+            yield rows.block(part)
     else:
-        lines = _lines_like(form, channels, down, dialect)
-    text = "".join(line + dialect.newline for line in lines)
-    return dialect.encoding.mark + text.encode(dialect.encoding.name)
+        count, block = len(series.kinds), rows.block(slice(None))
+        before = page.lines_before(np.ones(count, int) if series.lines is None else series.lines)
+        for number in range(count):
+            yield from before.pop(number, ())
+            yield number, block
+    for lines_after in before.values():
+        yield from lines_after
 
 
-def _spell_channel(channel: np.ndarray, dialect: Dialect) -> list[str]:
-    return [
-        dialect.gap if value != value else spell(value, dialect.decimal, dialect.complex_form)
-        for value in channel.tolist()
-    ]
+def margin_places(table: Table, page: Page, data: np.ndarray) -> list[int]:
+    """Return the place among a row's samples before which each of the margins stands."""
+    columns = np.maximum.accumulate(Rows(table, data).sources) if page.margins else np.zeros(0, int)
+    return np.searchsorted(np.array(table.series.columns)[columns], list(page.margins)).tolist()
 
 
-def _lines_like(
-    form: TableForm, channels: list[list[str]], down: bool, dialect: Dialect
-) -> list[str]:
-    sources, is_new = _sources(form.timeline, len(channels[0]))
-    labels = {
-        number: [
-            "" if new else as_text(cells[row]) for row, new in zip(sources, is_new, strict=True)
-        ]
-        for number, cells in form.labels.items()
-    }
-    if form.timeline is not None:
-        order = np.arange(len(sources))[:: -1 if form.timeline.newest_first else 1]
-        stamps = form.timeline.grid.stamps_at(order[is_new])
-        for sample, stamp in zip(np.flatnonzero(is_new), stamps, strict=True):
-            for number, part in zip(
-                form.time, form.timeline.spell(stamp).split("\t"), strict=False
-            ):
-                labels[number][sample] = part
-        channels = [cells[::-1] for cells in channels] if form.timeline.newest_first else channels
-    remaining = iter(channels)
-    series = [
-        labels[n] if n in labels else next(remaining) for n in range(len(labels) + len(channels))
-    ]
-
-    rows: list[Sequence[str]] = list(zip(*series, strict=True))
-    if down:
-        numbers = [form.lines[source] for source in sources]
-    else:
-        columns = [
-            (form.columns[source], cells) for source, cells in zip(sources, rows, strict=True)
-        ]
-        columns += [(number, list(map(as_text, cells))) for number, cells in form.margins.items()]
-        columns.sort(key=lambda column: column[0])
-        rows, numbers = list(zip(*(cells for _, cells in columns), strict=True)), form.lines
-    lines = [(number, _join(row, dialect)) for number, row in zip(numbers, rows, strict=True)]
-    lines += [(n, _render_aside(aside, dialect)) for n, aside in form.around.items()]
-    lines.sort(key=lambda line: line[0])
-    return [f"sep={dialect.delimiter}"] * form.declares_delimiter + [text for _, text in lines]
+def write_text(
+    file: BinaryIO, data: np.ndarray, table: Table, page: Page, delimiter: str | None
+) -> None:
+    """A `delimiter` replaces the page's."""
+    dialect = replace(page.dialect, delimiter=delimiter or page.dialect.delimiter)
+    encode = codecs.getincrementalencoder(dialect.encoding.name)().encode
+    file.write(dialect.encoding.mark)
+    for lines in _lines(data, table, page, dialect):
+        text = arrow.one_text(arrow.whole(lines), dialect.newline)
+        file.write(text if dialect.encoding.name == "utf-8" else encode(str(text, "utf-8")))
+        file.write(encode(dialect.newline))
 
 
-def _sources(timeline: Timeline | None, count: int) -> tuple[list[int], np.ndarray]:
-    """For each sample in file order: the input's sample that it is or follows, and if it is new."""
-    is_new = np.zeros(count, bool)
-    if timeline is not None:
-        is_new = timeline.grid.spread(np.zeros(len(timeline.grid.positions), bool), True)
-        is_new = is_new[::-1] if timeline.newest_first else is_new
-    return (np.cumsum(~is_new) - 1).tolist(), is_new
+def _lines(data: np.ndarray, table: Table, page: Page, dialect: Dialect) -> Iterator[Column]:
+    count, delimiter = len(table.series.kinds), dialect.delimiter
+    if page.declares_delimiter:
+        yield arrow.text_column([f"sep={delimiter}"])
+    places = [] if table.series.down else margin_places(table, page, data)
+    for item in walk(table, page, data):
+        if isinstance(item, int):
+            yield arrow.text_column([_line_aside(item, page, delimiter)])
+        elif isinstance(item, Block):
+            columns = [_cells(item, number, table, dialect) for number in range(count)]
+            quoted = [
+                _quoted(cells, delimiter, alone=count == 1, always=number in page.quoted)
+                for number, cells in enumerate(columns)
+            ]
+            yield arrow.joined(quoted, delimiter)
+        else:
+            number, block = item
+            cells = _cells(block, number, table, dialect)
+            labels = arrow.text_column(
+                [as_text(margin[number]) for margin in page.margins.values()]
+            )
+            order = np.insert(np.arange(len(cells)), places, len(cells) + np.arange(len(labels)))
+            row = pa.concat_arrays([cells, labels]).take(order)
+            always = np.isin(np.arange(len(row)), list(page.quoted))
+            row = _quoted(row, delimiter, alone=len(row) == 1, always=always)
+            yield pc.binary_join(pa.ListArray.from_arrays([0, len(row)], row), delimiter)
 
 
-def _render_aside(aside: str | list[str], dialect: Dialect) -> str:
-    if isinstance(aside, str):
-        # A spreadsheet splits a comment into cells like any other line.
-        cells = split_line(aside, dialect.delimiter)
-        if dialect.delimiter == " " or all(as_text(cell) == cell for cell in cells):
-            return aside
-        aside = cells
-    return _join(list(map(as_text, aside)), dialect)
-
-
-def _join(cells: Sequence[str], dialect: Dialect) -> str:
-    delimiter = dialect.delimiter
-    line = delimiter.join(cells)
-    # An empty cell would vanish between spaces, or alone on a line.
-    hides_empty_cell = (delimiter == " " or len(cells) == 1) and "" in cells
-    if line.count(delimiter) < len(cells) and not hides_empty_cell and not _has_quotable(line):
-        return line
-    return delimiter.join(
-        '"' + cell.replace('"', '""') + '"'
-        if delimiter in cell or _has_quotable(cell) or (hides_empty_cell and not cell)
-        else cell
-        for cell in cells
+def _cells(block: Block, number: int, table: Table, dialect: Dialect) -> Column:
+    """Return a series as text. A value that the input had keeps its spelling."""
+    cells, values = block.cells.get(number), block.values.get(number)
+    cells = None if cells is None else arrow.as_strings(cells)
+    if values is None:
+        assert cells is not None
+        if not arrow.holds(cells, "=+-@\t\r＝＋－＠"):
+            return cells
+        return arrow.changed_where(cells, arrow.matches(cells, MAY_BE_FORMULA), as_text)
+    notation = table.units.get(number, table.notation)
+    is_new = (
+        np.ones(len(values), bool) if cells is None else parse_column(cells, notation) != values
     )
+    new = spell_column(values[is_new], notation, dialect.complex_form)
+    if (gaps := np.isnan(values[is_new])).any():
+        new = pc.if_else(gaps, dialect.gap, new)
+    return new if is_new.all() else pc.replace_with_mask(cells, is_new, new)
 
 
-def _has_quotable(text: str) -> bool:
-    return '"' in text or "\n" in text
+def _quoted(cells: Column, delimiter: str, alone: bool, always: bool | np.ndarray) -> Column:
+    needs_quotes = np.zeros(len(cells), bool) | always
+    for character in (delimiter, '"', "\n"):
+        if arrow.holds(cells, character):
+            needs_quotes |= arrow.flags(pc.match_substring(cells, character))
+    if delimiter == " " or alone:  # An empty cell would vanish between spaces, or alone on a line.
+        needs_quotes |= arrow.flags(pc.equal(cells, ""))
+    if not needs_quotes.any():
+        return cells
+    quoted = arrow.joined(['"', pc.replace_substring(cells, '"', '""'), '"'])
+    return pc.if_else(needs_quotes, quoted, cells)
+
+
+def _line_aside(line: int, page: Page, delimiter: str) -> str:
+    content = page.aside.get(line, page.comments.get(line))
+    if line in page.comments:  # A spreadsheet splits a comment into cells like any other line.
+        cells: Sequence[str] = split_line(page.comments[line], delimiter)
+        is_unchanged = True
+    else:
+        cells, is_unchanged = page.cells_aside(line), delimiter == page.dialect.delimiter
+    guarded = list(map(as_text, cells))
+    is_harmless = guarded == cells or (delimiter == " " and line in page.comments)
+    if isinstance(content, str) and is_unchanged and is_harmless:
+        return content
+    quoted = _quoted(arrow.text_column(guarded), delimiter, alone=len(cells) == 1, always=False)
+    return delimiter.join(quoted.to_pylist())

@@ -1,0 +1,134 @@
+"""Columns of cells as Arrow arrays: text from a text file, or typed from Parquet."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+Column = Any  # An Arrow array, chunked or not.
+# Enough for a kernel's overhead not to count, and few enough for its scratch to stay in cache.
+CELLS_AT_ONCE = 1 << 16
+
+# Arrow's first look for pandas fails where that import is blocked through sys.modules.
+with suppress(AttributeError):
+    pa.array([])
+
+
+def text_column(cells: Sequence[str]) -> Column:
+    return pa.array(cells, pa.string())
+
+
+def is_text(column: Column) -> bool:
+    return column.type == pa.string()
+
+
+def as_strings(column: Column) -> Column:
+    """Return any column as text, with empty cells for nulls."""
+    column = column if is_text(column) else pc.cast(column, pa.string())
+    return pc.fill_null(column, "") if column.null_count else column
+
+
+def head(column: Column, count: int) -> list[str]:
+    return as_strings(column[:count]).to_pylist()
+
+
+def cell_at(column: Column, row: int) -> str:
+    return head(column[row:], 1)[0]
+
+
+def spread(column: Column, count: int) -> list[str]:
+    """Return about `count` cells, in short runs from all along the column."""
+    if len(column) <= count:
+        return head(column, count)
+    starts = np.linspace(0, len(column) - count // 8, 8).astype(int)
+    return [cell for start in starts for cell in head(column[start:], count // 8)]
+
+
+def whole(column: Column) -> Column:
+    """Return the column in one piece."""
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def pieces(column: Column) -> Iterator[tuple[int, Column]]:
+    """Yield the column in contiguous pieces, each with its first row."""
+    for first in range(0, len(column), CELLS_AT_ONCE):
+        yield first, whole(column[first : first + CELLS_AT_ONCE])
+
+
+def flags(booleans: Column) -> np.ndarray:
+    return whole(booleans).to_numpy(zero_copy_only=False)
+
+
+def take(column: Column, rows: np.ndarray) -> Column:
+    """Return the cells of these rows, with null where a row is negative."""
+    present = rows[rows >= 0]
+    if not present.size:
+        return pa.nulls(len(rows), column.type)
+    first = int(present.min())  # Arrow would join all the chunks first.
+    near = whole(column[first : int(present.max()) + 1])
+    return near.take(pa.array(rows - first, mask=rows < 0))
+
+
+def bytes_of(cells: Column) -> tuple[np.ndarray, np.ndarray]:
+    """Return contiguous text as its UTF-8 bytes, and the bounds of the cells among them."""
+    _, bounds, text = cells.buffers()
+    bounds = np.frombuffer(bounds, np.int32, len(cells) + 1, 4 * cells.offset)
+    return np.frombuffer(text or b"", np.uint8)[bounds[0] : bounds[-1]], bounds - bounds[0]
+
+
+def from_bytes(text: np.ndarray, bounds: np.ndarray, valid: np.ndarray | None = None) -> Column:
+    """Undo `bytes_of`. Cells that are not `valid` become null."""
+    bitmap = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    buffers = [bitmap, pa.py_buffer(bounds), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.string(), len(bounds) - 1, buffers)
+
+
+def holds(column: Column, characters: str) -> bool:
+    """Tell quickly whether any cell has one of these characters."""
+    for chunk in getattr(column, "chunks", [column]):
+        text = bytes_of(chunk)[0].tobytes() if len(chunk) else b""
+        if any(character.encode() in text for character in characters):
+            return True
+    return False
+
+
+def is_blank(column: Column) -> np.ndarray:
+    return flags(pc.equal(pc.utf8_trim_whitespace(as_strings(column)), ""))
+
+
+def is_empty(column: Column) -> bool:
+    return not "".join(head(column, 5)).strip() and bool(is_blank(column).all())
+
+
+def matches(column: Column, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(column, pattern))
+
+
+def distinct(column: Column) -> tuple[list[str], np.ndarray]:
+    """Return the distinct cells in the order of their first rows, and each row's among them."""
+    encoded = pc.dictionary_encode(whole(as_strings(column)))
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def changed_where(cells: Column, chosen: np.ndarray, change: Callable[[str], str]) -> Column:
+    if not chosen.any():
+        return cells
+    words, codes = distinct(cells.filter(chosen))
+    return pc.replace_with_mask(cells, chosen, text_column([*map(change, words)]).take(codes))
+
+
+def joined(parts: Sequence[Column | str], separator: str = "") -> Column:
+    """Join columns and fixed texts cell by cell."""
+    return pc.binary_join_element_wise(*parts, separator)
+
+
+def one_text(cells: Column, separator: str) -> Any:
+    """Join contiguous cells into one buffer."""
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(cells)], cells), separator)[
+        0
+    ].as_buffer()
