@@ -17,6 +17,8 @@ from . import (
     direction_finding,
     large_problems,
     methods,
+    mode_peers,
+    mode_tables,
     phase_transitions,
     real_signals,
     record_length,
@@ -39,6 +41,8 @@ EXPERIMENTS = {
     "table6": traffic.run,
     "figure5": direction_finding.run,
     "recordings": recordings.run,
+    "mode_tables": mode_tables.run,
+    "mode_peers": mode_peers.run,
     "tuning": tuning.run,
 }
 NEEDED_OPTION = {"table6": "traffic", "recordings": "recordings"}
@@ -51,11 +55,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--only", nargs="+", choices=EXPERIMENTS, metavar="NAME", help=", ".join(EXPERIMENTS))
     add("--recordings", type=Path, metavar="DIR", help="a folder of .npz recordings")
     add("--traffic", type=Path, metavar="FILE", help="the traffic matrix, as .npy or .npz")
+    add("--building", type=Path, metavar="FILE", help="the building's vibration, as .npz")
     add("--out", type=Path, metavar="DIR", help="default: docs, or with --quick a temporary folder")
     options = parser.parse_args(argv)
 
-    if options.traffic and not options.traffic.is_file():
-        parser.error(f"--traffic: {options.traffic} is not a file")
+    for option in ("traffic", "building"):
+        if (path := getattr(options, option)) and not path.is_file():
+            parser.error(f"--{option}: {path} is not a file")
+    if "mode_peers" in (options.only or ()) and not mode_peers.installed():
+        parser.error('mode_peers needs PyDMD and pyOMA-2: pip install ".[peers]"')
     if options.recordings and not any(options.recordings.glob("*.npz")):
         parser.error(f"--recordings: no .npz file in {options.recordings}")
     if options.quick and options.out and options.out.resolve() == DOCS:
@@ -69,7 +77,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> None:
     options = parse(argv)
     out = options.out or (Path(tempfile.mkdtemp(prefix="experiments-")) if options.quick else DOCS)
-    settings = Settings(options.quick, options.recordings, options.traffic)
+    settings = Settings(options.quick, options.recordings, options.traffic, options.building)
     with threadpool_limits(1), warnings.catch_warnings():
         # Many problems here are meant to be too hard; they are judged against the truth.
         warnings.simplefilter("ignore", ScalHTWarning)
@@ -77,6 +85,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         for name in options.only or [name for name in EXPERIMENTS if name != "tuning"]:
             if name in NEEDED_OPTION and getattr(options, NEEDED_OPTION[name]) is None:
                 print(f"{name}: skipped without --{NEEDED_OPTION[name]}", file=sys.stderr)
+                continue
+            if name == "mode_peers" and not mode_peers.installed():
+                print(f"{name}: skipped without PyDMD and pyOMA-2", file=sys.stderr)
                 continue
             began = time.process_time()
             page = publish(name, EXPERIMENTS[name](settings), out)

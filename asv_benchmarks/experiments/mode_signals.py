@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, lfilter, sosfilt
 
+BUILDING_HERTZ = (1.882, 2.421, 2.689)
 _SETTLING = 2000  # Samples that a filter runs before the record starts.
 
 
@@ -99,3 +100,33 @@ def ring_down(seed: int, colour: str | None = None, missing: float = 0) -> Trial
     data = (mixing @ np.exp(np.outer(poles, np.arange(1000)))).real
     noise = rng.normal(size=data.shape) if colour is None else coloured(rng, colour, *data.shape)
     return Trial(with_gaps(rng, data + 0.1 * noise, missing), poles)
+
+
+def wandering(seed: int, channels: int, radians: float = 3.0, length: int = 2000) -> Trial:
+    """A hum whose phase walks by about so many `radians` over the record, a tenth missing."""
+    rng = np.random.default_rng(seed)
+    angle, walk = rng.uniform(0.3, 2.5), rng.normal(size=length).cumsum() * radians / length**0.5
+    mixing = rng.uniform(0.5, 1.5, (channels, 1)) * np.exp(2j * np.pi * rng.random((channels, 1)))
+    hum = (mixing * np.exp(1j * (angle * np.arange(length) + walk))).real
+    data = hum + 0.05 * rng.normal(size=hum.shape)
+    return Trial(with_gaps(rng, data, 0.1), np.array([1j * angle]))
+
+
+def bent_ring_down(seed: int, channels: int, length: int = 1000) -> Trial:
+    """Two modes whose decay is not quite exponential, and whose frequency follows the amplitude."""
+    rng, times = np.random.default_rng(seed), np.arange(length) / length
+    nepers, angles = rng.uniform(3, 12, 2), np.array([rng.uniform(0.3, 1), rng.uniform(1.5, 2.5)])
+    decays = np.outer(nepers, times)
+    phases = np.outer(angles, times * length) + rng.normal(size=(2, 1)) * np.exp(-decays)
+    waves = np.exp(1j * phases - decays - rng.uniform(0, 0.1, (2, 1)) * decays**2)
+    mixing = rng.uniform(0.5, 1.5, (channels, 2)) * np.exp(2j * np.pi * rng.random((channels, 2)))
+    data = (mixing @ waves).real + 0.002 * rng.normal(size=(channels, length))
+    return Trial(with_gaps(rng, data, 0.1), 1j * angles - nepers / length)
+
+
+def building(seed: int) -> Trial:
+    """Like the Palisaden building: three modes with damping ratios of 1.5%, 6 × 8192 at 10 Hz."""
+    rng = np.random.default_rng(seed)
+    poles = np.array([pole(hertz / 10, 0.015) for hertz in BUILDING_HERTZ])
+    data = rng.normal(size=(6, 3)) @ driven(rng, poles, 8192) + 0.3 * rng.normal(size=(6, 8192))
+    return Trial(data, poles)

@@ -9,3 +9,4 @@ class Settings:
     quick: bool = False
     recordings: Path | None = None
     traffic: Path | None = None
+    building: Path | None = None

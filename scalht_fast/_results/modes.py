@@ -98,17 +98,6 @@ class Modes:
 
         Times count from the first sample, in the units of `sample_rate`, and may lie between or
         beyond the samples. A `driven` mode has no fixed phase and adds nothing.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from scalht_fast import complete
-        >>> t = np.arange(200) / 1000
-        >>> slow = np.exp(-9 * t) * np.sin(2 * np.pi * 17 * t)
-        >>> data = slow + np.cos(2 * np.pi * 50 * t)
-        >>> modes = complete(data).modes(1000)
-        >>> np.allclose(data - modes[abs(modes.frequency - 50) < 1].evaluate(t), slow)
-        True
         """
         times = np.asarray(t)
         if times.dtype.kind not in "iuf":

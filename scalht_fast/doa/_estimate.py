@@ -16,6 +16,8 @@ from ._array import LinearArray, read_snapshots
 from ._count import Covariance
 from ._waves import Waves
 
+_WAVE_LEFT = "the residual still holds a sinusoid"  # A completion knows nothing of calibration.
+
 
 @dataclass(frozen=True, eq=False)
 class Sources:
@@ -121,6 +123,16 @@ class _Fit(NamedTuple):
 def _found(values: np.ndarray, array: LinearArray, sources: int | None, spacing: float) -> _Fit:
     fit = _counted_fit(values, array) if sources is None else _fit(values, array, sources)
     doubts, frequencies = list(fit.warnings), fit.waves.frequencies
+    if others := [doubt for doubt in doubts if _WAVE_LEFT in str(doubt)]:
+        doubts.remove(others[0])
+        with serial_blas():
+            if not fit.waves.leaves_only_mismatch():
+                doubts.append(
+                    ReliabilityWarning(
+                        f"the snapshots hold more than these {len(frequencies)} sources, or the "
+                        "array is badly calibrated; raise sources, or check the sensors' gains"
+                    )
+                )
     if sources is not None and len(frequencies) < sources:
         doubts.append(
             ReliabilityWarning(
