@@ -14,6 +14,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import SETTINGS, KernelCache
+from .pipeline import Compiler
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -74,7 +75,7 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
             "scalht_fast cannot run with NUMBA_DISABLE_JIT set: its kernels use vector "
             "instructions that have no Python form. Unset NUMBA_DISABLE_JIT for this process."
         )
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS, pipeline_class=Compiler)(function)
     # The cache knows neither about bounds checks nor about sources outside this folder.
     is_ours = Path(function.__code__.co_filename).parent == Path(__file__).parent
     if is_ours and not SETTINGS.BOUNDSCHECK:

@@ -103,6 +103,17 @@ def each_twice(_: Any, integers: Any) -> Any:
 
 
 @intrinsic
+def in_row(_: Any, vectors: Any) -> Any:
+    """A tuple of single vectors, side by side."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        singles = cgutils.unpack_tuple(builder, values[0])
+        return cgutils.pack_array(builder, [unpack(builder, each)[0] for each in singles])
+
+    return Lanes(WIDE.width, len(vectors))(vectors), emit
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
 
@@ -164,6 +175,21 @@ def dot(_: Any, a: Any, b: Any) -> Any:
     return Lanes(a.width)(a, b), emit
 
 
+@intrinsic
+def add_dot(_: Any, a: Any, b: Any, start: Any) -> Any:
+    """start + `dot`, in no more operations. A narrower `start` is padded with zeros."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (result,) = unpack(builder, values[2])
+        order = [min(slot, start.width) for slot in range(a.width)]
+        result = shuffle(builder, result, ir.Constant(result.type, None), order)
+        for left, right in zip(unpack(builder, values[0]), unpack(builder, values[1]), strict=True):
+            result = _fused(builder, left, right, result)
+        return cgutils.pack_array(builder, [result])
+
+    return Lanes(a.width)(a, b, start), emit
+
+
 def _operation(emit: Callable[..., Any]) -> Any:
     """Turn `emit(builder, *vectors) -> vector` into a function of `Lanes` that kernels call."""
 
@@ -196,11 +222,13 @@ def _conjugated(builder: Any, a: Any) -> Any:
     return builder.bitcast(builder.xor(builder.bitcast(a, bits), signs), a.type)
 
 
-def _slot_sums(builder: Any, a: Any, b: Any) -> Any:
+def _from_each(builder: Any, a: Any, b: Any, part: int) -> Any:
     width = a.type.count
-    even = [(slot & ~1) + width * (slot % 2) for slot in range(width)]
-    odd = [slot + 1 for slot in even]
-    return builder.fadd(shuffle(builder, a, b, even), shuffle(builder, a, b, odd))
+    return shuffle(builder, a, b, [(at & ~1) + width * (at % 2) + part for at in range(width)])
+
+
+def _slot_sums(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(_from_each(builder, a, b, 0), _from_each(builder, a, b, 1))
 
 
 def _complex_product(builder: Any, a: Any, b: Any) -> Any:
@@ -215,9 +243,13 @@ add = _operation(lambda builder, a, b: builder.fadd(a, b, flags=_IN_ORDER))
 subtract = _operation(lambda builder, a, b: builder.fsub(a, b))
 scale = _operation(lambda builder, a, b: builder.fmul(a, b))
 fma = _operation(_fused)  # a * b + c
+fms = _operation(lambda builder, a, b, c: _fused(builder, builder.fneg(a), b, c))  # c − a * b
 zeros_like = _operation(lambda builder, a: ir.Constant(a.type, None))
+negate = _operation(lambda builder, a: builder.fneg(a))
 conj = _operation(_conjugated)
 swap = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot ^ 1))  # (im, re)
 reals = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot & ~1))  # (re, re)
 imags = _operation(lambda builder, a: _permute(builder, a, lambda slot: slot | 1))  # (im, im)
+firsts = _operation(lambda builder, a, b: _from_each(builder, a, b, 0))  # (a.re, b.re)
+seconds = _operation(lambda builder, a, b: _from_each(builder, a, b, 1))  # (a.im, b.im)
 slot_sums = _operation(_slot_sums)  # (a.re + a.im, b.re + b.im)

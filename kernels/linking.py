@@ -23,7 +23,7 @@ _CALLEES: dict[str, Callee] = {}  # By symbol. Each process that compiles a kern
 
 
 def share(function: Callable[..., Any], compiled: Any) -> None:
-    """Have later callers of this compilation of `function` refer to it, unless it would inline."""
+    """Have later callers of this compilation of `function` refer to it by its symbol."""
     declared = getattr(sys.modules[function.__module__], function.__name__, None)
     if getattr(declared, "function", None) is not function:  # `bind` could not find it.
         return
@@ -32,7 +32,7 @@ def share(function: Callable[..., Any], compiled: Any) -> None:
 
     @cache
     def for_linking() -> Any:
-        # Its Python wrapper is a caller too, and shows what LLVM makes of one.
+        # Its Python wrapper is a caller too, and shows whether LLVM has left a call.
         if names.mangled_name not in str(whole().get_function(names.llvm_cpython_wrapper_name)):
             return whole()
         callee = Callee(function.__module__, function.__name__, compiled.signature.args)

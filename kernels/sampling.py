@@ -19,10 +19,12 @@ from .compiler import (
 from .lanes import (
     LANES,
     add,
+    add_dot,
     conj,
     dot,
     fma,
     imags,
+    negate,
     reals,
     slot_sums,
     spread,
@@ -34,6 +36,7 @@ from .lanes import (
 )
 
 LOOKAHEAD = 24  # Samples.
+_ONE = (0,)  # The span of one number.
 IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
 
 
@@ -121,26 +124,29 @@ def residual_products_in_turns(
     squares = zeros_like(load_row(values, 0, 0, (0, 0)))
     for run in range(uint64(len(rows))):
         row, first, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
-        weights = load_row(mixing, row, 0, span)
+        weights = negate(load_row(mixing, row, 0, span))
         real, imag = reals(weights), conj(imags(weights))
+        # One chain of `add_dot` makes a whole misfit, as −(im, re). Half of it runs a turn early.
         at = first
         a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
-        dots = dot(a, real), dot(a, imag), dot(b, real), dot(b, imag)
+        x = add_dot(a, real, load_row(values, 0, at, _ONE))
+        y = add_dot(b, real, load_row(values, 0, at + one, _ONE))
         while at < stop:
-            x, y = add(dots[0], swap(dots[1])), add(dots[2], swap(dots[3]))
-            both = subtract(two_totals(x, y), load_row(values, 0, at, (0, 0)))
-            squares = fma(both, both, squares)
-            store(misfits, 0, at - first, both)
+            u, v, place = add_dot(a, imag, swap(x)), add_dot(b, imag, swap(y)), at - first
             at += two
             a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
-            dots = dot(a, real), dot(a, imag), dot(b, real), dot(b, imag)
+            x = add_dot(a, real, load_row(values, 0, at, _ONE))
+            y = add_dot(b, real, load_row(values, 0, at + one, _ONE))
+            both = two_totals(u, v)
+            squares = fma(both, both, squares)
+            store(misfits, 0, place, both)
 
-        weights = load_row(mixing, row, 0, span)
+        weights = negate(load_row(mixing, row, 0, span))
         conjugate, turned = conj(weights), swap(weights)
         straight = crossed = zeros_like(weights)
         at, ahead = first, min(stop - first, uint64(LOOKAHEAD))
         while at < stop:
-            column, (re, im) = cols[at], load_parts(misfits, 0, at - first, weights)
+            column, (im, re) = cols[at], load_parts(misfits, 0, at - first, weights)
             if fetch_ahead:
                 for line in range(width // 2):
                     prefetch(table, cols[at + ahead], 64 * line)
@@ -150,7 +156,7 @@ def residual_products_in_turns(
             store(table, column, width, fma(turned, im, pulled))
             at += one
         pulled = add(conj(straight), swap(crossed))
-        store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
+        store(mixing, row, width, subtract(load_row(mixing, row, width, span), pulled))
     parts = total(squares)
     return parts.real + parts.imag
 

@@ -5,8 +5,11 @@ import pytest
 
 from scalht_fast._runtime.fft import Plan, smooth_size
 from scalht_fast._runtime.memory import padded, wide_zeros
+from scalht_fast._runtime.threads import Team
+from scalht_fast._tensor.contraction import Contraction
 from scalht_fast._tensor.layout import Layout
-from scalht_kernels import cholesky, convolution
+from scalht_fast._tensor.program import Program
+from scalht_kernels import cholesky
 from scalht_kernels.dense import inner_products, multiply
 from scalht_kernels.mode_products import mode_product
 from scalht_kernels.scaled_terms import scaled_term
@@ -164,23 +167,23 @@ def contracted(left, right, core):
     return np.einsum("af,bf,abc->cf", left, right, core)
 
 
-@pytest.mark.parametrize("ranks", RANKS)
-@pytest.mark.parametrize("size", [8, 40])
+@pytest.mark.parametrize("ranks", [*RANKS, (8, 7, 8)])
+@pytest.mark.parametrize("size", [8, 40, 200])
 def test_the_contraction_and_its_adjoints(rng, ranks, size):
     r1, r2, r3 = ranks
-    pairs = Layout((9, 9, 9), ranks, symmetric=False).pairs()
     spectra, core = wide(gaussian(rng, r1 + r2, size)), gaussian(rng, *ranks)
     left, right = spectra[:r1], spectra[r1:]
-    packed, products = np.zeros((len(pairs), r3), complex), wide_zeros(len(pairs), 16)
-    convolution.pack_core(stored(core), pairs, 1.0, packed)
-    out = wide_zeros(r3, size)
-    convolution.contract(spectra, pairs, packed, products, out)
+    out, pulled = wide_zeros(r3, size), wide(gaussian(rng, r3, size))
+    to_spectra, to_core = wide(spectra * np.nan), stored(core * 0)
+    contraction = Contraction(Layout((9, 9, 9), ranks, symmetric=False), spectra, Team())
+    program = Program(Team())
+    contraction.add_forward(program, stored(core), out)
+    contraction.add_adjoint(program, pulled, to_spectra, to_core)
+    program()
+    to_core[:] = 0
+    program()  # The scratch is no longer clean.
+    to_core *= size
     assert_close(out, contracted(left, right, core))
-
-    pulled, to_spectra = wide(gaussian(rng, r3, size)), wide(spectra * np.nan)
-    to_packed, to_core = packed * np.nan, stored(core * 0)
-    convolution.contract_adjoint(spectra, pairs, packed, pulled, products, to_spectra, to_packed)
-    convolution.add_to_core(to_packed[None], pairs, 1.0, to_core)
     a, b, c = (gaussian(rng, *array.shape) for array in (left, right, core))
     assert_close(np.vdot(to_spectra[:r1], a), np.vdot(pulled, contracted(a, right, core)))
     assert_close(np.vdot(to_spectra[r1:], b), np.vdot(pulled, contracted(left, b, core)))

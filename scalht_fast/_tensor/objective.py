@@ -4,19 +4,16 @@ import math
 
 import numpy as np
 
-from scalht_kernels import convolution
-from scalht_kernels.lanes import BLOCK
 from scalht_kernels.mode_products import mode_product, mode_product_flops
 from scalht_kernels.scaled_terms import hankel_penalty, scaled_term
 
 from .._models.tucker import Factors, TuckerModel
 from .._runtime.fft import smooth_size
 from .._runtime.memory import wide_zeros
+from .contraction import Contraction
 from .layout import Layout
 from .program import Program
 from .sampler import Sampler
-
-_FREQUENCY_BLOCK = 128
 
 
 class Objective:
@@ -44,12 +41,8 @@ class Objective:
         self._distance = np.zeros(1)
 
         self._size = size = smooth_size(self._length)
-        self._pairs = layout.pairs()
         self._spectra = wide_zeros(len(self.point.hankel), size)
-        flops = convolution.contract_flops(self._pairs, r3, size)
-        self._bands = self.team.ranges(size, flops, BLOCK)
-        block = min(size, _FREQUENCY_BLOCK)
-        self._products = [wide_zeros(len(self._pairs), block) for _ in self._bands]
+        self._contraction = Contraction(layout, self._spectra, self.team)
         # Both directions pass their transforms through these, to keep the cache warm.
         self._before, self._after = (wide_zeros(max(r3, len(self._spectra)), size) for _ in "ab")
 
@@ -98,23 +91,13 @@ class Objective:
 
     def _add_signal(self, program: Program) -> None:
         """C = G*((L, R, I)·S)."""
-        pairs, r3 = self._pairs, self.layout.ranks[2]
-        packed = np.zeros((len(pairs), r3), complex, "F")  # Laid out as `contract` walks it.
+        r3 = self.layout.ranks[2]
         zero_padded = wide_zeros(*self._spectra.shape)
         program.weigh(
             "weighting", self.point.hankel, np.ones(max(self.layout.sizes[:2])), zero_padded
         )
         program.fft(zero_padded, self._spectra)
-        program.add(
-            "contractions", 0, convolution.pack_core.bind(self.point.core, pairs, 2.0, packed)
-        )
-        calls = [
-            convolution.contract.bind(
-                self._spectra[:, at], pairs, packed, scratch, self._before[:r3, at]
-            )
-            for at, scratch in zip(self._bands, self._products, strict=True)
-        ]
-        program.add("contractions", convolution.contract_flops(pairs, r3, self._size), *calls)
+        self._contraction.add_forward(program, self.point.core, self._before[:r3])
         program.fft(self._before[:r3], self._after[:r3], inverse=True)
         weights = 1 / (self._size * self.sampler.root_weights)
         program.weigh("weighting", self._after[:r3], weights, self.weighted)
@@ -126,9 +109,8 @@ class Objective:
 
     def _add_gradient(self, program: Program) -> None:
         sampler, point, gradient, layout = self.sampler, self.point, self.gradient, self.layout
-        (n1, n2, channels), (r1, r2, r3) = layout.sizes, layout.ranks
-        length, size, pairs = self._length, self._size, self._pairs
-        packed = np.zeros((len(pairs), r3), complex)
+        (n1, n2, channels), (r1, _, r3) = layout.sizes, layout.ranks
+        length, size = self._length, self._size
         gain = 1 / sampler.observations.rate
 
         # ∇V = M Cᴴ + V (V̆ᴴV̆ − C Cᴴ)
@@ -152,18 +134,7 @@ class Objective:
 
         # E pulled back through the convolutions, to L, R and S
         rows = len(self._spectra)
-        core_sums = np.zeros((len(self._bands), *packed.shape), complex)
-        program.add("contractions", 0, convolution.pack_core.bind(point.core, pairs, 1.0, packed))
-        calls = [
-            convolution.contract_adjoint.bind(
-                *(self._spectra[:, at], pairs, packed, self._after[:r3, at]),
-                *(scratch, self._before[:rows, at], core_sum),
-            )
-            for at, scratch, core_sum in zip(self._bands, self._products, core_sums, strict=True)
-        ]
-        program.add("contractions", convolution.contract_adjoint_flops(pairs, r3, size), *calls)
-        call = convolution.add_to_core.bind(core_sums, pairs, 1 / size, gradient.core)
-        program.add("gradient", 4 * r1 * r2 * r3, call)
+        self._contraction.add_adjoint(program, self._after[:r3], self._before[:rows], gradient.core)
         program.fft(self._before[:rows], self._after[:rows], inverse=True)
 
         # ∇L = that + L L̆ᴴL̆, and ∇R alike
@@ -173,5 +144,5 @@ class Objective:
             (self._after[r1:rows], point.right, gradient.right, self.scaled[1], n2),
         ]
         for pulled, factor, out, scaled, height in sides[: 1 if layout.symmetric else 2]:
-            program.weigh("weighting", pulled, np.full(height, copies / size), out)
+            program.weigh("weighting", pulled, np.full(height, 1 / size), out)
             program.multiply("gradient", copies, scaled, factor, out, height, 1.0)
