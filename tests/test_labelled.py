@@ -14,7 +14,7 @@ from scalht_fast import complete
 from scalht_fast._inputs.labelled import unwrap_labelled
 from scalht_fast._inputs.orientation import Orientation
 
-from .recordings import two_cosines
+from .recordings import FREQUENCIES, two_cosines
 
 TRUTH, GAPPY = (matrix.T for matrix in two_cosines(length=100))
 NAMES = list("abcd")
@@ -62,6 +62,42 @@ def test_time_in_columns_reveals_missing_rows_and_keeps_its_place(convert, kind)
         result.at(0, 1)
 
 
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("kind", ["seconds", "dates", "zone", "local days", "durations"])
+def test_labels_give_labelled_entries_and_the_deviation_has_labels(convert, kind):
+    ((name, stamps),) = TIMES[kind][0].items()
+    frame = pd.DataFrame(GAPPY, columns=NAMES).assign(**{name: stamps})
+    given = convert(frame.iloc[KEPT].reset_index(drop=True))
+    result, wanted = complete(given), list(stamps[[42, 3]])
+    entries = result.at(wanted, ["d", "a"])
+    rows = entries.reset_index().to_numpy() if convert is pd.DataFrame else entries.rows()
+    times, names, values = map(list, zip(*rows, strict=True))
+    assert (times, names) == (pytest.approx(wanted) if kind == "seconds" else wanted, ["d", "a"])
+    assert_allclose(values, TRUTH[[42, 3], [3, 0]], atol=1e-6)
+    assert result.at(wanted[0], "b") == result.at(42, 1)
+    assert type(result.std) is type(given)
+    assert list(result.std[name]) == list(result.filled[name])
+    for place in [(stamps[95], "a"), (0, "e")]:
+        with pytest.raises(ValueError, match="no label"):
+            result.at(*place)
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_text_names_a_time_on_the_labels_own_clock(zone):
+    frame = pd.DataFrame(GAPPY, MOMENTS.tz_localize(zone), NAMES)
+    when, expected = "2024-01-01 00:00:00.840", pytest.approx(TRUTH[42, 1], abs=1e-6)
+    assert complete(frame).at(when, "b") == expected
+    assert complete(frame["b"]).at(0, when) == expected
+    assert complete(pl.from_pandas(frame.reset_index())).at(when, "b") == expected
+
+
+def test_an_index_of_arrow_nanoseconds():
+    index = pd.Index(MOMENTS, dtype="timestamp[ns][pyarrow]")
+    result = complete(pd.DataFrame(GAPPY, index).iloc[KEPT])
+    assert result.filled.index.equals(index[:90])
+    assert_allclose(result.modes(result.sample_rate).frequency, np.multiply(FREQUENCIES, 50))
+
+
 def test_polars_without_a_time_column_has_time_down_the_rows():
     frame = pl.DataFrame(GAPPY, NAMES, orient="row").fill_nan(None)
     result = complete(frame.fill_null(99), mask=frame.select(pl.all().is_not_null()))
@@ -98,6 +134,9 @@ def test_every_dimension_but_time_is_channels(dims):
     picks = {"time": [42, -1], "lat": [1, 0], "lon": [0, 1]}
     points = past.isel({name: xr.Variable("point", at) for name, at in picks.items()})
     xr.testing.assert_allclose(result.at(*(picks[name] for name in dims)), points, atol=1e-6)
+    labels = {"time": MOMENTS[[42, 89]], "lat": [20.0, 10.0], "lon": [0, 1]}
+    xr.testing.assert_allclose(result.at(*(labels[name] for name in dims)), points, atol=1e-6)
+    xr.testing.assert_identical(result.std.coords.to_dataset(), past.coords.to_dataset())
     with pytest.raises(ValueError, match="one index for each dimension"):
         result.at(0, 0)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,15 @@ SOLVER: dict[str, dict[str, Any]] = {
     "method": {"choices": ["auto", "accelerated", "paper"], "help": "default: auto"},
     "robust": {"action": "store_const", "const": True, "help": "find and ignore outliers"},
     "damped": {"action": argparse.BooleanOptionalAction, "help": "let modes decay (the default)"},
+    "background": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "model what is neither a sinusoid nor white noise (the default)",
+    },
+    "periods": {
+        "metavar": "LIST",
+        "action": "append",
+        "help": "cycles known to be there; in samples, or with units, as in 12.42h,1d",
+    },
     "tol": {"type": float, "help": "stopping tolerance"},
     "max_iter": {"metavar": "N", "type": int, "help": "most iterations"},
     "step": {"type": float, "help": "step size of --method paper"},
@@ -80,9 +90,9 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
 
 
-def given(arguments: argparse.Namespace, table: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """Return the keywords in `table` that the user set."""
-    return {key: value for key in table if (value := getattr(arguments, key)) is not None}
+def given(arguments: argparse.Namespace, keywords: Iterable[str]) -> dict[str, Any]:
+    """Return those of the keywords that the user set."""
+    return {key: value for key in keywords if (value := vars(arguments).get(key)) is not None}
 
 
 def _positive(text: str) -> float:

@@ -1,19 +1,24 @@
 """Read the file that a command names, and fit it."""
 
 import argparse
+import re
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..io import Recording, read
+from ..io._progress import showing_progress
+from ..io._write import check_room
 from .arguments import READER, SOLVER, given
 from .console import warn
+from .durations import with_samples
 
 if TYPE_CHECKING:
     from .._results.completion import Completion
 
 _NO_RATE = "frequencies are per sample; see --sample-rate"
+_NUMBERED = re.compile(r"\bchannels? \d+(?:, \d+)*")
 
 
 @dataclass(frozen=True)
@@ -35,23 +40,42 @@ class Fit:
         )
         return f"{self.sample_rate:.6g} {unit} ({self.rate_source})"
 
+    def with_names(self, warning: object) -> str:
+        """The solver knows the channels by their numbers, and the user by their names."""
+        names = dict(enumerate(self.recording.channels or ()))
+
+        def named(number: re.Match[str]) -> str:
+            return repr(name) if (name := names.get(int(number[0]))) else number[0]
+
+        return _NUMBERED.sub(lambda numbers: re.sub(r"\d+", named, numbers[0]), str(warning))
+
 
 def fit_file(arguments: argparse.Namespace) -> Fit:
-    recording = read(arguments.input, **given(arguments, READER))
+    with showing_progress(sys.stderr.isatty()):
+        recording = read(arguments.input, **given(arguments, READER))
     # Shown before the solver starts, so that a wrong reading can be stopped early.
     if not arguments.json:
         print(f"read    {arguments.input}: {recording.layout}", flush=True)
     for note in recording.notes:
         warn(note)
 
+    setting = recording._form.rate_source
+    source = "from the time column" if setting is None else f"from {setting!r}"
+    if arguments.sample_rate is not None:
+        recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
+        source = "as given"
+    options = with_samples(given(arguments, [*SOLVER, "max_gap"]), recording)
+    if (output := vars(arguments).get("output")) is not None:
+        check_room(output, recording.data, recording)
+    if (output := vars(arguments).get("std")) is not None:
+        check_room(output, recording.data.real, recording)
+
     # Imported last, so that a bad file is refused without waiting for Numba to load.
     from .._complete import solve
 
     began = time.perf_counter()
-    result = solve(recording.data, progress=sys.stderr.isatty(), **given(arguments, SOLVER))
+    result = solve(recording.data, progress=sys.stderr.isatty(), **options)
     seconds = time.perf_counter() - began
-    if arguments.sample_rate is not None:
-        return Fit(recording, result, arguments.sample_rate, "as given", seconds, "s")
-    if recording.sample_rate is not None:
-        return Fit(recording, result, recording.sample_rate, "from the time column", seconds)
-    return Fit(recording, result, 1.0, _NO_RATE, seconds)
+    if recording.sample_rate is None:
+        return Fit(recording, result, 1.0, _NO_RATE, seconds)
+    return Fit(recording, result, recording.sample_rate, source, seconds, recording.time_unit)

@@ -17,7 +17,7 @@ def print_report(fit: Fit, as_json: bool, more_fields: dict[str, Any], more_text
     else:
         print(*_lines(fields), more_text, sep="\n", flush=True)
     for warning in fit.result.warnings:
-        warn(warning)
+        warn(fit.with_names(warning))
     return SUCCESS if fit.result.converged else NOT_CONVERGED
 
 
@@ -29,8 +29,9 @@ def _fields(fit: Fit) -> dict[str, Any]:
         "channels": recording.data.shape[0],
         "channel_names": recording.channels,
         "samples": recording.data.shape[1],
-        "gaps": int(np.isnan(recording.data).sum()),
+        "gaps": sum(int(np.count_nonzero(np.isnan(row))) for row in recording.data),
         "sample_rate": fit.sample_rate,
+        "time_unit": fit.time_unit,
         "method": result.method,
         "stages": result.stages,
         "rank": result.rank,
@@ -42,7 +43,7 @@ def _fields(fit: Fit) -> dict[str, Any]:
         "expected_error": result.expected_error,
         "outliers": int(np.count_nonzero(result.outliers)),
         "seconds": fit.seconds,
-        "warnings": [*recording.notes, *map(str, result.warnings)],
+        "warnings": [*recording.notes, *map(fit.with_names, result.warnings)],
     }
 
 
@@ -50,7 +51,7 @@ def _lines(fields: dict[str, Any]) -> list[str]:
     size = fields["channels"] * fields["samples"]
     quality = f"residual {fields['residual']:.2g}, noise level {fields['noise_level']:.2g}"
     if fields["expected_error"] is not None:
-        quality += f", expected error on the gaps {fields['expected_error']:.2g}"
+        quality += f", relative error expected in the gaps {fields['expected_error']:.2g}"
     if fields["outliers"]:
         quality += f", outliers {fields['outliers']:,}"
     return [

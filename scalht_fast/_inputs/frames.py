@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .labels import STAMP, TableLabels, Unwrapped, checked_flags, on_grid, rate_of, time_columns_in
+from .labels import (
+    STAMP,
+    TableLabels,
+    Unwrapped,
+    checked_flags,
+    nearest_stamps,
+    on_grid,
+    rate_of,
+    time_columns_in,
+)
 from .time_grid import Grid, find_grid, share_time_of_day
 from .time_names import TIME_NAME, dates_from_parts, part_of
 
@@ -82,6 +91,17 @@ class Labels(TableLabels):
             values, self.future_index(len(values)), range(first, first + len(values))
         )
 
+    def _rows_at(self, stamps: np.ndarray) -> np.ndarray:
+        return places_in(self.whole_index(), stamps)
+
+    def _listed(self, values: np.ndarray, channels: np.ndarray, times: np.ndarray) -> Any:
+        import pandas as pd
+
+        index = self.whole_index()[times]
+        if self.columns is not None:
+            index = pd.MultiIndex.from_arrays([index, self.columns.to_flat_index()[channels]])
+        return pd.Series(values, index, name=self.name)
+
     def _build(self, values: np.ndarray, time: Any, rows: Any) -> Any:
         import pandas as pd
 
@@ -98,6 +118,23 @@ def is_labelled(data: object) -> bool:
     """Tell whether `data` is a pandas DataFrame or Series."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+
+
+def places_in(index: Any, wanted: np.ndarray) -> np.ndarray:
+    """Find labels in an index, with -1 for those that it lacks. Text may spell a time."""
+    import pandas as pd
+
+    index, labels = _native(index), pd.Index(list(wanted) if wanted.dtype == object else wanted)
+    if not index.is_unique:
+        raise ValueError("the labels repeat, so they name no one place; give integer indices")
+    if index.dtype.kind == wanted.dtype.kind == "f" and index.is_monotonic_increasing:
+        return nearest_stamps(index.to_numpy(float), wanted)
+    if isinstance(index, pd.DatetimeIndex) and wanted.dtype.kind in "MOU":
+        labels = pd.DatetimeIndex(labels)
+        labels = labels.tz_localize(index.tz) if labels.tz is None else labels
+    elif isinstance(index, pd.PeriodIndex | pd.TimedeltaIndex) and wanted.dtype.kind == "U":
+        labels = labels.astype(index.dtype)
+    return index.get_indexer(labels)
 
 
 def is_naive(index: Any) -> bool:

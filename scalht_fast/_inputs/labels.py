@@ -50,9 +50,13 @@ class BaseLabels(ABC):
     def locate(self, indices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Turn non-negative indices into that shape into channels and times."""
 
-    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray]) -> Any:
-        """Label the entries at these indices, if the library has a way to."""
-        return values
+    @abstractmethod
+    def positions(self, axis: int, wanted: np.ndarray) -> np.ndarray:
+        """Find labels along an axis of that shape; -1 stands for one that is not there."""
+
+    @abstractmethod
+    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray], by_label: bool) -> Any:
+        """Label the entries at these indices."""
 
 
 class TableLabels(BaseLabels):
@@ -73,6 +77,29 @@ class TableLabels(BaseLabels):
             if (columns == place).any():
                 raise ValueError(f"column {place} ({name!r}) holds the time, not a channel")
         return columns - np.searchsorted([at for at, _, _ in self.time_columns], columns), times
+
+    def positions(self, axis: int, wanted: np.ndarray) -> np.ndarray:
+        if axis == 0:
+            return self._rows_at(wanted)
+        names = list(self.columns)
+        for place, name, _ in self.time_columns:
+            names.insert(place, name)
+        places = {name: place for place, name in reversed(list(enumerate(names)))}
+        return np.array([places.get(name, -1) for name in wanted.tolist()])
+
+    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray], by_label: bool) -> Any:
+        """As with the table's own array, positions give bare values."""
+        if not by_label or values.ndim == 0:
+            return values
+        channels, times = self.locate(indices)
+        return self._listed(values.ravel(), channels.ravel(), times.ravel())
+
+    @abstractmethod
+    def _rows_at(self, stamps: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _listed(self, values: np.ndarray, channels: np.ndarray, times: np.ndarray) -> Any:
+        """Return the entries as a list, each with its time and its channel."""
 
 
 class Unwrapped(NamedTuple):
@@ -111,6 +138,14 @@ def rate_of(grid: Grid, name: Any) -> float:
     if grid.stamps.dtype.kind in "mM":
         return 1 / grid.step
     return 1 / in_seconds(grid.step, unit_named(str(name)) or unix_unit(float(grid.stamps[0])))[0]
+
+
+def nearest_stamps(stamps: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Find floats among rising ones that may differ in their last digits; -1 if there is none."""
+    places = np.searchsorted((stamps[1:] + stamps[:-1]) / 2, wanted)
+    return np.where(
+        np.abs(stamps[places] - wanted) <= 1e-6 * np.ptp(stamps) / len(stamps), places, -1
+    )
 
 
 def checked_flags(mask: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The way back from the solver's arrays to the caller's shape, units and labels."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,11 @@ from .._runtime.memory import require_memory
 from .labelled import restored_labels
 from .labels import BaseLabels
 from .samples import checked_indices
+
+
+class Points(NamedTuple):
+    indices: list[np.ndarray]  # into the signal's shape, broadcast and not negative
+    by_label: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class Orientation:
     def require_room(self, length: int) -> None:
         require_memory(
             self.channels * length * (8 if self.real else 16),
-            f"a {self.channels} × {length} signal",
+            f"a {self.channels} x {length} signal",
             "read the entries you need with .at(rows, cols), or use .factors or .modes()",
         )
 
@@ -86,35 +91,48 @@ class Orientation:
             return array
         return self.labels.wrap_future(array) if future else self.labels.wrap(array)
 
-    def checked_points(self, *indices: ArrayLike) -> list[np.ndarray]:
-        """Indices into `shape`, broadcast and not negative. A 1-D input is given as row 0."""
+    def checked_points(self, *indices: ArrayLike) -> Points:
+        """Integers are positions, and anything else a label. A 1-D input is given as row 0."""
         shape = (1, *self.shape) if len(self.shape) == 1 else self.shape
         if len(indices) != len(shape):
             raise ValueError(f"the signal has shape {shape}; give one index for each dimension")
         names = ["rows", "cols", *(f"index {number + 1}" for number in range(2, len(shape)))]
+        places, by_label = list(indices), False
+        for axis, index in enumerate(indices, len(self.shape) - len(shape)):
+            wanted = np.asarray(index)
+            if self.labels and axis >= 0 and wanted.size and wanted.dtype.kind not in "iub":
+                found = self.labels.positions(axis, wanted.ravel())
+                if (found < 0).any():
+                    absent = str(wanted.ravel()[np.argmin(found)])
+                    raise ValueError(
+                        f"there is no label {absent!a} along axis {axis} of the signal; "
+                        "give positions as integer indices"
+                    )
+                places[axis - len(self.shape)], by_label = found.reshape(wanted.shape), True
         checked = [
             checked_indices(index, name, size, -size).astype(np.int64, copy=False) % size
-            for index, name, size in zip(indices, names, shape, strict=True)
+            for index, name, size in zip(places, names, shape, strict=True)
         ]
         try:
-            return list(np.broadcast_arrays(*checked))[-len(self.shape) :]
+            return Points(list(np.broadcast_arrays(*checked))[-len(self.shape) :], by_label)
         except ValueError:
             shapes = " and ".join(str(index.shape) for index in checked)
             raise ValueError(
                 f"rows and cols must broadcast together; got shapes {shapes}"
             ) from None
 
-    def locate(self, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         """The channels and the times of `checked_points`."""
+        indices = points.indices
         if self.labels is not None:
-            return self.labels.locate(points)
+            return self.labels.locate(indices)
         if self.ndim == 1:
-            return np.zeros_like(points[0]), points[0]
-        return (points[1], points[0]) if self.time_first else (points[0], points[1])
+            return np.zeros_like(indices[0]), indices[0]
+        return (indices[1], indices[0]) if self.time_first else (indices[0], indices[1])
 
-    def present_points(self, values: np.ndarray, points: list[np.ndarray]) -> Any:
+    def present_points(self, values: np.ndarray, points: Points) -> Any:
         """Label the values at `checked_points`."""
-        return values if self.labels is None else self.labels.wrap_points(values, points)
+        return values if self.labels is None else self.labels.wrap_points(values, *points)
 
     def marks(self, channels: np.ndarray, times: np.ndarray) -> Any:
         """A boolean array like the input, True at these places."""

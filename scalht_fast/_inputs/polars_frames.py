@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .labels import STAMP, TableLabels, Unwrapped, checked_flags, on_grid, rate_of, time_columns_in
+from .labels import (
+    STAMP,
+    TableLabels,
+    Unwrapped,
+    checked_flags,
+    nearest_stamps,
+    on_grid,
+    rate_of,
+    time_columns_in,
+)
 from .time_grid import Grid, find_grid, share_time_of_day
 from .time_names import dates_from_parts, part_of
 
@@ -43,12 +52,54 @@ class PolarsLabels(TableLabels):
         if self.columns is None:
             return pl.Series(self.name, values)
         series = [pl.Series(*column) for column in zip(self.columns, values.T, strict=True)]
+        for place, column in self._time_at(first + np.arange(len(values))).items():
+            series.insert(place, column)
+        return pl.DataFrame(series)
+
+    def _time_at(self, rows: np.ndarray) -> dict[int, Any]:
+        """Return the columns that hold the time, by their places."""
+        import polars as pl
+
+        columns = {}
         if self.grid is not None:
-            stamps = self.grid.stamps_at(first + np.arange(len(values)))
+            stamps = self.grid.stamps_at(rows)
             for (place, name, part), dtype in zip(self.time_columns, self.time_types, strict=True):
                 column = pl.Series(name, stamps if part == STAMP else part_of(stamps, part))
-                series.insert(place, self._like_the_input(column, dtype))
-        return pl.DataFrame(series)
+                columns[place] = self._like_the_input(column, dtype)
+        return columns
+
+    def _rows_at(self, stamps: np.ndarray) -> np.ndarray:
+        import polars as pl
+
+        if self.grid is None:
+            return np.full(len(stamps), -1)
+        known = self.grid.stamps_at(np.arange(self.grid.size))
+        if known.dtype.kind == stamps.dtype.kind == "f":
+            return nearest_stamps(known, stamps)
+        if stamps.dtype == object:
+            column = pl.Series(stamps.tolist())
+            is_aware = getattr(column.dtype, "time_zone", None) is not None
+            stamps = _stamps(column)[0] if column.dtype == pl.Time else column.to_numpy()
+        else:
+            is_aware = False
+        zone = getattr(self.time_types[0], "time_zone", None)
+        if zone is not None and is_aware == self.local:
+            # The grid is in one of UTC and local time, and the labels are in the other.
+            aware = self._time_at(np.arange(self.grid.size)).popitem()[1]
+            known = (aware if is_aware else aware.dt.replace_time_zone(None)).to_numpy()
+        stamps = stamps.astype("M8[ns]") if stamps.dtype.kind == "U" else stamps
+        if stamps.dtype.kind != known.dtype.kind:
+            return np.full(len(stamps), -1)
+        order = np.argsort(known, kind="stable")
+        places = order[np.minimum(np.searchsorted(known[order], stamps), len(known) - 1)]
+        return np.where(known[places] == stamps, places, -1)
+
+    def _listed(self, values: np.ndarray, channels: np.ndarray, times: np.ndarray) -> Any:
+        import polars as pl
+
+        time = list(self._time_at(times).values()) or [pl.Series("row", times)]
+        names = pl.Series("variable", self.columns).gather(channels)  # as `unpivot` names them
+        return pl.DataFrame([*time, names, pl.Series("value", values)])
 
     def _like_the_input(self, column: Any, dtype: Any) -> Any:
         import polars as pl

@@ -78,7 +78,7 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
 def _check_shape(shape: tuple[int, ...], axis: int) -> None:
     if len(shape) not in (1, 2):
         raise ValueError(
-            f"data must be 1-D or 2-D (channels × samples), but its shape is {shape}; "
+            f"data must be 1-D or 2-D (channels x samples), but its shape is {shape}; "
             "reshape it so that one axis is time and the other holds every channel"
         )
     if not -len(shape) <= axis < len(shape):

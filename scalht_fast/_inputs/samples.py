@@ -54,7 +54,7 @@ class Samples:
         vars(self).update(fields, shape=shape)
 
     def __repr__(self) -> str:
-        return f"Samples({len(self.values)} entries of a {self.shape[0]} × {self.shape[1]} matrix)"
+        return f"Samples({len(self.values)} entries of a {self.shape[0]} x {self.shape[1]} matrix)"
 
 
 def _checked_shape(shape: Any) -> tuple[int, int]:

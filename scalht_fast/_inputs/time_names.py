@@ -59,6 +59,15 @@ def unit_spelled(word: str) -> str | None:
     return next(found, None)
 
 
+def split_duration(text: str) -> tuple[float, str | None] | None:
+    """Return the number and the unit in a text such as 20ms or 1.5, or None if it is neither."""
+    match = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(\D*)", text)
+    if match is None or not np.isfinite(float(match[1])):
+        return None
+    unit = unit_spelled(match[2])
+    return None if match[2] and unit is None else (float(match[1]), unit)
+
+
 def unit_named(name: str) -> str | None:
     """Return the unit of time in a column's name, such as `Time (ms)`, `t_s` or `millis`."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))

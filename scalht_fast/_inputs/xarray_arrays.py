@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .frames import Labels, grid_of, is_naive
+from .frames import Labels, grid_of, is_naive, places_in
 from .labels import BaseLabels, Unwrapped, checked_flags, on_grid
 from .samples import numeric_array
 from .time_names import TIME_NAME
@@ -71,7 +71,11 @@ class XarrayLabels(BaseLabels):
             coordinates[self.dimension].attrs.update(attributes)
         return self._build(values, coordinates)
 
-    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray]) -> Any:
+    def positions(self, axis: int, wanted: np.ndarray) -> np.ndarray:
+        index = self._whole_coordinates().indexes.get(list(self.sizes)[axis])
+        return np.full(len(wanted), -1) if index is None else places_in(index, wanted)
+
+    def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray], by_label: bool) -> Any:
         import xarray as xr
 
         dims = ["point"] if values.ndim == 1 else [f"point_{n}" for n in range(values.ndim)]

@@ -72,6 +72,7 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
         flat=values.ndim == 1,
         variable=chosen.name,
         rate_source=source,
+        units=(str(chosen.attributes.get("units", "")),) * len(rows),
         kept=kept,
         names=chosen.channels,
         newest_first=timeline is not None and timeline.newest_first,

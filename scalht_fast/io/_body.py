@@ -14,6 +14,7 @@ import pyarrow.csv
 from . import _arrow as arrow
 from ._arrow import Column
 from ._cells import Kind, kind_of
+from ._progress import tracked
 from ._split import Sheet, split_line
 
 LAYOUT_OPTIONS = "if the layout is misjudged, pass --skip-rows or --columns"
@@ -86,7 +87,7 @@ def split_body(sheet: Sheet, rows: slice, width: int, overflow: Sequence[Kind]) 
     sheet.texts, is_wide = None, width > max(len(lines), 256)  # The reader is slow for those.
     parts: list[list[Column]] = []
     first = 0
-    while blocks:  # Each block's memory serves for the cells of the next.
+    for _ in tracked(range(len(blocks)), "splitting"):  # A block's memory serves for the next.
         block = blocks.pop()
         part = None if is_wide else _read_regular(block, sheet.delimiter, width)
         if part is None:

@@ -1,5 +1,6 @@
 """From the series of any table, text or typed, to channels on a regular grid."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._body import LAYOUT_OPTIONS
 from ._cells import Kind
 from ._numbers import Notation, is_number, sentinel_numbers, split_unit
 from ._options import Options
+from ._progress import tracked
 from ._recording import describe_shape
 from ._roles import Groups, find_groups, set_aside_labels
 from ._sentinels import is_sentinel
@@ -20,8 +22,8 @@ from ._timeline import Timeline, place_stamps
 from ._values import CellError, find_notation, parse_column, with_unit
 
 # Text is kept so that observed cells are written back as they came. In a table of more than
-# this many cells, numbers in full precision are not worth that memory: they are spelled anew.
-_MANY_CELLS, _FULL_PRECISION_BYTES = 5_000_000, 18
+# this many cells, fractions are not worth that memory: they are spelled anew, to the same value.
+_MANY_CELLS = 10_000_000
 
 
 @dataclass
@@ -45,6 +47,17 @@ class Table:
             return tuple(self.groups.names)
         names = [series.name(number) or str(number + 1) for number in series.channels]
         return tuple(f"{group} {name}" for group in self.groups.names for name in names)
+
+    @property
+    def channel_units(self) -> tuple[str, ...]:
+        """From the cells or from a row of units; empty where there is none."""
+        stated, units = self.series.units, []
+        for number in self.series.channels:
+            notation = self.units.get(number, self.notation)
+            unit = (notation.prefix + notation.suffix).strip() or (stated[number] if stated else "")
+            unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit.strip())
+            units.append("" if unit in ("-", self.series.name(number)) else unit)
+        return tuple(units) * (len(self.groups.names) if self.groups else 1)
 
     def describe(self, data: np.ndarray, source: str) -> list[str]:
         series, keys = self.series, self.groups.keys if self.groups else []
@@ -160,7 +173,7 @@ def _read_values(table: Table, options: Options) -> np.ndarray:
     if timeline is not None:
         options.check_size("the table with its missing rows", shape)
     data = np.empty(shape)
-    for channel, number in enumerate(series.channels):
+    for channel, number in enumerate(tracked(series.channels, "parsing")):
         values = _read_series(table, number)
         data = data.astype(np.result_type(data, values), copy=False)
         for into, own in zip(data[channel::count], groups, strict=True):
@@ -169,8 +182,8 @@ def _read_values(table: Table, options: Options) -> np.ndarray:
             else:
                 timeline.spread(values, into, own)
         cells = series.cells[number]
-        is_long = arrow.is_text(cells) and cells.nbytes > _FULL_PRECISION_BYTES * rows
-        if pa.types.is_floating(cells.type) or (is_long and rows * count > _MANY_CELLS):
+        is_bulky = rows * count > _MANY_CELLS and arrow.is_text(cells)
+        if pa.types.is_floating(cells.type) or (is_bulky and arrow.holds(cells, ".,")):
             series.cells[number] = pa.array([], cells.type)
             del cells
             pa.default_memory_pool().release_unused()

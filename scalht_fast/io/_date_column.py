@@ -11,7 +11,7 @@ from .._inputs.time_grid import Place, share_time_of_day
 from .._inputs.time_names import dates_from_parts, part_of
 from . import _arrow as arrow
 from ._arrow import Column
-from ._dates import DIGITS_ONLY, MONTHS, match_date, month_named
+from ._dates import DIGITS_ONLY, MONTHS, WEEKDAYS, ZONE_HOURS, match_date, month_named
 
 _ZEROED_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<utc>Z)?)?")
@@ -35,7 +35,9 @@ class Dates:
         )
 
         fields = _match(self._model).groupdict()
-        self.naive = not (fields.get("offset") or re.search(r"(?i)(z|utc|gmt)$", self._model))
+        self.naive = not (
+            fields.get("offset") or fields.get("zone") or re.search(r"(?i)z$|utc|gmt", self._model)
+        )
         if "year" not in fields:
             # Keep counting where a clock without a date starts again from zero.
             clock = self.stamps - _EPOCH
@@ -71,6 +73,7 @@ class Dates:
         elapsed, hour = seconds.astype(np.int64), numbers["hour"]
         numbers |= {"left": left, "right": right, "days": elapsed // 86400}
         numbers["fraction"] = fraction.astype(np.int64) % 10**digits
+        numbers["quarter"] = (numbers["month"] + 2) // 3
         numbers["year"] %= 10 ** len(fields.get("year", ""))
         if _is_minutes_and_seconds(model.groupdict()):
             numbers |= {"hour": numbers["minute"], "minute": numbers["second"]}
@@ -88,6 +91,10 @@ class Dates:
             texts["half"] = pc.if_else(hour >= 12, *("PA" if half.isupper() else "pa"))
         if name := fields.get("name"):
             texts["name"] = month_names(numbers["month"], name)
+        if name := fields.get("weekday"):
+            texts["weekday"] = _names(WEEKDAYS, (elapsed // 86400 + 3) % 7, name)
+        if "until" in fields:
+            texts["until"] = ""
         parts, end = [], 0
         for key in sorted(texts, key=model.start):
             parts += [model.string[end : model.start(key)], texts[key]]
@@ -100,8 +107,12 @@ def padded(numbers: np.ndarray, width: int) -> Column:
 
 
 def month_names(months: np.ndarray, like: str) -> Column:
-    names = [month[: 3 if len(like) == 3 else None].title() for month in MONTHS]
-    return arrow.text_column(names).take(months - 1)
+    return _names(MONTHS, months - 1, like)
+
+
+def _names(names: tuple[str, ...], numbers: np.ndarray, like: str) -> Column:
+    spelled = [name[: 3 if len(like) == 3 else None].title() for name in names]
+    return arrow.text_column(spelled).take(numbers)
 
 
 def follows_the_calendar(local: np.ndarray) -> bool:
@@ -210,6 +221,8 @@ def _read_alike(
         hour = hour % 12 + 12 * (half.lower() == "p")
     year, day = number("year", 1970), number("day", 1)
     month = number("month", month_named(fields.get("name") or "jan"))
+    if "quarter" in fields:
+        month = 3 * number("quarter") - 2
     if len(fields.get("year") or "") == 2:
         year += np.where(year < 69, 2000, 1900)
     if "left" in fields:
@@ -225,4 +238,5 @@ def _read_alike(
     minutes = number("offset", part=slice(1, 3)) * 60
     minutes += number("offset", part=slice(3 + (":" in zone), None))
     nanoseconds = number("fraction", part=slice(0, 9)) * 10 ** (9 - digits)
-    return seconds, nanoseconds, minutes * (-60 if zone[0] == "-" else 60)
+    named = 3600 * ZONE_HOURS.get((fields.get("zone") or "").lower(), 0) * (zone == "+")
+    return seconds, nanoseconds, minutes * (-60 if zone[0] == "-" else 60) + named

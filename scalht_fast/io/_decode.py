@@ -9,10 +9,12 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 from ._options import Options
+from ._progress import tracked
 
 Block = TypeVar("Block")
 
@@ -71,8 +73,8 @@ def _unpacked(path: Path) -> Iterator[bytes]:
     unpack = next((each.open for each in _PACKINGS if re.match(each.magic, start)), None)
     try:
         with path.open("rb") if unpack is None else unpack(path) as file:
-            while block := file.read(_BLOCK_BYTES):
-                yield block
+            total = None if unpack else -(-path.stat().st_size // _BLOCK_BYTES)
+            yield from tracked(iter(partial(file.read, _BLOCK_BYTES), b""), "reading", total)
     except (
         OSError,
         EOFError,

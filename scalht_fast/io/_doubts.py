@@ -1,5 +1,7 @@
 """Notes on a table that could have been meant another way than it was read."""
 
+import re
+
 import numpy as np
 
 from .._inputs.doubts import rising_channels
@@ -12,6 +14,8 @@ from ._series import Series
 from ._split import Sheet, split_line
 from ._time_column import INDEX_NAME
 
+_CLOCK_OR_YEAR = re.compile(r"\d[:h]\d\d|(?<!\d)(?:19|20)\d\d(?!\d)")
+
 
 def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[str]:
     series, timeline, notes = table.series, table.timeline, []
@@ -23,6 +27,8 @@ def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[
             f"{series.title(number)} only rises, but is read as a channel; if it is the time, pass "
             f"--time-column {number + 1}, and if it counts the samples, leave it out of --columns"
         )
+    if timeline is None:
+        notes += _unread_times(series)
     if timeline is not None and (number := series.time.get("stamp", -1)) >= 0:
         name = series.name(number)
         is_named = series.names and (TIME_NAME.fullmatch(name) or INDEX_NAME.fullmatch(name))
@@ -32,6 +38,20 @@ def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[
                 "if it is a channel, pass --time-column none"
             )
     return notes
+
+
+def _unread_times(series: Series) -> list[str]:
+    """Point out labels that may be times in a format that is not known."""
+    for number, kind in enumerate(series.kinds):
+        if kind is Kind.TEXT and number not in series.ignored and series.down:
+            cells = arrow.head(series.cells[number], 20)
+            if len(set(cells)) > 2 and all(map(_CLOCK_OR_YEAR.search, cells)):
+                return [
+                    f"{series.title(number)} may hold times, such as {cells[0].strip()[:40]!r}, "
+                    "but is read as labels, so missing rows go unseen; write them like "
+                    "2024-01-31 23:59:59, or pass --time-column none"
+                ]
+    return []
 
 
 def doubts_about_rows(

@@ -10,7 +10,7 @@ from .._inputs.time_names import TIME_NAME, calendar_columns, unit_spelled
 from . import _arrow as arrow
 from ._body import Body
 from ._cells import Kind, kind_of
-from ._settings import Setting, is_setting
+from ._settings import Setting, is_setting, settings_in
 from ._split import Row, Sheet, split_line
 from ._time_column import INDEX_NAME, looks_like_time
 
@@ -37,8 +37,13 @@ def is_counter(cells: list[str]) -> bool:
 
 
 def take_stacked_settings(above: list[Row], kinds: list[Kind]) -> list[Setting]:
-    """Blank and return keys with their values below them, which stand over no column."""
-    settings = []
+    """Blank and return the settings that stand over no column: key=value, or one over the other."""
+    settings: list[Setting] = []
+    for row in above:
+        for n, cell in enumerate(row.cells):
+            if "=" in cell and n > 0 and (n >= len(kinds) or kinds[n] is Kind.GAP):
+                settings += settings_in([cell])
+                row.cells[n] = ""
     for upper, lower in pairwise(above):
         for n, (key, value) in enumerate(zip(upper.cells, lower.cells, strict=False)):
             is_free = n > 0 and (n >= len(kinds) or kinds[n] is Kind.GAP)
@@ -80,13 +85,24 @@ def names_and_units(above: list[Row], kinds: list[Kind]) -> tuple[Row | None, Ro
         beyond = [cell for cell in row.cells[width:] if COMMENT_NAME.fullmatch(cell)]
         filled = len(filled_cells(row)) - len(beyond)
         is_title = filled == 1 and used > 1 and row.cells[0].strip()
-        return len(row.cells) >= width - 1 and used / 2 <= filled <= width and not is_title
+        # In a block of settings, the keys may have a column to themselves.
+        is_keyed = kinds[0] is Kind.GAP and bool(row.cells[0].strip())
+        has_no_names = is_setting(row.cells[0]) or Kind.TEXT not in map(kind_of, row.cells[1:])
+        if is_title or (is_keyed and (has_no_names or len(row.cells) < width)):
+            return False
+        return len(row.cells) >= width - 1 and used / 2 <= filled <= width
 
     def is_units(row: Row) -> bool:
         cells = filled_cells(row)
-        units = sum(bool(_UNIT.fullmatch(cell) or unit_spelled(cell)) for cell in cells)
+        measured = [c for c, kind in zip(row.cells, kinds, strict=False) if kind is Kind.NUMBER]
+        is_mostly = any(
+            2 * sum(bool(_UNIT.fullmatch(cell) or unit_spelled(cell)) for cell in some)
+            >= len(some)
+            > 2
+            for some in (cells, [cell for cell in measured if cell.strip()])
+        )
         is_lower = row is not candidates[0] and not TIME_NAME.fullmatch(cells[0].strip())
-        return all(map(_UNIT.fullmatch, cells)) or (is_lower and 2 * units >= len(cells) > 2)
+        return all(map(_UNIT.fullmatch, cells)) or (is_lower and is_mostly)
 
     def merit(row: Row) -> tuple[bool, ...]:
         cells = [cell.strip() for cell in filled_cells(row)]
@@ -101,6 +117,7 @@ def names_and_units(above: list[Row], kinds: list[Kind]) -> tuple[Row | None, Ro
     header = max(reversed(candidates), key=merit)
     below = [row for row in above if row.line > header.line and len(row.cells) >= width - 1]
     units = [row for row in below if any(map(unit_spelled, row.cells))]
+    units += [row for row in below if any(map(_UNIT.fullmatch, filled_cells(row)))]
     return header, units[0] if units else header if is_units(header) else None
 
 
@@ -109,6 +126,9 @@ def commented_header(first_line: int, width: int, sheet: Sheet) -> Row | None:
     found = None
     for line in (first_line - 1, first_line - 2):  # A comment with units may follow the names.
         comment = sheet.comments.get(line, "").strip()
+        cells = split_line(comment, sheet.delimiter)
+        if cells[:1] == ["#"] and len(cells) == width > 1 and sheet.delimiter != " ":
+            return Row(line, cells)  # It names a column of row numbers.
         cells = split_line(comment.lstrip("#%/ "), sheet.delimiter)
         if len(cells) != width or width < 2 or Kind.NUMBER in map(kind_of, cells):
             break

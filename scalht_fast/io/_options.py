@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from .._inputs.time_names import SECONDS_IN, unit_spelled
+from .._inputs.time_names import SECONDS_IN, split_duration
 
 DEFAULT_MAX_MB = 2000.0
 
@@ -62,14 +62,13 @@ class Options:
 
     def resampling_step(self) -> tuple[float, str | None]:
         """Return the number in `resample`, and its unit if it has one."""
-        match = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(\D*)", str(self.resample))
-        unit = unit_spelled(match[2]) if match else None
-        if not match or not 0 < float(match[1]) < math.inf or (match[2] and unit not in SECONDS_IN):
+        step, unit = split_duration(str(self.resample)) or (0, None)
+        if not step or (unit is not None and unit not in SECONDS_IN):
             raise ValueError(
                 f"resample must be a positive step such as 0.01, 20ms, 15min or 1d, "
                 f"not {self.resample!r}"
             )
-        return float(match[1]), unit
+        return step, unit
 
     def chosen_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
         """Return the places of `columns`, each a name, a number, a range or a list of these."""

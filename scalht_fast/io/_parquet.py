@@ -17,6 +17,7 @@ from ._channels import Table, read_channels
 from ._doubts import doubts_about_time
 from ._layout import kind_of_cells
 from ._options import Options
+from ._progress import tracked
 from ._recording import Form, Recording
 from ._rows import Rows, typed_labels
 from ._series import Series
@@ -37,7 +38,8 @@ def read_parquet(path: Path, options: Options) -> Recording:
             raise ValueError("the table has no rows")
         with blaming_the_file():  # One column at a time needs little memory besides the result.
             cells = [
-                _simple(file.read([name], use_threads=False).column(0)) for name in schema.names
+                _simple(file.read([name], use_threads=False).column(0))
+                for name in tracked(schema.names, "reading")
             ]
     kinds = [_kind(column, options) for column in cells]
     if Kind.NUMBER not in kinds:
@@ -97,7 +99,7 @@ def write_parquet(file: BinaryIO, data: np.ndarray, table: Table, origin: Any) -
     if from_parquet:
         schema = schema.with_metadata(_updated_metadata(origin, schema))
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
-        for part in rows.parts(cells_each=1 << 22):
+        for part in tracked(rows.parts(cells_each=1 << 22), "writing"):
             values = rows.values(part)
             columns = [
                 labels[n][part]

@@ -15,6 +15,7 @@ class Form:
     flat: bool = False
     variable: str = "data"
     rate_source: str | None = None  # the setting or the variable that stated the rate
+    units: tuple[str, ...] | None = None  # of the channels
     # Of a table: its `Table`, and the `Page` around it if it was text or a sheet.
     table: Any = None
     page: Any = None

@@ -12,11 +12,13 @@ from ._arrow import Column
 from ._cells import Kind, label_in
 from ._numbers import Notation
 from ._series import Series
+from ._time_column import COUNTER_NAME
 from ._values import CellError, parse_column
 
 _FLAG_NAME = re.compile(
     r"(?:.*[\W_])?(?:status|stat|flags?|quality|qc|qa)(?:[\W_].*)?", re.IGNORECASE
 )
+_CODE_NAME = re.compile(r"(?:.*[\W_])?(?:id|code|station|alarm|event)(?:[\W_].*)?", re.IGNORECASE)
 _KEY_NAME = re.compile(
     r"_?(?:(?:entity|sensor|channel|station|site|device|node|tag|series|unique|item)"
     r"[ _]?(?:id|name)?|id|name|variable|parameter|metric|field|signal|key)",
@@ -56,11 +58,17 @@ def set_aside_labels(series: Series, notation: Notation, stamps: np.ndarray | No
         is_whole = np.array_equal(seen, np.rint(seen))
         if is_whole and _FLAG_NAME.fullmatch(name):
             return True
+        if is_whole and any(map(COUNTER_NAME.fullmatch, _endings(name))) and _counts_up(seen):
+            return True
+        if is_whole and _CODE_NAME.fullmatch(name) and seen.min() == seen.max():
+            return True
         if stamps is None:
             return False
         counts_rows = is_whole and np.count_nonzero(np.diff(values) == 1) > 0.9 * (len(values) - 1)
         is_copy = stamps.dtype.kind in "if" and np.array_equal(values, stamps[: len(values)])
-        is_date = bool(re.search(r"(?i)(?<![a-z])(?:date|year)", name)) and only_rises(values)
+        is_date = bool(re.search(r"(?i)(?<![a-z])(?:date|year|time|stamp)", name)) and only_rises(
+            values
+        )
         return bool(counts_rows or is_copy or is_date)
 
     labels, notes = [], []
@@ -79,6 +87,17 @@ def set_aside_labels(series: Series, notation: Notation, stamps: np.ndarray | No
         return []
     series.channels = [number for number in series.channels if number not in labels]
     return notes
+
+
+def _endings(name: str) -> tuple[str, str]:
+    return name, re.split(r"[ _.]", name)[-1]
+
+
+def _counts_up(values: np.ndarray) -> bool:
+    """Tell whether values stay or rise by one, except where they start again."""
+    steps = np.diff(values)
+    restarts = (values[1:] == values.min()) & (values[:-1] == values.max())
+    return bool(np.all((steps == 0) | (steps == 1) | restarts))
 
 
 def find_groups(series: Series, stamps: np.ndarray) -> Groups | None:

@@ -26,6 +26,7 @@ def suspect_sentinels(data: np.ndarray) -> list[str]:
             if hits.any() and abs(sentinel) > 3 * largest:
                 notes.append(_note(sentinel, hits))
     zeros = data == 0
+    zeros[zeros.all(axis=1)] = False  # An idle channel, or an alarm that never rang.
     if np.count_nonzero(zeros) > max(10, 0.05 * data.size) and not np.isnan(data).any():
         is_quantised = all(np.array_equal(row, np.round(row, 3)) for row in data)
         if not is_quantised and sum(map(_count_crossings, data)) < 0.8 * zeros.sum():

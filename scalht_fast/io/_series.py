@@ -114,7 +114,8 @@ def _by_columns(layout: Layout, options: Options) -> Series:
     numbers = range(len(cells))
     first, last = (next(filter(is_used, order)) for order in (numbers, reversed(numbers)))
     ignored = [*numbers[:first], *numbers[last + 1 :], *layout.side_header]
-    if layout.side_header:  # Each channel's block of settings may follow an empty column.
+    # Among named channels, or between blocks of settings, such a column is a spacer.
+    if layout.side_header or (series.names and any(series.names[1:])):
         ignored += [number for number in numbers if not is_used(number)]
     series.ignored = ignored
     series.assign_roles(options)

@@ -12,7 +12,7 @@ Setting = tuple[str, str]  # a key and its value
 
 _RATE = re.compile(r"sampl(?:e|ing)(?:rate|freq(?:uency)?)|scanrate|framerate|fs|s[rf]|srate|sfreq")
 _STEP = re.compile(
-    r"sampl(?:e|ing)(?:interval|period)|delta[xt]|x?incr(?:ement)?|hresolution|timestep|interval|dt"
+    r"sampl(?:e|ing)(?:interval|period)|delta[xt]|[xt]?inc(?:r|rement)?|hresolution|timestep|interval|dt"
 )
 _OTHER = re.compile(r"x0|t0|channels|samples|blocksize|[hv](?:offset|unit|resolution)")
 _HERTZ = re.compile(r"([kMG]?)(?i:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)")

@@ -162,11 +162,14 @@ def _find_delimiter(lines: Column, content: np.ndarray, options: Options) -> str
     """Return the delimiter under which the most cells are values. `content` numbers the rows."""
     later = content[len(content) // 3 :]  # past the title and the header
     sample = [lines[int(number)].as_py()[:2000] for number in later[:: len(later) // 40 + 1]]
-    scores = {}
+    scores, is_plain = {}, False
     for delimiter in _DELIMITERS:
+        if delimiter == " " and is_plain:  # Then spaces are within dates, labels and units.
+            break
         rows = [split_line(line, delimiter) for line in sample]
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
             scores[delimiter] = _share_of_values(rows, options)
+            is_plain |= delimiter in "\t;|" and not any(map(_has_spaced_values, rows))
     one_column = _share_of_values([[line.strip('" ')] for line in sample], options)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best] < one_column or (best == " " and scores[best] == one_column):
@@ -176,6 +179,11 @@ def _find_delimiter(lines: Column, content: np.ndarray, options: Options) -> str
     if best == "," and one_column == 1 and all(line.count(",") <= 1 for line in sample):
         return _comma_in_one_column(arrow.take(lines, content), sample, options)
     return best
+
+
+def _has_spaced_values(row: list[str]) -> bool:
+    words = (cell.split() for cell in row if kind_of(cell) is Kind.TEXT)
+    return any(sum(kind_of(word) is not Kind.TEXT for word in each) > 1 for each in words)
 
 
 def _share_of_values(rows: list[list[str]], options: Options) -> float:

@@ -62,7 +62,7 @@ def read_lines(
         parts.append(f"separated by {_DELIMITER_NAMES.get(sheet.delimiter, sheet.delimiter)}")
     parts += ["decimal commas"] * (table.notation.decimal == ",")
     parts += [text.encoding.name] * (text.encoding.name != "utf-8")
-    form = Form(series.down, table=table, page=page, rate_source=source)
+    form = Form(series.down, table=table, page=page, rate_source=source, units=table.channel_units)
     rate = None if step is None else float(f"{1 / step:.15g}") if source else 1 / step
     return Recording(data, channels, rate, "; ".join(parts), tuple(notes), path, form, unit)
 

@@ -14,6 +14,7 @@ from ._arrow import Column
 from ._cells import MAY_BE_FORMULA, as_text
 from ._channels import Table
 from ._decode import Encoding
+from ._progress import tracked
 from ._rows import Block, Rows
 from ._split import split_line
 from ._values import parse_column, spell_column
@@ -73,13 +74,13 @@ def walk(table: Table, page: Page, data: np.ndarray) -> Iterator[int | Block | t
             lines = np.where(rows.sources < 0, -1, series.lines[rows.sources])
             lines[0] = series.lines[0]
         before = page.lines_before(lines)
-        for part in rows.parts(list(before)):
+        for part in tracked(rows.parts(list(before)), "writing"):
             yield from before.pop(part.start, ())
             yield rows.block(part)
     else:
         count, block = len(series.kinds), rows.block(slice(None))
         before = page.lines_before(np.ones(count, int) if series.lines is None else series.lines)
-        for number in range(count):
+        for number in tracked(range(count), "writing"):
             yield from before.pop(number, ())
             yield number, block
     for lines_after in before.values():

@@ -11,14 +11,14 @@ from .._inputs.time_names import TIME_NAME, calendar_columns, dates_from_parts
 from . import _arrow as arrow
 from ._arrow import Column
 from ._cells import Kind, kind_of
-from ._dates import is_clock_only
+from ._dates import DIGITS_ONLY, is_clock_only
 from ._options import Options, column_number
 from ._values import find_notation, parse_column
 
 INDEX_NAME = re.compile(
     r"|#|index|unnamed: 0(?:\.\d+)?|__index_level_\d+__|sample|row", re.IGNORECASE
 )
-_COUNTER_NAME = re.compile(
+COUNTER_NAME = re.compile(
     r"(?:record|rec|sample|scan|frame|packet|seq(?:uence)?)"
     r"[ _]?(?:#|no\.?|nr|num(?:ber)?|id|index)?|counter|no\.?|nr",
     re.IGNORECASE,
@@ -72,6 +72,8 @@ def find_time_columns(
 ) -> TimeColumns:
     numeric = [number for number, kind in enumerate(kinds) if kind is Kind.NUMBER]
     named = [number for number, name in enumerate(names or []) if TIME_NAME.fullmatch(name)]
+    if 1 < len(numeric) < _TOP:
+        named += [n for n in numeric if n not in named and _has_compact_dates(columns[n])]
     leading = [0] if kinds[0] is Kind.NUMBER and len(numeric) > 1 else []
     indexes = [0] if leading and names and INDEX_NAME.fullmatch(names[0]) else []
     # A table that was saved, loaded and saved again carries more than one row count.
@@ -79,9 +81,7 @@ def find_time_columns(
         number
         for number in (numeric if names and len(numeric) > 1 else ())
         if names
-        and (
-            _COUNTER_NAME.fullmatch(name := names[number]) or (name and INDEX_NAME.fullmatch(name))
-        )
+        and (COUNTER_NAME.fullmatch(name := names[number]) or (name and INDEX_NAME.fullmatch(name)))
         and number not in indexes
         and (name.startswith("__") or looks_like_time(columns[number]))
     ]
@@ -96,6 +96,8 @@ def find_time_columns(
     clocks = [number for number in dated if is_clock_only(arrow.cell_at(columns[number], 0))]
     days = [number for number in dated if ":" not in arrow.cell_at(columns[number], 0)]
     named = [number for number in named if kinds[number] is not Kind.GAP]
+    # A date that stays the same is that of the export, or the start of its range.
+    dated.sort(key=lambda number: len({*arrow.spread(columns[number], _TOP)} - {""}) == 1)
     if options.time_column is not None:
         chosen = [column_number(options.time_column, names, len(columns), "--time-column")]
     else:
@@ -114,6 +116,15 @@ def find_time_columns(
     elif days and chosen[0] == days[0] and (hours := _hours_after(days[0], columns, names)):
         parts = {"date": days[0]} | hours
     return TimeColumns(parts, [n for n in labels + indexes if n not in parts.values()])
+
+
+def _has_compact_dates(cells: Column) -> bool:
+    """Tell whether numbers spell dates in order, as 2024013123 does."""
+    if not DIGITS_ONLY.fullmatch(arrow.cell_at(cells, 0).strip()):
+        return False
+    top = [cell.strip() for cell in arrow.head(cells, _TOP)]
+    is_in_order = sorted(set(top)) in (top, top[::-1])
+    return len(top) >= 8 and is_in_order and all(map(DIGITS_ONLY.fullmatch, top))
 
 
 def _is_unnamed_time(columns: Sequence[Column], names: list[str] | None) -> bool:

@@ -119,11 +119,11 @@ def _checked(data: ArrayLike, like: Recording | None) -> np.ndarray:
     if values.dtype.kind not in "iufc":
         raise TypeError(f"data must be numbers, not {values.dtype}")
     if values.ndim not in (1, 2) or values.size == 0:
-        raise ValueError(f"data must be channels × samples, not of shape {values.shape}")
+        raise ValueError(f"data must be channels x samples, not of shape {values.shape}")
     if like is not None and np.atleast_2d(values).shape != like.data.shape:
         raise ValueError(
             f"data has shape {values.shape} but the recording it is to be written like "
-            f"has {like.data.shape} (channels × samples)"
+            f"has {like.data.shape} (channels x samples)"
         )
     values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
     if isinstance(data, np.ma.MaskedArray):
