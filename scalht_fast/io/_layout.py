@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 import pyarrow.compute as pc
@@ -192,8 +193,10 @@ class _RowJudge:
         # A damaged row must raise an error later, and not pass for a header.
         if values == 0:
             return number > 0 and len(kinds) == 1 and bool(_DAMAGED.search(row.cells[0]))
-        if strays and kinds[:2] == [Kind.GAP, Kind.NUMBER] and is_setting(row.cells[0]):
-            return False
+        if strays and kinds[:2] == [Kind.GAP, Kind.NUMBER]:  # Keys may have a column of their own.
+            upwards = (self._sheet.row(n).cells[0] for n in range(number, -1, -1))
+            if any(map(is_setting, takewhile(str.strip, upwards))):
+                return False
         if words == 0 or self._kind(row.cells[0]) is kinds[0] is not Kind.TEXT:
             return True
         first = row.cells[0].strip()
