@@ -10,7 +10,6 @@ from .compiler import Array, Columns, Int, Offsets, Values, array, kernel
 _AHEAD = 16  # Samples. With many rows, every write would otherwise wait for memory.
 _Indices = array(types.int64, 1, "A", readonly=True)
 _Given = array(types.complex128, 1, "A", readonly=True)
-_Grid = array(types.float64, 2, "A", readonly=True)
 
 
 @kernel(_Indices, _Indices, _Given, Int, Offsets)
@@ -106,22 +105,3 @@ def sort_rows(
                 target, copies = target + one, 1.0
                 cols[target], values[target] = spare_cols[at], spare_values[at]
         kept[row], front = target + one - front, target + one
-
-
-@kernel(_Grid, _Grid, Offsets, Columns)
-def find_numbers(real: Array, imag: Array, starts: Array, cols: Array) -> None:
-    """List the entries of a matrix that are not NaN. cols: room for all the entries."""
-    found = starts[0] = 0
-    for row in range(uint64(len(real))):
-        for column in range(uint64(real.shape[1])):
-            cols[uint64(found)] = column  # Written always, as a branch here could not be predicted.
-            found += not isnan(abs(real[row, column]) + abs(imag[row, column]))
-        starts[row + uint64(1)] = found
-
-
-@kernel(_Grid, _Grid, Offsets, Columns, Values)
-def copy_entries(real: Array, imag: Array, starts: Array, cols: Array, values: Array) -> None:
-    """Fetch the entries that `find_numbers` listed."""
-    for row in range(uint64(len(real))):
-        for at in range(uint64(starts[row]), uint64(starts[row + uint64(1)])):
-            values[at] = complex(real[row, uint32(cols[at])], imag[row, uint32(cols[at])])

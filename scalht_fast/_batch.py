@@ -86,7 +86,8 @@ def complete_many(
         Each item is the `data` of one `complete` call, or a dict of that call's arguments,
         such as ``{"data": x, "mask": seen}``. A 3-D array is a stack of problems.
     rank, **options
-        Arguments of `complete` for every problem. `threads` defaults to 1.
+        Arguments of `complete` for every problem, such as `max_gap`, `periods` or `background`.
+        `threads` defaults to 1.
     executor : concurrent.futures.Executor, or a Dask client or cluster, optional
         Where to run. It is left open. By default small problems go to worker processes that
         last for this call and need no ``__main__`` guard, and large ones to threads.
@@ -116,6 +117,8 @@ def complete_many(
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise ValueError(f"workers must be a positive integer, not {workers!r}")
     options = {"rank": rank, "threads": 1, **options}
+    if isinstance(options.get("periods"), Iterator):  # The first problem would use it up.
+        options["periods"] = list(options["periods"])
     inspect.signature(solve).bind(None, **options)  # A misspelt option would fail every problem.
     executor, capacity = _as_executor(executor)
     batch = _Batch(iter(problems), options, executor, workers or capacity)

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._complete import complete
 from ._errors import ReliabilityWarning
@@ -35,8 +36,8 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    rank, method, damped, robust
-        As in `scalht_fast.complete`.
+    rank, method, damped, robust, background, max_gap, periods
+        As in `scalht_fast.complete`. Gaps longer than `max_gap` stay NaN, for a later step.
     options : dict, optional
         Further arguments of `complete`, such as ``{"max_iter": 500}``.
 
@@ -49,6 +50,11 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         As in every scikit-learn estimator.
     """
 
+    # An imputer that was pickled before it had these parameters reads them from here.
+    background: bool = True
+    max_gap: int | None = None
+    periods: ArrayLike | None = None
+
     def __init__(
         self,
         rank: int | None = None,
@@ -56,12 +62,18 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         method: str = "auto",
         damped: bool = True,
         robust: bool = False,
+        background: bool = True,
+        max_gap: int | None = None,
+        periods: ArrayLike | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self.rank = rank
         self.method = method
         self.damped = damped
         self.robust = robust
+        self.background = background
+        self.max_gap = max_gap
+        self.periods = periods
         self.options = options
 
     def fit(self, X: Any, y: Any = None) -> "HankelImputer":
@@ -78,22 +90,20 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         gaps = np.isnan(values)
         if not gaps.any():
             return values
-        if len(values) == 1 or gaps.all():  # A pipeline may be asked to predict a single row.
-            message = "X has too few samples to fit, so its gaps get the channels' means from fit"
-            warnings.warn(message, ReliabilityWarning, stacklevel=2)
-            np.copyto(values, self.means_, where=gaps)
-            return values
+        settings = self.get_params(deep=False)
+        settings |= settings.pop("options") or {}
         record, rows = values, np.arange(len(values))
-        if is_labelled(X) and (grid := unwrap(X, None)[2].grid) is not None:
-            record, rows = grid.spread(values, np.nan), grid.positions
-        settings: dict[str, Any] = {
-            "method": self.method,
-            "damped": self.damped,
-            "robust": self.robust,
-        }
-        result = complete(record, self.rank, axis=0, **settings, **(self.options or {}))
-        model = result.signal[rows]
-        values[gaps] = np.where(np.isnan(model), self.means_, model)[gaps]
+        if len(values) > 1 and not gaps.all():
+            if is_labelled(X) and (grid := unwrap(X, None)[2].grid) is not None:
+                record, rows = grid.spread(values, np.nan), grid.positions
+            np.copyto(values, complete(record, axis=0, **settings).filled[rows], where=gaps)
+        if settings["max_gap"] is None or len(record) <= settings["max_gap"]:
+            if len(values) == 1 or gaps.all():  # A pipeline may be asked to predict a single row.
+                message = (
+                    "X has too few samples to fit, so its gaps get the channels' means from fit"
+                )
+                warnings.warn(message, ReliabilityWarning, stacklevel=2)
+            np.copyto(values, self.means_, where=np.isnan(values))
         return values
 
     def _checked_copy(self, X: Any, reset: bool) -> np.ndarray:

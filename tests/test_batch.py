@@ -112,3 +112,15 @@ def test_a_closed_executor_is_reported():
 def test_bad_arguments_are_refused_at_the_call(arguments, error, message):
     with pytest.raises(error, match=message):
         complete_many(**arguments)
+
+
+@pytest.mark.filterwarnings("ignore::scalht_fast.ScalHTWarning")
+def test_periods_and_the_other_options_reach_every_problem():
+    options = {"background": False, "max_gap": 2}
+    problems = [*PROBLEMS[:11], {"data": PROBLEMS[11], "max_gap": 1}]
+    results = complete_many(problems, periods=iter([11.0]), workers=2, **options)
+    for index in (0, 10, 11):
+        own = options | {"max_gap": 1} if index == 11 else options
+        expected = complete(PROBLEMS[index], periods=[11.0], threads=1, **own)
+        assert_array_equal(results[index].filled, expected.filled)
+        assert results[index].rank == expected.rank == 6

@@ -1,6 +1,7 @@
 """The kernel cache, on a copy of the kernels that each test may edit or damage."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -22,8 +23,14 @@ print(out[0, 0].imag, *(kernel.function.__name__ for kernel in compiled))
 """
 
 
+@pytest.fixture(scope="module")
+def own_cache():
+    """Where the other tests keep their kernels."""
+    return {"NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
+
+
 @pytest.fixture(scope="module", autouse=True)
-def _cache_beside_the_copy():
+def _cache_beside_the_copy(own_cache):
     with pytest.MonkeyPatch.context() as patch:
         for name in ("NUMBA_CACHE_DIR", "NUMBA_BOUNDSCHECK"):
             patch.delenv(name, raising=False)
@@ -35,7 +42,8 @@ def filled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     source, ignore = Path(scalht_kernels.__file__).parent, shutil.ignore_patterns("__pycache__")
     shutil.copytree(source, folder / "scalht_kernels", ignore=ignore)
-    assert run(PRODUCT, folder) == "3.0 multiply mode_product"
+    printed, errors = start(PRODUCT, folder).communicate()
+    assert (printed, errors) == ("3.0 multiply mode_product\n", "")  # A pipe gets no notice.
     return folder
 
 
@@ -120,15 +128,52 @@ def test_the_compile_command_knows_every_kernel_of_the_sources():
     assert ("residual_products" if IN_TURNS else "residual_products_in_turns") not in found
 
 
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_only_a_terminal_is_told_of_compiling_and_only_once(monkeypatch, capsys, is_terminal):
-    from scalht_kernels import notice
+def test_the_compile_command_leaves_out_no_kernel_that_a_call_loads(tmp_path, own_cache):
+    code = """
+    import gc, warnings
+    import numpy as np
+    from numba.core.registry import CPUDispatcher
+    from scalht_fast import Samples, complete
+    from scalht_fast._cli.compile import kernels_up_to
+    from scalht_kernels.compiler import Kernel
+    from tests.recordings import two_cosines
 
-    monkeypatch.setattr(notice, "_is_due", True)
-    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
-    for _ in range(2):
-        notice.announce(cached=True)
-    assert capsys.readouterr().err.count("compiling") == is_terminal
+    warnings.simplefilter("ignore")
+    data = two_cosines(length=300)[1]
+    drifting = data + np.random.default_rng(0).normal(0, 0.1, data.shape).cumsum(axis=1)
+    for given in (data, data * 1j, drifting, drifting * 1j):
+        result = complete(given)
+        result.filled, result.std, result.forecast(5), result.modes()
+    rows, cols = np.nonzero(~np.isnan(data))
+    for method in ("paper", "accelerated"):
+        complete(Samples(rows, cols, data[rows, cols], data.shape), 4, method=method, robust=True)
+
+    covered, objects = kernels_up_to(32), gc.get_objects()
+    loaded = {each for each in objects if type(each) is Kernel and each._compiled}
+    jitted = {each.py_func for each in objects if type(each) is CPUDispatcher}
+    left_out = {kernel.function for kernel in loaded - set(covered)}
+    left_out |= jitted - {kernel.function for kernel in covered}
+    print(len(loaded) > 30, *(f.__name__ for f in left_out if f.__module__.startswith("scalht")))
+    """
+    assert run(code, tmp_path, **own_cache) == "True"
+
+
+@only_linux
+def test_a_terminal_is_told_of_compiling_in_one_line_and_only_the_first_time(install):
+    for file in cached(install):
+        file.unlink()
+    code = f"""
+    import os, pty
+    screen, terminal = pty.openpty()
+    os.dup2(terminal, 2)
+    exec({PRODUCT!r})
+    os.write(2, b"end")
+    shown = b""
+    while not shown.endswith(b"end"):
+        shown += os.read(screen, 1000)
+    print(shown.count(b"compiling"), shown.count(b"\\n"))
+    """
+    assert [run(code, install).splitlines()[-1] for _ in range(2)] == ["1 1", "0 0"]
 
 
 def test_disabling_the_compiler_is_explained(tmp_path):

@@ -77,7 +77,7 @@ def test_sorting_refuses_an_index_out_of_range(row, col):
 
 
 @pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("shape", [(1, 2), (3, 17), (40, 5)])
+@pytest.mark.parametrize("shape", [(1, 2), (3, 17), (40, 5), (2, 64), (3, 200)])
 def test_both_ways_of_reading_a_grid_agree(shape, real):
     rng = np.random.default_rng(0)
     parts = rng.choice([0.0, 1.5, -2.0, np.nan, np.inf, -np.inf, 1e308], (*shape, 2))

@@ -11,7 +11,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from scalht_fast import ConvergenceWarning, ReliabilityWarning
+from scalht_fast import ConvergenceWarning, ReliabilityWarning, complete
 from scalht_fast.sklearn import HankelImputer
 
 from .recordings import two_cosines
@@ -84,3 +84,27 @@ def test_masked_entries_are_gaps(as_rows):
     filled = HankelImputer().fit_transform(list(given) if as_rows else given)
     assert_allclose(filled, TRUTH, atol=1e-4)
     assert (given.data[given.mask] == -999).all()
+
+
+@pytest.mark.filterwarnings("ignore::scalht_fast.ReliabilityWarning")
+def test_gaps_longer_than_max_gap_stay_for_a_later_step():
+    given = TRUTH.copy()
+    given[10:13, 0] = given[30:34, 1] = given[:, 2] = np.nan
+    filled = HankelImputer(max_gap=3).fit_transform(given)
+    given[10:13, 0] = TRUTH[10:13, 0]
+    assert_allclose(filled, given, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::scalht_fast.ScalHTWarning")
+@pytest.mark.parametrize("setting", [{"background": False}, {"periods": [11.0]}])
+def test_the_background_and_periods_reach_the_solver(setting):
+    drifting = GAPPY + np.random.default_rng(0).normal(0, 0.2, GAPPY.shape).cumsum(axis=0)
+    filled = clone(HankelImputer(**setting)).fit_transform(drifting)
+    assert_array_equal(filled, complete(drifting, axis=0, **setting).filled)
+    assert not np.allclose(filled, complete(drifting, axis=0).filled)
+
+
+def test_an_imputer_pickled_before_it_had_those_parameters_still_fills():
+    imputer = HankelImputer(4).fit(GAPPY)
+    del imputer.background, imputer.max_gap, imputer.periods
+    assert_allclose(pickle.loads(pickle.dumps(imputer)).transform(GAPPY), TRUTH, atol=1e-4)

@@ -2,10 +2,14 @@
 
 import argparse
 import time
+from typing import TYPE_CHECKING
 
 from .arguments import add_json_argument
 from .console import print_json
 from .exit_codes import SUCCESS
+
+if TYPE_CHECKING:
+    from scalht_kernels.compiler import Kernel
 
 USUAL_RANK = 32
 
@@ -21,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json_argument(parser)
 
 
+def kernels_up_to(rank: int) -> "list[Kernel]":
+    from scalht_kernels.inventory import all_kernels
+    from scalht_kernels.sampling import row_width
+
+    return all_kernels(set(map(row_width, range(1, rank + 1))))
+
+
 def run(arguments: argparse.Namespace) -> int:
     if arguments.max_rank < 1:
         raise ValueError(f"--max-rank must be at least 1, not {arguments.max_rank}")
@@ -29,12 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     from scalht_kernels import notice
     from scalht_kernels.cache import writable_folder
-    from scalht_kernels.inventory import all_kernels
-    from scalht_kernels.sampling import row_width
 
     began = time.perf_counter()
     notice.silence()
-    kernels = all_kernels({row_width(rank + 1) for rank in range(arguments.max_rank)})
+    kernels = kernels_up_to(arguments.max_rank)
     missing = [kernel for kernel in kernels if kernel.cache_file() is None]
     for kernel in tqdm(missing, "compiling", unit=" kernels", leave=False, disable=None):
         if writable_folder() is not None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from scalht_kernels.sorting import copy_entries, count_rows, find_numbers, scatter_rows, sort_rows
+from scalht_kernels.grids import WORD, copy_marked, mark_numbers
+from scalht_kernels.sorting import count_rows, scatter_rows, sort_rows
 
 from .._runtime.memory import require_memory
 from .._runtime.threads import Team
@@ -36,15 +37,14 @@ def is_plain(array: np.ndarray) -> bool:
 
 
 def compress_plain(array: np.ndarray) -> Observations:
-    """`compress_dense` in half the time, where NaN alone marks the gaps."""
+    """`compress_dense` in a fraction of the time, where NaN alone marks the gaps."""
     (channels, length), real = array.shape, array.dtype.kind != "c"
-    require_memory(4.0 * array.size, f"an array of shape {array.shape}", "pass it as Samples")
-    parts = array.real, np.broadcast_to(0.0, array.shape) if real else array.imag
-    starts, cols = np.empty(channels + 1, np.int64), np.empty(array.size, np.int32)
-    find_numbers.bind(*parts, starts, cols)()
+    marks = np.empty((channels, -(-length // WORD)), np.uint64)
+    starts = np.empty(channels + 1, np.int64)
+    mark_numbers(array.dtype).bind(array, marks, starts)()
     _require_room(int(starts[-1]))
-    cols, values = cols[: starts[-1]].copy(), np.empty(starts[-1], complex)
-    copy_entries.bind(*parts, starts, cols, values)()
+    cols, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], complex)
+    copy_marked(array.dtype).bind(array, marks, cols, values)()
     return Observations(starts, cols, values, length, real)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scalht_kernels.grids import place_samples
 from scalht_kernels.moments import measure_channels
 from scalht_kernels.sampling import subtract_model
 
@@ -157,8 +158,16 @@ class Observations:
     def grid(self) -> np.ndarray:
         """Channels × samples, with zeros in the gaps."""
         grid = np.zeros((self.channels, self.length), float if self.real else complex)
-        grid.reshape(-1)[self.places()] = self.numbers()
+        self.write_into(grid)
         return grid
+
+    def write_into(
+        self, grid: np.ndarray, rows: np.ndarray | None = None, gain: float = 1.0
+    ) -> None:
+        """Put gain · each sample in its place. Channel l goes to rows[l], or else to row l."""
+        rows = np.arange(self.channels, dtype=np.int64) if rows is None else rows
+        real = grid.dtype.kind != "c"
+        place_samples(self.starts, self.cols, self.values, gain, rows, real, grid.view(float))
 
     def missing(self) -> np.ndarray:
         """Channels × samples, True in the gaps."""

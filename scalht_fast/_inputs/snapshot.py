@@ -27,6 +27,8 @@ def snapshot(value: Any) -> Any:
     if isinstance(value, list | tuple):
         items = [snapshot(item) for item in value]
         return items if isinstance(value, list) else tuple(items)
+    if isinstance(value, set):
+        return set(value)
     libraries = libraries_of(value)
     if "xarray" in libraries and hasattr(value, "compute"):  # It may only point to its values.
         value = value.compute()

@@ -45,12 +45,7 @@ class Grids:
 
     def filled(self) -> np.ndarray:
         grid, orientation = self.signal(), self._orientation
-        for rows, piece in self.kept.pieces():
-            places = piece.spread(orientation.active[rows] * piece.length) + piece.cols
-            values = piece.numbers()
-            grid.reshape(-1)[places] = (
-                values if orientation.unit == 1 else values * orientation.unit
-            )
+        self.kept.write_into(grid, orientation.active, orientation.unit)
         if self._request.max_gap is not None:
             for row, channel in enumerate(orientation.active):
                 grid[channel, self._too_long(row)] = np.nan
@@ -101,8 +96,7 @@ class Grids:
         grid = self._sinusoids(self._model.mixing, self._model.table)
         if background is not None:
             grid += background.values
-        for rows, piece in kept.pieces():
-            grid[rows].reshape(-1)[piece.places()] = piece.numbers()
+        kept.write_into(grid)
         return grid
 
     def recent_background(self, model: PoleModel) -> np.ndarray:
