@@ -138,7 +138,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with tempfile.TemporaryDirectory() as folder:
             for row in GROUPS[name](Path(folder)):
                 print(table_row(row.cells()), flush=True)
-    print("\n" + machine("One thread"))
+    print("\n" + machine(f"{min(pa.cpu_count(), 4)} threads"))
     return 0
 
 

@@ -17,7 +17,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import io
-from scalht_fast.io import _channels
+from scalht_fast.io import _arrow, _channels, _decode
 from scalht_fast.io._netcdf import require_xarray
 
 from .tables import read_text
@@ -182,6 +182,17 @@ def test_a_missing_library_gives_the_install_command(tmp_path, monkeypatch, name
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r"scalht-fast\[files\]"):
         io.read(tmp_path / name)
+
+
+def test_many_blocks_keep_their_order_and_name_the_first_fault(tmp_path, monkeypatch):
+    monkeypatch.setattr(_decode, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(_arrow, "CELLS_AT_ONCE", 4)
+    lines = FRAME.assign(site='a "b",\nc').to_csv(index=False, lineterminator="\r\n").split("\r\n")
+    assert_array_equal(read_text(tmp_path, "\r\n".join(lines)).data, GAPPY)
+    for number in (41, 55):
+        lines[number] = lines[number].replace(".", "..", 1)
+    with pytest.raises(ValueError, match=r"line 82, column 2: .* is not a number"):
+        read_text(tmp_path, "\r\n".join(lines))
 
 
 def test_a_large_table_lets_go_of_its_fractions_and_keeps_its_values(tmp_path, monkeypatch):

@@ -51,6 +51,10 @@ class Fit:
 
 
 def fit_file(arguments: argparse.Namespace) -> Fit:
+    if (arguments.threads or 0) > 0:
+        import pyarrow
+
+        pyarrow.set_cpu_count(arguments.threads)  # It limits the threads that parse a table.
     with showing_progress(sys.stderr.isatty()):
         recording = read(arguments.input, **given(arguments, READER))
     # Shown before the solver starts, so that a wrong reading can be stopped early.

@@ -166,6 +166,8 @@ def _rounded_fit(
 def _fit(elapsed: np.ndarray, slack: float) -> tuple[np.ndarray, float] | None:
     """Return positions and a step that put every stamp within `slack` of the grid."""
     spacings = np.diff(elapsed)
+    if spacings.min() == spacings.max():
+        return np.arange(len(elapsed), dtype=float), float(f"{spacings[0]:.13g}")
     step = spacings[spacings <= spacings.min() * (1 + 5 * JITTER) + slack].mean()
     # Each pass sharpens the step enough to count the rows in gaps twice as long.
     reach = 2.0

@@ -91,9 +91,12 @@ def from_bytes(text: np.ndarray, bounds: np.ndarray, valid: np.ndarray | None = 
 def holds(column: Column, characters: str) -> bool:
     """Tell quickly whether any cell has one of these characters."""
     for chunk in getattr(column, "chunks", [column]):
-        text = bytes_of(chunk)[0].tobytes() if len(chunk) else b""
-        if any(character.encode() in text for character in characters):
-            return True
+        text = bytes_of(chunk)[0] if len(chunk) else np.zeros(0, np.uint8)
+        # Spaces, quotes and commas come before the digits, so numbers need no copy and no search.
+        if text.min(initial=255) <= ord(max(characters)) or not characters.isascii():
+            copy = text.tobytes()
+            if any(character.encode() in copy for character in characters):
+                return True
     return False
 
 

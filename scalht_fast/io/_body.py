@@ -14,6 +14,7 @@ import pyarrow.csv
 from . import _arrow as arrow
 from ._arrow import Column
 from ._cells import Kind, kind_of
+from ._parallel import in_parallel
 from ._progress import tracked
 from ._split import Sheet, split_line
 
@@ -85,11 +86,15 @@ def split_body(sheet: Sheet, rows: slice, width: int, overflow: Sequence[Kind]) 
     """
     lines, blocks = sheet.lines[rows], sheet.texts[rows].chunks[::-1]
     sheet.texts, is_wide = None, width > max(len(lines), 256)  # The reader is slow for those.
+
+    def split(block: Column) -> tuple[Column, list[Column] | None]:
+        return block, None if is_wide else _read_regular(block, sheet.delimiter, width)
+
     parts: list[list[Column]] = []
     first = 0
-    for _ in tracked(range(len(blocks)), "splitting"):  # A block's memory serves for the next.
-        block = blocks.pop()
-        part = None if is_wide else _read_regular(block, sheet.delimiter, width)
+    # Each block's memory serves for the cells of a later one.
+    unsplit = (blocks.pop() for _ in tracked(range(len(blocks)), "splitting"))
+    for block, part in in_parallel(split, unsplit):
         if part is None:
             cells = [
                 _fitted(split_line(text, sheet.delimiter), line, width, overflow)
@@ -129,9 +134,8 @@ def _read_regular(block: Column, delimiter: str, width: int) -> list[Column] | N
     if not delimiter.isascii() or not len(block):
         return None
     text = arrow.one_text(block, "\n")
-    if arrow.holds(block, '"') and re.search(
-        b' "(?<![^%b\n ] ")' % re.escape(delimiter.encode()), text
-    ):
+    quote = arrow.holds(block, '"') and '"'
+    if quote and re.search(b' "(?<![^%b\n ] ")' % re.escape(delimiter.encode()), text):
         return None
     names = list(map(str, range(width)))
     with suppress(pa.ArrowInvalid):
@@ -140,7 +144,9 @@ def _read_regular(block: Column, delimiter: str, width: int) -> list[Column] | N
             pyarrow.csv.ReadOptions(
                 use_threads=False, block_size=text.size + 1, column_names=names
             ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char=quote, newlines_in_values=bool(quote)
+            ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(names, "string")
             ),

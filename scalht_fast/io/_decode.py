@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 from ._options import Options
+from ._parallel import in_parallel
 from ._progress import tracked
 
 Block = TypeVar("Block")
@@ -92,21 +93,28 @@ def read_text(path: Path, options: Options, keep: Callable[[str], Block]) -> Tex
     """Pass each block to `keep`, with line feeds between its lines and none after the last."""
     options.check_size("reading this much text", (path.stat().st_size,), _MEMORY_PER_BYTE)
     for encoding in _candidates(next(_unpacked(path), b""), options.encoding):
-        blocks, newline = [], None
+        newlines: list[str] = []
+        texts = _with_line_feeds(_whole_lines(_decoded(path, encoding, options)), newlines)
         try:
-            for block in _whole_lines(_decoded(path, encoding, options)):
-                if "\0" in block:
-                    raise ValueError("it holds binary data in no known format; expected a table")
-                newline = newline or ((end := _LINE_END.search(block)) and end[0][-2:])
-                if "\r" in block:
-                    plain = block.replace("\r\n", "\n")
-                    block = _LINE_END.sub("\n", block) if "\r" in plain else plain
-                blocks.append(keep(block.replace("\ufeff", "").removesuffix("\n")))
+            blocks = list(in_parallel(keep, texts))
         except _Undecodable as error:
             offset = error.args[0]
             continue
-        return Text(blocks, encoding, newline or "\n")
+        return Text(blocks, encoding, newlines[0] if newlines else "\n")
     raise ValueError(f"byte {offset} is not valid {encoding.name}; name the --encoding")
+
+
+def _with_line_feeds(blocks: Iterator[str], newlines: list[str]) -> Iterator[str]:
+    """The first line end that the text had is added to `newlines`."""
+    for block in blocks:
+        if "\0" in block:
+            raise ValueError("it holds binary data in no known format; expected a table")
+        if not newlines and (end := _LINE_END.search(block)):
+            newlines.append(end[0][-2:])
+        if "\r" in block:
+            plain = block.replace("\r\n", "\n")
+            block = _LINE_END.sub("\n", block) if "\r" in plain else plain
+        yield block.replace("\ufeff", "").removesuffix("\n")
 
 
 class _Undecodable(Exception):

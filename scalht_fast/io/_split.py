@@ -114,7 +114,7 @@ def _unusual_lines(lines: Column) -> list[tuple[int, str]]:
     first = 0
     for block in lines.chunks:
         text, bounds = arrow.bytes_of(block)
-        initials = np.append(text, np.uint8(0))[bounds[:-1]]
+        initials = text.take(bounds[:-1], mode="clip") if text.size else np.uint8(0)
         rows = np.flatnonzero((bounds[1:] == bounds[:-1]) | (initials - np.uint8(ord("0")) > 9))
         rows = rows[arrow.matches(block.take(rows), _UNUSUAL)]
         found += zip((first + rows).tolist(), block.take(rows).to_pylist(), strict=True)
@@ -124,7 +124,7 @@ def _unusual_lines(lines: Column) -> list[tuple[int, str]]:
 
 def _quoted_line_breaks(lines: Column, content: np.ndarray, delimiter: str) -> dict[int, str]:
     """Return the whole text of each row that has line breaks in a quoted cell, by first line."""
-    if not arrow.holds(lines, '"'):
+    if not len(lines):
         return {}
     odd = np.flatnonzero(np.concatenate([_has_odd_quotes(block) for block in lines.chunks]))
     opening = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*$')
@@ -137,6 +137,8 @@ def _quoted_line_breaks(lines: Column, content: np.ndarray, delimiter: str) -> d
 
 
 def _has_odd_quotes(block: Column) -> np.ndarray:
+    if not arrow.holds(block, '"'):
+        return np.zeros(len(block), bool)
     text, bounds = arrow.bytes_of(block)
     return np.diff(np.searchsorted(np.flatnonzero(text == ord('"')), bounds)) % 2 == 1
 

@@ -39,6 +39,9 @@ class Timeline:
     def spread(self, values: np.ndarray, into: np.ndarray, rows: np.ndarray | slice) -> None:
         """Put the values of these rows in their places in `into`, and NaN in the others."""
         places = self.places[rows]
+        if len(places) == len(into) and not self.resampled and (places[1:] > places[:-1]).all():
+            into[:] = values[rows]
+            return
         into[:] = np.nan
         if not self.resampled:
             into[places] = values[rows]

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from . import _arrow as arrow
 from ._arrow import Column
 from ._numbers import Notation, notation_shown, split_unit
+from ._parallel import in_parallel
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPLEX = rf"^\(?(?P<real>[-+]?{_REAL})(?P<imag>[-+]{_REAL})[ij]\)?$"
@@ -62,12 +63,16 @@ def with_unit(column: Column, notation: Notation) -> Notation:
 
 def parse_column(column: Column, notation: Notation) -> np.ndarray:
     """Return real or complex values with NaN for gaps, or raise CellError."""
-    values = np.empty(len(column))
-    for first, cells in arrow.pieces(column):
+
+    def parse(piece: tuple[int, Column]) -> tuple[int, np.ndarray]:
+        first, cells = piece
         try:
-            piece = _parse(cells, notation) if arrow.is_text(cells) else _floats(cells)
+            return first, _parse(cells, notation) if arrow.is_text(cells) else _floats(cells)
         except CellError as error:
             raise CellError(first + error.row) from None
+
+    values = np.empty(len(column))
+    for first, piece in in_parallel(parse, arrow.pieces(column)):
         values = values.astype(np.result_type(values, piece), copy=False)
         values[first : first + len(piece)] = piece
     return values
@@ -87,15 +92,17 @@ def _parse(cells: Column, notation: Notation) -> np.ndarray:
         text = np.frombuffer(text.tobytes().translate(_SWAPPED_MARKS), np.uint8)
 
     # Arrow takes the cells that are plain numbers, which end in a digit.
-    done = (bounds[1:] > bounds[:-1]) & (not notation.prefix)
+    is_filled = bounds[1:] > bounds[:-1]
+    done = is_filled & (not notation.prefix)
     if text.size:
-        done &= text[bounds[1:] - 1] - np.uint8(ord("0")) < 10
+        done &= text.take(bounds[1:] - 1) - np.uint8(ord("0")) < 10
     try:
         values = _floats(arrow.from_bytes(text, bounds, done))
     except pa.ArrowInvalid:
         done &= arrow.matches(arrow.from_bytes(text, bounds), rf"^[-+]?{_REAL}$")
         values = _floats(arrow.from_bytes(text, bounds, done))
-    rest = np.flatnonzero(~done & (np.diff(arrow.bytes_of(cells)[1]) > 0))
+    is_filled = is_filled if bare is cells else np.diff(arrow.bytes_of(cells)[1]) > 0
+    rest = np.flatnonzero(is_filled & ~done)
     if rest.size and arrow.holds(bare, "ij"):
         parts = pc.extract_regex(arrow.from_bytes(text, bounds).take(rest), _COMPLEX)
         found = arrow.flags(parts.is_valid())
