@@ -26,7 +26,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
-from . import linking, notice
+from . import ahead, linking, notice
 
 SETTINGS: Any = numba.config  # Filled in at run time.
 # Those of Numba's settings that change the machine code, beside the processor's name and features.
@@ -163,6 +163,8 @@ class KernelCache(NullCache):
                 linking.share(self.function, compiled)
                 return compiled
         notice.announce(cached=writable_folder() is not None)
+        if writable_folder() is not None:
+            ahead.note_miss()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -7,6 +7,13 @@ from pathlib import Path
 
 from .compiler import Kernel, KernelsByType, KernelsByWidth
 
+# The background's, then the tensor's. Every call needs the others, and needs them at once.
+_LATE_MODULES = [
+    *("banded", "prediction"),
+    *("updates", "row_blocks", "convolution", "weighting", "scaled_terms", "mode_products"),
+    *("sample_pairs", "sampling", "cholesky"),
+]
+
 
 def _declared() -> Iterator[object]:
     for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
@@ -25,3 +32,15 @@ def all_kernels(widths: Iterable[int]) -> list[Kernel]:
         elif isinstance(item, KernelsByWidth) and item.used:
             kernels += map(item, widths)
     return list(dict.fromkeys(kernels))
+
+
+def last_needed_first(dtype: str) -> list[Kernel]:
+    """For a helper of a first call on this type of number, so that the two meet in the middle."""
+    declared = (each(dtype) if isinstance(each, KernelsByType) else each for each in _declared())
+    kernels = [each for each in declared if isinstance(each, Kernel)]
+    return [
+        kernel
+        for name in _LATE_MODULES
+        for kernel in kernels
+        if kernel.function.__module__ == f"{__package__}.{name}"
+    ]

@@ -10,12 +10,14 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scalht_kernels.ahead import compiling_ahead
+
 from ._auto.pipeline import run_auto
 from ._auto.setting import Setting
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
-from ._inputs.reading import read
+from ._inputs.reading import read, seems_complex
 from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
 from ._poles.fitter import PoleFitter
@@ -166,8 +168,12 @@ def complete(
     if max_iter is None and method != "auto":
         max_iter = DEFAULT_MAX_ITER
 
-    # Overflow in a step that diverges is detected and reported as such.
-    with Team(int(threads or usable_cores())) as team, serial_blas(), np.errstate(all="ignore"):
+    with (
+        Team(int(threads or usable_cores())) as team,
+        compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data)),
+        serial_blas(),
+        np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
+    ):
         observations, orientation = read(data, mask, axis, team)
         options.check_rank_fits(observations)
         if not is_flag(projection):

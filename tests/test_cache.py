@@ -176,6 +176,30 @@ def test_a_terminal_is_told_of_compiling_in_one_line_and_only_the_first_time(ins
     assert [run(code, install).splitlines()[-1] for _ in range(2)] == ["1 1", "0 0"]
 
 
+@only_linux
+def test_a_helper_compiles_ahead_and_ends_with_the_call(install):
+    code = """
+    import os, time, pytest
+    from scalht_kernels import ahead, banded, updates
+
+    def has_no_child():
+        with pytest.raises(ChildProcessError):
+            os.waitpid(-1, os.WNOHANG)
+
+    with ahead.compiling_ahead(allowed=False, real=True):
+        updates.add_scaled.compile()
+        has_no_child()
+    with ahead.compiling_ahead(allowed=True, real=True):
+        updates.step_from.compile()
+        while banded.measure_band.cache_file() is None:
+            assert ahead._call.helper.poll() is None
+            time.sleep(0.05)
+    has_no_child()
+    print(len(banded.measure_band.compiled.stats.cache_misses))
+    """
+    assert run(code, install) == "0"
+
+
 def test_disabling_the_compiler_is_explained(tmp_path):
     code = """
     import pytest, scalht_fast

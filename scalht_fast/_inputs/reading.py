@@ -75,6 +75,12 @@ def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Ori
     )
 
 
+def seems_complex(data: Any) -> bool:
+    """A guess that reads no values."""
+    dtype = getattr(data.values if isinstance(data, Samples) else data, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind == "c"
+
+
 def _check_shape(shape: tuple[int, ...], axis: int) -> None:
     if len(shape) not in (1, 2):
         raise ValueError(

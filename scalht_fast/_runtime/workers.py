@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from scalht_kernels import notice
+from scalht_kernels.ahead import start_python
 
 from .blas import serial_blas
 
@@ -25,7 +26,6 @@ if sys.platform == "linux":
 
 _PIPE_BYTES = 1 << 20  # The most that Linux grants by default. Each refill needs the GIL.
 _STUCK_SECONDS = 2.0  # A worker that owes an answer and uses no processor for so long is stuck.
-_ONE_THREAD = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 # Whatever prints must not write into the answers.
 _MAIN = f"""
 import os, pickle, sys
@@ -117,17 +117,7 @@ class FreshWorker(Worker):
     """A new interpreter, which takes about a second to import `module`."""
 
     def __init__(self, module: str) -> None:
-        if getattr(sys, "frozen", False) or "python" not in Path(sys.executable or "").name.lower():
-            raise OSError("this program is not run by a Python interpreter that can be started")
-        process: Any = subprocess.Popen(
-            [sys.executable, "-c", _MAIN],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        process: Any = start_python(_MAIN, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         super().__init__(process.stdin, process.stdout)
         self._process, self._greeting = process, (sys.path, module)
 
