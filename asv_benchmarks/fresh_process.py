@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from .measure import timed
-from .problems import SMALL, add_noise, relative_error, require
+from .problems import SMALL, Size, add_noise, relative_error, require
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_SOLVE = """
-import sys, numpy, scalht_fast
-rank = int(sys.argv[2]) or None
-result = scalht_fast.complete(numpy.load("data.npy"), rank, method=sys.argv[1])
+import json, sys, warnings, numpy, scalht_fast
+warnings.simplefilter("ignore")
+result = scalht_fast.complete(numpy.load("data.npy"), **json.loads(sys.argv[1]))
 numpy.save("signal.npy", result.signal)
 """
+FIRST_CALLS = "noisy", "paper", "every stage"
 # The checkout goes last on the path, so that the installed package is the one measured.
 CALL = """
 import importlib, json, sys
@@ -51,24 +52,31 @@ def peak_resident_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS
 
 
-def start_up_seconds(method: str, later_runs: int = 3) -> tuple[float, float]:
-    """A whole process that solves once: with an empty kernel cache, then with that cache filled.
-
-    The default method gets noisy data and no rank, so that it goes through all its stages.
-    """
+def _first_call(name: str) -> tuple[np.ndarray, np.ndarray, dict[str, Any], float]:
+    """The truth, the data, the options, and the error allowed."""
     truth, data = SMALL.draw()
-    rank, limit = SMALL.rank, 1e-6
-    if method == "auto":
-        data, rank, limit = add_noise(data, 40), 0, 1e-2
+    if name == "noisy":
+        return truth, add_noise(data, 40), {}, 1e-2
+    if name == "paper":
+        return truth, data, {"rank": SMALL.rank, "method": "paper"}, 1e-6
+    # Thin samples call for the tensor's kernels beside the poles', and drift for the background's.
+    truth, data = Size(24, 96, 4, 0.15).draw()
+    drift = 0.01 * np.random.default_rng(0).standard_normal(truth.shape).cumsum(axis=1)
+    return truth + drift, data + drift, {}, 0.3
+
+
+def start_up_seconds(name: str, later_runs: int = 3) -> tuple[float, float]:
+    """A whole process that solves once: with an empty kernel cache, then with that cache filled."""
+    truth, data, options, limit = _first_call(name)
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "data.npy"), data)
         cache = str(Path(folder, "cache"))
 
         def run() -> float:
-            arguments = "-c", FIRST_SOLVE, method, str(rank)
+            arguments = "-c", FIRST_SOLVE, json.dumps(options)
             seconds, _ = timed(lambda: python(*arguments, folder=folder, NUMBA_CACHE_DIR=cache))
             signal = np.load(Path(folder, "signal.npy"))
-            require(relative_error(signal, truth), limit, f"{method} in a new process")
+            require(relative_error(signal, truth), limit, f"{name} in a new process")
             return seconds
 
         return run(), float(np.median([run() for _ in range(later_runs)]))

@@ -45,6 +45,19 @@ class Time(_Exact):
         return solve(self.data, **CALLS[call]).signal
 
 
+class Filled:
+    """The plain call, as a user makes it. The three problems take different numbers of steps."""
+
+    param_names, params = ("seed",), ([0, 1, 2],)
+
+    def setup(self, seed: int) -> None:
+        truth, self.data = TABLE_III.draw(seed)
+        require(relative_error(solve(self.data).filled, truth), ACCURACY, "the fill")
+
+    def time_exact(self, seed: int) -> object:
+        return solve(self.data).filled
+
+
 class Iterations(_Exact):
     unit = "iterations"
 

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ..fresh_process import python, start_up_seconds
+from ..fresh_process import FIRST_CALLS, python, start_up_seconds
 from ..measure import interleaved, timed
 from .row import Row
 
 
 def first_solve() -> Iterator[Row]:
-    for method in ("paper", "auto"):
-        cold, warm = start_up_seconds(method)
-        yield Row(f"First process, `{method}`: import, compile, solve", cold, " s", at_most=20)
-        yield Row(f"Later process, `{method}`: import, solve", warm, " s", at_most=1.5)
+    for name in FIRST_CALLS:
+        cold, warm = start_up_seconds(name)
+        yield Row(f"First process, {name}: import, compile, solve", cold, " s", at_most=20)
+        most = None if name == "every stage" else 1.5  # That solve is not a small one.
+        yield Row(f"Later process, {name}: import, solve", warm, " s", at_most=most)
 
 
 def command_line() -> Iterator[Row]:
