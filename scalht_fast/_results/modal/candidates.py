@@ -12,12 +12,13 @@ from .lines import Lines, Record
 from .spectra import View
 
 _MOST_LINES, _FLOPS_PER_FIT = 200, 2e10
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 24
 _MOST_SLOW = 5  # Lines spent on the drift. More would only imitate a red background.
 _SIDE = 25  # Bins whose median is the level on one side of a peak.
 _CHANCE_PEAKS = 0.05  # A view of pure background passes this many.
 _LEAST_RATIO = 3.0  # Many channels make any ripple of the background significant.
 _PEAKS_PER_VIEW = 64
+_SHARE_OF_TRANSIENT = 0.1  # No single pole takes so much of a long burst of noise.
 _ROUNDING = 1e-22  # A gain of less, relative to the data's energy, is no signal.
 
 
@@ -29,9 +30,12 @@ def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
     for _ in range(rounds):
         room = min(affordable_lines(record), _determined_lines(record)) - len(lines)
         new = _separate(*_peaks(lines), lobes, lines)[: max(room, 0)]
-        if not len(new):
+        if len(new):
+            lines = _tidied(lines.plus(new).refined(new.imag, rough=True))
+        elif room > 0 and (more := _with_broad_decay(lines)) is not None:
+            lines = more
+        else:
             break
-        lines = _tidied(lines.plus(new).refined(new.imag, rough=True))
     return lines
 
 
@@ -55,6 +59,30 @@ def _peaks(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(-gains, kind="stable")
     order = order[gains[order] > _ROUNDING * record.observations.energy]
     return poles[order], gains[order]
+
+
+def _with_broad_decay(lines: Lines) -> Lines | None:
+    """With the best decay, if it is much of what dies away. It may be too wide to be a peak.
+
+    Only a refit shows its worth, since lines that overlap it have bent to take its place.
+    """
+    spectra, record, energy = lines.spectra, lines.record, lines.residual.energy
+    views = [view for view in spectra.ladder(record.damped) if view.rate > 0]
+    if not views or not energy > _ROUNDING * record.observations.energy:
+        return None
+    view = max(views, key=lambda view: view.gain.max())
+    size = len(view.gain)
+    top = int(view.gain[: size // 2 + 1 if record.real else size].argmax())
+    turns = 0.5 if 2 * top == size else top / size - (2 * top > size)
+    pole, later = np.array([complex(-view.rate, 2 * np.pi * turns)]), spectra.later
+    quiet = spectra.afterwards(pole[0]).threshold(record.length)
+    new = _separate(pole, view.gain[[top]], np.zeros(0), lines)
+    if not len(new) or view.gain[top] < min(quiet, _SHARE_OF_TRANSIENT * energy / 2):
+        return None
+    trial = _tidied(lines.plus(new).refined(new.imag))
+    lasting = squared(later.grid).sum() * record.observations.size / max(later.mask.sum(), 1)
+    least = min(max(_SHARE_OF_TRANSIENT * (energy - lasting), quiet), energy / 2)
+    return trial if energy - trial.residual.energy > least else None
 
 
 def _floor(view: View, real: bool) -> np.ndarray:

@@ -97,7 +97,7 @@ def _humps(spectra: Spectra) -> list[complex]:
         top = mean(-half, half)
         flanks = np.maximum(mean(-6 * half - 2, -2 * half - 1), mean(2 * half + 1, 6 * half + 2))
         ratio = top / np.maximum(flanks, 1e-14 * sums[-1])
-        freedom = 2 * (2 * half + 1) * view.independence
+        freedom = 2 * (2 * half + 1) * view.independence * spectra.evenness
         high = np.flatnonzero((ratio > _PROMINENCE) & ~taken)
         high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
         for place in high[np.argsort(-top[high], kind="stable")]:
@@ -165,7 +165,7 @@ class _Peak:
                 self.distant.append(other)
                 far += power * self._form(-other.pole.real, other.pole.imag)[0]
         powers = np.maximum(powers, 1e-14 * powers.max() + 1e-300)
-        self._band = Band(cells, powers, cell * view.independence, far)
+        self._band = Band(cells, powers, cell * view.independence * spectra.evenness, far)
         power = powers[abs(cells - pole.imag).argsort()[:5]].mean() * -pole.real / (2 * pairs[0])
         self._starts = np.array([*starts, [np.log(power), np.log(-pole.real), pole.imag]])
         self._fit = self._fitted([self._form] * len(self._starts), self._starts)

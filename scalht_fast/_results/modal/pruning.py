@@ -16,7 +16,14 @@ from .overlap import CANCELLING, OVERLAPPING, chains, overlaps
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _NEIGHBOURS = 2.5  # Bins. Damped poles this close together can imitate any signal in their band.
 _CROWD = 4
+_ONE_SHAPE = 0.95
+# Squared overlaps. Equal peaks a full width apart have the first, half a width the second, and
+# steady tones a twentieth of a bin apart the third.
+_ONE_PEAK, _UNRESOLVED, _IDENTICAL = 0.5, 0.8, 0.99
+_MISFIT = 4.0  # In power. A band so much louder during a decay than after it is not fitted.
+_BEND = 0.07  # The share of a real peak's energy that one pole may fail to fit.
 _LUCKY = 12.0  # A driven resonance may put this many times its mean level into one line.
+_PLAIN = 20.0  # A random walk is seldom fitted so well by a decay: to a twentieth of its energy.
 _IDLE = 1e-4  # A slow pole is kept, as part of the drift, if chance gains as much this seldom.
 
 
@@ -41,29 +48,34 @@ def significant(lines: Lines) -> np.ndarray:
         for level, held in zip(lines.levels, lines.held, strict=True)
     ]
     humps = [lines.spectra.hump_top(pole) for pole in lines.poles]
-    return lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
+    passed = lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
+    # A decay that is not quite exponential raises the level around it by its own misfit.
+    for line in np.flatnonzero(~passed & lines.spectra.outlived(lines.poles)):
+        quiet = lines.spectra.afterwards(lines.poles[line]).threshold(lines.record.length)
+        bulk = min(_LUCKY * lines.levels[line].power, lines.residual.energy)
+        passed[line] = lines.worth[line] > min(max(quiet, bulk), _PLAIN * lines.residual.energy)
+    return passed
 
 
 def _spare(lines: Lines) -> np.ndarray:
     """The lines to drop now. Of close ones only the weakest goes, as the others then gain."""
     length, poles = lines.record.length, lines.poles
     drift = is_slow(poles, length) & (abs(poles.real) * length < 10)
-    doubtful = ~significant(lines) & ~drift
-    doubtful |= _helpers(lines)
+    passed = significant(lines)
+    doubtful = ~passed & ~drift | _helpers(lines)
     doubtful &= ~lines.held
     widths = abs(poles.real)
     close = apart(poles.imag[:, None], poles.imag) < 4 * np.pi / length + widths + widths[:, None]
     spare = np.zeros(len(lines), bool)
     for line in np.argsort(lines.worth, kind="stable"):
         spare[line] = doubtful[line] and not (spare & close[line]).any()
-    return spare
+    return spare | _crowding(lines, passed) & ~lines.held
 
 
 def _helpers(lines: Lines) -> np.ndarray:
     """The weaker of two lines that describe one resonance."""
     record, poles, length = lines.record, lines.poles, lines.record.length
-    shapes = lines.amplitudes / np.maximum(np.linalg.norm(lines.amplitudes, axis=0), 1e-300)
-    alike, overlap = shapes.conj().T @ shapes, overlaps(poles, length)
+    alike, overlap = _alike(lines), overlaps(poles, length)
     widths, distances = abs(poles.real), apart(poles.imag[:, None], poles.imag)
     bin_width, slow = 2 * np.pi / length, is_slow(poles, length)
     narrower = np.minimum(widths, widths[:, None])
@@ -95,12 +107,51 @@ def _helpers(lines: Lines) -> np.ndarray:
     crowded = np.bincount(chain)[chain] >= _CROWD
     twins = same & (one_peak | swelling | both(crowded)) | near & cancel
     twins = twins & ~both(steady) | near & (blurred | swelling) & ~both(flat)
+    unfinished = ~flat | _misfitted(lines, near.any(axis=1))
+    one_shape = (squared(alike) > _ONE_SHAPE) & (squared(overlap) > _UNRESOLVED) & ~both(steady)
+    twins |= near & _bends(lines) & (unfinished | unfinished[:, None] | one_shape)
+    twins |= near & (squared(overlap) > _IDENTICAL)
     rank = np.where(lines.held, np.inf, energies)
     return (twins & (rank[:, None] <= rank)).any(axis=1)
 
 
+def _bends(lines: Lines) -> np.ndarray:
+    """Pairs under one peak, where the weaker may only be bending the stronger one's envelope."""
+    overlap, alike = squared(overlaps(lines.poles, lines.record.length)), squared(_alike(lines))
+    energies = lines.energies()
+    # What the stronger cannot take over from the weaker, by its amplitudes and by its pole.
+    own = (1 - overlap) * (1 - alike * overlap) * np.minimum(energies, energies[:, None])
+    return (overlap > _ONE_PEAK) & (own < _BEND * (energies + energies[:, None]))
+
+
+def _misfitted(lines: Lines, asked: np.ndarray) -> np.ndarray:
+    """The decays whose band is still louder while they last than afterwards."""
+    misfitted = asked & lines.spectra.outlived(lines.poles)
+    for line in np.flatnonzero(misfitted):
+        quiet = lines.spectra.afterwards(lines.poles[line]).power
+        misfitted[line] = lines.levels[line].power > _MISFIT * quiet
+    return misfitted
+
+
+def _crowding(lines: Lines, passed: np.ndarray) -> np.ndarray:
+    """All but the strongest of three or more lines under one peak.
+
+    Two true modes there leave nothing behind. A decay that is not exponential, or that differs a
+    little between channels, takes ever more poles.
+    """
+    counted = passed & ~(is_slow(lines.poles, lines.record.length) & lines.record.real)
+    bends, energies = _bends(lines) & counted & counted[:, None], lines.energies()
+    chain = chains(bends)
+    return (np.bincount(chain)[chain] > 2) & (bends & (energies[:, None] < energies)).any(axis=1)
+
+
+def _alike(lines: Lines) -> np.ndarray:
+    shapes = lines.amplitudes / np.maximum(np.linalg.norm(lines.amplitudes, axis=0), 1e-300)
+    return shapes.conj().T @ shapes
+
+
 def _simpler_near_zero(lines: Lines) -> Lines | None:
-    """The lines with one pole fewer near zero frequency, if they fit about as well.
+    """The lines with one pole or oscillation fewer near zero frequency, if they fit about as well.
 
     Slow poles lean on each other, so only a refit shows what one is worth.
     """
@@ -112,8 +163,11 @@ def _simpler_near_zero(lines: Lines) -> Lines | None:
         if record.real and record.damped and poles[line].imag:
             rate = np.copysign(max(abs(poles[line].real), 1 / record.length), poles[line].real)
             trials.append(rest.plus(np.array([rate + 0j])))
+            if poles[line].imag < -poles[line].real:  # It may stand for two plain decays.
+                trials.append(rest.plus(rate * np.array([0.5, 2], complex)))
         for trial in (trial.refined(np.zeros(1)) for trial in trials):
             rise = trial.residual.energy - lines.residual.energy
-            if rise < lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1):
+            chance = lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1)
+            if rise < min(chance, _PLAIN * lines.residual.energy):
                 return trial
     return None

@@ -16,6 +16,7 @@ _SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anythi
 _RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
 _LIFETIMES = 4.0  # An envelope is followed for this many time constants.
 _SHORTEST = 8
+_DEAD = 1.5  # Nepers. A twentieth of the energy is left.
 _SKIRT_BINS = 48
 _HUMP_WIDTHS = 2.0 ** np.arange(5)  # Half widths, in bins.
 _HUMP_HEIGHTS = np.append(0, 1.5 ** np.arange(40))  # Over the floor.
@@ -79,7 +80,7 @@ class Spectra:
         self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, of: Observations
     ) -> None:
         self.grid, self.mask, self.poles, self._of = grid, mask, poles, of
-        self.real, self.length = of.real, of.length
+        self.real, self.length = of.real, grid.shape[1]
         # In complex numbers a channel. A pole takes one from each, and one more from them all.
         numbers = of.size / of.channels / (2 if of.real else 1)
         taken = len(poles) * (1 + 1 / of.channels)
@@ -125,6 +126,34 @@ class Spectra:
         if abs(pole.real) * self.length < _SLOWEST * _RUNG / 2:
             return level
         return level._replace(power=max(level.power, self._usual_gain(pole)))
+
+    @cached_property
+    def later(self) -> "Spectra":
+        """Those of the last half of the samples, where a decay has left the background bare."""
+        counts = np.cumsum(self.mask.sum(axis=0))
+        half = slice(min(int(np.searchsorted(counts, counts[-1] / 2)), self.length - 2), None)
+        alive = self.poles[~self.outlived(self.poles, half.start)]
+        return Spectra(self.grid[:, half], self.mask[:, half], alive, self._of)
+
+    @cached_property
+    def evenness(self) -> float:
+        """The share of its independent frequencies that a background keeps if it comes in bursts.
+
+        It is whitened first, since a narrow band swells and fades by chance.
+        """
+        spectrum = self.view(0.0).transform[:, ::2]
+        white = fft.ifft(spectrum / np.maximum(abs(spectrum), 1e-300))[:, : self.length]
+        loudness = (squared(white) * self.mask).sum(axis=0)
+        return min(independence_of(loudness) / independence_of(self.mask.sum(axis=0)), 1.0)
+
+    def outlived(self, poles: np.ndarray, samples: int | None = None) -> np.ndarray:
+        """Whether they have died away before the `later` samples, or within so many."""
+        return -poles.real * (self.length - self.later.length if samples is None else samples) > _DEAD
+
+    def afterwards(self, pole: complex) -> Level:
+        """The level in a decay's band once it has died, which its own misfit cannot raise."""
+        level = self.later.view(0.0).level(pole.imag)
+        return level._replace(power=max(level.power, self.later._usual_gain(pole)))
 
     def hump_top(self, pole: complex) -> float:
         """What this pole could gain from a resonance whose skirts show around it; 0 if none do.
