@@ -170,11 +170,21 @@ def _snapped(poles: np.ndarray, length: int, turn: float) -> np.ndarray:
     return poles.real + 1j * np.where(angles < reach, 0.0, angles)
 
 
+def as_two_decays(lines: Lines, line: int) -> Lines:
+    """With a pair that hardly turns replaced by two real poles."""
+    rates = lines.poles[line].real * np.array([0.5, 2], complex)
+    return lines.only(np.arange(len(lines)) != line).plus(rates)
+
+
 def _tidied(lines: Lines) -> Lines:
-    """Two real poles that have met want to be a pair, which no small step can make them."""
+    """Real poles that meet want to be a pair, or the reverse, which no small step can do."""
     record = lines.record
     if not (record.real and record.damped):
         return lines
+    angles = lines.poles.imag
+    for line in np.flatnonzero((angles > 0) & (angles < -0.3 * lines.poles.real))[:1]:
+        parted = as_two_decays(lines, line).refined(np.zeros(1))
+        lines = parted if parted.fit.squares < lines.fit.squares else lines
     decays = np.flatnonzero((lines.poles.imag == 0) & ~lines.held)
     decays = decays[np.argsort(lines.poles.real[decays])]
     rates = lines.poles.real[decays]

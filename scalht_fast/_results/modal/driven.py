@@ -17,6 +17,7 @@ _PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and ch
 _HALF_WIDTHS, _FEWEST_BINS, _MOST_CELLS = 12, 32, 256  # The band on each side of a peak.
 _MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
 _SHARP_RATIO = 0.025  # One with a lower ratio is a line of some kind, whatever its shape.
+_EVEN_RATIO = 0.08  # A sharper hump gets the benefit of the doubt; a wider must prove its shape.
 _DECISIVE = 3.0  # In log-likelihood.
 
 
@@ -210,7 +211,8 @@ class _Peak:
         shapes = [*[self._form] * len(self._near), band_shape(self._samples, self._band.angles)]
         start = self._fit.peaks.copy()
         start[-1, 1] += 0.5  # The same hump is wider when its sides are steeper.
-        return self._fitted(shapes, start).likelihood < self._fit.likelihood + _DECISIVE
+        credit = _DECISIVE * (1 - ratio / _EVEN_RATIO)
+        return self._fitted(shapes, start).likelihood < self._fit.likelihood + credit
 
 
 def _main_direction(spectra: np.ndarray) -> np.ndarray:

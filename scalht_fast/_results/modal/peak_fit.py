@@ -12,6 +12,7 @@ from scipy import fft
 
 _MOST_STEPS = 30
 _SETTLED = 0.02  # In log-likelihood.
+_STEEPNESS = 8  # That of a fourth-order Butterworth filter's sides.
 _LIFETIMES = 12.0  # Lags beyond so many time constants add nothing.
 
 # From a decay rate and an angle: a peak of unit power, and its slopes in log rate and in angle.
@@ -52,9 +53,9 @@ def band_shape(samples: float, angles: np.ndarray) -> Shape:
 
     def shape(rate: float, angle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         offsets = (angles - angle) / rate
-        falloff = 1 / (1 + offsets**4)
+        falloff = 1 / (1 + offsets**_STEEPNESS)
         peak = falloff * (2 * samples / rate)
-        slope = 4 * offsets**3 * falloff * peak
+        slope = _STEEPNESS * offsets ** (_STEEPNESS - 1) * falloff * peak
         return peak, slope * offsets - peak, slope / rate
 
     return shape

@@ -7,7 +7,7 @@ the poles that imitate a hump of noise fall one after another, and true lines ho
 import numpy as np
 
 from ..._inputs.observations import squared
-from .candidates import is_slow
+from .candidates import as_two_decays, is_slow
 from .errors import SLIGHT_GROWTH
 from .level import apart
 from .lines import Lines
@@ -49,12 +49,19 @@ def significant(lines: Lines) -> np.ndarray:
     ]
     humps = [lines.spectra.hump_top(pole) for pole in lines.poles]
     passed = lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
-    # A decay that is not quite exponential raises the level around it by its own misfit.
-    for line in np.flatnonzero(~passed & lines.spectra.outlived(lines.poles)):
-        quiet = lines.spectra.afterwards(lines.poles[line]).threshold(lines.record.length)
-        bulk = min(_LUCKY * lines.levels[line].power, lines.residual.energy)
-        passed[line] = lines.worth[line] > min(max(quiet, bulk), _PLAIN * lines.residual.energy)
+    for line in np.flatnonzero(~passed):
+        passed[line] = lines.worth[line] > _enough_for_a_decay(lines, line)
     return passed
+
+
+def _enough_for_a_decay(lines: Lines, line: int) -> float:
+    """The worth that proves a line which dies away, whatever its misfit does to the level."""
+    spectra, pole, left = lines.spectra, lines.poles[line], lines.residual.energy
+    if not spectra.outlived(pole):
+        return np.inf
+    quiet = spectra.afterwards(pole).threshold(lines.record.length)
+    # A burst of noise dies away too, but no one line stands out in it or is most of it.
+    return min(max(quiet, min(lines.levels[line].exceeded(_IDLE), 2 * left)), _PLAIN * left)
 
 
 def _spare(lines: Lines) -> np.ndarray:
@@ -163,11 +170,11 @@ def _simpler_near_zero(lines: Lines) -> Lines | None:
         if record.real and record.damped and poles[line].imag:
             rate = np.copysign(max(abs(poles[line].real), 1 / record.length), poles[line].real)
             trials.append(rest.plus(np.array([rate + 0j])))
-            if poles[line].imag < -poles[line].real:  # It may stand for two plain decays.
-                trials.append(rest.plus(rate * np.array([0.5, 2], complex)))
+            if poles[line].imag < -poles[line].real:
+                trials.append(as_two_decays(lines, line))
         for trial in (trial.refined(np.zeros(1)) for trial in trials):
             rise = trial.residual.energy - lines.residual.energy
             chance = lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1)
-            if rise < min(chance, _PLAIN * lines.residual.energy):
+            if rise < min(chance, _enough_for_a_decay(lines, line)):
                 return trial
     return None
