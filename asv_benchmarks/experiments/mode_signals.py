@@ -130,3 +130,11 @@ def building(seed: int) -> Trial:
     poles = np.array([pole(hertz / 10, 0.015) for hertz in BUILDING_HERTZ])
     data = rng.normal(size=(6, 3)) @ driven(rng, poles, 8192) + 0.3 * rng.normal(size=(6, 8192))
     return Trial(data, poles)
+
+
+def free_decays(seed: int, poles: list[complex], channels: int, length: int) -> Trial:
+    """These modes in faint red noise, a tenth missing."""
+    rng = np.random.default_rng(seed)
+    data = cosines(rng, np.array(poles), channels, length)
+    data += 0.01 * coloured(rng, "red", channels, length)
+    return Trial(with_gaps(rng, data, 0.1), np.array(poles))

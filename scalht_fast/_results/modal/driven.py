@@ -208,11 +208,15 @@ class _Peak:
         ratio = -pole.real / abs(pole)
         if not _SHARP_RATIO < ratio < _MOST_RATIO:
             return ratio <= _SHARP_RATIO
-        shapes = [*[self._form] * len(self._near), band_shape(self._samples, self._band.angles)]
         start = self._fit.peaks.copy()
         start[-1, 1] += 0.5  # The same hump is wider when its sides are steeper.
-        credit = _DECISIVE * (1 - ratio / _EVEN_RATIO)
-        return self._fitted(shapes, start).likelihood < self._fit.likelihood + credit
+        # The gentler rival is too like a resonance to win narrowly, but leads the other to its fit.
+        for steepness, credit in ((4, _DECISIVE), (8, _DECISIVE * (1 - ratio / _EVEN_RATIO))):
+            rival = band_shape(self._samples, self._band.angles, steepness)
+            start, _, likelihood = self._fitted([*[self._form] * len(self._near), rival], start)
+            if likelihood > self._fit.likelihood + credit:
+                return False
+        return True
 
 
 def _main_direction(spectra: np.ndarray) -> np.ndarray:

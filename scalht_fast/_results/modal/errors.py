@@ -28,13 +28,13 @@ def widening(bins: np.ndarray | int) -> np.ndarray:
 
 
 def grows(poles: np.ndarray, errors: np.ndarray, levels: list[Level], length: int) -> np.ndarray:
-    """Growth that would be a surprise of three standard errors in a table of this size.
+    """Growth that would be a surprise of four standard errors in a table of this size.
 
     Where the background is not flat the line itself may wander, as tides do with the seasons, and
     a record holds too few such swings to measure them. Slight growth then needs far more.
     """
     bins = np.array([level.bins for level in levels])
-    needed = stdtrit(2 * bins, 1 - ndtr(-3.0) / max(len(poles), 1)) / widening(bins)
+    needed = stdtrit(2 * bins, 1 - ndtr(-4.0) / max(len(poles), 1)) / widening(bins)
     humped = ~np.array([level.flat for level in levels], bool)
     needed[humped & (poles.real * length < SLIGHT_GROWTH)] = _BEYOND_DOUBT
     return poles.real > np.maximum(needed * errors, 1e-6 / length)

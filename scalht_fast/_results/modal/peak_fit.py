@@ -12,7 +12,6 @@ from scipy import fft
 
 _MOST_STEPS = 30
 _SETTLED = 0.02  # In log-likelihood.
-_STEEPNESS = 8  # That of a fourth-order Butterworth filter's sides.
 _LIFETIMES = 12.0  # Lags beyond so many time constants add nothing.
 
 # From a decay rate and an angle: a peak of unit power, and its slopes in log rate and in angle.
@@ -48,14 +47,14 @@ def resonance_shape(pairs: np.ndarray, bins: int, angles: np.ndarray) -> Shape:
     return shape
 
 
-def band_shape(samples: float, angles: np.ndarray) -> Shape:
+def band_shape(samples: float, angles: np.ndarray, steepness: int) -> Shape:
     """The rival of a resonance: a flat top with steep sides, as a band-pass filter leaves."""
 
     def shape(rate: float, angle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         offsets = (angles - angle) / rate
-        falloff = 1 / (1 + offsets**_STEEPNESS)
+        falloff = 1 / (1 + offsets**steepness)
         peak = falloff * (2 * samples / rate)
-        slope = _STEEPNESS * offsets ** (_STEEPNESS - 1) * falloff * peak
+        slope = steepness * offsets ** (steepness - 1) * falloff * peak
         return peak, slope * offsets - peak, slope / rate
 
     return shape

@@ -61,7 +61,8 @@ def _enough_for_a_decay(lines: Lines, line: int) -> float:
         return np.inf
     quiet = spectra.afterwards(pole).threshold(lines.record.length)
     # A burst of noise dies away too, but no one line stands out in it or is most of it.
-    return min(max(quiet, min(lines.levels[line].exceeded(_IDLE), 2 * left)), _PLAIN * left)
+    bulk = _PLAIN * left if is_slow(pole, lines.record.length) else 2 * left
+    return min(max(quiet, min(lines.levels[line].exceeded(_IDLE), bulk)), _PLAIN * left)
 
 
 def _spare(lines: Lines) -> np.ndarray:

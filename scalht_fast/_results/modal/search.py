@@ -43,7 +43,7 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
     resonances = driven_resonances(lines)
     members = trend_members(lines)
     without = lines.only(~members).refined(np.zeros(1)) if members.any() else lines
-    listed = trend_stands_out(lines, without)
+    listed = trend_stands_out(lines, without) or bool(trend_members(without).any())
     if not listed:  # An idle offset would blur a slow decay.
         lines, members = without, np.zeros(len(without), bool)
 

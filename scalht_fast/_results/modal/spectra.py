@@ -16,6 +16,7 @@ _SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anythi
 _RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
 _LIFETIMES = 4.0  # An envelope is followed for this many time constants.
 _SHORTEST = 8
+_CLICKS = 0.03  # The share of samples that may be loud only because the record is cut there.
 _DEAD = 1.5  # Nepers. A twentieth of the energy is left.
 _SKIRT_BINS = 48
 _HUMP_WIDTHS = 2.0 ** np.arange(5)  # Half widths, in bins.
@@ -144,6 +145,7 @@ class Spectra:
         spectrum = self.view(0.0).transform[:, ::2]
         white = fft.ifft(spectrum / np.maximum(abs(spectrum), 1e-300))[:, : self.length]
         loudness = (squared(white) * self.mask).sum(axis=0)
+        loudness = np.minimum(loudness, np.quantile(loudness, 1 - _CLICKS))
         return min(independence_of(loudness) / independence_of(self.mask.sum(axis=0)), 1.0)
 
     def outlived(self, poles: np.ndarray, samples: int | None = None) -> np.ndarray:

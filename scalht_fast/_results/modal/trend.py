@@ -3,6 +3,7 @@
 import numpy as np
 
 from .candidates import is_slow
+from .errors import grows, noise_seen, slope_levels
 from .lines import Lines
 from .overlap import CANCELLING
 from .pruning import significant
@@ -25,6 +26,10 @@ def trend_members(lines: Lines) -> np.ndarray:
     if not slow.any():
         return members
     members |= slow & ~significant(lines)
+    if (rising := slow & (poles.real > 0) & ~members).any():
+        levels = slope_levels(lines)
+        errors = np.sqrt(lines.unit_variances[0] * noise_seen(levels))
+        members |= rising & ~grows(poles, errors, levels, length)
     if lines.record.real:  # Less than a cycle is no evidence of an oscillation.
         members |= (
             slow & (poles.imag > 0) & (poles.imag * length < 2 * np.pi) & ~_dies(poles, length)
