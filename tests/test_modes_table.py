@@ -38,12 +38,14 @@ def scores(modes, poles):
 
 @pytest.mark.parametrize("colour", ["red", "band-limited"])
 def test_tones_in_coloured_noise_are_counted_and_covered(colour):
-    errors = []
+    errors, right = [], 0
     for seed, channels in enumerate([1] * 16 + [8] * 4):
         data, poles = signals.tones(seed, colour, channels)
         modes = listed(table(data))
         assert not modes.growing.any()
-        errors += list(scores(modes, poles))
+        right += len(modes) == len(poles)
+        errors += list(scores(modes[~modes.driven], poles))
+    assert right >= 18
     assert 0.88 <= np.mean(np.abs(errors) < 2) <= 0.99
 
 

@@ -50,7 +50,7 @@ def significant(lines: Lines) -> np.ndarray:
     humps = [lines.spectra.hump_top(pole) for pole in lines.poles]
     passed = lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
     for line in np.flatnonzero(~passed):
-        passed[line] = lines.worth[line] > _enough_for_a_decay(lines, line)
+        passed[line] = lines.worth[line] > _enough_for_a_decay(lines, int(line))
     return passed
 
 

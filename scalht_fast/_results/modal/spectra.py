@@ -150,7 +150,9 @@ class Spectra:
 
     def outlived(self, poles: np.ndarray, samples: int | None = None) -> np.ndarray:
         """Whether they have died away before the `later` samples, or within so many."""
-        return -poles.real * (self.length - self.later.length if samples is None else samples) > _DEAD
+        return (
+            -poles.real * (self.length - self.later.length if samples is None else samples) > _DEAD
+        )
 
     def afterwards(self, pole: complex) -> Level:
         """The level in a decay's band once it has died, which its own misfit cannot raise."""
