@@ -232,6 +232,25 @@ def test_counters_flags_quotes_and_integers_are_kept(tmp_path):
     assert read_text(tmp_path, text, columns="p,Open").channels == ("p", "Open")
 
 
+def test_a_name_alone_does_not_make_a_channel_a_month(tmp_path):
+    recording = read_text(tmp_path, "Year,mm\n" + rows(lambda k, p, q: f"{1900 + k},{q}"))
+    assert (recording.channels, recording.time_unit) == (("mm",), "year")
+    assert_array_equal(recording.data, WITH_LOST_ROW[1:])
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("p,state\n,off\nNaN,on\n1.5,on\n2.5,on\n0.5,on\n", [[np.nan, np.nan, 1.5, 2.5, 0.5]]),
+        ("Run 7\n\nt,p\n0,687\n20,681\n40,674\n", [[687, 681, 674]]),
+        ("Run 7\nt,2024-01-01,2024-01-02,2024-01-03\np,NaN,2.5,0.5\n", [[np.nan, 2.5, 0.5]]),
+        ("2024-01-01,2024-01-02,2024-01-04\n1.5,2.5,0.5\n", [[1.5, 2.5, np.nan, 0.5]]),
+    ],
+)
+def test_small_tables_that_could_pass_for_others(tmp_path, text, values):
+    assert_array_equal(read_text(tmp_path, text).data, values)
+
+
 def test_an_angle_that_wraps_is_pointed_out(tmp_path):
     text = "t,p,angle\n" + rows(lambda k, p, q: f"{k / 30},{p},{(k * 17.3 + 180) % 360 - 180:.1f}")
     assert "'angle' jumps like an angle" in read_text(tmp_path, text).notes[0]

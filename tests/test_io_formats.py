@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import sys
+from decimal import Decimal
 
 import h5py
 import numpy as np
@@ -87,6 +88,31 @@ def test_parquet_keeps_its_index_and_types(tmp_path, zone):
     assert list(written.index) == list(MOMENTS.tz_localize(zone))
     assert list(written.dtypes) == list(frame.dtypes)
     assert_allclose(written[["p", "q"]], TRUTH.T, rtol=1e-7)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+@pytest.mark.parametrize(
+    "time", [MOMENTS - MOMENTS[0], MOMENTS.to_period(), [Decimal(k) / 4 for k in range(60)]]
+)
+def test_parquet_columns_of_any_type_can_be_written(tmp_path, time, suffix):
+    frame = FRAME.drop(columns="when").assign(time=pd.Series(time), tags=[[1, 2]] * 59, raw=b"\xff")
+    frame.to_parquet(tmp_path / "in.parquet", index=False)
+    recording = io.read(tmp_path / "in.parquet")
+    assert_array_equal(recording.data, GAPPY)
+    io.write(tmp_path / f"out{suffix}", TRUTH, like=recording)
+    written = io.read(tmp_path / f"out{suffix}")
+    assert_array_equal(written.data, TRUTH)
+    assert written.sample_rate == pytest.approx(recording.sample_rate)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".csv"])
+def test_dates_beside_an_array_are_its_time(tmp_path, suffix):
+    np.savez(tmp_path / "in.npz", time=MOMENTS.to_numpy()[KEPT], x=GAPPY[:, KEPT])
+    recording = io.read(tmp_path / "in.npz")
+    assert_array_equal(recording.data, GAPPY)
+    io.write(tmp_path / f"out{suffix}", TRUTH, like=recording)
+    written = io.read(tmp_path / f"out{suffix}")
+    assert (written.sample_rate, written.time_unit) == (pytest.approx(1 / 900), "s")
 
 
 @pytest.mark.parametrize("var", [None, "rec", "rec.x"])

@@ -228,7 +228,7 @@ def _time_row(matrix: np.ndarray, chosen: Variable, options: Options) -> tuple[i
     for row, name in enumerate(chosen.channels or ()):
         if TIME_NAME.fullmatch(name):
             return row, False
-    is_sound = chosen.time_axis is not None and chosen.channels is None
+    is_sound = chosen.time_axis is not None and "sample_rate" in chosen.attributes
     rising = [] if is_sound else rising_channels(matrix)
     rising = [row for row in rising if not matrix[row].imag.any()]
     return (rising[0], True) if rising else None

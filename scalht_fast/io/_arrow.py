@@ -26,8 +26,14 @@ def is_text(column: Column) -> bool:
 
 
 def as_strings(column: Column) -> Column:
-    """Return any column as text, with empty cells for nulls."""
-    column = column if is_text(column) else pc.cast(column, pa.string())
+    """Return any column as text, with empty cells for nulls. Durations are in seconds."""
+    if pa.types.is_duration(column.type):
+        ticks = np.timedelta64(1, "s") / np.timedelta64(1, column.type.unit)
+        column = pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), ticks)
+    try:
+        column = column if is_text(column) else pc.cast(column, pa.string())
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists, structs and raw bytes.
+        column = text_column(["" if cell is None else str(cell) for cell in column.to_pylist()])
     return pc.fill_null(column, "") if column.null_count else column
 
 

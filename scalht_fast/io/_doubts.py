@@ -32,7 +32,11 @@ def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[
     if timeline is not None and (number := series.time.get("stamp", -1)) >= 0:
         name = series.name(number)
         is_named = series.names and (TIME_NAME.fullmatch(name) or INDEX_NAME.fullmatch(name))
-        if not is_named and timeline.may_be_a_channel(has_name=series.names is not None):
+        if (
+            not is_named
+            and timeline.grid.stamps.dtype.kind not in "mM"
+            and timeline.may_be_a_channel(has_name=series.names is not None)
+        ):
             notes.append(
                 f"{series.title(number)} is read as the time because it advances evenly; "
                 "if it is a channel, pass --time-column none"

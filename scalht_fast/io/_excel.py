@@ -26,7 +26,6 @@ from ._table import read_lines
 from ._table_writer import Page, margin_places, walk
 from ._variables import blaming_the_file
 
-MOST_ROWS, MOST_COLUMNS = 1 << 20, 1 << 14
 # A cell in the reader's own grid, as a Python object, and as text.
 _BYTES_PER_CELL = 100
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -146,7 +145,7 @@ def write_workbook(file: BinaryIO, data: np.ndarray, table: Table, page: Page, n
         for column in table.series.time.values() if table.series.down else ():
             sheet.set_column(column, column, 23)  # A date that does not fit shows as ####.
         for row, cells in enumerate(_sheet_rows(data, table, page)):
-            if row >= MOST_ROWS or len(cells) > MOST_COLUMNS:
+            if row >= sheet.xls_rowmax or len(cells) > sheet.xls_colmax:
                 raise ValueError("the table does not fit on a sheet; write .csv or .parquet")
             for column, cell in enumerate(cells):
                 if isinstance(cell, float | int) and cell == cell:
@@ -187,9 +186,7 @@ def _sheet_rows(data: np.ndarray, table: Table, page: Page) -> Iterator[list[Any
 def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
     if number in block.values:
         values = block.values[number].tolist()
-        if np.iscomplexobj(
-            block.values[number]
-        ):  # as text, the way Excel's own functions have them
+        if np.iscomplexobj(block.values[number]):  # As text, like Excel's own functions.
             return [f"{z.real!r}{z.imag:+}i" if z == z else None for z in values]
         return values
     cells = block.cells[number]
@@ -213,6 +210,8 @@ def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
                 pa.duration("us") if pa.types.is_duration(cells.type) else pa.timestamp("us"),
                 safe=False,
             )
+    if pa.types.is_decimal(cells.type):
+        cells = cells.cast(pa.float64())
     if pa.types.is_integer(cells.type):  # Excel shows 15 digits.
         return [str(n) if n is not None and abs(n) >= 10**15 else n for n in cells.to_pylist()]
     return cells.to_pylist()

@@ -107,9 +107,14 @@ def names_and_units(above: list[Row], kinds: list[Kind]) -> tuple[Row | None, Ro
     def merit(row: Row) -> tuple[bool, ...]:
         cells = [cell.strip() for cell in filled_cells(row)]
         is_timed = bool(TIME_NAME.fullmatch(row.cells[0].strip()) or calendar_columns(cells))
-        is_setting_row = is_setting(cells[0]) or Kind.DATE in map(kind_of, cells[1:2])
+        value = kind_of(cells[1]) if len(cells) > 1 else Kind.GAP
+        is_setting_row = (
+            (is_setting(cells[0]) and value is not Kind.TEXT)
+            or value is Kind.DATE
+            or bool(re.search(r":(?: |$)", cells[0]))
+        )
         is_distinct = len(set(cells)) == len(cells)
-        return not is_units(row), not is_setting_row, is_timed, is_distinct
+        return not is_setting_row, not is_units(row), is_timed, is_distinct
 
     candidates = [row for row in above if spans_table(row)]
     if not candidates:

@@ -127,6 +127,8 @@ def kind_of_cells(cells: list[str], options: Options) -> Kind:
 
 def _final_kind(sampled: Kind, body: Body, number: int, options: Options) -> Kind:
     """Values may be rare or end early, and a frequent word may hide a few numbers."""
+    if sampled is Kind.DATE and len(body) < _MAX_HEADER_ROWS:  # The sample took in the header.
+        sampled = kind_of_cells(body.columns[number].to_pylist(), options)
     if sampled in (Kind.NUMBER, Kind.DATE):
         return sampled
     cells: Column = pc.unique(body.columns[number])
@@ -216,7 +218,17 @@ class _RowJudge:
             start = min(len(sheet) // 2, _MAX_TITLE_ROWS)
         while start > 0 and self._is_data(start - 1):
             start -= 1
-        return start
+        # Rows with a label and no value are samples if a header stands above them.
+        top = start
+        while top > 0 and (self._has_only_labels(top - 1) or self._is_data(top - 1)):
+            top -= 1
+        names = self._tally(sheet.row(top - 1))[1] if top else 0
+        return top if names == self.kinds.count(Kind.NUMBER) > 0 else start
+
+    def _has_only_labels(self, number: int) -> bool:
+        found = [self._kind(cell) for cell in self._sheet.row(number).cells]
+        expected = [Kind.GAP if kind is Kind.NUMBER else kind for kind in self.kinds]
+        return Kind.TEXT in found and found == expected
 
     def is_footer(self, row: Row) -> bool:
         first = row.cells[0]

@@ -99,6 +99,9 @@ def _declared(
         dimension = array.dims[0 if options.time == "down" else -1]
     others = [dim for dim in array.dims if dim != dimension]
     names = [array[dim].to_numpy().astype(str) for dim in others]
+    is_named = array.size < options.max_mb * 1e6 / 16 and (
+        not others or any(dim in array.coords for dim in others)
+    )
     # Coordinates with more dimensions, such as a map of latitudes, may be as large as the data.
     for key, each in array.coords.items():
         options.check_size(f"the coordinate {key}", each.shape)
@@ -111,7 +114,7 @@ def _declared(
         attributes=dataset.attrs | array.attrs,
         time_axis=array.get_axis_num(dimension),
         time_name=prefix + clocks[dimension] if dimension in clocks else None,
-        channels=_channel_names(name, names) if array.size < options.max_mb * 1e6 / 16 else None,
+        channels=_channel_names(name, names) if is_named else None,
         origin=_Origin(dict(array.sizes), dimension, coordinates.load(), dict(array.attrs)),
     )
 

@@ -12,6 +12,7 @@ from ._options import Options
 from ._variables import Refusal, Variable
 
 _KINDS = {"b": "logical", "O": "pickled objects, which are never loaded", "S": "text", "U": "text"}
+_KINDS |= {"M": "coordinate", "m": "coordinate"}
 
 
 def list_npy(path: Path, options: Options) -> list[Variable]:

@@ -57,6 +57,8 @@ def read_parquet(path: Path, options: Options) -> Recording:
 
 def _simple(column: Column) -> Column:
     """Return the column with plain text in place of categories and other kinds of string."""
+    if isinstance(column.type, pa.BaseExtensionType):  # such as pandas' periods
+        column = pa.chunked_array([part.storage for part in column.chunks])
     if pa.types.is_dictionary(column.type):
         column = pc.cast(column, column.type.value_type)
     if column.type in (pa.large_string(), pa.string_view()):
@@ -94,10 +96,16 @@ def write_parquet(file: BinaryIO, data: np.ndarray, table: Table, origin: Any) -
     labels = rows.labels(slice(None))
     if not from_parquet:
         labels = {number: typed_labels(table, number, cells) for number, cells in labels.items()}
+    else:
+        for number, cells in labels.items():
+            if isinstance(stored := origin.field(number).type, pa.BaseExtensionType):
+                labels[number] = stored.wrap_array(cells.cast(stored.storage_type))
     types |= {number: cells.type for number, cells in labels.items()}
     schema = pa.schema([(name, types[number]) for name, number in zip(names, used, strict=True)])
     if from_parquet:
-        schema = schema.with_metadata(_updated_metadata(origin, schema))
+        notes = [origin.field(number).metadata or {} for number in used]
+        fields = [field.with_metadata(note) for field, note in zip(schema, notes, strict=True)]
+        schema = pa.schema(fields, _updated_metadata(origin, schema))
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         for part in tracked(rows.parts(cells_each=1 << 22), "writing"):
             values = rows.values(part)

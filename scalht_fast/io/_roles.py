@@ -97,7 +97,7 @@ def _counts_up(values: np.ndarray) -> bool:
     """Tell whether values stay or rise by one, except where they start again."""
     steps = np.diff(values)
     restarts = (values[1:] == values.min()) & (values[:-1] == values.max())
-    return bool(np.all((steps == 0) | (steps == 1) | restarts))
+    return bool(np.ptp(values) > 1 and np.all((steps == 0) | (steps == 1) | restarts))
 
 
 def find_groups(series: Series, stamps: np.ndarray) -> Groups | None:

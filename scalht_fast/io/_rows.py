@@ -93,7 +93,8 @@ def _with_stamps(cells: Column, is_new: np.ndarray, stamps: Column) -> Column:
         stamps = arrow.joined(["1970-01-01 ", stamps]).cast(pa.timestamp("ns"))
     if is_new.all() and pa.types.is_integer(cells.type) and pa.types.is_floating(stamps.type):
         return stamps
-    return pc.replace_with_mask(cells, is_new, pc.cast(stamps, cells.type, safe=False))
+    both = pa.concat_arrays([cells, pc.cast(stamps, cells.type, safe=False)])
+    return both.take(np.where(is_new, len(cells) + np.cumsum(is_new) - 1, np.arange(len(cells))))
 
 
 def typed_labels(table: Table, number: int, cells: Column) -> Column:

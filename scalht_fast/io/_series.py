@@ -82,6 +82,8 @@ def cut_along_time(layout: Layout, options: Options) -> Series:
         kind_of(labels[0]) is Kind.DATE or looks_like_time(arrow.text_column(labels))
     ):
         return _by_rows(layout, options)
+    if not down.time and len(labels) > len(layout.body) and kind_of(labels[0]) is Kind.DATE:
+        return _by_rows(layout, options)
     # Labels that only count, like pandas' defaults, say nothing about where time runs.
     is_counted = bool(labels) and is_counter(labels)
     is_indexed = list(down.time.values()) == [0] and INDEX_NAME.fullmatch(down.name(0))

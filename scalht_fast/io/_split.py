@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ def _unusual_lines(lines: Column) -> list[tuple[int, str]]:
     first = 0
     for block in lines.chunks:
         text, bounds = arrow.bytes_of(block)
-        initials = text.take(bounds[:-1], mode="clip") if text.size else np.uint8(0)
+        initials = text.take(bounds[:-1], mode="clip") if text.size else np.zeros(1, np.uint8)
         rows = np.flatnonzero((bounds[1:] == bounds[:-1]) | (initials - np.uint8(ord("0")) > 9))
         rows = rows[arrow.matches(block.take(rows), _UNUSUAL)]
         found += zip((first + rows).tolist(), block.take(rows).to_pylist(), strict=True)
@@ -171,7 +172,7 @@ def _find_delimiter(lines: Column, content: np.ndarray, options: Options) -> str
         rows = [split_line(line, delimiter) for line in sample]
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
             scores[delimiter] = _share_of_values(rows, options)
-            is_plain |= delimiter in "\t;|" and not any(map(_has_spaced_values, rows))
+            is_plain |= not any(map(_has_spaced_values, rows))
     one_column = _share_of_values([[line.strip('" ')] for line in sample], options)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best] < one_column or (best == " " and scores[best] == one_column):
@@ -202,8 +203,9 @@ def _comma_in_one_column(content: Column, sample: list[str], options: Options) -
         return ";" if options.decimal == "," else ","
     if any("." in line or '"' in line for line in sample):
         return ","
-    first = arrow.cell_at(content, 0)
-    if kind_of(first) is Kind.TEXT and first.count(",") == 1:
+    titles = list(takewhile(lambda line: line.strip()[:1].isalpha(), arrow.head(content, 50)))
+    header = titles[-1] if titles else arrow.cell_at(content, 0)
+    if kind_of(header) is Kind.TEXT and header.count(",") == 1:
         return ","
     if arrow.matches(content, r"^\s*-0,|,0\d|^[^,]*$").any():
         return ";"

@@ -1,6 +1,5 @@
 """Read a table's time columns as stamps, and spell the stamps of missing rows."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,10 +15,11 @@ from . import _arrow as arrow
 from . import _date_column as dates
 from ._arrow import Column
 from ._cells import Kind, kind_of
-from ._dates import DIGITS_ONLY, has_open_order, month_named
+from ._dates import DIGITS_ONLY, has_open_order
 from ._numbers import Notation
 from ._options import Options
 from ._series import Series
+from ._time_column import calendar_part
 from ._values import CellError, parse_column, spell_column, with_unit
 
 _CLOCK_PARTS = ("hour", "minute", "second")
@@ -133,7 +133,7 @@ def _as_one_text(columns: dict[str, Column], place: Place) -> Column:
     if "stamp" in columns:
         return arrow.as_strings(columns["stamp"])
     numbers = {
-        p: _calendar_part(p, cells) for p, cells in columns.items() if p not in ("date", "clock")
+        p: calendar_part(p, cells) for p, cells in columns.items() if p not in ("date", "clock")
     }
     if "date" in columns:
         numbers["year"] = np.full(len(columns["date"]), 1970)
@@ -156,19 +156,6 @@ def _trimmed(cells: Column) -> Column:
 
 def _part(numbers: dict[str, np.ndarray], part: str) -> np.ndarray:
     return numbers.get(part, 0 * numbers["year"]).astype(np.int64)
-
-
-def _calendar_part(part: str, cells: Column) -> np.ndarray:
-    words, codes = arrow.distinct(cells)
-    numbers = np.full(len(words), np.nan)
-    for code, word in enumerate(map(str.strip, words)):
-        if re.fullmatch(r"\d{1,4}(?:[.,]0*)?", word):
-            numbers[code] = float(word.replace(",", "."))
-        elif part == "month":
-            numbers[code] = month_named(word)
-    if part == "year":
-        numbers += np.where(numbers < 69, 2000, np.where(numbers < 100, 1900, 0))
-    return numbers[codes]
 
 
 def _spell_dates(

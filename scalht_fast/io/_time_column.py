@@ -11,7 +11,7 @@ from .._inputs.time_names import TIME_NAME, calendar_columns, dates_from_parts
 from . import _arrow as arrow
 from ._arrow import Column
 from ._cells import Kind, kind_of
-from ._dates import DIGITS_ONLY, is_clock_only
+from ._dates import DIGITS_ONLY, is_clock_only, month_named
 from ._options import Options, column_number
 from ._values import find_notation, parse_column
 
@@ -142,12 +142,28 @@ def _hours_after(date: int, columns: Sequence[Column], names: list[str] | None) 
     return {part: number - 3 for part, number in found.items() if part in _CALENDAR[3:]}
 
 
+def calendar_part(part: str, cells: Column) -> np.ndarray:
+    """Return a column of years, months or the like as numbers, with NaN for what is none."""
+    words, codes = arrow.distinct(cells)
+    numbers = np.full(len(words), np.nan)
+    for code, word in enumerate(map(str.strip, words)):
+        if re.fullmatch(r"\d{1,4}(?:[.,]0*)?", word):
+            numbers[code] = float(word.replace(",", "."))
+        elif part == "month":
+            numbers[code] = month_named(word)
+    if part == "year":
+        numbers += np.where(numbers < 69, 2000, np.where(numbers < 100, 1900, 0))
+    return numbers[codes]
+
+
 def _calendar(
     columns: Sequence[Column], kinds: list[Kind], names: list[str] | None
 ) -> dict[str, int]:
     """Return columns such as Year and Month: by their names, or as the first columns."""
     if found := calendar_columns(names or []):
-        return found
+        top = {part: calendar_part(part, columns[found[part]][:_TOP]) for part in list(found)[:2]}
+        if np.isnat(dates_from_parts(top)).mean() < 0.5:  # The mm after Year may be rainfall.
+            return found
     parts: dict[str, np.ndarray] = {}
     for number, part in enumerate(_CALENDAR[: len(kinds) - 1]):
         values = plain_numbers(columns[number][:_TOP]) if kinds[number] is Kind.NUMBER else None

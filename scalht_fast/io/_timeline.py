@@ -77,7 +77,7 @@ class Timeline:
     def may_be_a_channel(self, has_name: bool) -> bool:
         """Tell whether numbers that were taken for the time start unlike a clock."""
         grid = self.grid
-        if self.unit is not None or self.is_counter:
+        if (self.unit is not None and not self.newest_first) or self.is_counter:
             return False
         if not self.newest_first and -0.1 * grid.step <= grid.stamps[0] <= 1.1 * grid.step:
             is_mostly_there = len(grid.stamps) >= 0.9 * grid.size

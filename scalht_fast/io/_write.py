@@ -139,10 +139,18 @@ def _in_file_order(data: np.ndarray, form: Form) -> np.ndarray:
     return data[:, ::-1] if form.newest_first else data
 
 
+def _as_numbers(stamps: Any) -> np.ndarray:
+    """Return NumPy's dates and durations in seconds, for the formats that have neither."""
+    stamps = np.asarray(stamps)
+    stamps = stamps - np.datetime64(0, "s") if stamps.dtype.kind == "M" else stamps
+    return stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps
+
+
 def _write_arrays(file: BinaryIO, suffix: str, matrix: np.ndarray, form: Form) -> None:
     stored = matrix[0] if form.flat else matrix.T if form.down else matrix
     arrays = {form.variable: stored}
-    arrays |= {name: np.asarray(value) for name, value in filter(None, (form.time, form.rate))}
+    for name, value in filter(None, (form.time, form.rate)):
+        arrays[name] = np.asarray(value) if suffix == ".npz" else _as_numbers(value)
     if suffix == ".npy":
         np.save(file, stored, allow_pickle=False)
     elif suffix == ".npz":
@@ -183,7 +191,7 @@ def _with_time(matrix: np.ndarray, form: Form) -> tuple[np.ndarray, list[str] | 
     if form.time is None or np.iscomplexobj(matrix):
         return matrix, names
     names = names or [f"{form.variable} {number + 1}" for number in range(len(matrix))]
-    return np.vstack([form.time[1], matrix]), [form.time[0], *names]
+    return np.vstack([_as_numbers(form.time[1]), matrix]), [form.time[0], *names]
 
 
 def _delimiter(suffix: str, like: Recording | None) -> str | None:
