@@ -90,7 +90,7 @@ def contestants(
     families: Sequence[dict[str, Finder]], draw: Callable[[int], Trial], quick: bool
 ) -> dict[str, Finder]:
     """Each peer at the setting that comes nearest the truth on seeds of its own."""
-    trials = [draw(seed) for seed in methods.TUNING_SEEDS[: 1 if quick else 5]]
+    trials = [draw(seed) for seed in methods.TUNING_SEEDS[: 1 if quick else 3]]
 
     def badness(find: Finder) -> tuple[int, float]:
         result = score(find, trials)

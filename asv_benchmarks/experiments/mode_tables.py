@@ -67,7 +67,7 @@ def covered(scores: np.ndarray) -> float:
 
 
 def run(settings: Settings) -> Report:
-    seeds, rows = range(1 if settings.quick else 60), []
+    seeds, rows = range(1 if settings.quick else 40), []
     for name, draw in CASES.items():
         right, growing, *scores = tally(map(draw, seeds))
         shares = (right, *map(covered, scores), growing)

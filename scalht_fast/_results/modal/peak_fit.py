@@ -12,6 +12,7 @@ from scipy import fft
 
 _MOST_STEPS = 30
 _SETTLED = 0.02  # In log-likelihood.
+_OVERSAMPLING, _TURN_PER_BLOCK = 8, 0.2
 _LIFETIMES = 12.0  # Lags beyond so many time constants add nothing.
 
 # From a decay rate and an angle: a peak of unit power, and its slopes in log rate and in angle.
@@ -33,12 +34,22 @@ class PeakFit(NamedTuple):
 
 def resonance_shape(pairs: np.ndarray, bins: int, angles: np.ndarray) -> Shape:
     """`pairs` counts the pairs of samples at each lag; the periodogram has `bins` frequencies."""
+    totals = np.cumsum(pairs)
 
     def shape(rate: float, angle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        lags = np.arange(min(len(pairs), int(_LIFETIMES / rate) + 2))
-        terms = pairs[: len(lags)] * np.exp((1j * angle - rate) * lags)
-        size = min(bins, fft.next_fast_len(8 * len(lags)))
-        places = angles * (size / (2 * np.pi))
+        count = min(len(pairs), int(_LIFETIMES / rate) + 2)
+        block = int(_TURN_PER_BLOCK / (abs(angles - angle).max() + rate))
+        if block < _OVERSAMPLING * 2:
+            lags, size = np.arange(count), min(bins, fft.next_fast_len(_OVERSAMPLING * count))
+            terms = pairs[:count] * np.exp((1j * angle - rate) * lags)
+            places = angles * (size / (2 * np.pi))
+        else:  # Seen from the peak, a narrow band turns slowly, so lags can be taken in blocks.
+            block -= 1 - block % 2
+            lags = np.arange(0, count, block)
+            ends = np.minimum(lags + block // 2, len(pairs) - 1)
+            terms = np.diff(totals[ends], prepend=0) * np.exp(-rate * lags)
+            size = fft.next_fast_len(_OVERSAMPLING * len(lags))
+            places = (angles - angle) * (block * size / (2 * np.pi))
         below, both = np.floor(places).astype(int), fft.fft([terms, terms * lags], size)
         left, right = both[:, below % size], both[:, (below + 1) % size]
         plain, ramped = left + (right - left) * (places - below)

@@ -10,6 +10,7 @@ from ..._models.conjugates import on_real_axis
 from ..._models.waveforms import envelopes
 from ..._poles.fitter import PoleFitter
 from ..._poles.ridge import with_ridge
+from ..._runtime.memory import require_memory
 from ..._runtime.threads import Team
 from .candidates import affordable_lines, with_candidates
 from .driven import Resonance, coordinate, driven_resonances
@@ -24,9 +25,9 @@ from .sample import LONGEST, swing_levels
 from .trend import trend_members, trend_stands_out
 
 _MOST_SEEDS = 64
-_HIGH_LOBES = (
-    0.25  # Of the main lobe's power. Gaps that leave such side lobes can mislead a search.
-)
+_BYTES_PER_CELL = 400.0  # Measured: the residuals and spectra of the few fits alive at once.
+# Of the main lobe's power. Gaps that leave such side lobes can mislead a search.
+_HIGH_LOBES = 0.25
 _QUIETEST = 1e-2  # No channel's noise is taken to be less than this share of the typical one's.
 
 
@@ -38,6 +39,8 @@ class _Found(NamedTuple):
 
 def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
     """`channels` are searched; all of them get amplitudes."""
+    cells = len(channels) * min(fitted.observations.length, LONGEST)
+    require_memory(_BYTES_PER_CELL * cells, "the search for modes", "pass a shorter record")
     some = fitted.observations.take_channels(channels)
     lines, scales, start = _from_onset(fitted, some)
     resonances = driven_resonances(lines)

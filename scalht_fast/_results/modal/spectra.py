@@ -47,15 +47,20 @@ class View:
         weights = spectra.mask[:, part] * envelope**2
         norms = np.sqrt(np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny))
         self.bins = fft.next_fast_len(life)
-        self.transform = fft.fft(spectra.grid[:, part] * (envelope / norms), 2 * self.bins)
-        self.gain = squared(self.transform).sum(axis=0)  # What a pole takes off the squares.
+        # Single precision halves the time and the memory, and a view only points at what to fit.
+        seen = spectra.grid[:, part] * (envelope / norms)
+        seen = seen.astype(np.complex64 if np.iscomplexobj(seen) else np.float32)
+        self.transform = fft.fft(seen, 2 * self.bins)
+        # What a pole takes off the squares.
+        self.gain = np.square(abs(self.transform), dtype=float).sum(axis=0)
         self.independence = independence_of(weights.sum(axis=0)) * life / self.bins
         self.free = untouched(self.bins, spectra.real, rate, spectra.poles, spectra.length)
 
     def channels(self, bins: np.ndarray) -> float:
         """The independent channels, measured on the first of these `bins`."""
         step = round(1 / self.independence)
-        return independent_channels(self.transform[:, 2 * bins[: _CHANNEL_BINS * step : step]])
+        chosen = self.transform[:, 2 * bins[: _CHANNEL_BINS * step : step]]
+        return independent_channels(chosen.astype(complex))
 
     def level(self, angle: float) -> Level:
         bins = nearest(self.free, self.bins, angle)
@@ -143,8 +148,8 @@ class Spectra:
         It is whitened first, since a narrow band swells and fades by chance.
         """
         spectrum = self.view(0.0).transform[:, ::2]
-        white = fft.ifft(spectrum / np.maximum(abs(spectrum), 1e-300))[:, : self.length]
-        loudness = (squared(white) * self.mask).sum(axis=0)
+        white = fft.ifft(spectrum / np.maximum(abs(spectrum), 1e-30))[:, : self.length]
+        loudness = (abs(white) ** 2 * self.mask).sum(axis=0)
         loudness = np.minimum(loudness, np.quantile(loudness, 1 - _CLICKS))
         return min(independence_of(loudness) / independence_of(self.mask.sum(axis=0)), 1.0)
 
