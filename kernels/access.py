@@ -123,18 +123,23 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.void(matrix, row, column, lanes), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any, offset: Any) -> Any:
-    """Ask the cache for the line `offset` bytes past array[index]. Any address is harmless."""
+def _prefetcher(locality: int) -> Any:
+    def typed(_: Any, array: Any, index: Any, offset: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            fields = context.make_array(array)(context, builder, values[0])
+            position = context.cast(builder, values[1], index, types.intp)
+            distance = builder.mul(position, builder.extract_value(fields.strides, 0))
+            start = builder.bitcast(fields.data, cgutils.voidptr_t)
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
+            hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+            address = builder.gep(start, [builder.add(distance, values[2])])
+            builder.call(hint, [address, *map(INT32, (0, locality, 1))])  # Data, to be read.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        fields = context.make_array(array)(context, builder, values[0])
-        position = context.cast(builder, values[1], index, types.intp)
-        distance = builder.mul(position, builder.extract_value(fields.strides, 0))
-        start = builder.bitcast(fields.data, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        address = builder.gep(start, [builder.add(distance, values[2])])
-        builder.call(hint, [address, *map(INT32, (0, 3, 1))])  # Data, to be read, kept close.
+        return types.void(array, index, types.intp), emit
 
-    return types.void(array, index, types.intp), emit
+    return intrinsic(typed)
+
+
+# Ask the cache for the line `offset` bytes past array[index]. Any address is harmless.
+prefetch = _prefetcher(3)
+prefetch_once = _prefetcher(0)  # For a stream, which should not push other data out.

@@ -1,8 +1,8 @@
 """The pass over the observed entries Ω, stored row-compressed."""
 
-from numba import uint32, uint64
+from numba import int64, uint32, uint64
 
-from .access import load_parts, load_row, prefetch, store
+from .access import load_parts, load_row, prefetch, prefetch_once, store
 from .compiler import (
     Array,
     Columns,
@@ -35,7 +35,9 @@ from .lanes import (
     zeros_like,
 )
 
+CACHE_BYTES = LANES << 17  # What can be counted on to stay in a level-2 cache.
 LOOKAHEAD = 24  # Samples.
+_STREAM_AHEAD = 2048  # Bytes.
 _ONE = (0,)  # The span of one number.
 IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
 
@@ -122,8 +124,11 @@ def residual_products_in_turns(
     """
     width, one, two = len(span), uint64(1), uint64(2)
     squares = zeros_like(load_row(values, 0, 0, (0, 0)))
+    pace = 16 if 16 * values.shape[1] > CACHE_BYTES else 0  # Few samples may stay in cache.
     for run in range(uint64(len(rows))):
         row, first, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
+        for line in range(width // 2):
+            prefetch(mixing, row + 1, 64 * line)
         weights = negate(load_row(mixing, row, 0, span))
         real, imag = reals(weights), conj(imags(weights))
         # One chain of `add_dot` makes a whole misfit, as −(im, re). Half of it runs a turn early.
@@ -134,6 +139,7 @@ def residual_products_in_turns(
         while at < stop:
             u, v, place = add_dot(a, imag, swap(x)), add_dot(b, imag, swap(y)), at - first
             at += two
+            prefetch_once(values, 0, pace * int64(at) + _STREAM_AHEAD)
             a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
             x = add_dot(a, real, load_row(values, 0, at, _ONE))
             y = add_dot(b, real, load_row(values, 0, at + one, _ONE))

@@ -6,7 +6,6 @@ import numpy as np
 
 from scalht_kernels import sampling
 from scalht_kernels.compiler import Kernel
-from scalht_kernels.lanes import LANES
 from scalht_kernels.sampling import IN_TURNS
 from scalht_kernels.weighting import skew_diagonal_lengths
 
@@ -14,7 +13,6 @@ from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
 from .._runtime.threads import Call, Team
 
-_CACHE_BYTES = LANES << 17  # A tile of C and of its output should stay in a level-2 cache.
 _NARROW = 12  # Longer rows hide the wait for a level-2 cache by themselves.
 _SHORTEST_RUN = 24  # Below this, starting a run costs more than the cache misses that tiles save.
 
@@ -37,7 +35,7 @@ class Sampler:
         shareable = min(self.flops, self.flops * observations.size / (4 * length * team.threads))
         self._parts = team.row_ranges(observations.starts, shareable)
         self._width = width = sampling.row_width(rank)
-        cached = _CACHE_BYTES // (32 * width)
+        cached = sampling.CACHE_BYTES // (32 * width)  # Columns of C and of its output.
         self._tile = min(length, max(cached, int(_SHORTEST_RUN / observations.rate)))
         self._fetch_ahead = self._tile > cached or (width <= _NARROW and not IN_TURNS)
         self._mixing = aligned_zeros(channels * 2 * width).reshape(channels, -1)
