@@ -6,6 +6,7 @@ from typing import Any
 from numba import types, uint64
 from numba.cpython.unsafe import numbers
 
+from .access import load, store
 from .compiler import (
     Array,
     Columns,
@@ -13,13 +14,16 @@ from .compiler import (
     Int,
     Offsets,
     Real,
+    Rows,
     Values,
     array,
     kernel,
     kernel_by_type,
 )
+from .lanes import LANES, fma, in_row, splat
 
 WORD = 64  # Columns whose marks share a word. A branch for each entry could not be predicted.
+MIXED_SHAPE = 2, 4 * LANES
 _Given = partial(array, ndim=2, readonly=True)
 _Marks = array(types.uint64, 2)
 _stored = partial(array, ndim=1, readonly=True)  # An unpickled result's arrays may be locked.
@@ -76,3 +80,27 @@ def place_samples(
             else:
                 grid[row, column + column] = value.real * gain
                 grid[row, column + column + uint64(1)] = value.imag * gain
+
+
+@kernel(array(Real, 2), Rows, Rows)
+def mix_rows(weights: Array, waves: Array, grid: Array) -> None:
+    """grid = weights @ waves, for real weights, so few that BLAS would mostly move memory.
+
+    grid has at least MIXED_SHAPE. Its last tiles overlap the ones before. Flops: 4 an entry a wave.
+    """
+    (height, length), (tall, wide) = grid.shape, MIXED_SHAPE
+    for top in range(0, height, tall):
+        p = uint64(min(top, height - tall))
+        for left in range(0, length, wide):
+            at = min(left, length - wide)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
+            q = uint64(0)
+            while q < uint64(len(waves)):
+                a, b = splat(weights[p, q]), splat(weights[p + uint64(1), q])
+                x0, x1 = load(waves, q, at), load(waves, q, at + LANES)
+                x2, x3 = load(waves, q, at + 2 * LANES), load(waves, q, at + 3 * LANES)
+                a0, a1, a2, a3 = fma(x0, a, a0), fma(x1, a, a1), fma(x2, a, a2), fma(x3, a, a3)
+                b0, b1, b2, b3 = fma(x0, b, b0), fma(x1, b, b1), fma(x2, b, b2), fma(x3, b, b3)
+                q += uint64(1)
+            store(grid, p, at, in_row((a0, a1, a2, a3)))
+            store(grid, p + uint64(1), at, in_row((b0, b1, b2, b3)))

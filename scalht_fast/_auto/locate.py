@@ -8,6 +8,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.search import Search
+from .other_channels import on_all_channels
 from .setting import Setting
 from .subsets import subset
 from .tensor import affordable, subspace_poles
@@ -55,7 +56,7 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, setting: 
         poles = located.fit.poles
         if located.exact:
             whole = setting.search(observations)
-            fit = whole.fitter(poles, slopes=False, posterior=False)
+            fit = on_all_channels(located.fit, whole.fitter)
             if fit.residual <= whole.goal or (
                 whole.exact(fit) and located.fit.residual > whole.goal
             ):

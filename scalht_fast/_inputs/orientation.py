@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
+from .._runtime.products import mixed
 from .labelled import restored_labels
 from .labels import BaseLabels
 from .samples import checked_indices
@@ -77,7 +78,7 @@ class Orientation:
         if self.real:
             mixing = np.hstack([mixing.real, -mixing.imag])
             table = np.hstack([table.real, table.imag])
-        grid = mixing @ table.T
+        grid = mixed(mixing, table)
         if self.unit != 1:
             grid *= self.unit
         if len(self.active) < self.channels:
