@@ -114,6 +114,17 @@ def in_row(_: Any, vectors: Any) -> Any:
 
 
 @intrinsic
+def piece_of(_: Any, span: Any) -> Any:
+    """A span that divides `span`, short enough for four rows of it to stay in 16 registers."""
+    result = span if len(span) <= 6 else types.UniTuple(span.dtype, 4)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant_null(result)
+
+    return result(span), emit
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
 

@@ -22,13 +22,15 @@ class _Library(JITCodeLibrary):
 class Compiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         state = self.state
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(state)
+        if not hasattr(state.targetctx.codegen(), "_pass_builder"):  # An older Numba, or a newer.
+            return [pipeline]
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         # Kernels have no array expressions to fuse, and no references to release.
         idle: set[Any] = {typed_passes.NopythonRewrites, typed_passes.IRLegalization}
         if not any(isinstance(each, CodeType) for each in state.func_id.code.co_consts):
             idle.add(untyped_passes.InlineClosureLikes)
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(state)
         pipeline.passes = [each for each in pipeline.passes if each[0] not in idle]
         pipeline.finalize()
         return [pipeline]

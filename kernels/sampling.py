@@ -25,6 +25,7 @@ from .lanes import (
     fma,
     imags,
     negate,
+    piece_of,
     reals,
     slot_sums,
     spread,
@@ -147,22 +148,24 @@ def residual_products_in_turns(
             squares = fma(both, both, squares)
             store(misfits, 0, place, both)
 
-        weights = negate(load_row(mixing, row, 0, span))
-        conjugate, turned = conj(weights), swap(weights)
-        straight = crossed = zeros_like(weights)
-        at, ahead = first, min(stop - first, uint64(LOOKAHEAD))
-        while at < stop:
-            column, (im, re) = cols[at], load_parts(misfits, 0, at - first, weights)
-            if fetch_ahead:
-                for line in range(width // 2):
-                    prefetch(table, cols[at + ahead], 64 * line)
-            entry = load_row(table, column, 0, span)
-            straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
-            pulled = fma(conjugate, re, load_row(table, column, width, span))
-            store(table, column, width, fma(turned, im, pulled))
-            at += one
-        pulled = add(conj(straight), swap(crossed))
-        store(mixing, row, width, subtract(load_row(mixing, row, width, span), pulled))
+        piece, ahead = piece_of(span), min(stop - first, uint64(LOOKAHEAD))
+        for left in range(0, width, len(piece)):
+            weights, right = negate(load_row(mixing, row, left, piece)), width + left
+            conjugate, turned = conj(weights), swap(weights)
+            straight = crossed = zeros_like(weights)
+            at = first
+            while at < stop:
+                column, (im, re) = cols[at], load_parts(misfits, 0, at - first, weights)
+                if fetch_ahead:
+                    for line in range(len(piece) // 2):
+                        prefetch(table, cols[at + ahead], 32 * left + 64 * line)
+                entry = load_row(table, column, left, piece)
+                straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
+                pulled = fma(conjugate, re, load_row(table, column, right, piece))
+                store(table, column, right, fma(turned, im, pulled))
+                at += one
+            pulled = add(conj(straight), swap(crossed))
+            store(mixing, row, right, subtract(load_row(mixing, row, right, piece), pulled))
     parts = total(squares)
     return parts.real + parts.imag
 
