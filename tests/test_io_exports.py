@@ -209,6 +209,14 @@ def test_local_stamps_across_a_clock_change(tmp_path, start):
         assert_array_equal(recording.data, VALUES)
 
 
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+@pytest.mark.parametrize("step", ["2min", "h"])
+def test_a_long_column_shows_whether_the_day_comes_first(tmp_path, form, step):
+    stamps = pd.date_range("2024-02-03", periods=1500, freq=step)
+    text = "".join(f"{stamp},{k % 7}.5\n" for k, stamp in enumerate(stamps.strftime(form)))
+    assert_array_equal(read_text(tmp_path, text).data, [np.arange(1500) % 7 + 0.5])
+
+
 def test_times_in_an_unknown_format_are_pointed_out(tmp_path):
     text = "when,p,q\n" + rows(lambda k, p, q: f"day {k // 24} at {k % 24}h00,{p},{q}")
     assert "missing rows go unseen" in read_text(tmp_path, text).notes[0]

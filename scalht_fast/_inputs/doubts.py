@@ -77,8 +77,7 @@ def skipped_hour(grid: Grid) -> np.datetime64 | None:
     """Return the stamp after which a gap of an hour falls where clocks were put forward."""
     if grid.stamps.dtype.kind != "M" or grid.monthly or grid.step > 3600.5:
         return None
-    absent = (np.diff(grid.positions) - 1) * grid.step
-    for row in np.flatnonzero(np.abs(absent - 3600) < grid.step / 2):
+    for row in np.flatnonzero(np.diff(grid.positions) == round(3600 / grid.step) + 1):
         hour = (grid.stamps[row + 1] - _HOUR).astype("M8[h]").item()
         if isinstance(hour, datetime) and hour.hour < 4 and _is_skipped(hour):
             return grid.stamps[row].astype("M8[s]")

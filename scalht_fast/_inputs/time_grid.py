@@ -75,8 +75,9 @@ def find_grid(stamps: np.ndarray, place: Place) -> Grid:
     times = stamps.astype("M8[M]").astype(np.int64) if monthly else stamps
     elapsed = times - times[0]
     elapsed = elapsed / np.timedelta64(1, "s") if times.dtype.kind in "mM" else elapsed
-    elapsed = elapsed.astype(np.float64)
-    noise = 2 * float(np.spacing(np.abs(times if times.dtype.kind == "f" else elapsed).max()))
+    elapsed = elapsed.astype(np.float64, copy=False)
+    ends = (times if times.dtype.kind == "f" else elapsed)[[0, -1]]
+    noise = 2 * float(np.spacing(np.abs(ends).max()))
 
     counts_samples = times.dtype.kind == "i" and np.diff(elapsed).min() == 1
     fit = (elapsed, 1.0) if counts_samples else _fit(elapsed, noise)
@@ -145,6 +146,8 @@ def _typical(spacings: np.ndarray) -> float:
 def _rests_on_strays(positions: np.ndarray) -> bool:
     """Tell whether only a few stamps between the others call for a grid this fine."""
     strides = np.diff(positions)
+    if 2 * np.count_nonzero(strides == 1) > len(strides):
+        return False
     typical = _typical(strides)
     strays = int(np.count_nonzero(strides % typical))
     return typical > 1 and len(strides) >= 5 and strays <= max(2, 0.1 * len(strides))
@@ -163,11 +166,24 @@ def _rounded_fit(
     return fit if ticks >= 20 or (ticks > 1.5 and slips >= 3) else None
 
 
+def _exact_fit(elapsed: np.ndarray, slack: float) -> tuple[np.ndarray, float] | None:
+    """Most stamps are whole multiples of their shortest spacing, which is quick to check."""
+    step = float(np.diff(elapsed).min())
+    if slack > 1e-6 * step:
+        return None
+    positions = elapsed / step
+    np.rint(positions, out=positions)
+    step = elapsed[-1] / positions[-1]
+    misses = positions * step
+    misses -= elapsed
+    return (positions, float(f"{step:.13g}")) if np.ptp(misses) <= 2 * slack else None
+
+
 def _fit(elapsed: np.ndarray, slack: float) -> tuple[np.ndarray, float] | None:
     """Return positions and a step that put every stamp within `slack` of the grid."""
+    if (exact := _exact_fit(elapsed, slack)) is not None:
+        return None if _rests_on_strays(exact[0]) else exact
     spacings = np.diff(elapsed)
-    if spacings.min() == spacings.max():
-        return np.arange(len(elapsed), dtype=float), float(f"{spacings[0]:.13g}")
     step = spacings[spacings <= spacings.min() * (1 + 5 * JITTER) + slack].mean()
     # Each pass sharpens the step enough to count the rows in gaps twice as long.
     reach = 2.0

@@ -106,8 +106,10 @@ def calendar_columns(names: Sequence[str]) -> dict[str, int]:
 
 def dates_from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
     """Return the dates that the parts spell, with NaT where there is no such date."""
-    valid = np.logical_and.reduce([(v % 1 == 0) & (v >= 0) & (v < 1e4) for v in parts.values()])
-    whole = {part: np.where(valid, values, 1).astype(np.int64) for part, values in parts.items()}
+    checks = [(values >= 0) & (values < 10_000) for values in parts.values()]
+    checks += [values == np.rint(values) for values in parts.values() if values.dtype.kind == "f"]
+    valid = np.logical_and.reduce(checks)
+    whole = {p: np.where(valid, v, 1).astype(np.int64, copy=False) for p, v in parts.items()}
     year, month = whole["year"], whole.get("month", 1)
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     day = whole.get("day", whole.get("day of year", 1))

@@ -96,13 +96,13 @@ def from_bytes(text: np.ndarray, bounds: np.ndarray, valid: np.ndarray | None = 
 
 def holds(column: Column, characters: str) -> bool:
     """Tell quickly whether any cell has one of these characters."""
+    wanted = [character.encode() for character in characters]
     for chunk in getattr(column, "chunks", [column]):
         text = bytes_of(chunk)[0] if len(chunk) else np.zeros(0, np.uint8)
-        # Spaces, quotes and commas come before the digits, so numbers need no copy and no search.
-        if text.min(initial=255) <= ord(max(characters)) or not characters.isascii():
-            copy = text.tobytes()
-            if any(character.encode() in copy for character in characters):
-                return True
+        # Digits and their marks lie close together, so their range rules out most characters.
+        low, high = text.min(initial=255), text.max(initial=0)
+        if any(each in text.tobytes() for each in wanted if low <= each[0] <= high):
+            return True
     return False
 
 

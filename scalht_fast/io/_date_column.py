@@ -12,6 +12,7 @@ from .._inputs.time_names import dates_from_parts, part_of
 from . import _arrow as arrow
 from ._arrow import Column
 from ._dates import DIGITS_ONLY, MONTHS, WEEKDAYS, ZONE_HOURS, match_date, month_named
+from ._parallel import in_parallel
 
 _ZEROED_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<utc>Z)?)?")
@@ -23,7 +24,7 @@ class Dates:
     """A column of dates or clock times, as `stamps`. They are `naive` if no zone is known."""
 
     def __init__(self, cells: Column, day_first: bool, zone: str | None, place: Place) -> None:
-        if any(arrow.holds(cells, space) for space in ("\t", "\xa0")) or _is_padded(cells):
+        if arrow.holds(cells, "\t\xa0") or _is_padded(cells):
             cells = pc.utf8_trim_whitespace(cells)
         # The longest cell shows every field that a new stamp may need.
         longest = int(np.argmax(pc.binary_length(cells).to_numpy()))
@@ -178,7 +179,9 @@ def _read_by_shape(cells: Column, day_first: bool, place: Place) -> tuple[np.nda
     """
     seconds = np.empty(len(cells), "M8[s]")
     nanoseconds, offsets = np.zeros(len(cells), np.int32), np.zeros(len(cells), np.int32)
-    for first, piece in arrow.pieces(cells):
+
+    def read(part: tuple[int, Column]) -> None:
+        first, piece = part
         text, bounds = arrow.bytes_of(piece)
         zeroed = np.frombuffer(text.tobytes().translate(_ZEROED_DIGITS), np.uint8)
         shapes, codes = arrow.distinct(arrow.from_bytes(zeroed, bounds))
@@ -191,6 +194,8 @@ def _read_by_shape(cells: Column, day_first: bool, place: Place) -> tuple[np.nda
                 raise ValueError(f"cannot read the time at {place(rows[0])}: {error}") from None
             grid = arrow.bytes_of(alike)[0].reshape(len(rows), -1)
             seconds[rows], nanoseconds[rows], offsets[rows] = _read_alike(grid, match, day_first)
+
+    list(in_parallel(read, arrow.pieces(cells)))
     if (bad := np.flatnonzero(np.isnat(seconds))).size:
         raise ValueError(f"cannot read the time at {place(bad[0])}: there is no such date or time")
     fraction = nanoseconds.astype("m8[ns]")

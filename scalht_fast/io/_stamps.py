@@ -23,6 +23,7 @@ from ._time_column import calendar_part
 from ._values import CellError, parse_column, spell_column, with_unit
 
 _CLOCK_PARTS = ("hour", "minute", "second")
+_MANY_DATES = 1000
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def read_stamps(series: Series, notation: Notation, options: Options, place: Pla
     text = _as_one_text(columns, place)
     orders = [options.day_first or False]
     if options.day_first is None and has_open_order(top := arrow.head(text, 2)):
-        orders = [True] if "." in top[0][:3] else [True, False]
+        orders = [True] if "." in top[0][:3] else _possible_orders(text)
     readings, errors = [], []
     for day_first in orders:
         try:
@@ -67,6 +68,17 @@ def read_stamps(series: Series, notation: Notation, options: Options, place: Pla
         gaps = np.flatnonzero(np.array([Notation().is_gap(word) for word in words])[codes])
         raise ValueError(f"there is no time stamp at {place(gaps[0])}") if gaps.size else errors[0]
     return readings
+
+
+def _possible_orders(text: Column) -> list[bool]:
+    """Return the values of `day_first` to try. For a long column, a sample may leave only one."""
+    spans = {}
+    for day_first in (True, False) if len(text) > _MANY_DATES else ():
+        with suppress(ValueError):
+            sample = arrow.text_column(arrow.spread(text, 400))
+            spans[day_first] = np.ptp(dates.Dates(sample, day_first, None, str).stamps)
+    # Under the wrong order of day and month, midnight opens a gap of a month.
+    return [order for order in spans if spans[order] <= 2 * min(spans.values())] or [True, False]
 
 
 def _as_they_are(stamps: np.ndarray) -> list[Column]:
