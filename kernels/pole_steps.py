@@ -14,8 +14,9 @@ def measure_envelopes(poles: Array, length: int, levels: Array, centres: Array) 
     """The RMS of each exp(pole t) for t < length, and the time at which its energy is centred."""
     for k in range(len(poles)):
         rate = 2 * poles[k].real
-        if abs(rate) < 1e-7 / length:  # Flat enough, and safe to divide by.
-            rate = 1e-7 / length
+        if abs(rate) < 1e-7 / length:  # Too flat to divide by. An offset's level must be exactly 1.
+            levels[k], centres[k] = 1 + rate * (length - 1) / 4, (length - 1) / 2
+            continue
         whole, step = expm1(rate * length), expm1(rate)
         levels[k] = sqrt(whole / (length * step))
         centres[k] = length - 1 + length / whole - 1 / step
