@@ -32,6 +32,11 @@ def array(dtype: Any, ndim: int, layout: Any = "C", *, readonly: bool = False) -
     return types.Array(dtype, ndim, layout, readonly=readonly)
 
 
+def group(*kinds: Any) -> Any:
+    """A plain tuple of arguments that belong together."""
+    return types.Tuple(kinds)
+
+
 Int, Real, Flag = types.int64, types.float64, types.boolean
 # "A" accepts any strides, so one compilation serves slices and transposes. Kernels that load
 # vectors say which of their matrices need contiguous rows.

@@ -1,45 +1,16 @@
 """Variable projection: each channel's amplitudes for given poles, and the sums over Ω that a
-Gauss-Newton step on the poles needs.
-
-The waveforms are A[t, k] = coarse[t >> shift, k] · fine[t mod 2^shift, k]. The two tables hold
-O(√n) rows, so they stay in cache and a new set of poles costs few exponentials.
-"""
+Gauss-Newton step on the poles needs."""
 
 from numba import uint64
 
-from .access import pick, store
 from .cholesky import factor_wide, solve
-from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, kernel
-from .dense import inner_products, multiply
-from .lanes import BLOCK, LANES, each_twice, scale, splat, subtract, times_complex
+from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, group, kernel
+from .dense import multiply
+from .lanes import BLOCK
+from .pole_steps import Tables
+from .pole_waves import Pairing, gather_waveforms, project, waveform_gram
 
 _LEAST_SHARE = 0.01
-
-
-@kernel(Columns, Matrix, Matrix, Int, Reals, Matrix)
-def gather_waveforms(
-    cols: Array, coarse: Array, fine: Array, shift: int, centres: Array, out: Array
-) -> None:
-    """out[k] = A[cols, k] and, if out has 2r rows, out[r + k] = (cols − centres[k]) A[cols, k].
-
-    The rest of each row is zeroed. Flops: 6 or 9 an entry of A.
-    """
-    rank, low, last, at = len(centres), (1 << shift) - 1, len(cols) - 1, 0
-    while at <= last:
-        a, b = cols[uint64(at)], cols[uint64(min(at + 1, last))]
-        c, d = cols[uint64(min(at + 2, last))], cols[uint64(min(at + 3, last))]
-        highs = a >> shift, b >> shift, c >> shift, d >> shift
-        lows = a & low, b & low, c & low, d & low
-        times = each_twice((a, b, c, d))
-        for k in range(uint64(rank)):
-            value = times_complex(pick(coarse, highs, k), pick(fine, lows, k))
-            store(out, k, at, value)
-            if len(out) > rank:
-                store(out, uint64(rank) + k, at, scale(value, subtract(times, splat(centres[k]))))
-        at += LANES
-    for k in range(uint64(len(out))):
-        for place in range(uint64(len(cols)), uint64(out.shape[1])):
-            out[k, place] = 0
 
 
 @kernel(Offsets, Columns, Int)
@@ -80,72 +51,73 @@ def subtract_from(whole: Array, gram: Array) -> bool:
 
 
 @kernel(
-    *(Offsets, Columns, Values, Matrix, Matrix, Int, Reals, Matrix, Flag, Int, Matrix),
-    *(Matrix, Matrix, Matrix, Matrix, Reals, Values, Matrix, Columns),
-    *(Matrix, Reals, Matrix, Values, Matrix, Values),
+    group(Offsets, Columns, Values, Int),
+    Tables,
+    Offsets,
+    Matrix,
+    Flag,
+    Matrix,
+    group(Pairing, Matrix, Matrix, Matrix, Matrix, Reals, Values, Columns),
+    group(Matrix, Reals, Matrix),
 )
 def fit_channels(
-    starts: Array,
-    cols: Array,
-    values: Array,
-    coarse: Array,
-    fine: Array,
-    shift: int,
-    centres: Array,
+    samples: Array,
+    tables: Array,
+    partners: Array,
     ridge: Array,
     posterior: bool,
-    length: int,
     whole: Array,
-    waves: Array,
-    rest: Array,
-    gram: Array,
-    inverse: Array,
-    reciprocals: Array,
-    vector: Array,
-    as_column: Array,
-    gaps: Array,
-    amplitudes: Array,
-    squares: Array,
-    hessian: Array,
-    gradient: Array,
-    covariance: Array,
-    worth: Array,
+    scratch: Array,
+    results: Array,
 ) -> None:
     """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel.
 
-    Sets amplitudes (s, r) and each channel's residual `squares`.
-    With k = 2r, adds the Gauss-Newton `gradient` and the upper triangle of `hessian`; k = r skips
-    them. With `posterior`, adds each (AᴴA + ridge)⁻¹ to `covariance`, and to worth[k] the rise in
-    the minimum if pole k were dropped.
-    `whole` is empty, or the (k, k) Gram matrix of all `length` columns: a row with few gaps then
-    subtracts their share from it.
-    Scratch: waves (k, padded longest row), rest (1, the same), gram (k, padded k + padded r),
-    inverse (r, padded r), reciprocals (r,), vector (k,) and its (k, 1) view `as_column`, gaps
-    (longest row,).
-    Flops: 4 m k (k + 1) + O(m k + s k³); rows that share a mask pay only the O(m k) part.
+    samples: starts, cols, values, and the record's length.
+    `partners` is empty, or pairs the poles of real samples: only half are then gathered.
+    `whole` is empty, or the (k, k) Gram matrix of all columns: a row with few gaps then subtracts
+    their share from it.
+    results: amplitudes (s, r), each channel's residual squares, and sums (2r + 3, r), which are
+    added to. With k = 2r, sums[:r] gets the upper triangle of the Gauss-Newton Hessian and
+    sums[2r] the gradient; k = r skips them. With `posterior`, sums[r:2r] gets each
+    (AᴴA + ridge)⁻¹, sums[2r + 1] the rise in the minimum if a pole were dropped, and sums[2r + 2]
+    keeps the largest diagonal of those inverses.
+    scratch: a `Pairing`, waves (k, padded longest row), rest (1, the same), gram (k, padded k +
+    padded r), inverse (r, padded r), reciprocals (r,), vector (k,), gaps (longest row,).
+    Flops: 4 m k (k + 1) + O(m k + s k³), and a quarter of the first part for real samples. Rows
+    that share a mask pay only the O(m k) part.
     """
-    rank = len(centres)
-    size = uint64(rank)
-    derivatives = len(waves) > rank
+    (starts, cols, values, length), (amplitudes, squares, sums) = samples, results
+    pairing, waves, rest, gram, inverse, reciprocals, vector, gaps = scratch
+    sources, mates = pairing
+    rank, real, kept = len(reciprocals), len(partners) > 0, 0
+    size, derivatives = uint64(rank), len(waves) > rank
+    for p in range(len(waves)):
+        own = p % rank
+        mates[p] = p - own + partners[own] if real else p
+        if mates[p] >= p:
+            sources[kept], kept = p, kept + 1
+    plain_rows = kept // 2 if derivatives else kept
+    pairing, plain_pairing = (sources[:kept], mates), (sources[:plain_rows], mates)
     square = gram.shape[1] - inverse.shape[1]
     root = gram[:rank, square:]  # The identity, which the elimination turns into U⁻ᴴ.
+
     for row in range(len(starts) - 1):
         first, stop = starts[row], starts[row + 1]
         padded = (stop - first + BLOCK - 1) // BLOCK * BLOCK
-        both, residual = waves[:, :padded], rest[:, :padded]
-        plain = both[:rank]
+        both, residual = waves[:kept, :padded], rest[:, :padded]
+        plain = both[:plain_rows]
         if not repeats_previous_row(starts, cols, row):
             missing = length - (stop - first)
             by_gaps = len(whole) > 0 and 3 * missing < 2 * (stop - first)
             if by_gaps:
                 list_gaps(cols[first:stop], length, gaps)
-                unseen = waves[:, : (missing + BLOCK - 1) // BLOCK * BLOCK]
-                gather_waveforms(gaps[:missing], coarse, fine, shift, centres, unseen)
-                inner_products(unseen, unseen, True, False, gram)
+                unseen = waves[:kept, : (missing + BLOCK - 1) // BLOCK * BLOCK]
+                gather_waveforms(gaps[:missing], tables, sources[:plain_rows], unseen)
+                waveform_gram(unseen, pairing, gram)
                 by_gaps = subtract_from(whole, gram)
-            gather_waveforms(cols[first:stop], coarse, fine, shift, centres, both)
+            gather_waveforms(cols[first:stop], tables, sources[:plain_rows], both)
             if not by_gaps:
-                inner_products(both, both, True, False, gram)
+                waveform_gram(both, pairing, gram)
             for p in range(size):
                 for q in range(p, size):
                     gram[p, q] += ridge[p, q]
@@ -161,32 +133,42 @@ def fit_channels(
             residual[0, at] = values[uint64(first) + at]
         for at in range(uint64(stop - first), uint64(padded)):
             residual[0, at] = 0
-        inner_products(plain, residual, False, False, as_column)
+        project(plain, residual, plain_pairing, vector)
         solve(gram, reciprocals, 0, vector[:rank])
         mine = amplitudes[row : row + 1]
-        for p in range(size):
-            mine[0, p] = vector[p]
-        multiply(-1.0, mine, False, plain, 1.0, residual)
-        inner_products(residual, residual, False, False, as_column)
-        squares[row] = vector[0].real
+        for i in range(plain_rows):  # A pair is twice the real part of its first pole.
+            p = sources[i]
+            mine[0, i] = vector[p] + vector[mates[p]].conjugate() if mates[p] > p else vector[p]
+        multiply(-1.0, mine[:, :plain_rows], False, plain, 1.0, residual)
+        for p in range(rank):
+            mine[0, p] = (vector[p] + vector[mates[p]].conjugate()) * 0.5 if real else vector[p]
+        total = 0.0
+        for at in range(uint64(stop - first)):
+            if real:
+                residual[0, at] = residual[0, at].real
+            total += residual[0, at].real ** 2 + residual[0, at].imag ** 2
+        squares[row] = total
 
         # A channel that any poles would fit says nothing about them.
         if derivatives and (stop - first > rank or ridge[0, 0].real > 0):
             # Solving once more removes what rounding left of A in the residual. With close
             # poles that remainder would swamp the gradient.
-            inner_products(both, residual, False, False, as_column)
+            project(both, residual, pairing, vector)
             for p in range(size):
                 for q in range(size):
                     vector[p] -= ridge[p, q] * mine[0, q]
             solve(gram, reciprocals, 0, vector)
             for p in range(size):
                 weight = mine[0, p].conjugate()
-                gradient[p] += weight * vector[size + p]
+                sums[uint64(2 * rank), p] += weight * vector[size + p]
                 for q in range(p, size):
-                    hessian[p, q] += weight * gram[size + p, size + q] * mine[0, q]
+                    sums[p, q] += weight * gram[size + p, size + q] * mine[0, q]
         if posterior:
+            worth, loosest = sums[2 * rank + 1], sums[2 * rank + 2]
             for p in range(size):
-                if inverse[p, p].real > 0:
-                    worth[p] += (mine[0, p] * mine[0, p].conjugate()).real / inverse[p, p].real
+                variance = inverse[p, p].real
+                if variance > 0:
+                    worth[p] += (mine[0, p].real ** 2 + mine[0, p].imag ** 2) / variance
+                loosest[p] = max(loosest[p].real, variance if variance > 0 else 1e300)
                 for q in range(size):
-                    covariance[p, q] += inverse[p, q]
+                    sums[size + p, q] += inverse[p, q]

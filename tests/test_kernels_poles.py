@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scalht_fast._models.waveforms import waveforms
+from scalht_fast._models.waveforms import waveform_gram, waveforms
 from scalht_fast._poles.fitter import PoleFitter
 from scalht_kernels.pole_steps import damped_step
 from tests import cases, naive
@@ -84,6 +84,27 @@ def test_skipping_the_sums_leaves_the_fit_alone(shape):
     assert_close(plain.amplitudes, fit(data, poles, ridge).amplitudes)
 
 
+@pytest.mark.parametrize("weight", [0, 1])
+@pytest.mark.parametrize(("length", "share"), [(40, 0.6), (700, 0.95), (1300, 0.5)])
+def test_real_samples_gather_half_the_poles_for_the_same_sums(length, share, weight):
+    rng = np.random.default_rng(length)
+    data = np.where(rng.random((12, length)) < share, rng.normal(size=(12, length)), np.nan)
+    upper = rng.uniform(-3, 1, 5) / length + 0.55j * np.arange(1, 6)
+    poles = rng.permutation(np.r_[upper, upper.conj(), -1 / length, 1j * np.pi - 2 / length])
+    ridge = np.diag(1 + abs(poles)) + 0j if weight else None
+    found, general = fit(data, poles, ridge), fit(data + 0j, poles, ridge)
+    assert (len(found.partners), len(general.partners)) == (12, 0)
+    for name in ("amplitudes", "channel_squares", "gradient", "hessian", "covariance", "worth"):
+        assert_close(getattr(found, name), getattr(general, name), 1e-8)
+
+
+@pytest.mark.parametrize("length", [1, 16, 100, 1025])
+def test_the_gram_matrix_of_the_whole_record(length):
+    poles = np.array([-0.3 + 1j, 0.002 - 2j, 3j, 0])
+    table = naive.waveforms(poles, length)
+    assert_close(waveform_gram(poles, length), naive.herm(table) @ table, 1e-7)
+
+
 def test_a_repeated_pole_fits_as_well_as_one():
     data, poles, _ = draw(5, 40, 2, "random")
     assert_close(fit(data, poles[[0, 1, 0]]).squares, fit(data, poles).squares, 1e-9)
@@ -115,9 +136,11 @@ def test_the_damped_step(rank, damped):
 
     def step(matrix, lowest):
         poles = np.zeros(rank, complex)
-        return damped_step(np.triu(matrix), gradient, poles, damped, 0.1, lowest, 1, *scratch, move)
+        return damped_step(
+            np.triu(matrix), gradient, poles, damped, 0.1, (lowest, 1.0), scratch, move
+        )
 
-    promised = step(hessian, -1)
+    promised = step(hessian, -1.0)
     matrix = hessian + 0.1 * np.diag(hessian.diagonal())
     if damped:
         assert_close(matrix @ move, gradient)
@@ -125,9 +148,9 @@ def test_the_damped_step(rank, damped):
         assert_close(matrix.real @ move, 1j * gradient.imag)
     assert_close(promised, np.vdot(gradient, move).real)
 
-    step(hessian, 0)  # Every pole now lies on its lower bound.
+    step(hessian, 0.0)  # Every pole now lies on its lower bound.
     assert np.all(abs(move.real[gradient.real < 0]) < 1e-6)
-    assert rank == 1 or step(np.eye(rank) + 9 * np.eye(rank, k=1) + 0j, -1) == -1
+    assert rank == 1 or step(np.eye(rank) + 9 * np.eye(rank, k=1) + 0j, -1.0) == -1
 
 
 @pytest.mark.parametrize(("first", "count"), [(0, 100), (100, 37), (5, 1), (100, 0)])

@@ -9,14 +9,16 @@ import numpy as np
 from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
-from .._poles.refine import refine
+from .._poles.refine import Pace, refine
 from .._poles.ridge import widened, with_ridge
 from .._poles.search import Search
 from .scaling import uneven_levels
 from .setting import Setting
 
 _GROWTH = 3  # Each step adds a sinusoid for every three that are in.
-_STEPS = 4  # On the poles, after each addition. Later additions go on where they leave off.
+_PACE = Pace(
+    rough=True, steps=4
+)  # After each addition. Later additions go on where they leave off.
 _PATIENCE = 3  # Additions that may bring no gain before the path ends.
 _GAIN = 0.01  # In the log of the held-out error.
 _SLACK = 0.02  # All samples together carry more poles than a fold does, so near ties go upward.
@@ -66,7 +68,7 @@ def with_own_levels(
 
 def _settled(search: Search, fit: PoleFit, rounds: int) -> PoleFit:
     fit = with_ridge(search.fitter, fit, rounds, slopes=True)
-    fit = refine(search.fitter, fit, search.damped, search.monitor, search.exact, True, _STEPS)
+    fit = refine(search.fitter, fit, search.damped, search.monitor, search.exact, _PACE)
     return with_ridge(search.fitter, fit, 1)
 
 

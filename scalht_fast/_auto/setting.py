@@ -72,7 +72,7 @@ class Setting:
         search = Search(
             observations, damped, goal, self.team, self.monitor, pinned=self.pinned, budget=budget
         )
-        search.stops_at_repeats = damped and self.expects_repeats
+        search.stops_at_repeats, search.lean = damped and self.expects_repeats, True
         return search
 
     def most_poles(self, observations: Observations) -> int:

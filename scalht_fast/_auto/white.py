@@ -6,13 +6,13 @@ from .._inputs.observations import Observations
 from .._models import outcome
 from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
-from .._poles.ridge import noise_variance, with_ridge
+from .._poles.ridge import next_ridge, noise_variance, with_ridge
 from .aliases import Choice
 from .scaling import Scaling
 from .setting import Setting
 
-_MOST_ROUNDS = 4
-_SLIGHT = 0.01  # Poles for each sample of a channel, below which the ridge hardly matters.
+_ROUNDS = 4
+_SLIGHT = 0.005  # A ridge that would shrink no channel by more is not worth a fit.
 
 
 def finish_white(
@@ -20,9 +20,9 @@ def finish_white(
 ) -> outcome.Outcome:
     setting.monitor.enter("ridge")
     fit, scaled = choice.fit, choice.fit.observations
-    slight = fit.rank < _SLIGHT * scaled.counts.min() and not choice.rivals
     fitter = setting.search(scaled).fitter
-    fit = with_ridge(fitter, fit, 1 if slight else _MOST_ROUNDS)
+    if choice.rivals or next_ridge(fit).diagonal().real @ fit.loosest > _SLIGHT * fit.rank:
+        fit = with_ridge(fitter, fit, _ROUNDS)
     weight = 1.0 if scaling.levels is None else scaling.levels**2 @ scaled.counts / scaled.size
     noise = noise_variance(fit) * weight
     missed = noise * (1 + mean_leverage(fit)) * observations.size

@@ -1,4 +1,4 @@
-"""The channels' summed autocorrelation."""
+"""The channels' summed autocorrelation, and their summed power spectrum."""
 
 import math
 
@@ -10,7 +10,7 @@ from scalht_kernels.sample_pairs import add_lag_sums
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
 from .observations import Observations
-from .streaming import channel_spectra, pair_batches
+from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 
 
 def lag_sums(observations: Observations, team: Team) -> np.ndarray:
@@ -32,3 +32,35 @@ def lag_sums(observations: Observations, team: Team) -> np.ndarray:
 
     parts = team.row_ranges(observations.starts, min(pair_flops, fft_flops))
     return np.sum(team.map(by_pairs if pair_flops < fft_flops else by_ffts, parts), axis=0)
+
+
+def summed_power(observations: Observations, size: int, team: Team) -> np.ndarray:
+    """Σ_l |FFT of channel l|² at `size` frequencies, at least two a sample, to six digits or so."""
+    length, channels, real = observations.length, observations.channels, observations.real
+    padded = smooth_size(2 * length - 1) if channels > 2 else size
+    fft_flops = (1.5 if real else 3.0) * channels * padded * math.log2(padded)
+    if 5.0 * observations.size**2 / channels < fft_flops:
+        return fft.hfft(lag_sums(observations, team), size)
+
+    # Single precision halves the time. Long transforms keep double, as their peaks are tall.
+    single = channels > 2 and observations.energy > 0
+    gain = math.sqrt(observations.size / observations.energy) if single else 1.0
+    kinds = (np.float32, np.complex64) if single else (np.float64, np.complex128)
+    numbers, stride = observations.numbers(), max(1, BLOCK_ENTRIES // padded)
+
+    def of_rows(part: slice) -> np.ndarray:
+        squares = np.zeros(2 * (padded // 2 + 1 if real else padded))
+        for first in range(part.start, part.stop, stride):
+            counts = observations.counts[first : min(first + stride, part.stop)]
+            samples = slice(observations.starts[first], observations.starts[first + len(counts)])
+            block = np.zeros((len(counts), padded), kinds[not real])
+            places = np.arange(0, block.size, padded).repeat(counts) + observations.cols[samples]
+            block.reshape(-1)[places] = numbers[samples] * gain
+            both = (fft.rfft if real else fft.fft)(block, overwrite_x=True).view(kinds[0])
+            squares += np.einsum("lf,lf->f", both, both)
+        return (squares[::2] + squares[1::2]) / gain**2
+
+    power = np.sum(team.map(of_rows, team.row_ranges(observations.starts, fft_flops)), axis=0)
+    if real:
+        power = np.concatenate([power, power[-2:0:-1]])
+    return power if padded == size else fft.hfft(fft.ihfft(power)[:length], size)

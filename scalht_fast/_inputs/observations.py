@@ -13,6 +13,7 @@ from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
 
 _PIECE = 1 << 20
+_OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "spacing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class Observations:
     @cached_property
     def longest(self) -> int:
         return int(self.counts.max())
+
+    @cached_property
+    def shortest(self) -> int:
+        return int(self.counts.min())
 
     @cached_property
     def energy(self) -> float:
@@ -88,7 +93,7 @@ class Observations:
 
     def spread(self, per_channel: np.ndarray) -> np.ndarray:
         """One value a channel, repeated for each of its samples."""
-        return np.repeat(per_channel, self.counts)
+        return np.asarray(per_channel).repeat(self.counts)
 
     def channel_sums(self, per_sample: np.ndarray) -> np.ndarray:
         sums = np.zeros(self.channels, np.result_type(per_sample, np.int64))
@@ -104,7 +109,10 @@ class Observations:
         return self.values - self.spread(self.channel_means())
 
     def with_values(self, values: np.ndarray) -> "Observations":
-        return replace(self, values=values)
+        other = Observations(self.starts, self.cols, values, self.length, self.real)
+        known = vars(self)
+        vars(other).update({name: known[name] for name in _OF_THE_MASK if name in known})
+        return other
 
     def divided(self, levels: np.ndarray) -> "Observations":
         """Each channel over its level."""
@@ -117,11 +125,9 @@ class Observations:
 
     def head(self, length: int) -> "Observations":
         """The first `length` columns, as a shorter record."""
-        return (
-            self
-            if length == self.length
-            else replace(self.where(self.cols < length), length=length)
-        )
+        if length == self.length or self.channels < 8:
+            return self.window(slice(0, length))
+        return replace(self.where(self.cols < length), length=length)
 
     def window(self, times: slice, channels: slice = slice(None)) -> "Observations":
         """These columns as a record of their own. Its cost does not grow with the rest."""

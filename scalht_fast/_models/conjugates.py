@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from scalht_kernels.pole_steps import pair_poles
+
 _TOUCHING = 0.3  # Radians or nepers over the whole record.
 
 
@@ -12,10 +14,8 @@ def on_real_axis(poles: np.ndarray) -> np.ndarray:
 
 def partners(poles: np.ndarray) -> np.ndarray:
     """The index of each pole's conjugate."""
-    index, paired = np.arange(len(poles)), ~on_real_axis(poles)
-    upper, lower = index[paired & (poles.imag > 0)], index[paired & (poles.imag < 0)]
-    upper, lower = upper[np.argsort(poles[upper])], lower[np.argsort(poles[lower].conj())]
-    index[upper], index[lower] = lower, upper
+    index = np.empty(len(poles), np.int64)
+    pair_poles.bind(np.array(poles, complex), index)()
     return index
 
 

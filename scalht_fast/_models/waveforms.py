@@ -1,11 +1,10 @@
 """Poles and their waveforms. A pole z = −damping + 2πi f stands for exp(z t), t = 0 … n − 1."""
 
-import math
-
 import numpy as np
 
-from scalht_kernels.pole_steps import fill_tables, measure_envelopes
+from scalht_kernels.pole_steps import fill_tables
 
+Tables = tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]
 MOST_GROWTH = 30.0  # Nepers over the whole record.
 MOST_DECAY = 5.0  # Nepers a sample. Anything faster is an impulse at t = 0.
 
@@ -22,23 +21,36 @@ def clip_growth(poles: np.ndarray, length: int, damped: bool = True) -> np.ndarr
 
 def envelopes(poles: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     """Each waveform's RMS, and the time at which its energy is centred."""
-    levels, centres = np.empty(len(poles)), np.empty(len(poles))
-    measure_envelopes.bind(np.array(poles, complex), length, levels, centres)()
-    return levels, centres
+    return split_tables(poles, length, 0, 0)[3:]
 
 
-def split_tables(
-    poles: np.ndarray, levels: np.ndarray, first: int, count: int
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """exp(poles (first + t)) / levels as coarse[t >> shift] · fine[t mod 2^shift], t < count."""
-    shift = math.ceil(math.log2(max(count, 1)) / 2)
-    fine = np.empty((1 << shift, len(poles)), complex)
-    coarse = np.empty((-(-count >> shift), len(poles)), complex)
-    fill_tables.bind(np.array(poles, complex), levels, first, coarse, fine)()
-    return coarse, fine, shift
+def split_tables(poles: np.ndarray, length: int, first: int, count: int) -> Tables:
+    """Coarse and fine tables, their shift, and the `envelopes`.
+
+    The waveforms at first + t, for t < count, are coarse[t >> shift] · fine[t mod 2^shift].
+    """
+    shift, rank = (int(max(count, 1) - 1).bit_length() + 1) // 2, len(poles)
+    coarse, fine = (
+        np.empty((-(-count >> shift), rank), complex),
+        np.empty((1 << shift, rank), complex),
+    )
+    tables = coarse, fine, shift, np.empty(rank), np.empty(rank)
+    fill_tables.bind(np.array(poles, complex), length, first, tables)()
+    return tables
 
 
 def waveforms(poles: np.ndarray, length: int, first: int, count: int) -> np.ndarray:
     """`count` rows from time `first`, scaled to unit RMS on a record of `length` samples."""
-    coarse, fine, _ = split_tables(poles, envelopes(poles, length)[0], first, count)
-    return (coarse[:, None] * fine).reshape(len(coarse) * len(fine), len(poles))[:count]
+    coarse, fine = split_tables(poles, length, first, count)[:2]
+    table = coarse.repeat(len(fine), axis=0)
+    table.reshape(len(coarse), fine.size)[:] *= fine.ravel()  # NumPy is slow along short rows.
+    return table[:count]
+
+
+def waveform_gram(poles: np.ndarray, length: int) -> np.ndarray:
+    """AᴴA for the waveforms A on the whole record, in O(√n r²)."""
+    coarse, fine = split_tables(poles, length, 0, length)[:2]
+    blocks, rest = divmod(length, len(fine))
+    parts = coarse[:blocks], fine, coarse[blocks:], fine[:rest]
+    full, within, last, partly = (part.conj().T @ part for part in parts)
+    return full * within + last * partly

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._inputs.observations import squared
+from .._models.waveforms import waveform_gram
 from .fitter import PoleFit
 
 _ENTRIES_AT_ONCE = 1 << 18
@@ -45,11 +46,12 @@ def mean_leverage(fit: PoleFit) -> float:
     """The mean of `leverage` over all gaps, with the poles taken as known."""
     observations = fit.observations
     gaps = observations.channels * observations.length - observations.size
-    if gaps < 0.01 * observations.size or fit.ridge is None:
-        return observations.channels * fit.rank / observations.size
-    table = fit.model().table
-    everywhere = np.vdot(table.conj().T @ table, fit.covariance).real
-    at_samples = observations.channels * fit.rank - np.vdot(fit.ridge, fit.covariance).real
+    at_samples = float(observations.channels * fit.rank)
+    if gaps < 0.01 * observations.size:
+        return at_samples / observations.size
+    everywhere = np.vdot(waveform_gram(fit.poles, observations.length), fit.covariance).real
+    if fit.ridge is not None:
+        at_samples -= np.vdot(fit.ridge, fit.covariance).real
     return max(everywhere - at_samples, 0.0) / gaps
 
 

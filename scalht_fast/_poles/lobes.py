@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .search import Search
 _HIGH = 0.2  # Of the main lobe's power. The search treats lower peaks as side lobes anyway.
 _FULL_ENOUGH = 0.7  # With a share p observed, no lobe is over ((1 − p) / p)² high.
 _MOST_LOBES = 4
+_ENOUGH = 256  # Samples, from whole channels, that show the pattern.
 _REFINED = 3  # Of the hops, those that look best before their poles are refined.
 
 
@@ -22,7 +24,10 @@ def side_lobes(observations: Observations, team: Team) -> np.ndarray:
     """The positive angles at which the spectrum of the gap pattern is high, highest first."""
     if observations.rate > _FULL_ENOUGH:
         return np.zeros(0)
-    pattern = periodogram(observations.with_values(np.ones(observations.size, complex)), 0, team)
+    if (stride := min(observations.size // _ENOUGH, observations.channels // 4) | 1) > 1:
+        observations = observations.take_channels(np.arange(0, observations.channels, stride))
+    ones = np.ones(observations.size, complex)
+    pattern = periodogram(replace(observations, values=ones, real=True), 0, team)
     angles, heights = summits(pattern, True, _MOST_LOBES + 1)
     return angles[(heights > _HIGH * pattern[0]) & (angles > 0)]
 

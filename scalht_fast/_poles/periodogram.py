@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._inputs.lags import lag_sums
+from .._inputs.lags import summed_power
 from .._inputs.observations import Observations, squared
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
 from .fitter import PoleFit
 
-_OVERSAMPLING = 4
+_LONG = 4096  # Samples, beyond which the last transform is worth halving.
 _SIDE_LOBES = 0.2
 _LEAST_NOVELTY = 0.05
 _FADING = 0.85  # Energy centred this early, relative to the samples, calls for damped poles.
@@ -36,7 +36,7 @@ def periodogram(
     more than the plain periodogram shows.
     """
     life = min(observations.length, int(_LIFETIMES / decay) + 2) if decay else observations.length
-    size, weight = smooth_size(_OVERSAMPLING * life), float(observations.size)
+    size, weight = smooth_size((2 if life > _LONG else 4) * life), float(observations.size)
     if decay:
         observations = observations.head(life)
         envelope = np.exp(-decay * np.arange(life))[observations.cols]
@@ -46,7 +46,7 @@ def periodogram(
         return np.zeros(size)
     # In a sparse record a short waveform meets only some channels, and gains only in those.
     channels = np.count_nonzero(observations.counts)
-    spectrum = fft.hfft(lag_sums(observations, team), size) * (channels / weight)
+    spectrum = summed_power(observations, size, team) * (channels / weight)
     if taken is not None:
         envelope = np.exp(-decay * np.arange(life))
         overlap = sum(
@@ -61,7 +61,9 @@ def periodogram_flops(observations: Observations) -> float:
     """About what `periodogram` costs, in the flops that a fit does in the same time."""
     pairs = 10.0 * observations.size**2 / observations.channels
     return (
-        min(pairs, 400.0 * observations.channels * observations.length) + 1e3 * observations.length
+        min(pairs, 150.0 * observations.channels * observations.length)
+        + 5e2 * observations.length
+        + 5e5
     )
 
 
@@ -85,6 +87,23 @@ def _decays(observations: Observations, damped: bool, thorough: bool) -> list[fl
         rates.append(rate)
         rate *= 4
     return rates
+
+
+def unexcluded_decays(misfit: Observations, gain: float) -> list[float]:
+    """The decays at which a pole with this gain could hide from the plain periodogram.
+
+    It could not at the slowest. A faster one adds its gain to the squares of the first samples.
+    """
+    rates = _decays(misfit, True, True)[2:]
+    squares = np.bincount(misfit.cols, squared(misfit.values), misfit.length)
+    noise, found = misfit.energy / misfit.size, []
+    for rate in rates:
+        head = slice(int(1 / rate) + 1)  # It holds most of the pole's energy.
+        count = misfit.column_counts[head].sum()
+        spread = noise * math.sqrt(count * (1 + misfit.real))
+        if squares[head].sum() - count * noise + 2 * spread > 0.8 * gain:
+            found.append(rate)
+    return found
 
 
 def find_peaks(
@@ -115,7 +134,8 @@ def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, n
         places = places[np.argpartition(-spectrum[places], count)[:count]]
     places = places[np.argsort(-spectrum[places], kind="stable")[:count]]
     before, top, after = ring[places], ring[places + 1], ring[places + 2]
-    offsets = np.clip((after - before) / (2 * (2 * top - before - after) + 1e-300), -0.5, 0.5)
+    offsets = ((after - before) / (2 * (2 * top - before - after) + 1e-300)).clip(-0.5, 0.5)
+    top = top + offsets * (after - before) / 4
     angles = (places + offsets) * (2 * np.pi / size)
     if real:  # These peaks straddle an axis, and rounding must not move them off it.
         angles[places == 0], angles[2 * places == size] = 0, np.pi

@@ -1,18 +1,28 @@
 """Levenberg-Marquardt on the poles."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from scalht_kernels.pole_steps import damped_step
+from scalht_kernels.pole_steps import damped_step, move_poles
 
-from .._models.conjugates import partners
-from .._models.waveforms import MOST_DECAY, clip_growth, most_growth
+from .._models.waveforms import MOST_DECAY, most_growth
 from .._runtime.monitor import Monitor
 from .fitter import PoleFit, PoleFitter
 
-_ROUGH_STEPS, _FINE_STEPS = 40, 100
-_LONGEST_STRIDE = 3.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
+# A step is likely the last if it is this short, in radians over a waveform's life, and promises
+# this little of the cost. The cost is then quadratic along it, and mostly noise.
+_SHORT_STRIDE, _SLIGHT_PROMISE = 0.1, 0.05
+
+
+class Pace(NamedTuple):
+    rough: bool
+    steps: int
+    lean: bool = True  # The last fit may come without slopes, which are most of its cost.
+
+
+ROUGH, FINE = Pace(True, 40), Pace(False, 100)
 
 
 def refine(
@@ -21,31 +31,35 @@ def refine(
     damped: bool,
     monitor: Monitor,
     enough: Callable[[PoleFit], bool],
-    rough: bool = False,
-    steps: int | None = None,
+    pace: Pace,
 ) -> PoleFit:
     """Step until the fit is good `enough`, or the cost hardly falls any more."""
     observations, length = fitter.observations, fitter.observations.length
-    partner = partners(fit.poles) if observations.real else None
-    slack = min(0.01, 0.3 / observations.size**0.5) if rough else 0.01 / observations.size
+    slack = min(0.01, 0.3 / observations.size**0.5) if pace.rough else 0.05 / observations.size
+    bounds = (-MOST_DECAY, most_growth(length)) if damped else (0.0, 0.0)
     marquardt = 1e-6
-    for _ in range(steps or (_ROUGH_STEPS if rough else _FINE_STEPS)):
-        if enough(fit) or monitor.halted:
+    for left in reversed(range(pace.steps)):
+        if enough(fit) or monitor.halted or fit.to_gain < slack * fit.cost:
             break
-        move, promised = _gauss_newton(fit, damped, marquardt)
+        if not fit.sloped:
+            fit = fitter(fit.poles, fit.ridge)
+        move, promised = _gauss_newton(fit, damped, marquardt, bounds)
         if not promised > slack * fit.cost:
             break
-        if partner is not None:
-            move = (move + move[partner].conj()) / 2
-        life = np.minimum(length, 2 * fit.centres + 1)
-        move /= np.maximum(abs(move) * life / _LONGEST_STRIDE, 1)
-        poles = clip_growth(fit.poles + move, length, damped)
-        if partner is not None:  # Rounding must not part the pairs.
-            poles = np.where(partner < np.arange(fit.rank), poles[partner].conj(), poles)
-        trial = fitter(poles, _carried_ridge(fit, move))
+        poles = np.empty_like(move)
+        stride = move_poles.bind(
+            fit.poles, fit.partners, fit.centres, length, bounds, move, poles
+        )()
+        closing = (
+            stride < _SHORT_STRIDE and promised < _SLIGHT_PROMISE * fit.cost and marquardt < 1e-3
+        )
+        slopes = not (pace.lean and (closing or not left))
+        trial = fitter(poles, _carried_ridge(fit, move), slopes=slopes)
         gain = fit.cost - trial.cost
         if gain > 0:
             fit = trial
+            if closing:
+                fit.to_gain = (gain - promised) ** 2 / promised
             marquardt *= 0.03 if gain > 0.5 * promised else 1 if gain > 0.2 * promised else 5
             monitor.record(fit.residual, fit.model)
             if gain < slack * fit.cost and gain > 0.2 * promised:
@@ -57,14 +71,23 @@ def refine(
     return fit
 
 
-def _gauss_newton(fit: PoleFit, damped: bool, marquardt: float) -> tuple[np.ndarray, float]:
+def _gauss_newton(
+    fit: PoleFit, damped: bool, marquardt: float, bounds: tuple[float, float]
+) -> tuple[np.ndarray, float]:
     """The damped step, and the fall in the cost that it promises."""
     move, scratch = np.empty_like(fit.gradient), (np.empty_like(fit.hessian), np.empty(fit.rank))
-    given = fit.hessian, fit.gradient, np.array(fit.poles, complex), bool(damped)
-    bounds = -MOST_DECAY, most_growth(fit.observations.length)
-    promised = damped_step.bind(*given, max(marquardt, 1e-13), *bounds, *scratch, move)()
+    promised = damped_step.bind(
+        fit.hessian,
+        fit.gradient,
+        fit.poles,
+        bool(damped),
+        max(marquardt, 1e-13),
+        bounds,
+        scratch,
+        move,
+    )()
     if promised < 0 and marquardt < 1e3:  # Rounding has made the matrix indefinite.
-        return _gauss_newton(fit, damped, max(100 * marquardt, 1e-8))
+        return _gauss_newton(fit, damped, max(100 * marquardt, 1e-8), bounds)
     return move, promised
 
 

@@ -9,15 +9,23 @@ from .._models.conjugates import crossings, on_real_axis, partners, with_conjuga
 from .._runtime.monitor import Monitor
 from .._runtime.threads import Team
 from .fitter import NO_POLES, PoleFit, PoleFitter
-from .periodogram import Peaks, find_peaks, periodogram_flops, strong_peaks, taken_waveforms
-from .refine import refine
-from .significance import chance_gain, evenness, patience
+from .periodogram import (
+    Peaks,
+    find_peaks,
+    periodogram,
+    periodogram_flops,
+    strong_peaks,
+    taken_waveforms,
+    unexcluded_decays,
+)
+from .refine import FINE, ROUGH, refine
+from .significance import OFTEN, PLAIN_SIGHT, chance_gain, evenness, patience
 
 NEGLIGIBLE = 1e-8  # A relative residual this small is rounding, and not worth another pole.
 _SUSPECT = 1e-4  # A pole with less of the energy to itself may be the twin of another.
 _NEIGHBOURHOOD = 8  # Frequency bins.
 _AT_ONCE = 96  # New poles, so that one wrong guess at the residual's nature costs little.
-_HOPEFUL = 0.4  # Of the gain that chance gives. Refining a lower peak does not bring it there.
+_CLEARLY = 3.0  # A pole stands out if it gains this many times what noise often does.
 
 
 class Search:
@@ -44,6 +52,7 @@ class Search:
         self.budget, self.exhausted = budget, False
         self._last_halving = math.inf, 0.0  # The squares, and the work done by then.
         self.stops_at_repeats = False  # Leave repeated poles to the tensor, which holds them.
+        self.lean = False  # Its fits may come without slopes.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
     def exact(self, fit: PoleFit) -> bool:
@@ -68,13 +77,14 @@ class Search:
         return self.continued(self.fitter(poles), rough)
 
     def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
-        fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, rough)
+        pace = (ROUGH if rough else FINE)._replace(lean=self.lean)
+        fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, pace)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in crossings(fit.poles, self.observations.length)[:2]:
                 if self.exhausted or self.fitter.is_pinned(fit.poles[poles != fit.poles]).any():
                     continue
                 other = refine(
-                    self.fitter, self.fitter(poles), True, self.monitor, self._enough, rough
+                    self.fitter, self.fitter(poles), True, self.monitor, self._enough, pace
                 )
                 if other.squares < fit.squares:
                     return other
@@ -118,11 +128,14 @@ class Search:
         poles = self.joined(NO_POLES if fit is None else fit.poles, new, min(room, _AT_ONCE))
         return self.refined(poles)
 
-    def _is_hopeless(self, fit: PoleFit, peaks: Peaks) -> bool:
-        """Whether the highest peak is so far short of significance that no refit is needed."""
-        chance = -math.expm1(-chance_gain(self.observations, fit.rank)) * fit.squares
-        floor = min(peaks.floor, chance)
-        return peaks.gains[0] - floor < _HOPEFUL * (chance - floor)
+    def _is_spent(self, fit: PoleFit, peaks: Peaks) -> bool:
+        """Whether the residual has no higher peak than noise often has, at any decay."""
+        usual = -math.expm1(-chance_gain(self.observations, fit.rank, 1.0, OFTEN)) * fit.squares
+        if peaks.gains[0] > usual or usual - peaks.floor > PLAIN_SIGHT * fit.squares:
+            return False
+        misfit = fit.misfit()
+        rates = unexcluded_decays(misfit, _CLEARLY * (usual - peaks.floor)) if self.damped else []
+        return all(periodogram(misfit, rate, self.team).max() <= usual for rate in rates)
 
     def without_weakest(self, fit: PoleFit, skip: int = 0) -> np.ndarray:
         """No poles at all, if only pinned ones are left to drop."""
@@ -188,9 +201,8 @@ class Search:
                 break
             room = (least if fit.rank < least - 1 else limit) - fit.rank
             peaks = self.peaks(fit, room if several and not misses else 1, thorough=misses > 0)
-            if tries < 2 and fit.rank >= least and self._is_hopeless(fit, peaks):
-                misses += 1
-                continue
+            if fit.rank >= least and self._is_spent(fit, peaks):
+                break
             fit = self._with(fit, peaks, room)
             if self.margin(best, fit) > 1:
                 added, fit = fit.rank, self.pruned(fit)

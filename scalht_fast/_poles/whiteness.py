@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from scalht_kernels.moments import add_short_lags
+from scalht_kernels.moments import add_short_lags, score_lags
 
 from .._inputs.observations import Observations, squared
 
-_LAGS = np.array([1, 4, 16, 48])  # Few lags show drift best, and many a resonance.
+_LAGS = np.array([1, 4, 16, 48], np.int64)  # Few lags show drift best, and many a resonance.
 _SIGMAS = 4.0
 _NOT_WORTH_IT = 0.01  # Squared correlations that sum to less explain too little to matter.
+_ENOUGH = 8192  # Samples of a channel, which show any correlation that is worth it.
 _PAIRED_CHANNELS, _PAIRED_COLUMNS = 32, 4096
 _STRETCHES = 8
 _UNEVEN = 2.0  # The loudest stretch's power over the mean.
@@ -25,29 +26,25 @@ def is_white(misfit: Observations, poles: np.ndarray) -> bool:
 
 
 def _white_in_time(misfit: Observations, poles: np.ndarray) -> bool:
-    shape = misfit.channels, _LAGS[-1] + 1
-    sums, pairs = np.zeros(shape, complex), np.zeros(shape)
-    add_short_lags.bind(misfit.starts, misfit.cols, misfit.values, sums, pairs)()
     # Row 0 pools the channels. The others find one channel that is unlike the rest.
-    sums, pairs = (np.vstack([each.sum(axis=0), each]) for each in (sums, pairs))
-    power = sums[:, :1].real / np.maximum(pairs[:, :1], 1)
-    counts = np.concatenate([[misfit.size / misfit.channels], np.maximum(misfit.counts, 1)])
-    sums, pairs = sums[:, 1:], pairs[:, 1:]
-    sizes = squared(sums) / np.maximum(pairs * power**2, 1e-300)  # Each has mean 1 by chance.
-
-    def up_to_each_lag(terms: np.ndarray) -> np.ndarray:
-        return np.cumsum(terms, axis=1)[:, _LAGS - 1]
+    shape = misfit.channels + 1, _LAGS[-1] + 1
+    sums, pairs = np.zeros(shape, complex), np.zeros(shape)
+    stride = 1 + misfit.shortest // _ENOUGH
+    add_short_lags.bind(misfit.starts, misfit.cols, misfit.values, stride, sums[1:], pairs[1:])()
+    sums[0], pairs[0] = sums.sum(axis=0), pairs.sum(axis=0)
 
     # A projection on the waveforms leaves about this correlation, times the spare samples.
-    echo = np.exp(np.arange(1, shape[1])[:, None] * (1j * poles.imag - abs(poles.real))).sum(axis=1)
-    spare = np.maximum(counts - len(poles), 1)[:, None]
-    allowed = up_to_each_lag(pairs * ((3 * squared(echo) + len(poles)) / spare**2))
-    lags = up_to_each_lag(pairs > 0)
-    allowed += _NOT_WORTH_IT * up_to_each_lag(pairs) / np.maximum(lags, 1)
+    echo = np.exp(np.arange(shape[1])[:, None] * (1j * poles.imag - abs(poles.real))).sum(axis=1)
+    scores = np.empty((4, shape[0], len(_LAGS)))
+    score_lags.bind(sums, pairs, 3 * squared(echo) + len(poles), _LAGS, scores)()
+    sizes, lags, terms, echoes = scores
+    counts = np.concatenate([[misfit.size / misfit.channels], misfit.counts])
+    allowed = echoes / np.maximum(counts - len(poles), 1)[:, None] ** 2
+    allowed += _NOT_WORTH_IT * terms / np.maximum(lags, 1)
     # One channel has few pairs, whose products have heavier tails than a Gaussian.
     looks = np.full((len(sums), 1), _SIGMAS**2 + 2 * math.log(misfit.channels))
     looks[0] = _SIGMAS**2 / 2
-    return bool((up_to_each_lag(sizes) <= _by_chance(lags, looks, misfit.real) + allowed).all())
+    return bool((sizes <= _by_chance(lags, looks, misfit.real) + allowed).all())
 
 
 def _by_chance(terms: np.ndarray | float, looks: np.ndarray | float, real: bool) -> np.ndarray:
@@ -67,9 +64,8 @@ def _independent(misfit: Observations, rank: int) -> bool:
     if misfit.channels == 1:
         return True
     if misfit.channels > _PAIRED_CHANNELS or misfit.length > _PAIRED_COLUMNS:
-        misfit = misfit.window(
-            slice(0, min(misfit.length, _PAIRED_COLUMNS)), slice(_PAIRED_CHANNELS)
-        )
+        misfit = misfit.take_channels(np.arange(min(misfit.channels, _PAIRED_CHANNELS)))
+        misfit = misfit.head(min(misfit.length, _PAIRED_COLUMNS))
     grid, seen = misfit.grid(), 1.0 - misfit.missing()
     products, pairs = grid @ grid.conj().T, seen @ seen.T
     power = products.diagonal().real / np.maximum(misfit.counts, 1)

@@ -13,7 +13,8 @@ from .._inputs.options import Options
 from .._inputs.orientation import Orientation
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
-from .._models.poles import Model
+from .._models.poles import Model, PoleModel
+from .._models.waveforms import waveform_gram
 from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
@@ -221,7 +222,10 @@ def _wild_fills(
 ) -> Iterator[str]:
     model, (means, variances) = outcome.model, observations.moments
     if outcome.background is None:
-        gram = model.table.T @ model.table.conj() / observations.length
+        if isinstance(model, PoleModel):
+            gram = waveform_gram(model.poles, model.length).T / model.length
+        else:
+            gram = model.table.T @ model.table.conj() / observations.length
         fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
     else:  # Its sinusoids are only a part of the fill, but a wild fill has a wild deviation.
         _, std, scales = outcome.background
