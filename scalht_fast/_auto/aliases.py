@@ -27,7 +27,8 @@ def choose_among_aliases(
 ) -> Choice:
     """Grow the fit again, each sinusoid on its best lobe, and try a cycle's harmonics."""
     observations = search.observations
-    fits = [fit, *_grown_with_hops(search, lobes, rank or min(most, fit.rank + 2 * search.stride))]
+    highest = rank or min(most, fit.rank + 2 * search.stride)
+    fits = [fit, *_grown_with_hops(search, lobes, rank or 0, highest)]
     if len(search.fitter.pinned) <= 1:
         fits += _harmonic_fits(search, lobes.min(), most)
     fits = [each for each in fits if rank in (None, each.rank) or search.exact(each)] or [fit]
@@ -54,11 +55,14 @@ def choose_among_aliases(
     return Choice(best, [each for each in fits + near if trails_by(each) < _UNDECIDED])
 
 
-def _grown_with_hops(search: Search, lobes: np.ndarray, most: int) -> list[PoleFit]:
+def _grown_with_hops(search: Search, lobes: np.ndarray, least: int, most: int) -> list[PoleFit]:
+    search.begin_again()
     pinned = search.fitter.pinned
     fits = [search.fitter(pinned)] if len(pinned) else []
     while not fits or (fits[-1].rank < most and not search.halted and not search.exact(fits[-1])):
         last = fits[-1] if fits else None
+        if len(fits) > 2 and fits[-1].rank >= least and search.margin(fits[-3], fits[-1]) < 0.8:
+            break  # Two sinusoids in a row have gained no more than noise would.
         room = most - (last.rank if last else 0)
         fits.append(
             hopped(search, search.extended(last, room, several=False, thorough=False), lobes)[0]

@@ -5,19 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._background.learning import Learned, highest_order, learn, relearn
+from .._background.learning import Learned, highest_order, learn, relearn, restarted
 from .._inputs.observations import Observations
-from .._poles.leverage import leverage
+from .._poles.leverage import gap_leverage
 from .._poles.lines import find_lines
 from .._poles.lobes import side_lobes
 from .._poles.ridge import noise_variance
 from .._runtime.lazy import cached_property
-from .path import Sinusoids, best_on_path, ridge_path, typical_error, with_own_levels
+from .path import (
+    Sinusoids,
+    best_on_path,
+    held_out_error,
+    ridge_path,
+    typical_error,
+    with_own_levels,
+)
 from .setting import Setting
 from .subsets import subset
 
-# Backgrounds of short and of long memory; lines, and a crowd of poles, alone or with one.
-SHORT, LONG, LINES, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
+# A background of short or of long memory, beside the lines if there are any; a long one without
+# them; the lines alone; and a crowd of poles, with a short background or alone.
+SHORT, LONG, BARE, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
+_FAR_BEHIND = 0.7  # In the log of the error. Such a crowd has nothing that a background lacks.
 _MOST_LINES = 128
 _LINES_BUDGET, _LINES_BUDGET_A_SAMPLE = 3e8, 2e4
 _PILOT_SAMPLES = 16_000
@@ -50,9 +59,7 @@ class Guess(NamedTuple):
         else:
             variance = self.noise(record)[1][gaps.rows]
         if self.sinusoids is not None:
-            for row in range(len(gaps.counts)):
-                own = slice(gaps.starts[row], gaps.starts[row + 1])
-                variance[own] *= 1 + leverage(self.sinusoids.fit, row, gaps.cols[own])
+            variance *= 1 + gap_leverage(self.sinusoids.fit, gaps.starts, gaps.cols)
         return variance
 
     def noise(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -82,20 +89,44 @@ def consult(
     long = highest_order(*record.grid.shape)
     orders = {SHORT: max(1, min(long // 4, 16)), LONG: long}
     asked = [expert for expert in orders if expert in wanted]
-    backgrounds = learn(record.grid, record.gaps, [orders[each] for each in asked], setting.rng)
-    for expert, background in zip(asked, backgrounds, strict=True):
-        guesses[expert] = Guess(background.completed(), None, background)
+    lines = lines_of(observations, brief.lines, setting) if asked or LINES_ALONE in wanted else None
+    base: np.ndarray | float = 0.0
+    if lines is not None:
+        lines = lines.against_background()
+        guesses[LINES_ALONE] = Guess(base := lines.grid(), lines, None)
+    if asked:
+        backgrounds = learn(
+            record.grid - base, record.gaps, [orders[k] for k in asked], setting.rng
+        )
+        if backgrounds[0].adequate and test is not None:
+            return guesses | {
+                SHORT: Guess(base + backgrounds[0].completed(), lines, backgrounds[0])
+            }
+        for expert, background in zip(asked, backgrounds, strict=True):
+            guesses[expert] = Guess(base + background.completed(), lines, background)
+    if BARE in wanted and (lines is not None or LONG not in wanted):
+        guesses[BARE] = _bare(record, guesses.get(LONG), long, setting)
 
-    if wanted & {LINES, LINES_ALONE} and (lines := lines_of(observations, brief.lines, setting)):
-        guesses[LINES_ALONE] = alone = Guess(lines.grid(), lines, None)
-        if LINES in wanted:
-            guesses[LINES] = _with_background(alone, record, long, setting)
     if wanted & {CROWD, CROWD_ALONE}:
-        crowd = _crowd(observations, test, guesses, brief.crowd, setting)
-        guesses[CROWD_ALONE] = alone = Guess(crowd.grid(), crowd, None)
-        if CROWD in wanted:
-            guesses[CROWD] = _with_background(alone, record, orders[SHORT], setting)
+        crowd, behind = _crowd(observations, test, guesses, brief.crowd, setting)
+        if behind < _FAR_BEHIND:
+            guesses[CROWD_ALONE] = alone = Guess(crowd.grid(), crowd, None)
+            if CROWD in wanted:
+                (background,) = learn(
+                    record.grid - alone.fill, record.gaps, [orders[SHORT]], setting.rng
+                )
+                guesses[CROWD] = Guess(alone.fill + background.completed(), crowd, background)
     return guesses
+
+
+def _bare(record: Record, with_lines: Guess | None, order: int, setting: Setting) -> Guess:
+    """Coherence is slow to learn, so several channels start from that of the other background."""
+    if with_lines is None or with_lines.background is None or len(record.grid) == 1:
+        (background,) = learn(record.grid, record.gaps, [order], setting.rng)
+    else:
+        start = np.where(record.gaps.missing, with_lines.fill, record.grid)
+        background = restarted(with_lines.background, start, setting.rng)
+    return Guess(background.completed(), None, background)
 
 
 def lines_of(
@@ -124,17 +155,15 @@ def _crowd(
     rivals: dict[int, Guess],
     rank: int,
     setting: Setting,
-) -> Sinusoids:
+) -> tuple[Sinusoids, float]:
+    """Also by how much its `typical_error` is above that of the best rival."""
     if test is None:
-        return [*ridge_path(train, rank, setting)][-1][0]
+        return [*ridge_path(train, rank, setting)][-1][0], 0.0
     places = test.places()
     errors = (test.numbers() - guess.fill.reshape(-1)[places] for guess in rivals.values())
-    return best_on_path(train, test, min(typical_error(test, each) for each in errors), setting)
-
-
-def _with_background(alone: Guess, record: Record, order: int, setting: Setting) -> Guess:
-    (background,) = learn(record.grid - alone.fill, record.gaps, [order], setting.rng)
-    return Guess(alone.fill + background.completed(), alone.sinusoids, background)
+    rival = min(typical_error(test, each) for each in errors)
+    crowd = best_on_path(train, test, rival, setting)
+    return crowd, held_out_error(test, crowd) - rival
 
 
 def revised(
@@ -145,16 +174,18 @@ def revised(
     for expert, (fill, sinusoids, background) in guesses.items():
         base: np.ndarray | float = 0.0
         if sinusoids is not None:
-            lines = expert in (LINES, LINES_ALONE)
+            lines = expert not in (CROWD, CROWD_ALONE)
             if lines not in fitted:
                 fitted[lines] = sinusoids.refitted(
                     record.observations, setting, steady=lines and steady
                 )
+                if lines:
+                    fitted[lines] = fitted[lines].against_background()
             sinusoids = fitted[lines]
             base = sinusoids.grid()
         if background is not None:
             start = np.where(record.gaps.missing, fill, record.grid) - base
-            background = relearn(background, start, record.gaps, 2, setting.rng)
+            background = relearn(background, start, record.gaps, setting.rng)
             base = base + background.completed()
         out[expert] = Guess(np.asarray(base), sinusoids, background)
     return out

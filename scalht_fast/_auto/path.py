@@ -9,22 +9,24 @@ import numpy as np
 from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
+from .._poles.prewhitening import against_background
 from .._poles.refine import Pace, refine
 from .._poles.ridge import widened, with_ridge
 from .._poles.search import Search
 from .scaling import uneven_levels
 from .setting import Setting
 
-_GROWTH = 3  # Each step adds a sinusoid for every three that are in.
+_GROWTH = 2  # Each step adds a sinusoid for every two that are in.
 _PACE = Pace(
-    rough=True, steps=4
+    rough=True, steps=3
 )  # After each addition. Later additions go on where they leave off.
-_PATIENCE = 3  # Additions that may bring no gain before the path ends.
+_PATIENCE = 2  # Additions that may bring no gain before the path ends.
 _GAIN = 0.01  # In the log of the held-out error.
 _SLACK = 0.02  # All samples together carry more poles than a fold does, so near ties go upward.
-_BUDGET, _BUDGET_A_SAMPLE = 3e8, 3e4  # Flops that a path may take while a rival is well ahead.
-_WELL_AHEAD = math.log(1.25)
-_FULL_BUDGET = 60  # Times that, when none is.
+# Flops that a path may take unquestioned: in all, for each column and for each sample.
+_FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
+_PRICE = 0.12  # The fall in the log of the error that is worth doubling the flops for.
+_STEPS_TO_CATCH_UP, _STEPS_TO_GAIN = 4, 2  # How far the error's trend is believed.
 
 
 class Sinusoids(NamedTuple):
@@ -40,13 +42,16 @@ class Sinusoids(NamedTuple):
             return model.mixing @ model.table.T
         return model.mixing.conj().view(float) @ model.table.view(float).T
 
+    def against_background(self) -> "Sinusoids":
+        return self._replace(fit=against_background(self.fit))
+
     def refitted(
         self, observations: Observations, setting: Setting, *, steady: bool
     ) -> "Sinusoids":
         """The same poles and ridge, carried to other samples and refined there."""
         search = setting.search(observations.divided(self.levels), steady=steady)
         fit = search.fitter(self.fit.poles, self.fit.ridge, slopes=False)
-        return Sinusoids(_settled(search, fit, 1), self.levels)
+        return Sinusoids(with_ridge(search.fitter, _settled(search, fit, 1), 1), self.levels)
 
 
 def with_own_levels(
@@ -68,8 +73,7 @@ def with_own_levels(
 
 def _settled(search: Search, fit: PoleFit, rounds: int) -> PoleFit:
     fit = with_ridge(search.fitter, fit, rounds, slopes=True)
-    fit = refine(search.fitter, fit, search.damped, search.monitor, search.exact, _PACE)
-    return with_ridge(search.fitter, fit, 1)
+    return refine(search.fitter, fit, search.damped, search.monitor, search.exact, _PACE)
 
 
 def ridge_path(
@@ -92,7 +96,7 @@ def ridge_path(
             fit = with_ridge(search.fitter, search.fitter(fit.poles, fit.ridge, slopes=False), 1)
         peaks = search.peaks(fit, 1 + fit.rank // (_GROWTH * search.stride), thorough=True)
         poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
-        fit = _settled(search, search.fitter(poles, widened(fit, len(poles)), slopes=False), 2)
+        fit = _settled(search, search.fitter(poles, widened(fit, len(poles)), slopes=False), 1)
         yield Sinusoids(fit, levels), work + search.fitter.work
 
 
@@ -112,15 +116,18 @@ def best_on_path(
 ) -> Sinusoids:
     """The fit that predicts `test` best. `rival` is the `typical_error` of another way to."""
     most = min(setting.rank or setting.ceiling, setting.options.most_poles(train.length))
-    budget = _BUDGET + _BUDGET_A_SAMPLE * train.size
-    best, misses = math.inf, 0
+    free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
+    best, misses, errors = math.inf, 0, []
     for sinusoids, work in ridge_path(train, most, setting):
-        error = held_out_error(test, sinusoids)
+        errors.append(error := held_out_error(test, sinusoids))
         best, misses = (error, 0) if error < best - _GAIN else (best, misses + 1)
         if not error > best + _SLACK:
             chosen = sinusoids
-        # The further behind the poles are, the less it is worth to see if they catch up.
-        behind = max(best - rival, 0) / _WELL_AHEAD
-        if misses > _PATIENCE or work > budget * max(_FULL_BUDGET / 4**behind, 1):
+        if misses > _PATIENCE:
             break
+        if work > free and len(errors) > 2:
+            steps = _STEPS_TO_CATCH_UP if error > rival else _STEPS_TO_GAIN
+            in_reach = error - steps * (errors[-3] - error) / 2
+            if min(rival, best) - in_reach < _PRICE * math.log2(work / free):
+                break
     return chosen

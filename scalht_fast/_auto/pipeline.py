@@ -17,7 +17,7 @@ from .._poles.significance import spare_samples
 from .._poles.whiteness import is_white
 from .aliases import Choice, choose_among_aliases
 from .exact import finish_exact
-from .locate import Located, locate_poles, search_budget, stands_out
+from .locate import Located, locate_poles, search_budget
 from .outliers import find_outliers
 from .poles_alone import finish_with_poles
 from .scaling import Scaling, dominant_offsets, uneven_levels
@@ -69,19 +69,26 @@ def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting)
     if result is not None:
         return result
 
-    trusted = setting.rank is not None or (found.white and not found.located.gave_up)
+    trusted = setting.rank is not None or found.white
     lines = found.located.fit.poles if trusted else None
     if setting.options.background and has_room_for_a_grid(observations):
         result = finish_with_background(observations, lines, setting)
     else:
         result = finish_with_poles(observations, lines, setting)
 
-    if not trusted and found.located.gave_up and (result.skill or 1) < _NEARLY_EXACT:
+    if not trusted and found.located.gave_up and _is_nearly_exact(observations, result):
         # Very many sinusoids look like a background until most of them have been found.
         harder = replace(centred, effort=_SECOND_EFFORT)
         found = _find(observations, result.model.poles, Scaling(offsets), harder)
         return _finish(observations, found, harder) or result
     return result
+
+
+def _is_nearly_exact(observations: Observations, result: Outcome) -> bool:
+    if (result.skill or 1) > _NEARLY_EXACT:
+        return False
+    squares = observations.squared_misfit(result.model.mixing, result.model.table)
+    return squares < (10 * _NEARLY_EXACT) ** 2 * observations.variation
 
 
 def _find(
@@ -114,9 +121,9 @@ def _find_in(
     for turn in range(_BALANCINGS + 1):
         scaled = scaling.apply(observations)
         located = locate_poles(scaled, poles, setting)
-        if located.gave_up or setting.monitor.halted:
+        if setting.monitor.halted:
             return Found(located, scaling)
-        levels = uneven_levels(located.fit, located.exact)
+        levels = None if located.gave_up else uneven_levels(located.fit, located.exact)
         if levels is None or turn == _BALANCINGS:
             break
         setting.monitor.enter("balance")
@@ -128,12 +135,18 @@ def _find_in(
     if len(lobes := side_lobes(scaled, setting.team)):
         setting.monitor.enter("aliases")
         search = setting.search(scaled, budget=10 * search_budget(scaled, setting))
+        fit = located.fit
+        if located.gave_up:  # Its many poles may all be side lobes.
+            fit = search.fitter(fit.poles, slopes=False)
         fit, others = choose_among_aliases(
-            search, located.fit, lobes, setting.most_poles(scaled), setting.rank
+            search, fit, lobes, setting.most_poles(scaled), setting.rank
         )
         exact, rivals = search.exact(fit), tuple(others)
-        located = Located(fit, exact, not exact and stands_out(search, fit, setting))
-    white = located.exact or is_white(located.fit.misfit(), located.fit.poles)
+        # Held-out samples cannot tell aliases apart, so they have nothing to add to this choice.
+        located = Located(fit, exact, not exact, search.exhausted and not exact)
+    white = not located.gave_up and (
+        located.exact or is_white(located.fit.misfit(), located.fit.poles)
+    )
     return Found(located, scaling, white, rivals)
 
 

@@ -118,10 +118,10 @@ def _tried(
         return recipe, [guesses], _model_of(guesses.get(LINES_ALONE), setting)
 
     trains = [Record(fold.train) for fold in folds]
-    panels = [
-        consult(train, fold.test, Brief(lines=lines), setting)
-        for train, fold in zip(trains, folds, strict=True)
-    ]
+    panels = [consult(trains[0], folds[0].test, Brief(lines=lines), setting)]
+    crowd = panels[0][CROWD_ALONE].sinusoids if CROWD_ALONE in panels[0] else None
+    brief = Brief(frozenset(panels[0]), lines, 0 if crowd is None else crowd.fit.rank)
+    panels += [consult(train, None, brief, setting) for train in trains[1:]]
     present = [expert for expert in EXPERTS if all(expert in panel for panel in panels)]
     errors = np.hstack(
         [_errors(fold, panel, present) for fold, panel in zip(folds, panels, strict=True)]
@@ -138,14 +138,12 @@ def _tried(
     counts = np.bincount(rows, None, channels)
     squares = np.bincount(rows, squared(missed), channels) / np.maximum(counts, 1)
     squares[counts == 0] = squared(missed).mean()
-    crowd = panels[0][CROWD_ALONE].sinusoids
-    assert crowd is not None
     recipe = Recipe(
-        weights, inflation(missed, np.concatenate(promised), rows, runs), squares, crowd.fit.rank
+        weights, inflation(missed, np.concatenate(promised), rows, runs), squares, brief.crowd
     )
 
     scores = dict(zip(present, squared(errors).sum(axis=1), strict=True))
-    with_crowd = min(scores.pop(CROWD), scores.pop(CROWD_ALONE))
+    with_crowd = min(scores.pop(CROWD, np.inf), scores.pop(CROWD_ALONE, np.inf))
     crowded = setting.rank is None and with_crowd < _CLEARLY_BETTER * min(scores.values())
     account = CROWD_ALONE if crowded else LINES_ALONE
     busy = set(_busy(weights))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.observations import squared
+from .adequacy import are_independent, are_white
 from .gaps import Gaps
 from .posterior import Posterior, adjoint
 from .process import Process, estimate, first_process
@@ -12,6 +13,8 @@ from .process import Process, estimate, first_process
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
 _SPREAD = 0.7
+_FIRST_ORDER = 4
+_SETTLED = 0.01  # The squared taps beyond the first, with half of the samples missing.
 _FEW_GAPS, _MANY_GAPS = 0.1, 0.35  # Shares of the grid. EM converges at about this rate.
 
 
@@ -22,6 +25,7 @@ class Learned(NamedTuple):
     standard: np.ndarray
     means: np.ndarray
     scales: np.ndarray
+    adequate: bool = False  # No richer model would have anything to find.
 
     def completed(self) -> np.ndarray:
         return self.means + self.scales * self.standard
@@ -49,37 +53,79 @@ def highest_order(channels: int, length: int) -> int:
 def learn(
     grid: np.ndarray, gaps: Gaps, stops: list[int], rng: np.random.Generator
 ) -> list[Learned]:
-    """The background at each of the ascending orders `stops`. What the gaps hold is ignored."""
+    """The background at each of the ascending orders `stops`. What the gaps hold is ignored.
+
+    If a short filter leaves nothing to predict, that one stands for them all.
+    """
     standard, means, scales = _standardised(grid, gaps)
-    process, found = first_process(standard, gaps.missing), []
-    posterior, growth = Posterior(process, gaps), 4 if gaps.share < _FEW_GAPS else 2
+    first, longest = (
+        Posterior(first_process(standard, gaps.missing), gaps),
+        highest_order(*grid.shape),
+    )
+    if (simple := _simple(standard, first, min(_FIRST_ORDER, stops[0]), longest, rng)) is not None:
+        return [Learned(simple, simple.mean(standard), means, scales, True)] * len(stops)
+
+    growth, coherent, found = 4 if gaps.share < _FEW_GAPS else 2, False, []
+    # The first fill is each channel's alone, and would understate their coherence.
+    standard, posterior = _round(standard, first, min(_FIRST_ORDER, stops[0]), False, rng)
     for stop in stops:
-        orders = [min(max(2 * growth, growth * process.order), stop)]
+        orders = [min(growth * posterior.process.order, stop)]
         while orders[-1] < stop:
             orders.append(min(growth * orders[-1], stop))
         orders += [stop] * (1 + (gaps.share > _MANY_GAPS and stop == stops[-1]))
         for order in orders:
-            standard = posterior.draw(standard, _SPREAD, rng)
-            # The first fill is each channel's alone, and would understate their coherence.
-            coherent = len(grid) > 1 and (process.order > 1 or gaps.share < _FEW_GAPS)
-            process = estimate(standard, process, order, coherent=coherent)
-            posterior = Posterior(process, gaps)
+            coherent = coherent or not are_independent(posterior.process.innovations(standard))
+            standard, posterior = _round(standard, posterior, order, coherent, rng)
         found.append(Learned(posterior, posterior.mean(standard), means, scales))
     return found
 
 
-def relearn(
-    before: Learned, grid: np.ndarray, gaps: Gaps, rounds: int, rng: np.random.Generator
-) -> Learned:
+def _simple(
+    standard: np.ndarray, first: Posterior, order: int, longest: int, rng: np.random.Generator
+) -> Posterior | None:
+    """Independent channels with a filter of this order, if that leaves nothing to predict."""
+    drawn = first.draw(standard, 1.0, rng)  # A partial draw would itself be correlated.
+    process = estimate(drawn, first.process, order, coherent=False)
+    innovations = process.innovations(drawn)
+    if not (are_independent(innovations) and are_white(innovations, longest)):
+        return None
+    # The draw follows the first process, so where gaps are many even a small step means much.
+    step = squared(process.taps[:, 2:]).sum(axis=1).mean() - 3 * order / drawn.size
+    if step * first.gaps.share > _SETTLED * (1 - first.gaps.share):
+        return None
+    return Posterior(process, first.gaps)
+
+
+def _round(
+    standard: np.ndarray, posterior: Posterior, order: int, coherent: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, Posterior]:
+    """Draw the gaps, and fit a process to the grid that they complete."""
+    standard = posterior.draw(standard, _SPREAD, rng)
+    process = estimate(standard, posterior.process, order, coherent=coherent)
+    return standard, Posterior(process, posterior.gaps)
+
+
+def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> Learned:
     """Carry on from `before` with other samples. The gaps hold a first guess."""
     means = _standardised(grid, gaps)[1]
     standard, process = (grid - means) / before.scales, before.posterior.process
-    posterior = before.posterior if gaps is before.posterior.gaps else Posterior(process, gaps)
-    for _ in range(rounds):
-        standard = posterior.draw(standard, _SPREAD, rng)
-        process = estimate(standard, process, process.order, coherent=len(grid) > 1)
-        posterior = Posterior(process, gaps)
-    return Learned(posterior, posterior.mean(standard), means, before.scales)
+    posterior = Posterior(process, gaps)
+    if not before.adequate:
+        coherent = process.coherence is not None
+        standard, posterior = _round(standard, posterior, process.order, coherent, rng)
+    return Learned(posterior, posterior.mean(standard), means, before.scales, before.adequate)
+
+
+def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Learned:
+    """The background of another signal on the same samples, whose gaps hold a good guess."""
+    gaps, before = like.posterior.gaps, like.posterior.process
+    _, means, scales = _standardised(grid, gaps)
+    standard = (grid - means) / scales
+    weights = before._replace(gains=before.gains * scales / like.scales)
+    coherent = before.coherence is not None
+    posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
+    standard, posterior = _round(standard, posterior, before.order, coherent, rng)
+    return Learned(posterior, posterior.mean(standard), means, scales)
 
 
 def has_level(means: np.ndarray, variances: np.ndarray) -> np.ndarray:

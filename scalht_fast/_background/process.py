@@ -12,6 +12,7 @@ from .coherence import Coherence
 
 _LEAST_VARIANCE = 1e-13  # Of innovations, beside a channel's own. Below it Q loses its digits.
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
+_BORROWED = 30  # Pairs of neighbours.
 _LEANING = 8  # Samples for each tap that a channel with its own filter borrows from the others.
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
 _LEVEL_SPAN = 12  # Samples, in one channel, on each side of the estimate of a level.
@@ -50,9 +51,15 @@ def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
     product = (now * before.conj()).sum(axis=1)
     # With no neighbours to go by, the signal is taken to be smooth.
     ratio = (product + 1e-3 * 0.99) / (power + 1e-3)
-    taps = np.column_stack([np.ones_like(ratio), -ratio])
-    gains = 1 / np.sqrt(np.maximum(1 - squared(ratio), _LEAST_VARIANCE))
-    return Process(taps, gains[:, None], grid.shape[1], None)
+    # A channel with few neighbours leans on the others.
+    logs, pairs = np.log(np.maximum(1 - squared(ratio), _LEAST_VARIANCE)), both.sum(axis=1) + 1e-9
+    own = pairs / (pairs + _BORROWED)
+    left = np.exp(own * logs + (1 - own) * np.average(logs, weights=pairs))
+    ratio = own * ratio + (1 - own) * np.average(ratio, weights=pairs)
+    taps = np.column_stack(
+        [np.ones_like(ratio), -ratio / (abs(ratio) + 1e-300) * np.sqrt(1 - left)]
+    )
+    return Process(taps, left[:, None] ** -0.5, grid.shape[1], None)
 
 
 def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -> Process:
@@ -67,7 +74,7 @@ def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -
 
     block = max(4, order // 8)
     plain = Process(taps, np.ones((channels, 1)), length, None).innovations(grid)
-    gains = _gains(squared(plain), block, own)
+    gains = _gains(squared(plain), block, own, 2 if grid.dtype.kind == "f" else 1)
     if not coherent:
         return Process(taps, gains, block, None)
     plain *= np.repeat(gains, block, axis=1)[:, :length]
@@ -103,26 +110,37 @@ def _left(grams: np.ndarray, taps: np.ndarray) -> np.ndarray:
     return np.maximum(squares, 1e-15 * grams[:, 0, 0].real + 1e-300)
 
 
-def _gains(squares: np.ndarray, block: int, own: np.ndarray) -> np.ndarray:
-    """Channels that share a filter also share the rise and fall of their level."""
+def _gains(squares: np.ndarray, block: int, own: np.ndarray, scatter: int) -> np.ndarray:
+    """Channels that share a filter also share the rise and fall of their level.
+
+    `scatter` is the variance of one of the `squares`, over its squared mean.
+    """
     edges = np.arange(0, squares.shape[1], block)
     power = np.add.reduceat(squares, edges, axis=1) / np.diff(edges, append=squares.shape[1])
     power += _LEAST_VARIANCE
     levels = np.empty_like(power)
     if own.any():
-        levels[own] = _smoothed(power[own], _LEVEL_SPAN / block)
+        levels[own] = _smoothed(power[own], _LEVEL_SPAN / block, scatter / block)
     if not own.all():
         sharing = power[~own] / power[~own].mean(axis=1, keepdims=True)
         span = max(1.5, _LEVEL_SPAN / len(sharing) ** 0.5) / block
-        levels[~own] = _smoothed(sharing.mean(axis=0, keepdims=True), span)
+        levels[~own] = _smoothed(
+            sharing.mean(axis=0, keepdims=True), span, scatter / block / len(sharing)
+        )
     levels *= (power / levels).mean(axis=1, keepdims=True)
     return 1 / np.sqrt(levels)
 
 
-def _smoothed(power: np.ndarray, span: float) -> np.ndarray:
+def _smoothed(power: np.ndarray, span: float, scatter: float) -> np.ndarray:
     reach = min(int(3 * span) + 1, power.shape[1] - 1)
     ends = power[:, reach:0:-1], power, power[:, -2 : -reach - 2 : -1]
     windows = np.lib.stride_tricks.sliding_window_view(np.hstack(ends), 2 * reach + 1, axis=1)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / span) ** 2)
-    smooth = np.einsum("ltk,k->lt", windows, weights / weights.sum())
+    weights /= weights.sum()
+    smooth = np.einsum("ltk,k->lt", windows, weights)
+    # What a steady level would show by chance is no rise or fall.
+    logs = np.log(smooth)
+    middle = logs.mean(axis=1, keepdims=True)
+    chance = scatter * (weights @ weights) / (logs.var(axis=1, keepdims=True) + 1e-300)
+    smooth = np.exp(middle + np.maximum(1 - chance, 0) * (logs - middle))
     return smooth + _QUIETEST * np.median(smooth, axis=1, keepdims=True)

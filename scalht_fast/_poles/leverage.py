@@ -1,14 +1,18 @@
 """How far the noise in the samples moves the fill, through the amplitudes and the poles."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from .._inputs.observations import squared
 from .._models.waveforms import waveform_gram
-from .fitter import PoleFit
+from .._runtime.threads import Team
+from .fitter import PoleFit, PoleFitter
 
 _ENTRIES_AT_ONCE = 1 << 18
+_FEW_CHANNELS, _FEW_POLES = 8, 32
+_MOST = 100.0  # Beyond this, a linear estimate says only that the fill is unknown.
 
 
 def leverage(
@@ -34,6 +38,22 @@ def leverage(
     for part, waves in _blocks(fit, times, slopes=poles is not None):
         out[part] = squared(waves @ root).sum(axis=1)
     return out
+
+
+def gap_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """`leverage` at row-compressed places. Many channels settle the poles, and get their mean."""
+    observations = fit.observations
+    if observations.channels > _FEW_CHANNELS:
+        table = fit.model().table
+        shared = np.einsum("tk,tk->t", table @ fit.covariance, table.conj()).real
+        shares = observations.size / observations.channels**2 / observations.counts
+        return np.maximum(shared, 0)[cols] * shares.repeat(np.diff(starts))
+    poles = None
+    if fit.rank <= _FEW_POLES:
+        fit = PoleFitter(observations, Team())(fit.poles, fit.ridge)
+        poles = pole_covariance(fit, damped=False)
+    rows = (leverage(fit, row, cols[a:b], poles) for row, (a, b) in enumerate(pairwise(starts)))
+    return np.minimum(np.concatenate([*rows]), _MOST)
 
 
 def pole_covariance(fit: PoleFit, damped: bool) -> np.ndarray:

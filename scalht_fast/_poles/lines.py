@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from .._inputs.observations import Observations
 from .._runtime.threads import Team
@@ -12,6 +13,7 @@ from .periodogram import periodogram, summits
 from .search import Search
 
 _FALSE_ALARMS = 0.01
+_LEAST_RATIO = 4.0  # To the level around it. A lower line is as well left to the background.
 _NEAREST, _WIDEST = 8, 48  # Frequency bins in a stretch whose median is the level around a peak.
 _FEWEST_CYCLES = 3.0  # Fewer cannot be told from drift.
 _SIDE_LOBES = 0.05
@@ -20,9 +22,12 @@ _SIDE_LOBES = 0.05
 def prominent_peaks(misfit: Observations, team: Team, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The angles and heights of the peaks that coloured noise would not reach, highest first."""
     spectrum = periodogram(misfit, 0, team)
-    # Noise gives exponential heights, whose median is log 2 of their mean.
-    least = math.log(misfit.length / _FALSE_ALARMS) / math.log(2)
-    standing = spectrum > least * _local_median(spectrum, misfit.length, misfit.real)
+    ratios = spectrum / (_local_median(spectrum, misfit.length, misfit.real) + 1e-300)
+    # Noise gives gamma-distributed heights. Their lower quartile says how many channels average.
+    quartile = np.partition(ratios, len(ratios) // 4)[len(ratios) // 4]
+    shape = min(max((0.67 / math.log(min(quartile + 1e-9, 0.999))) ** 2, 1.0), misfit.channels)
+    highest, median = gammainccinv(shape, [_FALSE_ALARMS / misfit.length, 0.5])
+    standing = ratios > max(highest / median, _LEAST_RATIO)
     angles, heights = summits(spectrum * _widened(standing), misfit.real, count)
     places = np.rint(angles * (len(spectrum) / (2 * np.pi))).astype(int)
     kept = standing[places] & (abs(angles) * misfit.length > 2 * np.pi * _FEWEST_CYCLES)

@@ -143,11 +143,14 @@ def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, n
     return angles, top
 
 
-def strong_peaks(peaks: Peaks, observations: Observations) -> np.ndarray:
-    """The first peak, and those that are neither its side lobes nor ripples of the floor."""
+def strong_peaks(peaks: Peaks, observations: Observations, even: float) -> np.ndarray:
+    """The first peak, and those that are neither its side lobes nor ripples of the floor.
+
+    `even` is the share of the channels that count.
+    """
     looks = math.log(observations.length) + 2
     # Ripples average out over the channels, unless they all have the same gaps.
-    ratio = looks / (1 if observations.shares_mask else observations.channels)
+    ratio = looks / (1 if observations.shares_mask else max(even * observations.channels, 1))
     excess = peaks.gains - peaks.floor
     least = max(_SIDE_LOBES * excess[0], peaks.floor * (math.sqrt(2 * ratio) + ratio))
     return peaks.poles[: max(1, np.count_nonzero(excess > least))]

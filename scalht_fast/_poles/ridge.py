@@ -65,12 +65,12 @@ def with_new_amplitudes(
 
 
 def widened(fit: PoleFit, rank: int) -> np.ndarray:
-    """The ridge with room for new poles, each expected to be as strong as the whole residual."""
+    """The next ridge, with room for new poles, each as strong as the whole residual."""
     wider = (
         np.eye(rank, dtype=complex)
         * noise_variance(fit)
         * fit.observations.size
         / (fit.squares or 1.0)
     )
-    wider[: fit.rank, : fit.rank] = fit.ridge
+    wider[: fit.rank, : fit.rank] = next_ridge(fit)
     return wider

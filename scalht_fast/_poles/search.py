@@ -55,6 +55,10 @@ class Search:
         self.lean = False  # Its fits may come without slopes.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
+    def begin_again(self) -> None:
+        """Count the budget from the next fit, however good earlier ones were."""
+        self._last_halving, self.exhausted = (math.inf, self.fitter.work), False
+
     def exact(self, fit: PoleFit) -> bool:
         return fit.residual <= NEGLIGIBLE or self._finished(fit)
 
@@ -94,6 +98,8 @@ class Search:
         misfit = self.observations if fit is None else fit.misfit()
         taken = taken_waveforms(fit) if thorough and fit is not None else None
         self.fitter.work += periodogram_flops(misfit) * (3 if thorough else 1)
+        if taken is not None:
+            self.fitter.work += taken.size * (16 * len(taken) + 1500)
         return find_peaks(misfit, self.damped, thorough, self.team, count, taken)
 
     def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
@@ -124,9 +130,16 @@ class Search:
         return self._with(fit, self.peaks(fit, room if several else 1, thorough), room)
 
     def _with(self, fit: PoleFit | None, peaks: Peaks, room: int) -> PoleFit:
-        new = strong_peaks(peaks, self.observations)
+        even = self._evenness(fit)
+        new = strong_peaks(peaks, self.observations, even)
         poles = self.joined(NO_POLES if fit is None else fit.poles, new, min(room, _AT_ONCE))
         return self.refined(poles)
+
+    def _evenness(self, fit: PoleFit | None) -> float:
+        observations = self.observations
+        if fit is not None:
+            return evenness(observations, fit.channel_squares, fit.rank)
+        return evenness(observations, observations.moments[1] * observations.counts, 0)
 
     def _is_spent(self, fit: PoleFit, peaks: Peaks) -> bool:
         """Whether the residual has no higher peak than noise often has, at any decay."""
@@ -193,6 +206,9 @@ class Search:
         best = fit = self.pruned(first)
         misses, several = 0, True
         for _ in range(3 * limit):
+            if self.exhausted and misses > 1:  # It had ended, and was only making sure.
+                self.exhausted = False
+                return best
             if self.exact(best) or fit.rank >= limit or self.halted:
                 break
             # After a miss comes one thorough look, and more only where poles can hide each other.

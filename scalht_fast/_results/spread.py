@@ -9,6 +9,7 @@ from .._poles.ridge import noise_variance
 from .refit import refit
 
 _BORROWED = 8  # Samples' worth of the other channels' noise in each channel's own estimate.
+_WIDEST = 25.0
 
 
 class Spread:
@@ -49,4 +50,6 @@ class Spread:
         undecided = [
             squared(rival.table[times] @ rival.mixing[row] - fill) for rival in self._outcome.rivals
         ]
-        return self._noise[row] + moved + np.max(undecided, axis=0, initial=0.0)
+        # A rival that swings far wider than the samples do says only that the fill is unknown.
+        apart = np.minimum(np.max(undecided, axis=0, initial=0.0), _WIDEST * swing)
+        return self._noise[row] + moved + apart

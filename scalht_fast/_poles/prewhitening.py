@@ -1,0 +1,57 @@
+"""Amplitudes by generalised least squares, against a background of order one.
+
+Gaps scatter a slow background over all frequencies, and plain least squares takes some of it for
+the sinusoids. Taking from each sample what the one before predicts of it removes most of that.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._inputs.observations import Observations, squared
+from .fitter import PoleFit
+
+_ROUNDS = 2
+_BORROWED = 30.0  # Pairs of neighbours' worth of the other channels' correlation.
+_WEAK, _HIGHEST = 0.5, 0.9995  # Correlations. Under the first, there is next to nothing to gain.
+_ENTRIES_AT_ONCE = 1 << 17
+
+
+def against_background(fit: PoleFit) -> PoleFit:
+    """`fit`, which has a ridge, with better amplitudes."""
+    observations = fit.observations
+    for _ in range(_ROUNDS):
+        ratios = _neighbour_correlations(fit.misfit())
+        if abs(ratios).max() < _WEAK:
+            break
+        amplitudes = [
+            _amplitudes(fit, observations.take_channels(rows), ratios[rows])
+            for part in observations.split(1 + observations.size * fit.rank // _ENTRIES_AT_ONCE)
+            if len(rows := np.arange(part.start, part.stop))
+        ]
+        fit = replace(fit, amplitudes=np.vstack(amplitudes))
+    return fit
+
+
+def _neighbour_correlations(misfit: Observations) -> np.ndarray:
+    values, adjacent = misfit.values, np.diff(misfit.cols, prepend=-2) == 1
+    adjacent[misfit.starts[:-1][misfit.counts > 0]] = False
+    before = np.roll(values, 1)
+    products = misfit.channel_sums(values * before.conj() * adjacent)
+    powers = misfit.channel_sums((squared(values) + squared(before)) * adjacent) / 2
+    pairs = misfit.channel_sums(adjacent)
+    own = products / (powers + 1e-300)
+    ratios = (pairs * own + _BORROWED * (pairs @ own) / (pairs.sum() + 1)) / (pairs + _BORROWED)
+    return ratios / np.maximum(abs(ratios) / _HIGHEST, 1)
+
+
+def _amplitudes(fit: PoleFit, some: Observations, ratios: np.ndarray) -> np.ndarray:
+    carried = some.spread(ratios) ** np.diff(some.cols, prepend=0).clip(0)
+    carried[some.starts[:-1][some.counts > 0]] = 0
+    rows = np.column_stack([fit.waveforms_at(some.cols), some.values])
+    rows[1:] -= carried[1:, None] * rows[:-1]
+    rows *= 1 / np.sqrt(1 - squared(carried))[:, None]
+    mirrored = rows.conj()
+    sums = np.array([mirrored[a:b, :-1].T @ rows[a:b] for a, b in pairwise(some.starts.tolist())])
+    return np.linalg.solve(sums[..., :-1] + fit.ridge, sums[..., -1:])[..., 0]
