@@ -28,7 +28,8 @@ from .subsets import subset
 SHORT, LONG, BARE, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
 _FAR_BEHIND = 0.7  # In the log of the error. Such a crowd has nothing that a background lacks.
 _MOST_LINES = 128
-_LINES_BUDGET, _LINES_BUDGET_A_SAMPLE = 3e8, 2e4
+_LINES_BUDGET, _LINES_BUDGET_A_SAMPLE = 1e8, 5e3
+_FADING = 0.5
 _PILOT_SAMPLES = 16_000
 
 
@@ -132,7 +133,7 @@ def _bare(record: Record, with_lines: Guess | None, order: int, setting: Setting
 def lines_of(
     observations: Observations, poles: np.ndarray | None, setting: Setting
 ) -> Sinusoids | None:
-    """The given poles, or else the prominent steady ones. None if there is at most an offset."""
+    """The given poles, or else the prominent ones. None if there is at most an offset."""
     if poles is not None:
         poles = setting.with_pinned(poles, observations.length)
         return with_own_levels(poles, observations, setting).refitted(
@@ -146,6 +147,9 @@ def lines_of(
     fit = find_lines(search, most, side_lobes(some, setting.team))
     if fit is None or not fit.poles.any():
         return None
+    if setting.options.damped:  # A line that dies away shows it by a far better fit.
+        fading = setting.search(some, budget=search.budget).refined(fit.poles)
+        fit = fading if fading.squares < _FADING * fit.squares else fit
     return with_own_levels(fit.poles, observations, setting)
 
 
@@ -166,9 +170,7 @@ def _crowd(
     return crowd, held_out_error(test, crowd) - rival
 
 
-def revised(
-    guesses: dict[int, Guess], record: Record, steady: bool, setting: Setting
-) -> dict[int, Guess]:
+def revised(guesses: dict[int, Guess], record: Record, setting: Setting) -> dict[int, Guess]:
     """The same accounts, carried over to a record with more samples."""
     out, fitted = {}, {}
     for expert, (fill, sinusoids, background) in guesses.items():
@@ -176,9 +178,8 @@ def revised(
         if sinusoids is not None:
             lines = expert not in (CROWD, CROWD_ALONE)
             if lines not in fitted:
-                fitted[lines] = sinusoids.refitted(
-                    record.observations, setting, steady=lines and steady
-                )
+                steady = lines and not sinusoids.fit.poles.real.any()
+                fitted[lines] = sinusoids.refitted(record.observations, setting, steady=steady)
                 if lines:
                     fitted[lines] = fitted[lines].against_background()
             sinusoids = fitted[lines]

@@ -17,9 +17,8 @@ from .scaling import uneven_levels
 from .setting import Setting
 
 _GROWTH = 2  # Each step adds a sinusoid for every two that are in.
-_PACE = Pace(
-    rough=True, steps=3
-)  # After each addition. Later additions go on where they leave off.
+# After each addition, as later ones go on where it leaves off; and at the end.
+_ON_THE_WAY, _AT_THE_END = Pace(True, 8, slack=0.02), Pace(True, 12, slack=0.005)
 _PATIENCE = 2  # Additions that may bring no gain before the path ends.
 _GAIN = 0.01  # In the log of the held-out error.
 _SLACK = 0.02  # All samples together carry more poles than a fold does, so near ties go upward.
@@ -51,7 +50,9 @@ class Sinusoids(NamedTuple):
         """The same poles and ridge, carried to other samples and refined there."""
         search = setting.search(observations.divided(self.levels), steady=steady)
         fit = search.fitter(self.fit.poles, self.fit.ridge, slopes=False)
-        return Sinusoids(with_ridge(search.fitter, _settled(search, fit, 1), 1), self.levels)
+        return Sinusoids(
+            with_ridge(search.fitter, _settled(search, fit, _AT_THE_END), 1), self.levels
+        )
 
 
 def with_own_levels(
@@ -71,9 +72,9 @@ def with_own_levels(
     return Sinusoids(with_ridge(fitter, fit, 2), levels)
 
 
-def _settled(search: Search, fit: PoleFit, rounds: int) -> PoleFit:
-    fit = with_ridge(search.fitter, fit, rounds, slopes=True)
-    return refine(search.fitter, fit, search.damped, search.monitor, search.exact, _PACE)
+def _settled(search: Search, fit: PoleFit, pace: Pace) -> PoleFit:
+    fit = with_ridge(search.fitter, fit, 1, slopes=True)
+    return refine(search.fitter, fit, search.damped, search.monitor, search.exact, pace)
 
 
 def ridge_path(
@@ -96,7 +97,8 @@ def ridge_path(
             fit = with_ridge(search.fitter, search.fitter(fit.poles, fit.ridge, slopes=False), 1)
         peaks = search.peaks(fit, 1 + fit.rank // (_GROWTH * search.stride), thorough=True)
         poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
-        fit = _settled(search, search.fitter(poles, widened(fit, len(poles)), slopes=False), 1)
+        fit = search.fitter(poles, widened(fit, len(poles)), slopes=False)
+        fit = _settled(search, fit, _ON_THE_WAY)
         yield Sinusoids(fit, levels), work + search.fitter.work
 
 

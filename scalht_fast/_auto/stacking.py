@@ -7,6 +7,7 @@ from .._inputs.observations import squared
 _DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
 _IDLE = 0.06  # An expert with less of the weight is not worth its time.
+_MEDIAN_STEPS = 4
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
 
 
@@ -44,6 +45,18 @@ def _least_variance(products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         if not negative.any():
             return weights / weights.sum(axis=1, keepdims=True)
         allowed[everyone[negative], worst[negative]] = False
+
+
+def consensus(fills: np.ndarray, shares: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The weighted mean of the experts' fills, but their median where they are far apart.
+
+    An expert can fail at a place like none that was held out, such as the start of a decay.
+    """
+    mean = (shares * fills).sum(axis=0)
+    for _ in range(_MEDIAN_STEPS if len(fills) > 2 else 0):
+        weights = shares / (squared(fills - mean) + variances.min(axis=0) + 1e-300) ** 0.5
+        mean = (weights * fills).sum(axis=0) / weights.sum(axis=0)
+    return mean
 
 
 def inflation(

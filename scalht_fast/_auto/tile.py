@@ -23,7 +23,7 @@ from .experts import (
 from .holdout import Fold, draw_folds
 from .scaling import Scaling, dominant_offsets
 from .setting import Setting
-from .stacking import inflation, mixture
+from .stacking import consensus, inflation, mixture
 
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
 _CLEARLY_BETTER = 0.7  # In squared error. Otherwise lines are the better account of a signal.
@@ -99,7 +99,7 @@ def _mixed(
     shares = weights[:, busy].T[:, gaps.rows]
     fills = np.array([panel[expert].fill.reshape(-1)[gaps.places] for expert in busy])
     variances = np.array([panel[expert].variance(record) for expert in busy])
-    mean = (shares * fills).sum(axis=0)
+    mean = consensus(fills, shares, variances)
     return mean, (shares * (variances + squared(fills - mean))).sum(axis=0)
 
 
@@ -151,7 +151,6 @@ def _tried(
         revised(
             {k: panel[k] for k in panel if k in busy or (k == account and panel is panels[0])},
             record,
-            lines is None,
             setting,
         )
         for panel in panels

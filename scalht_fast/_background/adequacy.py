@@ -6,6 +6,7 @@ from scipy import fft
 from .._inputs.observations import squared
 
 _NOT_WORTH_IT = 0.01  # Of the innovations' variance.
+_FALSE_ALARMS = 0.01
 _SIGMAS = 3.0
 _CHANNELS = 32
 
@@ -27,7 +28,10 @@ def are_white(innovations: np.ndarray, lags: int) -> bool:
     (channels, length), real = rows.shape, rows.dtype.kind == "f"
     size = fft.next_fast_len(length + lags, real)
     forward, back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
-    correlations = back(squared(forward(rows, size)), size)[:, 1 : lags + 1]
+    spectra = squared(forward(rows, size))
+    if spectra.max() > np.log(spectra.size / _FALSE_ALARMS):  # A line, which lasts past the lags.
+        return False
+    correlations = back(spectra, size)[:, 1 : lags + 1]
     allowed = _by_chance(correlations.size, length, real) + _NOT_WORTH_IT * channels
     return bool(squared(correlations).sum() <= allowed)
 

@@ -13,7 +13,7 @@ from .periodogram import periodogram, summits
 from .search import Search
 
 _FALSE_ALARMS = 0.01
-_LEAST_RATIO = 4.0  # To the level around it. A lower line is as well left to the background.
+_LEAST_RATIO = 6.0  # To the level around it. A lower line is as well left to the background.
 _NEAREST, _WIDEST = 8, 48  # Frequency bins in a stretch whose median is the level around a peak.
 _FEWEST_CYCLES = 3.0  # Fewer cannot be told from drift.
 _SIDE_LOBES = 0.05

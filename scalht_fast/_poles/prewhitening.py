@@ -13,6 +13,7 @@ from .._inputs.observations import Observations, squared
 from .fitter import PoleFit
 
 _ROUNDS = 2
+_FEW_POLES = 16  # More cost much, and have taken up the slow part themselves.
 _BORROWED = 30.0  # Pairs of neighbours' worth of the other channels' correlation.
 _WEAK, _HIGHEST = 0.5, 0.9995  # Correlations. Under the first, there is next to nothing to gain.
 _ENTRIES_AT_ONCE = 1 << 17
@@ -21,7 +22,7 @@ _ENTRIES_AT_ONCE = 1 << 17
 def against_background(fit: PoleFit) -> PoleFit:
     """`fit`, which has a ridge, with better amplitudes."""
     observations = fit.observations
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if fit.rank <= _FEW_POLES else 0):
         ratios = _neighbour_correlations(fit.misfit())
         if abs(ratios).max() < _WEAK:
             break

@@ -19,6 +19,7 @@ _SHORT_STRIDE, _SLIGHT_PROMISE = 0.1, 0.05
 class Pace(NamedTuple):
     rough: bool
     steps: int
+    slack: float = 0.0  # A step that gains less of the cost is the last, whatever the noise.
     lean: bool = True  # The last fit may come without slopes, which are most of its cost.
 
 
@@ -36,6 +37,7 @@ def refine(
     """Step until the fit is good `enough`, or the cost hardly falls any more."""
     observations, length = fitter.observations, fitter.observations.length
     slack = min(0.01, 0.3 / observations.size**0.5) if pace.rough else 0.05 / observations.size
+    slack = max(slack, pace.slack)
     bounds = (-MOST_DECAY, most_growth(length)) if damped else (0.0, 0.0)
     marquardt = 1e-6
     for left in reversed(range(pace.steps)):
