@@ -180,7 +180,11 @@ def complete(
             options = replace(options, projection=projection / orientation.unit)
         listener = _listener(observations, orientation, options, team)
         with Monitor(listener, max_iter, progress) as monitor:
-            outcome = _run(observations, options, _earlier_model(start, orientation), team, monitor)
+            outcome = _run(
+                observations,
+                _earlier_model(start, orientation),
+                Setting(options, team, monitor, orientation.unit),
+            )
         quality = judge(observations, orientation, outcome, options, team)
     rank_given = rank is not None or method != "auto"
     request = Request(method, bool(damped), rank_given, options.known_poles, max_gap)
@@ -220,14 +224,13 @@ def _earlier_model(start: Completion | None, orientation: Orientation) -> Model 
     return start._model.scaled(start._orientation.unit / orientation.unit)
 
 
-def _run(
-    observations: Observations, options: Options, start: Model | None, team: Team, monitor: Monitor
-) -> Outcome:
+def _run(observations: Observations, start: Model | None, setting: Setting) -> Outcome:
+    options, team, monitor = setting.options, setting.team, setting.monitor
     if observations.energy == 0:
         shape = observations.channels, observations.length
         return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
     if options.method == "auto":
-        return run_auto(observations, start, Setting(options, team, monitor))
+        return run_auto(observations, start, setting)
 
     # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
     poles, outliers = options.poles or (None if start is None else start.rank), None

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._background.learning import Learned, highest_order, learn, relearn, restarted
+from .._background.learning import (
+    Learned,
+    highest_order,
+    learn,
+    learn_backwards,
+    relearn,
+    restarted,
+    starts_loud,
+)
 from .._inputs.observations import Observations
 from .._poles.leverage import gap_leverage
 from .._poles.lines import find_lines
@@ -24,7 +32,8 @@ from .setting import Setting
 from .subsets import subset
 
 # A background of short or of long memory, beside the lines if there are any; a long one without
-# them; the lines alone; and a crowd of poles, with a short background or alone.
+# them, which reads a decay backwards; the lines alone; a crowd of poles with a short background;
+# and that crowd alone.
 SHORT, LONG, BARE, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
 _FAR_BEHIND = 0.7  # In the log of the error. Such a crowd has nothing that a background lacks.
 _MOST_LINES = 128
@@ -105,8 +114,10 @@ def consult(
             }
         for expert, background in zip(asked, backgrounds, strict=True):
             guesses[expert] = Guess(base + background.completed(), lines, background)
-    if BARE in wanted and (lines is not None or LONG not in wanted):
-        guesses[BARE] = _bare(record, guesses.get(LONG), long, setting)
+    if BARE in wanted:
+        backwards = starts_loud(record.grid, record.gaps, long)
+        if backwards or lines is not None or test is None:
+            guesses[BARE] = _bare(record, guesses.get(LONG), backwards, setting)
 
     if wanted & {CROWD, CROWD_ALONE}:
         crowd, behind = _crowd(observations, test, guesses, brief.crowd, setting)
@@ -120,13 +131,16 @@ def consult(
     return guesses
 
 
-def _bare(record: Record, with_lines: Guess | None, order: int, setting: Setting) -> Guess:
+def _bare(record: Record, with_lines: Guess | None, backwards: bool, setting: Setting) -> Guess:
     """Coherence is slow to learn, so several channels start from that of the other background."""
-    if with_lines is None or with_lines.background is None or len(record.grid) == 1:
-        (background,) = learn(record.grid, record.gaps, [order], setting.rng)
+    grid, gaps, order = record.grid, record.gaps, highest_order(*record.grid.shape)
+    if with_lines is not None and with_lines.background is not None and len(grid) > 1:
+        start = np.where(gaps.missing, with_lines.fill, grid)
+        background = restarted(with_lines.background, start, backwards, setting.rng)
+    elif backwards:
+        background = learn_backwards(grid, gaps, order, setting.rng)
     else:
-        start = np.where(record.gaps.missing, with_lines.fill, record.grid)
-        background = restarted(with_lines.background, start, setting.rng)
+        (background,) = learn(grid, gaps, [order], setting.rng)
     return Guess(background.completed(), None, background)
 
 

@@ -21,6 +21,16 @@ class Gaps:
         return len(self.places) / self.missing.size
 
     @cached_property
+    def mirrored(self) -> "Gaps":
+        """With time running backwards."""
+        return Gaps(np.ascontiguousarray(self.missing[:, ::-1]))
+
+    def turned(self, values: np.ndarray) -> np.ndarray:
+        """One value for each gap, with each row in reverse."""
+        lasts = self.starts[:-1] + self.starts[1:] - 1
+        return values[lasts[self.rows] - np.arange(len(values))]
+
+    @cached_property
     def alike(self) -> bool:
         """Whether all channels lack the same columns."""
         return bool((self.missing == self.missing[0]).all())

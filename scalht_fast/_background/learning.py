@@ -14,7 +14,8 @@ from .process import Process, estimate, first_process
 # the filter that the signal is as smooth as its own fill.
 _SPREAD = 0.7
 _FIRST_ORDER = 4
-_SETTLED = 0.01  # The squared taps beyond the first, with half of the samples missing.
+_LOUDER = 4.0
+_SETTLED = 0.01  # The squared taps beyond the first. With more, the spectrum has a shape to learn.
 _FEW_GAPS, _MANY_GAPS = 0.1, 0.35  # Shares of the grid. EM converges at about this rate.
 
 
@@ -26,23 +27,30 @@ class Learned(NamedTuple):
     means: np.ndarray
     scales: np.ndarray
     adequate: bool = False  # No richer model would have anything to find.
+    backwards: bool = False  # Time runs backwards in `posterior` and `standard`.
 
     def completed(self) -> np.ndarray:
-        return self.means + self.scales * self.standard
+        return self.means + self.scales * (
+            self.standard[:, ::-1] if self.backwards else self.standard
+        )
 
     def variance(self) -> np.ndarray:
         """Of each gap."""
-        return self.posterior.variance() * self.scales[self.posterior.gaps.rows, 0] ** 2
+        gaps = self.posterior.gaps
+        variance = self.posterior.variance() * self.scales[gaps.rows, 0] ** 2
+        return gaps.turned(variance) if self.backwards else variance
 
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""
-        process = self.posterior.process
+        process, samples = self.posterior.process, samples.mirrored if self.backwards else samples
         plain = Process(process.taps, np.ones((len(self.scales), 1)), self.standard.shape[1], None)
         gain, scales = process.white_gain(), self.scales[:, 0]
-        part = adjoint(plain, plain.innovations(self.standard), samples)
-        return part * (scales / gain)[samples.rows], (process.gains**-2).mean(
-            axis=1
-        ) * scales**2 / gain
+        part = (
+            adjoint(plain, plain.innovations(self.standard), samples)
+            * (scales / gain)[samples.rows]
+        )
+        variances = (process.gains**-2).mean(axis=1) * scales**2 / gain
+        return samples.turned(part) if self.backwards else part, variances
 
 
 def highest_order(channels: int, length: int) -> int:
@@ -91,7 +99,7 @@ def _simple(
         return None
     # The draw follows the first process, so where gaps are many even a small step means much.
     step = squared(process.taps[:, 2:]).sum(axis=1).mean() - 3 * order / drawn.size
-    if step * first.gaps.share > _SETTLED * (1 - first.gaps.share):
+    if step > _SETTLED * min(1.0, 2 - 2 * first.gaps.share):
         return None
     return Posterior(process, first.gaps)
 
@@ -105,27 +113,50 @@ def _round(
     return standard, Posterior(process, posterior.gaps)
 
 
+def starts_loud(grid: np.ndarray, gaps: Gaps, order: int) -> bool:
+    """A filter has no past to go by in its first `order` samples, so it should meet them last."""
+    power = squared(grid - _standardised(grid, gaps)[1]) * ~gaps.missing
+    return bool(
+        power[:, :order].sum()
+        > _LOUDER * power[:, -order:].sum() + 2 * order * power.mean() * len(grid)
+    )
+
+
+def learn_backwards(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) -> Learned:
+    return learn(_mirrored(grid), gaps.mirrored, [order], rng)[0]._replace(backwards=True)
+
+
 def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> Learned:
     """Carry on from `before` with other samples. The gaps hold a first guess."""
+    if before.backwards:
+        grid, gaps = _mirrored(grid), gaps.mirrored
     means = _standardised(grid, gaps)[1]
     standard, process = (grid - means) / before.scales, before.posterior.process
     posterior = Posterior(process, gaps)
     if not before.adequate:
         coherent = process.coherence is not None
         standard, posterior = _round(standard, posterior, process.order, coherent, rng)
-    return Learned(posterior, posterior.mean(standard), means, before.scales, before.adequate)
+    return before._replace(posterior=posterior, standard=posterior.mean(standard), means=means)
 
 
-def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Learned:
+def restarted(
+    like: Learned, grid: np.ndarray, backwards: bool, rng: np.random.Generator
+) -> Learned:
     """The background of another signal on the same samples, whose gaps hold a good guess."""
     gaps, before = like.posterior.gaps, like.posterior.process
+    if backwards:
+        grid, gaps = _mirrored(grid), gaps.mirrored
+        before = before._replace(gains=_mirrored(before.gains))
     _, means, scales = _standardised(grid, gaps)
-    standard = (grid - means) / scales
+    standard, coherent = (grid - means) / scales, before.coherence is not None
     weights = before._replace(gains=before.gains * scales / like.scales)
-    coherent = before.coherence is not None
     posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
     standard, posterior = _round(standard, posterior, before.order, coherent, rng)
-    return Learned(posterior, posterior.mean(standard), means, scales)
+    return Learned(posterior, posterior.mean(standard), means, scales, backwards=backwards)
+
+
+def _mirrored(grid: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(grid[:, ::-1])
 
 
 def has_level(means: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.windows import FEWEST_SAMPLES
+from .._auto.canvas import FEWEST_SAMPLES
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
