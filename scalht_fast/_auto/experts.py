@@ -32,8 +32,7 @@ from .setting import Setting
 from .subsets import subset
 
 # A background of short or of long memory, beside the lines if there are any; a long one without
-# them, which reads a decay backwards; the lines alone; a crowd of poles with a short background;
-# and that crowd alone.
+# them; the lines alone; a crowd of poles with a short background; and that crowd alone.
 SHORT, LONG, BARE, LINES_ALONE, CROWD, CROWD_ALONE = EXPERTS = range(6)
 _FAR_BEHIND = 0.7  # In the log of the error. Such a crowd has nothing that a background lacks.
 _MOST_LINES = 128
@@ -104,20 +103,18 @@ def consult(
     if lines is not None:
         lines = lines.against_background()
         guesses[LINES_ALONE] = Guess(base := lines.grid(), lines, None)
-    if asked:
-        backgrounds = learn(
-            record.grid - base, record.gaps, [orders[k] for k in asked], setting.rng
-        )
-        if backgrounds[0].adequate and test is not None:
-            return guesses | {
-                SHORT: Guess(base + backgrounds[0].completed(), lines, backgrounds[0])
-            }
-        for expert, background in zip(asked, backgrounds, strict=True):
-            guesses[expert] = Guess(base + background.completed(), lines, background)
-    if BARE in wanted:
-        backwards = starts_loud(record.grid, record.gaps, long)
-        if backwards or lines is not None or test is None:
-            guesses[BARE] = _bare(record, guesses.get(LONG), backwards, setting)
+    rest, gaps, rng = record.grid - base, record.gaps, setting.rng
+    backwards = starts_loud(record.grid, gaps, long)
+    forwards = [expert for expert in asked if expert == SHORT or not backwards]
+    learnt = dict(zip(forwards, learn(rest, gaps, [orders[k] for k in forwards], rng), strict=True))
+    if test is not None and learnt[SHORT].adequate:
+        return guesses | {SHORT: Guess(base + learnt[SHORT].completed(), lines, learnt[SHORT])}
+    if LONG in wanted and backwards:
+        learnt[LONG] = learn_backwards(rest, gaps, long, rng)
+    for expert, background in learnt.items():
+        guesses[expert] = Guess(base + background.completed(), lines, background)
+    if BARE in wanted and (lines is not None or test is None):
+        guesses[BARE] = _bare(record, guesses.get(LONG), backwards, setting)
 
     if wanted & {CROWD, CROWD_ALONE}:
         crowd, behind = _crowd(observations, test, guesses, brief.crowd, setting)
@@ -136,7 +133,7 @@ def _bare(record: Record, with_lines: Guess | None, backwards: bool, setting: Se
     grid, gaps, order = record.grid, record.gaps, highest_order(*record.grid.shape)
     if with_lines is not None and with_lines.background is not None and len(grid) > 1:
         start = np.where(gaps.missing, with_lines.fill, grid)
-        background = restarted(with_lines.background, start, backwards, setting.rng)
+        background = restarted(with_lines.background, start, setting.rng)
     elif backwards:
         background = learn_backwards(grid, gaps, order, setting.rng)
     else:

@@ -65,6 +65,8 @@ def learn(
 
     If a short filter leaves nothing to predict, that one stands for them all.
     """
+    if not stops:
+        return []
     standard, means, scales = _standardised(grid, gaps)
     first, longest = (
         Posterior(first_process(standard, gaps.missing), gaps),
@@ -139,20 +141,16 @@ def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Genera
     return before._replace(posterior=posterior, standard=posterior.mean(standard), means=means)
 
 
-def restarted(
-    like: Learned, grid: np.ndarray, backwards: bool, rng: np.random.Generator
-) -> Learned:
+def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Learned:
     """The background of another signal on the same samples, whose gaps hold a good guess."""
     gaps, before = like.posterior.gaps, like.posterior.process
-    if backwards:
-        grid, gaps = _mirrored(grid), gaps.mirrored
-        before = before._replace(gains=_mirrored(before.gains))
+    grid = _mirrored(grid) if like.backwards else grid
     _, means, scales = _standardised(grid, gaps)
     standard, coherent = (grid - means) / scales, before.coherence is not None
     weights = before._replace(gains=before.gains * scales / like.scales)
     posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
     standard, posterior = _round(standard, posterior, before.order, coherent, rng)
-    return Learned(posterior, posterior.mean(standard), means, scales, backwards=backwards)
+    return Learned(posterior, posterior.mean(standard), means, scales, backwards=like.backwards)
 
 
 def _mirrored(grid: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Samples:
     Examples
     --------
     >>> Samples([0, 1, 1], [5, 2, 7], [0.5, 1.0, -1.0], shape=(2, 8))
-    Samples(3 entries of a 2 × 8 matrix)
+    Samples(3 entries of a 2 x 8 matrix)
     """
 
     rows: np.ndarray
