@@ -129,6 +129,15 @@ def test_a_struct_field_is_read_with_its_rate(tmp_path, var):
     assert written["fs"] == 200
 
 
+@pytest.mark.parametrize("name", ["in.npy", "in.csv"])
+def test_a_nearly_square_matrix_may_run_the_other_way(tmp_path, name):
+    values = np.random.default_rng(0).normal(size=(32, 31))
+    io.write(tmp_path / name, values)
+    assert "--time across" in io.read(tmp_path / name).notes[0]
+    settled = io.read(tmp_path / name, time="across")
+    assert (settled.notes, settled.data.tolist()) == ((), values.tolist())
+
+
 def test_time_in_a_matrix_is_no_channel(tmp_path):
     scipy.io.savemat(tmp_path / "in.mat", {"data": np.vstack([STEPS / 40, GAPPY]).T[KEPT]})
     recording = io.read(tmp_path / "in.mat")

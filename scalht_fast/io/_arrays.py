@@ -11,7 +11,7 @@ from .._inputs.doubts import flag_channels, rising_channels
 from .._inputs.time_names import TIME_NAME, unit_named, unit_spelled
 from ._numbers import sentinel_numbers
 from ._options import Options, column_number
-from ._recording import Form, Recording, describe_shape
+from ._recording import Form, Recording, describe_shape, doubt_about_direction
 from ._sentinels import is_sentinel
 from ._settings import StatedStep, is_setting, stated_step
 from ._timeline import Timeline, describe_step, place_stamps, sampling
@@ -155,8 +155,8 @@ def _along_rows(
     height, width = matrix.shape
     down = height > width if vector is None else height == vector.sides[0] != width
     down = values.ndim > 1 and (options.time == "down" if options.time else down)
-    if not options.time and height == width:
-        notes.append("the matrix is square; if time runs down its rows, pass --time down")
+    if not options.time and (vector is None or height == width):
+        notes += doubt_about_direction(height, width)
     return matrix.T if down else matrix, down
 
 

@@ -136,7 +136,7 @@ def _narrowest(stored: Any, values: np.ndarray) -> Any:
     if stored == pa.float32():
         return stored
     if pa.types.is_integer(stored):
-        seen, limits = values[~np.isnan(values)], np.iinfo(stored.to_pandas_dtype())
+        seen, limits = values[~np.isnan(values)], np.iinfo(str(stored))
         if ((seen == np.rint(seen)) & (seen >= limits.min) & (seen <= limits.max)).all():
             return stored
     return pa.float64()

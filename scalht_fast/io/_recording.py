@@ -64,6 +64,15 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def doubt_about_direction(height: int, width: int) -> list[str]:
+    """Return a note if a bare matrix's longer side says little about which way time runs."""
+    if 10 * abs(height - width) > min(height, width):
+        return []
+    other = "across its columns" if height > width else "down its rows"
+    shape = "square" if height == width else "nearly square"
+    return [f"the matrix is {shape}; if time runs {other}, pass --time {other.split()[0]}"]
+
+
 def describe_shape(data: np.ndarray, down: bool) -> str:
     """Say how many channels and samples there are, and which way time runs."""
     return (

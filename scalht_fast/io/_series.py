@@ -13,6 +13,7 @@ from ._header import COMMENT_NAME, is_counter
 from ._layout import Layout
 from ._numbers import is_number
 from ._options import Options
+from ._recording import doubt_about_direction
 from ._time_column import INDEX_NAME, TimeColumns, find_time_columns, looks_like_time
 
 
@@ -92,11 +93,10 @@ def cut_along_time(layout: Layout, options: Options) -> Series:
         layout.notes.append(
             "column 1 is read as time; if it numbers the channels, pass --time across"
         )
-    if has_real_time or (labels and not is_counted) or len(layout.body) > len(down.channels):
+    if has_real_time or (labels and not is_counted):
         return down
-    if len(layout.body) == len(down.channels):
-        layout.notes.append("the matrix is square; if time runs down its rows, pass --time down")
-    return _by_rows(layout, options)
+    layout.notes += doubt_about_direction(len(layout.body), len(down.channels))
+    return down if len(layout.body) > len(down.channels) else _by_rows(layout, options)
 
 
 def _labels(cells: list[str] | None) -> list[str] | None:
