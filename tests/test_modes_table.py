@@ -61,6 +61,20 @@ def test_background_alone_has_no_modes(colour):
         assert not len(listed(table(signals.coloured(rng, colour, 4, 1500))))
 
 
+TIMES = np.arange(1000)
+GAPS = {"long": (TIMES >= 120) & (TIMES < 880), "daily": TIMES % 24 >= 10}
+
+
+@pytest.mark.parametrize("gaps", GAPS)
+@pytest.mark.parametrize("seed", range(6))
+def test_side_lobes_of_the_gaps_are_no_rows(gaps, seed):
+    rng = np.random.default_rng(seed)
+    poles = 2j * np.pi * np.array([rng.uniform(0.05, 0.1), rng.uniform(0.12, 0.4)])
+    data = signals.cosines(rng, poles, 2, 1000) + 0.3 * signals.coloured(rng, "red", 2, 1000)
+    modes = listed(table(np.where(GAPS[gaps], np.nan, data)))
+    assert abs(scores(modes, poles)).max() < 4
+
+
 HEAVY, CLOSE = [pole(0.02, 0.25), pole(0.12, 0.1)], [pole(0.2, 0.01), pole(0.204, 0.012)]
 KINDS = {
     "heavily damped": partial(signals.free_decays, poles=HEAVY, length=400),

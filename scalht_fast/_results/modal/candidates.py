@@ -9,6 +9,7 @@ from ..._inputs.observations import squared
 from ..._models.conjugates import on_real_axis
 from .level import apart, nearest
 from .lines import Lines, Record
+from .lobes import high_lobes, on_best_lobes
 from .spectra import View
 
 _MOST_LINES, _FLOPS_PER_FIT = 200, 2e10
@@ -17,6 +18,7 @@ _MOST_SLOW = 5  # Lines spent on the drift. More would only imitate a red backgr
 _SIDE = 25  # Bins whose median is the level on one side of a peak.
 _CHANCE_PEAKS = 0.05  # A view of pure background passes this many.
 _LEAST_RATIO = 3.0  # Many channels make any ripple of the background significant.
+_LEADING = 0.25
 _PEAKS_PER_VIEW = 64
 _SHARE_OF_TRANSIENT = 0.1  # No single pole takes so much of a long burst of noise.
 _ROUNDING = 1e-22  # A gain of less, relative to the data's energy, is no signal.
@@ -27,11 +29,15 @@ def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
     window = squared(fft.fft(record.mask.mean(axis=0), 2 * record.length))
     # No gap pattern can show a line at more than this share of its gain, by distance in half bins.
     lobes = np.maximum(window, np.maximum(np.roll(window, 1), np.roll(window, -1))) / window[0]
+    high = high_lobes(record)
     for _ in range(rounds):
         room = min(affordable_lines(record), _determined_lines(record)) - len(lines)
-        new = _separate(*_peaks(lines), lobes, lines)[: max(room, 0)]
+        poles, gains = _peaks(lines)
+        # A line on a wrong lobe must move before weaker peaks, which may be its lobes, hold it.
+        leading = gains >= gains.max(initial=0) * (_LEADING if len(high) else 0)
+        new = _separate(poles[leading], gains[leading], lobes, lines)[: max(room, 0)]
         if len(new):
-            lines = _tidied(lines.plus(new).refined(new.imag, rough=True))
+            lines = on_best_lobes(_tidied(lines.plus(new).refined(new.imag, rough=True)), high)
         elif room > 0 and (more := _with_broad_decay(lines)) is not None:
             lines = more
         else:

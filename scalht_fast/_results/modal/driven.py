@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 from ..._inputs.observations import squared
 from .level import apart
 from .lines import Lines
+from .lobes import is_echo
 from .peak_fit import Band, PeakFit, band_shape, fit_peaks, resonance_shape
 from .spectra import Spectra
 
@@ -60,7 +61,7 @@ def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
 def _resonances(spectra: Spectra) -> list[Resonance]:
     found: list[Resonance] = []
     refused: list[complex] = []
-    for pole in _humps(spectra)[:_MOST_TRIED]:
+    for pole in _humps(spectra):
         if any(apart(np.array(pole.imag), other.imag) < -other.real for other in refused):
             continue
         peak = _Peak(spectra, pole, found)
@@ -113,7 +114,12 @@ def _humps(spectra: Spectra) -> list[complex]:
                 if rate < _MOST_RATIO * abs(angle):
                     humps.append((top[place], complex(-rate, angle)))
                 taken[around] = True
-    return [pole for _, pole in sorted(humps, key=lambda hump: -hump[0])]
+    window, scale = squared(fft.fft(spectra.mask.mean(axis=0), bins)), bins / (2 * np.pi)
+    return [
+        pole
+        for _, pole in sorted(humps, key=lambda hump: -hump[0])[:_MOST_TRIED]
+        if not is_echo(powers, window, round(pole.imag * scale), round(-2 * pole.real * scale))
+    ]
 
 
 class _Peak:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..._inputs.observations import Observations, squared
 from ..._models.conjugates import on_real_axis
@@ -17,6 +16,7 @@ from .driven import Resonance, coordinate, driven_resonances
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
 from .lines import Lines, Record
+from .lobes import high_lobes
 from .onset import confirmed_onset, late_lines, stretch, suspected_onset
 from .overlap import overlaps
 from .pruning import pruned, significant
@@ -26,8 +26,6 @@ from .trend import trend_members, trend_stands_out
 
 _MOST_SEEDS = 64
 _BYTES_PER_CELL = 400.0  # Measured: the residuals and spectra of the few fits alive at once.
-# Of the main lobe's power. Gaps that leave such side lobes can mislead a search.
-_HIGH_LOBES = 0.25
 _QUIETEST = 1e-2  # No channel's noise is taken to be less than this share of the typical one's.
 
 
@@ -102,9 +100,7 @@ def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
 def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
     """The fill's poles, where it knows more than a periodogram: close pairs, and true lobes."""
     record = lines.record
-    window = squared(fft.rfft(record.mask.mean(axis=0), 2 * record.length))
-    misleading = window[3:].max(initial=0) > _HIGH_LOBES * window[0]
-    if not fitted.model.rank or not (fitted.white or misleading):
+    if not fitted.model.rank or not (fitted.white or len(high_lobes(record))):
         return np.zeros(0, complex)
     poles = fitted.model.poles_for(record.real)
     poles = poles[(poles.imag >= 0) | on_real_axis(poles)] if record.real else poles
