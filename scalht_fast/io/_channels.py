@@ -88,7 +88,7 @@ def read_channels(series: Series, delimiter: str, options: Options) -> tuple[np.
     table = Table(series, find_notation(numeric, delimiter, options.decimal, options.missing))
     del numeric
     if series.time:
-        _read_time(table, options)
+        read_time(table, options)
     elif options.resample is not None:
         raise ValueError("--resample needs a time column; name it with --time-column")
     if options.columns is None:
@@ -97,7 +97,7 @@ def read_channels(series: Series, delimiter: str, options: Options) -> tuple[np.
     return _read_values(table, options), table
 
 
-def _read_time(table: Table, options: Options) -> None:
+def read_time(table: Table, options: Options) -> None:
     series = table.series
     first = next(iter(series.time.values()))
 

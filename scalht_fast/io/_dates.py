@@ -3,6 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from ._old_names import old_names
+
+__getattr__ = old_names(__name__, "Dates")
+
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),

@@ -14,10 +14,13 @@ from ._arrow import Column
 from ._cells import MAY_BE_FORMULA, as_text
 from ._channels import Table
 from ._decode import Encoding
+from ._old_names import old_names
 from ._progress import tracked
 from ._rows import Block, Rows
 from ._split import split_line
 from ._values import parse_column, spell_column
+
+__getattr__ = old_names(__name__, "TableForm")
 
 
 @dataclass(frozen=True)

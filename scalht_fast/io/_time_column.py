@@ -12,8 +12,11 @@ from . import _arrow as arrow
 from ._arrow import Column
 from ._cells import Kind, kind_of
 from ._dates import DIGITS_ONLY, is_clock_only, month_named
+from ._old_names import old_names
 from ._options import Options, column_number
 from ._values import find_notation, parse_column
+
+__getattr__ = old_names(__name__, "Timeline", "_spell_number")
 
 INDEX_NAME = re.compile(
     r"|#|index|unnamed: 0(?:\.\d+)?|__index_level_\d+__|sample|row", re.IGNORECASE

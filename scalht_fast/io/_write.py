@@ -20,6 +20,7 @@ from ._audio import whole_rate, write_audio
 from ._hdf5 import write_hdf5
 from ._matlab import write_matlab
 from ._netcdf import require_xarray, write_netcdf
+from ._old_names import Stored
 from ._recording import Form, Recording
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".lvm")
@@ -51,6 +52,10 @@ def write(path: str | os.PathLike[str], data: ArrayLike, *, like: Recording | No
     path = Path(path)
     check_output(path, None if like is None else like.path)
     values = _checked(data, like)
+    if like is not None and isinstance(like._form.table, Stored):
+        from ._upgrade import upgraded
+
+        like = upgraded(like)
     form = Form(flat=values.ndim == 1) if like is None else like._form
     matrix = np.atleast_2d(values)
     check_room(path, matrix, like)
