@@ -130,6 +130,12 @@ def test_resonances_driven_by_noise_have_their_damping(channels, missing):
         assert not modes.evaluate([0, 1]).any()
 
 
+@pytest.mark.parametrize("seed", [7, 16, 17])
+def test_a_resonance_beside_stronger_ones_is_kept(seed):
+    data, poles = signals.building(seed)
+    assert abs(scores(listed(table(data)), poles)).max() < 4
+
+
 def test_a_driven_mode_has_its_shape_and_power_beside_a_hum():
     rng, shape, times = np.random.default_rng(0), np.array([2, -1, 0.5]), np.arange(4000)
     data = np.outer(shape, signals.driven(rng, np.array([pole(0.1, 0.02)]), 4000))

@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.special import fdtrc
 
 from ..._inputs.observations import squared
+from .humps import MOST_RATIO, find_humps, hidden_humps
 from .level import apart
 from .lines import Lines
-from .lobes import is_echo
 from .peak_fit import Band, PeakFit, band_shape, fit_peaks, resonance_shape
 from .spectra import Spectra
 
-_MOST_TRIED = 40
-_PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and chance so seldom.
+_WIDER = 4.0
 _HALF_WIDTHS, _FEWEST_BINS, _MOST_CELLS = 12, 32, 256  # The band on each side of a peak.
-_MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
 _SHARP_RATIO = 0.025  # One with a lower ratio is a line of some kind, whatever its shape.
 _EVEN_RATIO = 0.08  # A sharper hump gets the benefit of the doubt; a wider must prove its shape.
 _DECISIVE = 3.0  # In log-likelihood.
@@ -58,19 +55,39 @@ def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
     return bool(weak or (upon & narrow).any())
 
 
-def _resonances(spectra: Spectra) -> list[Resonance]:
-    found: list[Resonance] = []
+def _with_resonances(
+    spectra: Spectra, found: list[Resonance], humps: list[complex]
+) -> list[Resonance]:
     refused: list[complex] = []
-    for pole in _humps(spectra):
+    for pole in humps:
         if any(apart(np.array(pole.imag), other.imag) < -other.real for other in refused):
             continue
         peak = _Peak(spectra, pole, found)
-        if not peak.is_there():
-            continue
+        if not peak.is_there():  # It may be one spike on a hump that fills the band.
+            wider = complex(_WIDER * pole.real, pole.imag)
+            if -wider.real > MOST_RATIO * abs(pole.imag):
+                continue
+            if not (peak := _Peak(spectra, wider, found)).is_there():
+                continue
         if peak.is_resonance():
             found = [*peak.distant, *peak.neighbours(), peak.resonance()]
         else:
             refused.append(peak.resonance().pole)
+    return found
+
+
+def _resonances(spectra: Spectra) -> list[Resonance]:
+    view = spectra.view(0.0)
+    found = _with_resonances(spectra, [], find_humps(spectra, view.gain[2 * view.free]))
+    found = _with_resonances(
+        spectra,
+        found,
+        hidden_humps(
+            spectra,
+            np.array([each.pole for each in found]),
+            np.array([each.shape for each in found]),
+        ),
+    )
     # Each is measured again in its own shape, now that all its neighbours are known.
     for index in reversed(range(len(found))):
         peak = _Peak(spectra, found[index].pole, found[:index] + found[index + 1 :])
@@ -78,48 +95,6 @@ def _resonances(spectra: Spectra) -> list[Resonance]:
             [peak.resonance()] if peak.is_there() and peak.is_resonance() else []
         )
     return found
-
-
-def _humps(spectra: Spectra) -> list[complex]:
-    """Rough poles where the summed spectrum stands above both its flanks, highest first."""
-    view = spectra.view(0.0)
-    bins = view.bins
-    powers = np.interp(np.arange(bins), view.free, view.gain[2 * view.free])
-    if spectra.real:
-        powers[bins // 2 + 1 :] = powers[1 : (bins + 1) // 2][::-1]
-    sums, places = np.cumsum(np.tile(powers, 3)), np.arange(bins) + bins
-    taken = np.zeros(bins, bool)
-    humps: list[tuple[float, complex]] = []
-    taken[bins // 2 + 1 :] = spectra.real
-
-    def mean(first: int, last: int) -> np.ndarray:
-        return (sums[places + last] - sums[places + first - 1]) / (last - first + 1)
-
-    for half in 1 << np.arange((bins // 32).bit_length()):
-        top = mean(-half, half)
-        flanks = np.maximum(mean(-6 * half - 2, -2 * half - 1), mean(2 * half + 1, 6 * half + 2))
-        ratio = top / np.maximum(flanks, 1e-14 * sums[-1])
-        freedom = 2 * (2 * half + 1) * view.independence * spectra.evenness
-        high = np.flatnonzero((ratio > _PROMINENCE) & ~taken)
-        high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
-        for place in high[np.argsort(-top[high], kind="stable")]:
-            around = np.arange(place - 2 * half, place + 2 * half + 1) % bins
-            angle = (
-                2 * np.pi * ((place / bins + 0.5) % 1 - 0.5 if not spectra.real else place / bins)
-            )
-            rate = np.pi * half / bins
-            if not taken[place] and not any(
-                apart(np.array(angle), p.imag) < 4 * rate for _, p in humps
-            ):
-                if rate < _MOST_RATIO * abs(angle):
-                    humps.append((top[place], complex(-rate, angle)))
-                taken[around] = True
-    window, scale = squared(fft.fft(spectra.mask.mean(axis=0), bins)), bins / (2 * np.pi)
-    return [
-        pole
-        for _, pole in sorted(humps, key=lambda hump: -hump[0])[:_MOST_TRIED]
-        if not is_echo(powers, window, round(pole.imag * scale), round(-2 * pole.real * scale))
-    ]
 
 
 class _Peak:
@@ -132,7 +107,7 @@ class _Peak:
             self._fit_around(pole)
             before, pole = pole, self.resonance().pole
             settled = abs(pole - before) < max(-before.real / 2, 2 / spectra.length)
-            if settled or -pole.real > 2 * _MOST_RATIO * abs(pole):
+            if settled or -pole.real > 2 * MOST_RATIO * abs(pole):
                 break
 
     def _fit_around(self, pole: complex) -> None:
@@ -204,7 +179,8 @@ class _Peak:
             widths = 2 * np.pi / self._spectra.length - pole.real - other.pole.real
             if abs(pole.imag - other.pole.imag) < widths * (0.5 + alike):
                 return False
-        without = self._fitted([self._form] * len(self._near), self._starts[:-1])
+        shapes = [self._form] * len(self._near)
+        without = fit_peaks(self._band, shapes, self._starts[:-1], self._least_rate, tethered=True)
         return (
             self._fit.likelihood - without.likelihood > np.log(self._spectra.length) + 2 * _DECISIVE
         )
@@ -212,7 +188,7 @@ class _Peak:
     def is_resonance(self) -> bool:
         pole = self.resonance().pole
         ratio = -pole.real / abs(pole)
-        if not _SHARP_RATIO < ratio < _MOST_RATIO:
+        if not _SHARP_RATIO < ratio < MOST_RATIO:
             return ratio <= _SHARP_RATIO
         start = self._fit.peaks.copy()
         start[-1, 1] += 0.5  # The same hump is wider when its sides are steeper.

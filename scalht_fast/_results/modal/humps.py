@@ -1,0 +1,71 @@
+"""Where a residual's spectrum may hold a resonance."""
+
+import numpy as np
+from scipy import fft
+from scipy.special import fdtrc
+
+from ..._inputs.observations import squared
+from .level import apart
+from .lobes import is_echo
+from .spectra import Spectra
+
+_MOST_TRIED = 40
+_PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and chance so seldom.
+MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
+
+
+def hidden_humps(spectra: Spectra, poles: np.ndarray, shapes: np.ndarray) -> list[complex]:
+    """Those that show once the `shapes` of the resonances at `poles` are projected out."""
+    view = spectra.view(0.0)
+    if not 0 < len(poles) < len(view.transform):
+        return []
+    basis = np.linalg.qr(shapes.T)[0]
+    left = view.transform[:, 2 * view.free]
+    gains = squared(left - basis @ (basis.conj().T @ left)).sum(axis=0)
+    return [
+        pole
+        for pole in find_humps(spectra, gains)
+        if (apart(poles.imag, pole.imag) > -3 * (poles.real + pole.real)).all()
+    ]
+
+
+def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
+    """Rough poles where these powers of the free bins stand above both flanks, highest first."""
+    view = spectra.view(0.0)
+    bins = view.bins
+    powers = np.interp(np.arange(bins), view.free, gains)
+    if spectra.real:
+        powers[bins // 2 + 1 :] = powers[1 : (bins + 1) // 2][::-1]
+    sums, places = np.cumsum(np.tile(powers, 3)), np.arange(bins) + bins
+    taken = np.zeros(bins, bool)
+    humps: list[tuple[float, complex]] = []
+    taken[bins // 2 + 1 :] = spectra.real
+
+    def mean(first: int, last: int) -> np.ndarray:
+        return (sums[places + last] - sums[places + first - 1]) / (last - first + 1)
+
+    for half in 1 << np.arange((bins // 32).bit_length()):
+        top = mean(-half, half)
+        flanks = np.maximum(mean(-6 * half - 2, -2 * half - 1), mean(2 * half + 1, 6 * half + 2))
+        ratio = top / np.maximum(flanks, 1e-14 * sums[-1])
+        freedom = 2 * (2 * half + 1) * view.independence * spectra.evenness
+        high = np.flatnonzero((ratio > _PROMINENCE) & ~taken)
+        high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
+        for place in high[np.argsort(-top[high], kind="stable")]:
+            around = np.arange(place - 2 * half, place + 2 * half + 1) % bins
+            angle = (
+                2 * np.pi * ((place / bins + 0.5) % 1 - 0.5 if not spectra.real else place / bins)
+            )
+            rate = np.pi * half / bins
+            if not taken[place] and not any(
+                apart(np.array(angle), p.imag) < 4 * rate for _, p in humps
+            ):
+                if rate < MOST_RATIO * abs(angle):
+                    humps.append((top[place], complex(-rate, angle)))
+                taken[around] = True
+    window, scale = squared(fft.fft(spectra.mask.mean(axis=0), bins)), bins / (2 * np.pi)
+    return [
+        pole
+        for _, pole in sorted(humps, key=lambda hump: -hump[0])[:_MOST_TRIED]
+        if not is_echo(powers, window, round(pole.imag * scale), round(-2 * pole.real * scale))
+    ]
