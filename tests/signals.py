@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -44,6 +45,22 @@ def add_noise(signal, snr_db, seed=0):
     if np.iscomplexobj(signal):
         noise = noise + 1j * rng.standard_normal(signal.shape)
     return signal + noise * (10 ** (-snr_db / 20) * np.linalg.norm(signal) / np.linalg.norm(noise))
+
+
+def red_noise(rng, shape, coefficient):
+    """AR(1) along each row, of unit variance."""
+    kicks = rng.normal(size=shape) * np.sqrt(1 - coefficient**2)
+    kicks[:, 0] = rng.normal(size=shape[0])
+    return lfilter([1], [1, -coefficient], kicks)
+
+
+def straight_lines(data):
+    t = np.arange(data.shape[1])
+    return np.array([np.interp(t, t[~np.isnan(row)], row[~np.isnan(row)]) for row in data])
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(abs(values) ** 2)))
 
 
 def problem(channels, length, rank, rate, seed=0, gap=0.0):

@@ -92,7 +92,7 @@ def test_missing_runs_are_imitated_by_holding_out_runs():
 
 @pytest.mark.parametrize(
     ("name", "limit"),
-    [("ruler", 0.07), ("pmu", 0.12), ("mrs", 0.02), ("traffic_p40", 25e-4), ("traffic_p60", 15e-4)],
+    [("ruler", 0.07), ("pmu", 0.10), ("mrs", 0.02), ("traffic_p40", 25e-4), ("traffic_p60", 15e-4)],
 )
 def test_recordings(name, limit):
     with np.load(shared_file(f"recordings/{name}.npz")) as recording:
@@ -104,3 +104,12 @@ def test_recordings(name, limit):
         modes = result.modes(30.0)
         swings = np.where(modes.frequency > 0.1, modes.energy_share, 0)
         assert modes.frequency[swings.argmax()] == pytest.approx(1.13, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_recording_is_filled_as_well_from_any_seed(seed):
+    with np.load(shared_file("recordings/pmu.npz")) as recording:
+        truth, seen = recording["truth"], recording["observed"].astype(bool)
+    offset = truth.mean(axis=1, keepdims=True)
+    filled = complete(hide(truth, seen), seed=seed).filled
+    assert relative_error(filled - offset, truth - offset, ~seen) <= 0.10

@@ -31,6 +31,8 @@ def choose_among_aliases(
     fits = [fit, *_grown_with_hops(search, lobes, rank or 0, highest)]
     if len(search.fitter.pinned) <= 1:
         fits += _harmonic_fits(search, lobes.min(), most)
+    elif len(pinned := search.fitter.pinned) < most and pinned.all():
+        fits.append(search.refined(np.append(pinned, 0)))  # Known cycles can hide an offset.
     fits = [each for each in fits if rank in (None, each.rank) or search.exact(each)] or [fit]
 
     def cost(each: PoleFit) -> float:

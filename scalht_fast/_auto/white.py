@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._inputs.observations import Observations
 from .._models import outcome
 from .._poles.fitter import PoleFit
@@ -12,6 +14,7 @@ from .scaling import Scaling
 from .setting import Setting
 
 _ROUNDS = 4
+_NO_SKILL = 0.97  # The share of a channel's variance that is left.
 _SLIGHT = 0.005  # A ridge that would shrink no channel by more is not worth a fit.
 
 
@@ -26,12 +29,19 @@ def finish_white(
     weight = 1.0 if scaling.levels is None else scaling.levels**2 @ scaled.counts / scaled.size
     noise = noise_variance(fit) * weight
     missed = noise * (1 + mean_leverage(fit)) * observations.size
+    skill, hopeless = math.sqrt(missed / max(observations.variation, 1e-300)), None
+    if scaling.levels is not None:  # A loud channel must not speak for the rest.
+        variations = scaled.moments[1] * scaled.counts
+        shares = np.minimum(fit.channel_squares / np.maximum(variations, 1e-300), 1)
+        skill = math.sqrt(shares.mean() * (1 + mean_leverage(fit)))
+        hopeless = np.flatnonzero((shares > _NO_SKILL) & (scaled.counts < scaled.length))
     rivals = (with_ridge(fitter, rival, 1).model() for rival in choice.rivals)
     return outcome.Outcome(
         scaling.undo(fit.model(setting.options.window)),
         outcome.NOISE_FLOOR,
         expected_error=math.sqrt(missed / observations.energy),
-        skill=math.sqrt(missed / max(observations.variation, 1e-300)),
+        skill=skill,
+        unpredictable=hopeless,
         squares=raw_squares(fit, scaling),
         noise=noise,
         levels=scaling.levels,

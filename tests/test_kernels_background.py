@@ -1,0 +1,141 @@
+"""The background's kernels, against the dense matrices that they never form."""
+
+import numpy as np
+import pytest
+
+from scalht_fast._background.coherence import Coherence
+from scalht_fast._background.gaps import Gaps
+from scalht_fast._background.posterior import Posterior, adjoint
+from scalht_fast._background.process import Process
+from scalht_fast._inputs.lags import summed_power
+from scalht_kernels.moments import add_short_lags, score_lags
+from scalht_kernels.prediction import lag_grams
+from tests import cases
+from tests.cases import EagerTeam, assert_close, gaussian
+
+each_kind = pytest.mark.parametrize("real", [True, False], ids=["real", "complex"])
+each_size = pytest.mark.parametrize(
+    ("length", "order", "block"), [(9, 1, 9), (40, 4, 4), (61, 7, 5), (1100, 10, 16)]
+)
+
+
+def numbers(rng, real, *shape):
+    return rng.normal(size=shape) if real else gaussian(rng, *shape)
+
+
+def draw(real, length, order, block, channels=3):
+    rng = np.random.default_rng(length)
+    taps = numbers(rng, real, channels, order + 1) / (2 * order)
+    taps[:, 0] = 1
+    process = Process(taps, rng.uniform(0.5, 2, (channels, -(-length // block))), block, None)
+    missing = rng.random((channels, length)) < 0.3
+    missing[0, :3] = missing[1, -2:] = missing[2, length // 3 : length // 2] = True
+    return process, numbers(rng, real, channels, length), Gaps(missing)
+
+
+def whitener(process, row, length):
+    """D A: the first samples are predicted backwards."""
+    taps, order = process.taps[row], process.order
+    matrix = np.zeros((length, length), taps.dtype)
+    for t in range(length):
+        if t < order:
+            matrix[t, t : t + order + 1] = taps.conj()
+        else:
+            matrix[t, t - order : t + 1] = taps[::-1]
+    return process.gains[row].repeat(process.block)[:length, None] * matrix
+
+
+@each_kind
+@each_size
+def test_innovations_and_their_adjoint(real, length, order, block):
+    process, grid, gaps = draw(real, length, order, block)
+    matrices = [whitener(process, row, length) for row in range(3)]
+    assert_close(
+        process.innovations(grid), np.array([m @ x for m, x in zip(matrices, grid, strict=True)])
+    )
+    back = np.array([m.conj().T @ x for m, x in zip(matrices, grid, strict=True)])
+    assert_close(adjoint(process, grid.copy(), gaps), back[gaps.missing])
+
+
+@each_kind
+@each_size
+def test_the_conditional_mean_and_variance(real, length, order, block):
+    process, grid, gaps = draw(real, length, order, block)
+    posterior, means, variances = Posterior(process, gaps), [], []
+    for row, gap in enumerate(gaps.missing):
+        matrix = whitener(process, row, length)
+        precision = matrix.conj().T @ matrix
+        covariance = np.linalg.inv(precision[gap][:, gap])
+        means.append(-covariance @ precision[gap][:, ~gap] @ grid[row, ~gap])
+        variances.append(covariance.diagonal().real)
+    found = posterior.mean(grid)
+    assert_close(found[gaps.missing], np.concatenate(means), 1e-8)
+    assert np.array_equal(found[~gaps.missing], grid[~gaps.missing])
+    assert_close(posterior.variance(), np.concatenate(variances), 1e-8)
+
+
+@each_kind
+def test_the_mean_of_coherent_channels(real):
+    process, grid, gaps = draw(real, 20, 2, 4)
+    grid += 2 * grid[0]
+    coherence = Coherence(grid)
+    whole = np.zeros((3, 20, 3, 20), grid.dtype)
+    for row in range(3):
+        whole[row, :, row] = whitener(process, row, 20)
+    whole, gap = whole.reshape(60, 60), gaps.missing.ravel()
+    precision = whole.conj().T @ np.kron(np.linalg.inv(coherence.overall), np.eye(20)) @ whole
+    expected = -np.linalg.solve(
+        precision[gap][:, gap], precision[gap][:, ~gap] @ grid.ravel()[~gap]
+    )
+    found = Posterior(process._replace(coherence=coherence), gaps).mean(grid * ~gaps.missing)
+    assert_close(found[gaps.missing], expected, 0.05)
+
+
+@each_kind
+@each_size
+def test_the_sums_that_fit_a_filter(real, length, order, block):
+    process, grid, _ = draw(real, length, order, block)
+    out = np.empty((3 * (order + 1), order + 1), grid.dtype)
+    lag_grams(grid.dtype)(process.gains, block, grid, np.empty(length, grid.dtype), out)
+    for row, found in enumerate(out.reshape(3, order + 1, -1)):
+        windows = np.lib.stride_tricks.sliding_window_view(grid[row], order + 1)
+        weights = process.gains[row].repeat(block)[order:length, None] ** 2
+        assert_close(np.triu(found), np.triu(windows.conj().T @ (weights * windows)), 1e-9)
+
+
+def gappy(real, channels, length, share):
+    rng = np.random.default_rng(channels)
+    return np.where(
+        rng.random((channels, length)) < share, numbers(rng, real, channels, length), np.nan
+    )
+
+
+def test_moments_keep_their_digits_beside_an_offset():
+    data = gappy(False, 4, 50, 0.7)
+    means, variances = cases.observations(data + 1e9).moments
+    assert_close(means - 1e9, np.nanmean(data, axis=1), 1e-5)
+    assert_close(variances, np.nanvar(data, axis=1), 1e-5)
+
+
+def test_short_lags_and_their_scores():
+    data = gappy(False, 3, 60, 0.6)
+    given, sums, pairs = cases.observations(data), np.zeros((3, 7), complex), np.zeros((3, 7))
+    add_short_lags(given.starts, given.cols, given.values, 1, sums, pairs)
+    products = [data[:, lag:] * data[:, : 60 - lag].conj() for lag in range(7)]
+    assert_close(sums, np.array([np.nansum(each, axis=1) for each in products]).T)
+    assert_close(pairs, np.array([np.isfinite(each).sum(axis=1) for each in products]).T)
+
+    echo, stops, scores = np.arange(7.0), np.array([2, 6], np.int64), np.empty((4, 3, 2))
+    score_lags(sums, pairs, echo, stops, scores)
+    sizes = abs(sums) ** 2 / pairs / (sums[:, :1].real / pairs[:, :1]) ** 2
+    terms = np.array([sizes, pairs > 0, pairs, pairs * echo])
+    assert_close(scores, terms[..., 1:].cumsum(axis=2)[..., stops - 1])
+
+
+@each_kind
+@pytest.mark.parametrize(("channels", "share"), [(1, 0.9), (9, 0.8), (9, 0.03)])
+def test_the_summed_power_spectrum(real, channels, share):
+    data = gappy(real, channels, 250, share)
+    with EagerTeam(2) as team:
+        found = summed_power(cases.observations(data), 1024, team)
+    assert_close(found, (abs(np.fft.fft(np.nan_to_num(data), 1024)) ** 2).sum(axis=0), 1e-5)
