@@ -25,7 +25,7 @@ FIRST_CALLS = "noisy", "paper", "every stage"
 CALL = """
 import importlib, json, sys
 sys.path.append(sys.argv[1])
-print(json.dumps(getattr(importlib.import_module(sys.argv[2]), sys.argv[3])()))
+print(json.dumps(getattr(importlib.import_module(sys.argv[2]), sys.argv[3])(*sys.argv[4:])))
 """
 
 

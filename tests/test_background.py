@@ -8,7 +8,6 @@ from scalht_fast import Samples, complete
 from tests.signals import hide, noisy_problem, problem, red_noise, rms, straight_lines
 
 
-
 def tone_in_red_noise(seed, channels=1, length=1500, share=0.1):
     rng = np.random.default_rng(seed)
     tone = np.cos(0.07 * np.arange(length) + rng.uniform(0, 6, (channels, 1)))
@@ -80,7 +79,8 @@ def test_a_forecast_carries_the_background_on_as_it_fades():
     truth, data = tone_in_red_noise(2, 12, 1001)
     result = complete(data[:, :1000])
     ahead = result.forecast(300)
-    assert rms(ahead[:, 0] - truth[:, 1000]) < 0.06  # The background is 0.1.
+    seen = ~np.isnan(data[:, 999])
+    assert rms((ahead[:, 0] - truth[:, 1000])[seen]) < 0.05  # The background is 0.1.
     late = ahead[:, 200:]
     waves = np.column_stack([np.ones(100), *(f(0.07 * np.arange(100)) for f in (np.cos, np.sin))])
     assert rms(late.T - waves @ np.linalg.lstsq(waves, late.T)[0]) < 0.03
