@@ -15,6 +15,7 @@ from ._cells import MAY_BE_FORMULA, as_text
 from ._channels import Table
 from ._decode import Encoding
 from ._old_names import old_names
+from ._parallel import in_parallel
 from ._progress import tracked
 from ._rows import Block, Rows
 from ._split import split_line
@@ -114,27 +115,27 @@ def _lines(data: np.ndarray, table: Table, page: Page, dialect: Dialect) -> Iter
     if page.declares_delimiter:
         yield arrow.text_column([f"sep={delimiter}"])
     places = [] if table.series.down else margin_places(table, page, data)
-    for item in walk(table, page, data):
+
+    def lines_of(item: int | Block | tuple[int, Block]) -> Column:
         if isinstance(item, int):
-            yield arrow.text_column([_line_aside(item, page, delimiter)])
-        elif isinstance(item, Block):
+            return arrow.text_column([_line_aside(item, page, delimiter)])
+        if isinstance(item, Block):
             columns = [_cells(item, number, table, dialect) for number in range(count)]
             quoted = [
                 _quoted(cells, delimiter, alone=count == 1, always=number in page.quoted)
                 for number, cells in enumerate(columns)
             ]
-            yield arrow.joined(quoted, delimiter)
-        else:
-            number, block = item
-            cells = _cells(block, number, table, dialect)
-            labels = arrow.text_column(
-                [as_text(margin[number]) for margin in page.margins.values()]
-            )
-            order = np.insert(np.arange(len(cells)), places, len(cells) + np.arange(len(labels)))
-            row = pa.concat_arrays([cells, labels]).take(order)
-            always = np.isin(np.arange(len(row)), list(page.quoted))
-            row = _quoted(row, delimiter, alone=len(row) == 1, always=always)
-            yield pc.binary_join(pa.ListArray.from_arrays([0, len(row)], row), delimiter)
+            return arrow.joined(quoted, delimiter)
+        number, block = item
+        cells = _cells(block, number, table, dialect)
+        labels = arrow.text_column([as_text(margin[number]) for margin in page.margins.values()])
+        order = np.insert(np.arange(len(cells)), places, len(cells) + np.arange(len(labels)))
+        row = pa.concat_arrays([cells, labels]).take(order)
+        always = np.isin(np.arange(len(row)), list(page.quoted))
+        row = _quoted(row, delimiter, alone=len(row) == 1, always=always)
+        return pc.binary_join(pa.ListArray.from_arrays([0, len(row)], row), delimiter)
+
+    yield from in_parallel(lines_of, walk(table, page, data))
 
 
 def _cells(block: Block, number: int, table: Table, dialect: Dialect) -> Column:

@@ -147,5 +147,5 @@ def _spell_reals(values: np.ndarray) -> Column:
     is_whole = values == np.rint(values)
     if not is_whole.any():
         return cells
-    is_bare = pc.and_(is_whole, pc.match_substring_regex(cells, r"^-?\d+$"))
-    return arrow.joined([cells, pc.if_else(is_bare, ".0", "")])
+    pointed = pc.replace_substring_regex(cells.filter(is_whole), r"^(-?\d+)$", r"\1.0")
+    return pc.replace_with_mask(cells, is_whole, pointed)
