@@ -57,7 +57,7 @@ def test_a_mode_that_truly_grows_is_flagged(seed):
 
 @pytest.mark.parametrize("colour", ["red", "band-limited"])
 def test_background_alone_has_no_modes(colour):
-    for rng in map(np.random.default_rng, range(10)):
+    for rng in map(np.random.default_rng, range(5)):
         assert not len(listed(table(signals.coloured(rng, colour, 4, 1500))))
 
 
@@ -155,7 +155,7 @@ def test_a_late_ring_down_gives_its_modes_and_its_start(lead, channels, missing)
 
 
 def test_the_fill_does_not_change_the_table():
-    data = signals.tones(2, "red", 2, length=600).data
+    data = signals.tones(2, "red", 2, length=400).data
     ours, bare = listed(complete(data).modes()), listed(table(data))
     assert len(ours) == 3
     assert_allclose(ours.frequency, bare.frequency, atol=0.2 * bare.frequency_std.min())

@@ -67,12 +67,14 @@ def covered(scores: np.ndarray) -> float:
 
 
 def run(settings: Settings) -> Report:
-    seeds, rows = range(1 if settings.quick else 40), []
+    rows = []
     for name, draw in CASES.items():
-        right, growing, *scores = tally(map(draw, seeds))
+        # One channel is quick, and forty trials cannot tell a coverage of 97% from one of 100%.
+        trials = 1 if settings.quick else 120 if name.endswith("noise, 1 × 2000") else 40
+        right, growing, *scores = tally(map(draw, range(trials)))
         shares = (right, *map(covered, scores), growing)
-        rows.append([name, *("" if np.isnan(share) else f"{share:.0%}" for share in shares)])
-    header = ["signal", "right count", "frequencies covered", "dampings covered", "any `growing`"]
-    return Report(
-        [f"Trials: {len(seeds)}. Covered means within two standard errors.", table(header, rows)]
-    )
+        cells = ("" if np.isnan(share) else f"{share:.0%}" for share in shares)
+        rows.append([name, str(trials), *cells])
+    header = ["signal", "trials", "right count", "frequencies covered", "dampings covered"]
+    note = "Covered means within two standard errors."
+    return Report([note, table([*header, "any `growing`"], rows)])

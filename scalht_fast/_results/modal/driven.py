@@ -153,7 +153,7 @@ class _Peak:
         self._fit = self._fitted([self._form] * len(self._starts), self._starts)
 
     def _fitted(self, shapes: list, start: np.ndarray) -> PeakFit:
-        return fit_peaks(self._band, shapes, start, self._least_rate)
+        return fit_peaks(self._band, shapes, start, self._least_rate, tethered=len(self._near))
 
     def resonance(self) -> Resonance:
         (power, rate, angle), errors = self._fit.peaks[-1], self._fit.errors[-1]
@@ -179,8 +179,7 @@ class _Peak:
             widths = 2 * np.pi / self._spectra.length - pole.real - other.pole.real
             if abs(pole.imag - other.pole.imag) < widths * (0.5 + alike):
                 return False
-        shapes = [self._form] * len(self._near)
-        without = fit_peaks(self._band, shapes, self._starts[:-1], self._least_rate, tethered=True)
+        without = self._fitted([self._form] * len(self._near), self._starts[:-1])
         return (
             self._fit.likelihood - without.likelihood > np.log(self._spectra.length) + 2 * _DECISIVE
         )

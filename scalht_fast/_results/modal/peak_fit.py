@@ -72,9 +72,9 @@ def band_shape(samples: float, angles: np.ndarray, steepness: int) -> Shape:
 
 
 def fit_peaks(
-    band: Band, shapes: list[Shape], start: np.ndarray, least_rate: float, *, tethered: bool = False
+    band: Band, shapes: list[Shape], start: np.ndarray, least_rate: float, *, tethered: int
 ) -> PeakFit:
-    """Fisher scoring, from the peaks in `start`. A `tethered` one cannot leave for another hump.
+    """Fisher scoring, from the peaks in `start`. The first `tethered` stay on their own humps.
 
     The floor has a level and a tilt. The peaks share a tilt of their own, which takes up the
     difference between displacement, velocity and acceleration.
@@ -99,10 +99,12 @@ def fit_peaks(
     low = np.array([-np.inf, -8, -8, -3, *[-np.inf, np.log(least_rate), angles[0]] * len(shapes)])
     high = np.array([np.inf, 8, 3, 3, *[np.inf, 0, angles[-1]] * len(shapes)])
     values = np.clip(values, low, high)
-    if tethered:
-        reach = _strides(values, least_rate)[6::3]
-        low[6::3], high[6::3] = values[6::3] - reach, values[6::3] + reach
-        high[5::3] = np.minimum(values[5::3] + 1, 0)
+    for at in range(5, 5 + 3 * tethered, 3):
+        reach = np.array([1, _strides(values, least_rate)[at + 1]])
+        own = slice(at, at + 2)
+        low[own], high[own] = np.clip(
+            [values[own] - reach, values[own] + reach], low[own], high[own]
+        )
     (likelihood, slopes, misfit), caution = model(values), 0.1
     for _ in range(_MOST_STEPS):
         strides = _strides(values, least_rate)
