@@ -4,8 +4,10 @@ import argparse
 import json
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +18,14 @@ import pyarrow.parquet
 from scalht_fast import io
 
 from .fresh_process import ROOT, peak_resident_bytes, python
-from .measure import interleaved, timed
+from .measure import timed
 from .problems import WrongAnswer
 from .tables import machine, table, table_row
 from .targets.row import HEADER, Row, ratio
 
 LOGGER_CHANNELS, ROWS_IN_50_MB = 8, 575_000
 DAY_CHANNELS, DAY_RATE = 16, 30
+CLOCKS = ("elapsed", "processor time")
 FILL = 1 / 3  # It has all the digits that a real fill has.
 IN_A_NEW_PROCESS = """
 import json, sys
@@ -60,18 +63,30 @@ def _filled(data: np.ndarray) -> np.ndarray:
     return filled
 
 
-def costs(source: str, target: str) -> dict[str, float]:
+def _clocked(call: Callable[[], Any]) -> tuple[np.ndarray, Any]:
+    """The seconds on each of `CLOCKS`. Other work on the machine hardly moves the second."""
+    began = time.process_time()
+    seconds, value = timed(call)
+    return np.array([seconds, time.process_time() - began]), value
+
+
+def _ratios(figure: str, ours: Any, theirs: Any, at_most: float | None) -> Iterator[Row]:
+    for clock, slow, fast in zip(CLOCKS, ours, theirs, strict=True):
+        yield ratio(f"{figure}, {clock}", slow, fast, at_most=at_most)
+
+
+def costs(source: str, target: str) -> dict[str, Any]:
     """The seconds to read a file and to write it filled, and the peak bytes so far."""
     before = peak_resident_bytes()
-    read, recording = timed(lambda: io.read(source))
+    read, recording = _clocked(lambda: io.read(source))
     read_peak = peak_resident_bytes() - before
     filled = _filled(recording.data)
-    write, _ = timed(lambda: io.write(target, filled, like=recording))
+    write, _ = _clocked(lambda: io.write(target, filled, like=recording))
     peak, total = peak_resident_bytes(), float(filled.sum())
-    return {"read": read, "write": write, "read peak": read_peak, "peak": peak, "sum": total}
+    return {"read": [*read], "write": [*write], "read peak": read_peak, "peak": peak, "sum": total}
 
 
-def _fresh_costs(source: Path, values: np.ndarray) -> dict[str, float]:
+def _fresh_costs(source: Path, values: np.ndarray) -> dict[str, Any]:
     target = source.with_stem("filled")
     found = json.loads(python("-c", IN_A_NEW_PROCESS, str(ROOT), str(source), str(target)))
     target.unlink()
@@ -92,13 +107,16 @@ def against_pandas(folder: Path) -> Iterator[Row]:
         "write": lambda: io.write(target, filled, like=recording),
         "to_csv": lambda: frame.to_csv(folder / "pandas.csv", index=False),
     }
-    seconds = interleaved({key: lambda f=call: timed(f)[0] for key, call in calls.items()}, 3)  # type: ignore[misc]
+    rounds = [[_clocked(call)[0] for call in calls.values()] for _ in range(3)]
+    seconds = dict(zip(calls, np.median(rounds, axis=0), strict=True))
     if not np.array_equal(io.read(target).data, _filled(values)):
         raise WrongAnswer("the table was not written back exactly")
     what = f"a {size / 1e6:.0f} MB CSV with dates"
-    yield ratio(f"reading {what} / `read_csv`", seconds["read"], seconds["read_csv"], at_most=3)
-    yield ratio("the same / `read_csv` with `parse_dates`", seconds["read"], seconds["with dates"])
-    yield ratio("writing it back / `to_csv`", seconds["write"], seconds["to_csv"], at_most=2)
+    yield from _ratios(f"reading {what} / `read_csv`", seconds["read"], seconds["read_csv"], 3)
+    yield from _ratios(
+        "the same / with `parse_dates`", seconds["read"], seconds["with dates"], None
+    )
+    yield from _ratios("writing it back / `to_csv`", seconds["write"], seconds["to_csv"], 2)
     peak = _fresh_costs(source, values)["read peak"]
     yield Row("memory to read it / its size", peak / size, "×", None, 5, f"{peak / 1e6:.0f} MB")
 
@@ -110,7 +128,7 @@ def growth(folder: Path) -> Iterator[Row]:
         found.append(_fresh_costs(_save(folder / "logger.csv", values, 1), values))
     small, large = found
     for key, doing in (("read", "reading"), ("write", "writing")):
-        yield ratio(f"ten times the size: {doing}", large[key], small[key], at_most=12)
+        yield from _ratios(f"ten times the size: {doing}", large[key], small[key], 12)
     yield Row("ten times the size: memory", large["read peak"] / small["read peak"], "×", None, 12)
 
 
@@ -122,7 +140,7 @@ def whole_day(folder: Path) -> Iterator[Row]:
         found = _fresh_costs(source, values)
         source.unlink()
         figure = f"{values.size / 1e6:.0f} million values in and out of {suffix}: peak memory"
-        times = f"{found['read']:.1f} s in, {found['write']:.1f} s out"
+        times = f"{found['read'][0]:.1f} s in, {found['write'][0]:.1f} s out"
         yield Row(figure, found["peak"] / 1e9, " GB", None, 1.5, times)
 
 
