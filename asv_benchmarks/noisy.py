@@ -20,7 +20,8 @@ from .problems import TABLE_III, Size, add_noise, relative_error
 from .tables import duration, table, table_row
 
 Problem = tuple[np.ndarray, np.ndarray]  # What a fill should be, and the data.
-_LEAST_SECONDS, _MOST_CALLS = 2.0, 100
+_LEAST_SECONDS, _MOST_CALLS = 2.0, 200
+_SLOW = 20.0  # Seconds. Beside these, loading the kernels is too little to call again for.
 
 
 def white(size: Size, seed: int = 0) -> Problem:
@@ -65,11 +66,13 @@ def measure(name: str) -> tuple[float, float, int]:
     """The median seconds of a warm call, its error, and this process's peak bytes."""
     problem = PROBLEMS[name]()
     seconds: list[float] = []
-    solve(problem[1][..., :16, :2000] if problem[1].ndim > 1 else problem[1][:2000])
-    while sum(seconds) < _LEAST_SECONDS and len(seconds) < _MOST_CALLS:
+    while (len(seconds) < 2 and sum(seconds) < _SLOW) or (
+        sum(seconds[1:]) < _LEAST_SECONDS and 1 < len(seconds) < _MOST_CALLS
+    ):
         took, filled = timed(lambda: solve(problem[1]).filled)
         seconds.append(took)
-    return float(np.median(seconds)), gap_error(problem, filled), peak_resident_bytes()
+    warm = seconds[1:] or seconds
+    return float(np.median(warm)), gap_error(problem, filled), peak_resident_bytes()
 
 
 def _measured_by(interpreter: str, name: str) -> list[float]:

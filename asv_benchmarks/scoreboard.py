@@ -17,6 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from .measure import solve
+from .peers.interpolation import fill as linear
 
 Scores = dict[str, dict[str, float]]
 PATTERNS = ("random", "runs", "columns")
@@ -54,11 +55,6 @@ def error(fill: np.ndarray, truth: np.ndarray, seen: np.ndarray) -> float:
     return float(np.linalg.norm((fill - truth)[~seen]) / np.linalg.norm(centred[~seen]))
 
 
-def linear(data: np.ndarray) -> np.ndarray:
-    t = np.arange(data.shape[1])
-    return np.array([np.interp(t, t[~np.isnan(row)], row[~np.isnan(row)]) for row in data])
-
-
 def spline(data: np.ndarray) -> np.ndarray:
     t, rows = np.arange(data.shape[1]), []
     for row in data:
@@ -92,12 +88,12 @@ def run(folder: Path, seed: int = 0, only: Sequence[str] = ()) -> Scores:
         began = time.process_time()
         result = solve(data)
         fill, seconds = result.filled, time.process_time() - began
-        scores[name] = dict(
-            error=error(fill, truth, seen),
-            seconds=seconds,
-            peer=min(error(f(data), truth, seen) for f in (linear, spline, soft_thresholding)),
-            warned=bool(result.warnings),
-        )
+        scores[name] = {
+            "error": error(fill, truth, seen),
+            "seconds": seconds,
+            "peer": min(error(f(data), truth, seen) for f in (linear, spline, soft_thresholding)),
+            "warned": bool(result.warnings),
+        }
         if hasattr(result, "std"):  # Two deviations hold 95% of real errors and 98% of complex.
             scores[name]["covered"] = float(np.mean((abs(fill - truth) <= 2 * result.std)[~seen]))
     return scores
@@ -108,17 +104,17 @@ def summary(old: Scores, new: Scores) -> dict[str, float]:
         return np.array([scores[name].get(key, np.nan) for name in new], float)
 
     errors = column(new, "error") / column(old, "error")
-    covered = column(new, "covered")
-    return dict(
-        cases=len(new),
-        error_ratio=float(np.exp(np.log(errors).mean())),
-        worse_by_15_percent=int((errors > 1.15).sum()),
-        worst_ratio=float(errors.max()),
-        behind_a_peer_by_10_percent=int((column(new, "error") > 1.1 * column(new, "peer")).sum()),
-        speed_up=float(np.exp(np.log(column(old, "seconds") / column(new, "seconds")).mean())),
-        median_covered=float(np.median(covered)),
-        covered_under_80_percent=int((~(covered >= 0.8)).sum()),
-    )
+    covered, behind = column(new, "covered"), column(new, "error") > 1.1 * column(new, "peer")
+    return {
+        "cases": len(new),
+        "error_ratio": float(np.exp(np.log(errors).mean())),
+        "worse_by_15_percent": int((errors > 1.15).sum()),
+        "worst_ratio": float(errors.max()),
+        "behind_a_peer_by_10_percent": int(behind.sum()),
+        "speed_up": float(np.exp(np.log(column(old, "seconds") / column(new, "seconds")).mean())),
+        "median_covered": float(np.median(covered)),
+        "covered_under_80_percent": int((~(covered >= 0.8)).sum()),
+    }
 
 
 def _compare(before: Scores, after: Scores, rows: bool) -> None:

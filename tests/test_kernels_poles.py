@@ -103,6 +103,9 @@ def test_the_gram_matrix_of_the_whole_record(length):
     poles = np.array([-0.3 + 1j, 0.002 - 2j, 3j, 0])
     table = naive.waveforms(poles, length)
     assert_close(waveform_gram(poles, length), naive.herm(table) @ table, 1e-7)
+    times = np.arange(length)[:, None]
+    table = np.hstack([table, (times - (times * abs(table) ** 2).mean(axis=0)) * table])
+    assert_close(waveform_gram(poles, length, slopes=True), naive.herm(table) @ table, 1e-7)
 
 
 def test_a_repeated_pole_fits_as_well_as_one():

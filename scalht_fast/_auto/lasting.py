@@ -9,6 +9,7 @@ from .._inputs.observations import Observations, offsets, squared
 from .._models.conjugates import partners
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
+from .._poles.refine import Pace, refine
 from .experts import lines_of
 from .path import with_own_levels
 from .scaling import Scaling
@@ -16,7 +17,8 @@ from .setting import Setting
 from .subsets import subset
 
 _GROWTH = 4  # A line's frequency, from a stretch, holds its phase over this many such stretches.
-_ENOUGH = 1 << 19  # Samples that pin down a line well enough for the windows to finish.
+_ENOUGH = 1 << 17  # Samples that pin down a line well enough for the windows to finish.
+_PACE = Pace(rough=True, steps=4)  # A steady line needs two.
 _LASTING = 0.5  # Of its power. A line that keeps less over a longer stretch is wandering.
 
 
@@ -63,7 +65,9 @@ def _followed(observations: Observations, window: int, setting: Setting) -> np.n
     while first + window < observations.length and len(poles) > len(setting.pinned):
         window *= _GROWTH
         search = setting.search(stretch(window), steady=True)
-        fit = search.refined(poles)
+        fit = refine(
+            search.fitter, search.fitter(poles), False, search.monitor, search.exact, _PACE
+        )
         now = _powers(fit, np.ones(1))
         # The two poles of a real sinusoid have the same power but for rounding.
         lasting = (now > _LASTING * powers) | search.fitter.is_pinned(fit.poles)

@@ -27,6 +27,7 @@ class Setting:
     centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.
     expects_repeats: bool = True  # A search stops where the tensor may hold a repeated pole.
     ceiling: int = MOST_POLES
+    thrifty: bool = False  # Many windows will follow one recipe, so each expert must earn its time.
     effort: float = 1.0  # Multiplies the budgets of the searches.
 
     @property

@@ -7,6 +7,7 @@ from .._inputs.observations import squared
 _DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
 _IDLE = 0.06  # An expert with less of the weight is not worth its time.
+_NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
 _MEDIAN_STEPS = 4
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
 
@@ -45,6 +46,18 @@ def _least_variance(products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         if not negative.any():
             return weights / weights.sum(axis=1, keepdims=True)
         allowed[everyone[negative], worst[negative]] = False
+
+
+def one_if_enough(
+    weights: np.ndarray, errors: np.ndarray, rows: np.ndarray, candidates: list[int]
+) -> np.ndarray:
+    """All the weight on the first of the `candidates` that does nearly as well as the mixture."""
+    mixed = np.bincount(rows, squared((weights.T[:, rows] * errors).sum(axis=0)))
+    for expert in candidates:
+        ratios = np.bincount(rows, squared(errors[expert]))[mixed > 0] / mixed[mixed > 0]
+        if np.sum(ratios) < _NEARLY_AS_WELL**2 * len(ratios):
+            return np.eye(len(errors))[np.full(len(weights), expert)]
+    return weights
 
 
 def consensus(fills: np.ndarray, shares: np.ndarray, variances: np.ndarray) -> np.ndarray:

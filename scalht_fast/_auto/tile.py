@@ -9,10 +9,12 @@ from .._background.learning import has_level
 from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
 from .experts import (
+    BARE,
     CROWD,
     CROWD_ALONE,
     EXPERTS,
     LINES_ALONE,
+    LONG,
     SHORT,
     Brief,
     Guess,
@@ -23,9 +25,10 @@ from .experts import (
 from .holdout import Fold, draw_folds
 from .scaling import Scaling, dominant_offsets
 from .setting import Setting
-from .stacking import consensus, inflation, mixture
+from .stacking import consensus, inflation, mixture, one_if_enough
 
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
+_BY_COST = BARE, SHORT, LONG
 _CLEARLY_BETTER = 0.7  # In squared error. Otherwise lines are the better account of a signal.
 
 
@@ -129,6 +132,10 @@ def _tried(
     rows = np.concatenate([fold.test.rows() for fold in folds])
     runs = np.sum([fold.runs for fold in folds], axis=0)
     weights[:, present] = mixture(errors, rows, runs)
+    if setting.thrifty:
+        weights[:, present] = one_if_enough(
+            weights[:, present], errors, rows, [present.index(k) for k in _BY_COST if k in present]
+        )
 
     missed = (weights[:, present].T[:, rows] * errors).sum(axis=0)
     promised = [

@@ -19,7 +19,7 @@ _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is 
 _WINDOW = 8192  # Samples: enough to learn the longest filter, and few enough to follow drift.
 _MARGIN = 256  # Observed columns beyond each end of a window, which hold its gaps from outside.
 _TILE_CHANNELS = 256  # Their coherence costs the square of this.
-_WINDOWS_A_RECIPE = 64
+_FEW_WINDOWS, _WINDOWS_A_RECIPE = 8, 128
 
 
 def has_room_for_a_grid(observations: Observations) -> bool:
@@ -46,7 +46,8 @@ def finish_with_background(
         )
     else:
         model = canvas.base = lasting_sinusoids(observations, lines, _WINDOW, setting)
-        _fill_in_windows(canvas, tiles, setting.with_options(rank=None, periods=None, window=None))
+        free = setting.with_options(rank=None, periods=None, window=None)
+        _fill_in_windows(canvas, tiles, replace(free, thrifty=len(tiles[0]) > _FEW_WINDOWS))
     for angle in angles:
         canvas.wrap(angle, model)
     return canvas.outcome(model, [angle.row for angle in angles if angle.doubtful])

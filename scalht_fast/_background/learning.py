@@ -82,7 +82,8 @@ def learn(
         orders = [min(growth * posterior.process.order, stop)]
         while orders[-1] < stop:
             orders.append(min(growth * orders[-1], stop))
-        orders += [stop] * (1 + (gaps.share > _MANY_GAPS and stop == stops[-1]))
+        repeats = (gaps.share > _FEW_GAPS / 2) + (gaps.share > _MANY_GAPS and stop == stops[-1])
+        orders += [stop] * repeats
         for order in orders:
             coherent = coherent or not are_independent(posterior.process.innovations(standard))
             standard, posterior = _round(standard, posterior, order, coherent, rng)

@@ -47,10 +47,31 @@ def waveforms(poles: np.ndarray, length: int, first: int, count: int) -> np.ndar
     return table[:count]
 
 
-def waveform_gram(poles: np.ndarray, length: int) -> np.ndarray:
-    """AᴴA for the waveforms A on the whole record, in O(√n r²)."""
-    coarse, fine = split_tables(poles, length, 0, length)[:2]
-    blocks, rest = divmod(length, len(fine))
-    parts = coarse[:blocks], fine, coarse[blocks:], fine[:rest]
-    full, within, last, partly = (part.conj().T @ part for part in parts)
-    return full * within + last * partly
+def waveform_gram(poles: np.ndarray, length: int, slopes: bool = False) -> np.ndarray:
+    """AᴴA for the waveforms A on the whole record, in O(√n r²).
+
+    With `slopes`, A has as many columns again: each waveform times the time from its centre.
+    """
+    coarse, fine, _, _, centres = split_tables(poles, length, 0, length)
+    (blocks, rest), rank = divmod(length, len(fine)), len(poles)
+    if slopes:
+        coarse = np.hstack(
+            [coarse, (len(fine) * np.arange(len(coarse))[:, None] - centres) * coarse]
+        )
+        fine = np.hstack([fine, np.arange(len(fine))[:, None] * fine])
+    gram, plain, timed = np.zeros((fine.shape[1],) * 2, complex), slice(rank), slice(rank, None)
+    for parts in ((coarse[:blocks], fine), (coarse[blocks:], fine[:rest])):
+        c, f = (part.conj().T @ part for part in parts)
+        gram[plain, plain] += c[plain, plain] * f[plain, plain]
+        if slopes:  # A time is a coarse one plus a fine one.
+            gram[plain, timed] += (
+                c[plain, timed] * f[plain, plain] + c[plain, plain] * f[plain, timed]
+            )
+            gram[timed, timed] += (
+                c[timed, timed] * f[plain, plain] + c[plain, plain] * f[timed, timed]
+            )
+            gram[timed, timed] += (
+                c[timed, plain] * f[plain, timed] + c[plain, timed] * f[timed, plain]
+            )
+    gram[timed, plain] = gram[plain, timed].conj().T
+    return gram

@@ -11,14 +11,14 @@ from scalht_kernels.pole_sums import fit_channels
 
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
-from .._models.waveforms import Tables, split_tables, waveform_gram, waveforms
+from .._models.waveforms import Tables, split_tables, waveform_gram
 from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
-_MANY_POLES = 12
+_MANY_POLES, _MOSTLY_OBSERVED = 12, 0.7
 _FLOPS_IN_PYTHON = 3e5  # What the interpreter's part of a fit takes, in the same currency.
 _IMMOVABLE = 1e200  # The curvature of a pinned pole.
 NO_POLES = np.zeros(0, complex)
@@ -124,7 +124,7 @@ class PoleFitter:
             partners = partners[:0]
         tables = split_tables(poles, observations.length, 0, observations.length)
         prior = np.zeros((rank, rank), complex) if ridge is None else ridge
-        whole = self._whole_gram(poles, tables[-1], slopes)
+        whole = self._whole_gram(poles, slopes)
         amplitudes = np.empty((observations.channels, rank), complex)
         squares = np.empty(observations.channels)
         sums = np.zeros((len(self._scratch), 2 * rank + 3, rank), complex)
@@ -165,22 +165,12 @@ class PoleFitter:
     def is_pinned(self, poles: np.ndarray) -> np.ndarray:
         return (poles[:, None] == self.pinned).any(axis=1)
 
-    def _whole_gram(self, poles: np.ndarray, centres: np.ndarray, slopes: bool) -> np.ndarray:
+    def _whole_gram(self, poles: np.ndarray, slopes: bool) -> np.ndarray:
         """The Gram matrix of a channel with no gaps, if subtracting from it saves work."""
         observations = self.observations
-        if len(poles) < _MANY_POLES or observations.channels * (observations.rate - 0.6) < (
-            3 if observations.real else 1
-        ):
+        if len(poles) < _MANY_POLES or observations.rate < _MOSTLY_OBSERVED:
             return _NO_GRAM
-        if observations.size == observations.channels * np.count_nonzero(
-            observations.column_counts
-        ):
-            return _NO_GRAM  # The channels have one mask, and so one Gram matrix already.
-        if not slopes:
-            return waveform_gram(poles, observations.length)
-        table = waveforms(poles, observations.length, 0, observations.length)
-        table = np.hstack([table, (np.arange(len(table))[:, None] - centres) * table])
-        return table.conj().T @ table
+        return waveform_gram(poles, observations.length, slopes)
 
     def _prepare(self, rank: int, rows: int) -> None:
         if self._shape == (rank, rows):
