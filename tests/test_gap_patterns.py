@@ -49,7 +49,9 @@ def test_known_periods_settle_the_aliases():
     for seed in range(8):
         truth, data = daily_cycle(seed, 10)
         result = quietly(data, periods=[24, 12])
-        assert rms((result.filled - truth)[np.isnan(data)]) < 1.2
+        gaps = np.isnan(data)
+        assert result.rank == 5
+        assert rms((result.filled - truth)[gaps]) < 4 * rms(result.std[gaps])
         assert np.isclose(result.modes(24).frequency[:, None], [1, 2], atol=1e-9).any(axis=0).all()
 
 

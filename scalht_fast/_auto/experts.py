@@ -155,7 +155,7 @@ def lines_of(
         some, budget=_LINES_BUDGET + _LINES_BUDGET_A_SAMPLE * some.size, steady=True
     )
     most = min(_MOST_LINES, setting.most_poles(some) // 4)
-    fit = find_lines(search, most, side_lobes(some, setting.team))
+    fit = find_lines(search, most, side_lobes(some))
     if fit is None or not fit.poles.any():
         return None
     if setting.options.damped:  # A line that dies away shows it by a far better fit.

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
+from .._poles.ridge import noise_variance
 from .._poles.search import Search
 from .other_channels import on_all_channels
 from .setting import Setting
@@ -14,6 +15,7 @@ from .subsets import subset
 from .tensor import affordable, subspace_poles
 
 PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
+_PLENTY = 128  # Channels. Poles from k of them add 1 / k or less to the fill's squared error.
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _THIN_SWAPS = 12
@@ -41,6 +43,7 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, setting: 
     setting.monitor.enter("fast start" if poles is None else "warm start")
     setting.monitor.enter("poles")
     samples, unexplained = PILOT_SAMPLES, None
+    plenty = _PLENTY * observations.size // observations.channels
     while True:
         some = subset(observations, samples, unexplained)
         search = setting.search(some, budget=search_budget(some, setting))
@@ -64,7 +67,23 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, setting: 
             unexplained = np.argsort(fit.channel_squares)[-8:]
         elif samples >= STUDY_SAMPLES and not located.clear:
             return located._replace(gave_up=True)
-        samples = STUDY_SAMPLES if samples < STUDY_SAMPLES else observations.size
+        elif samples >= plenty and located.clear and setting.rank in (None, len(poles)):
+            fit = setting.search(observations).fitter(poles, slopes=False)
+            if _holds_for_all(located.fit, fit):
+                return Located(fit, False, clear=True)
+        larger = [size for size in (plenty, STUDY_SAMPLES) if size > samples]
+        samples = min(larger, default=observations.size)
+
+
+def _holds_for_all(some: PoleFit, whole: PoleFit) -> bool:
+    """Whether the poles leave no more of any channel than of those that found them."""
+    spare = whole.observations.counts - whole.rank
+    if spare.min() < _THIN:
+        return False
+    scatter = np.sqrt((1 + whole.observations.real) / spare)
+    # The cube root of a mean square is close to Gaussian.
+    excess = 3 * (np.cbrt(whole.channel_squares / spare / noise_variance(some)) - 1) / scatter
+    return bool(excess.max() < math.sqrt(2 * math.log(len(spare))) + 1.5)
 
 
 def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) -> Located:

@@ -132,7 +132,7 @@ def _find_in(
         return Found(located, scaling)
 
     rivals: tuple[PoleFit, ...] = ()
-    if len(lobes := side_lobes(scaled, setting.team)):
+    if len(lobes := side_lobes(scaled)):
         setting.monitor.enter("aliases")
         search = setting.search(scaled, budget=10 * search_budget(scaled, setting))
         fit = located.fit

@@ -83,6 +83,7 @@ class Setting:
         high = min(wanted, self.options.most_poles(observations.length))
         least_spare = max(2, observations.size // 20) if self.rank is None else 2
         low = min(self.rank or 1, high)
+        high = max(low, min(high, observations.longest))
         # Each pole takes at most one sample from each channel, and one for itself.
         low = max(low, min(high, (observations.size - least_spare) // (observations.channels + 1)))
         while low < high and spare_samples(observations, low + 1) >= least_spare:

@@ -1,6 +1,7 @@
 """The channels' summed autocorrelation, and their summed power spectrum."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -60,7 +61,7 @@ def summed_power(observations: Observations, size: int, team: Team) -> np.ndarra
             squares += np.einsum("lf,lf->f", both, both)
         return (squares[::2] + squares[1::2]) / gain**2
 
-    power = np.sum(team.map(of_rows, team.row_ranges(observations.starts, fft_flops)), axis=0)
+    power = reduce(np.add, team.map(of_rows, team.row_ranges(observations.starts, fft_flops)))
     if real:
         power = np.concatenate([power, power[-2:0:-1]])
-    return power if padded == size else fft.hfft(fft.ihfft(power)[:length], size)
+    return power if padded == size else np.fft.hfft(np.fft.ihfft(power)[:length], size)

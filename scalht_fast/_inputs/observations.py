@@ -63,6 +63,10 @@ class Observations:
         return np.bincount(self.cols, minlength=self.length)
 
     @cached_property
+    def column_squares(self) -> np.ndarray:
+        return np.bincount(self.cols, squared(self.values), self.length)
+
+    @cached_property
     def shares_mask(self) -> bool:
         """Whether the channels observe much the same columns."""
         return self.size > 0.8 * self.channels * int(np.count_nonzero(self.column_counts))
@@ -148,10 +152,15 @@ class Observations:
     def pieces(self) -> Iterator[tuple[slice, "Observations"]]:
         """Runs of channels, as views that are small enough to make temporaries of."""
         for rows in self.split(1 + self.size // _PIECE):
-            starts = self.starts[rows.start : rows.stop + 1]
-            part = slice(starts[0], starts[-1])
-            cols, values = self.cols[part], self.values[part]
-            yield rows, replace(self, starts=starts - starts[0], cols=cols, values=values)
+            yield rows, self.rows_of(rows)
+
+    def rows_of(self, rows: slice) -> "Observations":
+        """A run of channels, as a view."""
+        starts = self.starts[rows.start : rows.stop + 1]
+        part = slice(starts[0], starts[-1])
+        return Observations(
+            starts - starts[0], self.cols[part], self.values[part], self.length, self.real
+        )
 
     def numbers(self) -> np.ndarray:
         """`values`, with a real type if they are real."""

@@ -15,6 +15,7 @@ from .._models.waveforms import Tables, split_tables, waveform_gram
 from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.threads import Team
+from .significance import evenness
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 _FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
@@ -61,6 +62,10 @@ class PoleFit:
     def scatter(self) -> np.ndarray:
         """Σ_l b_l b_lᴴ."""
         return self.amplitudes.T @ self.amplitudes.conj()
+
+    @cached_property
+    def evenness(self) -> float:
+        return evenness(self.observations, self.channel_squares, self.rank)
 
     @cached_property
     def cost(self) -> float:
@@ -192,12 +197,11 @@ class PoleFitter:
 
 
 def _scratch(rank: int, rows: int, longest: int) -> tuple[Any, ...]:
-    # Vectors this short would share cache lines with those of another thread, so they get margins.
-    wide, vector = wide_zeros(rows + 1, longest), np.zeros(rows + 32, complex)[16:-16]
-    reciprocals = np.zeros(rank + 64)[32:-32]
-    gram, inverse = wide_zeros(rows, padded(rows) + rank), wide_zeros(rank, rank)
-    pairing, gaps = (
-        (np.zeros(rows, np.int64), np.zeros(rows, np.int64)),
-        np.zeros(longest, np.int32),
-    )
+    wide = wide_zeros(rows + 1, longest)
+    # Short vectors would share cache lines with another thread's, so they lie inside this block.
+    block = wide_zeros(rows + rank + 3, padded(rows) + rank)
+    gram, inverse = block[:rows], block[rows : rows + rank, : padded(rank)]
+    reciprocals, vector = block[-3].view(float)[:rank], block[-2, :rows]
+    pairing = np.zeros(rows, np.int64), np.zeros(rows, np.int64)
+    gaps = np.empty(longest, np.int32)
     return pairing, wide[:rows], wide[rows:], gram, inverse, reciprocals, vector, gaps

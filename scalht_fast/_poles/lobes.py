@@ -2,33 +2,36 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._inputs.observations import Observations, squared
 from .._models.conjugates import on_real_axis, with_conjugates
-from .._runtime.threads import Team
+from .._runtime.fft import smooth_size
 from .fitter import PoleFit
-from .periodogram import periodogram, summits
+from .periodogram import summits
 from .search import Search
 
 _HIGH = 0.2  # Of the main lobe's power. The search treats lower peaks as side lobes anyway.
 _FULL_ENOUGH = 0.7  # With a share p observed, no lobe is over ((1 − p) / p)² high.
 _MOST_LOBES = 4
-_ENOUGH = 256  # Samples, from whole channels, that show the pattern.
+_ENOUGH, _LARGEST = 128, 1 << 20  # The samples that show the pattern; the most grid to spend on it.
 _REFINED = 3  # Of the hops, those that look best before their poles are refined.
 
 
-def side_lobes(observations: Observations, team: Team) -> np.ndarray:
+def side_lobes(observations: Observations) -> np.ndarray:
     """The positive angles at which the spectrum of the gap pattern is high, highest first."""
     if observations.rate > _FULL_ENOUGH:
         return np.zeros(0)
-    if (stride := min(observations.size // _ENOUGH, observations.channels // 4) | 1) > 1:
-        observations = observations.take_channels(np.arange(0, observations.channels, stride))
-    ones = np.ones(observations.size, complex)
-    pattern = periodogram(replace(observations, values=ones, real=True), 0, team)
-    angles, heights = summits(pattern, True, _MOST_LOBES + 1)
+    channels, starts, length = observations.channels, observations.starts, observations.length
+    count = min(channels, 3 + _ENOUGH * channels // observations.size, 1 + _LARGEST // length)
+    masks = np.zeros((count, smooth_size(4 * length)), np.float32)
+    for mask, row in zip(masks, range(0, channels, channels // count), strict=False):
+        mask[observations.cols[starts[row] : starts[row + 1]]] = 1
+    pattern = squared(np.fft.rfft(masks)).sum(axis=0, dtype=float)
+    if not ((pattern[1:] > pattern[:-1]) & (pattern[1:] > _HIGH * pattern[0])).any():
+        return np.zeros(0)
+    angles, heights = summits(np.concatenate([pattern, pattern[-2:0:-1]]), True, _MOST_LOBES + 1)
     return angles[(heights > _HIGH * pattern[0]) & (angles > 0)]
 
 

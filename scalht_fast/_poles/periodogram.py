@@ -81,8 +81,9 @@ def _decays(observations: Observations, damped: bool, thorough: bool) -> list[fl
     """None; then, if the samples fade, from three time constants a record to one a sample."""
     rates, rate = [0.0], _LIFETIMES / observations.length
     if damped and not thorough:
-        centre = squared(observations.values) @ observations.cols / observations.energy
-        damped = centre < _FADING * observations.cols.mean()
+        times = np.arange(float(observations.length))
+        centre = observations.column_squares @ times / observations.energy
+        damped = centre * observations.size < _FADING * (observations.column_counts @ times)
     while damped and rate < 1:
         rates.append(rate)
         rate *= 4
@@ -95,13 +96,12 @@ def unexcluded_decays(misfit: Observations, gain: float) -> list[float]:
     It could not at the slowest. A faster one adds its gain to the squares of the first samples.
     """
     rates = _decays(misfit, True, True)[2:]
-    squares = np.bincount(misfit.cols, squared(misfit.values), misfit.length)
     noise, found = misfit.energy / misfit.size, []
     for rate in rates:
         head = slice(int(1 / rate) + 1)  # It holds most of the pole's energy.
         count = misfit.column_counts[head].sum()
         spread = noise * math.sqrt(count * (1 + misfit.real))
-        if squares[head].sum() - count * noise + 2 * spread > 0.8 * gain:
+        if misfit.column_squares[head].sum() - count * noise + 2 * spread > 0.8 * gain:
             found.append(rate)
     return found
 
@@ -117,9 +117,9 @@ def find_peaks(
     """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only."""
     rates = _decays(observations, damped, thorough)
     spectra = [periodogram(observations, decay, team, taken) for decay in rates]
-    best = int(np.argmax([spectrum.max() for spectrum in spectra]))
+    best = max(range(len(rates)), key=lambda k: spectra[k].max()) if len(rates) > 1 else 0
     angles, heights = summits(spectra[best], observations.real, count)
-    return Peaks(-rates[best] + 1j * angles, heights, float(spectra[best].mean()))
+    return Peaks(-rates[best] + 1j * angles, heights, spectra[best].sum() / len(spectra[best]))
 
 
 def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -27,9 +27,8 @@ def against_background(fit: PoleFit) -> PoleFit:
         if abs(ratios).max() < _WEAK:
             break
         amplitudes = [
-            _amplitudes(fit, observations.take_channels(rows), ratios[rows])
-            for part in observations.split(1 + observations.size * fit.rank // _ENTRIES_AT_ONCE)
-            if len(rows := np.arange(part.start, part.stop))
+            _amplitudes(fit, observations.rows_of(rows), ratios[rows])
+            for rows in observations.split(1 + observations.size * fit.rank // _ENTRIES_AT_ONCE)
         ]
         fit = replace(fit, amplitudes=np.vstack(amplitudes))
     return fit

@@ -138,7 +138,7 @@ class Search:
     def _evenness(self, fit: PoleFit | None) -> float:
         observations = self.observations
         if fit is not None:
-            return evenness(observations, fit.channel_squares, fit.rank)
+            return fit.evenness
         return evenness(observations, observations.moments[1] * observations.counts, 0)
 
     def _is_spent(self, fit: PoleFit, peaks: Peaks) -> bool:
@@ -163,14 +163,13 @@ class Search:
         if self.exact(larger):
             return 0.0 if self.exact(smaller) else math.inf
         gain = math.log(smaller.squares / larger.squares)
-        even = evenness(self.observations, larger.channel_squares, larger.rank)
+        even = larger.evenness
         ranks = range(smaller.rank, larger.rank)
         return gain / max(sum(chance_gain(self.observations, rank, even) for rank in ranks), 1e-3)
 
     def weakest_margin(self, fit: PoleFit) -> float:
         """About `margin` for the least useful pole, without a refit."""
-        even = evenness(self.observations, fit.channel_squares, fit.rank)
-        gain = math.log1p(fit.worth.min() / fit.squares)
+        even, gain = fit.evenness, math.log1p(fit.worth.min() / fit.squares)
         return gain / chance_gain(self.observations, max(fit.rank - self.stride, 0), even)
 
     def _weakest_has_neighbour(self, fit: PoleFit) -> bool:

@@ -47,15 +47,18 @@ def _white_in_time(misfit: Observations, poles: np.ndarray) -> bool:
     return bool((sizes <= _by_chance(lags, looks, misfit.real) + allowed).all())
 
 
-def _by_chance(terms: np.ndarray | float, looks: np.ndarray | float, real: bool) -> np.ndarray:
+def _by_chance(
+    terms: np.ndarray | float, looks: np.ndarray | float, real: bool
+) -> np.ndarray | float:
     """A sum of squared unit Gaussians passes this with probability under exp(−looks)."""
     looks = looks * (2 if real else 1)
-    return np.asarray(terms + np.sqrt(2 * terms * looks) + 0.6 * looks)
+    return terms + (2 * terms * looks) ** 0.5 + 0.6 * looks
 
 
 def _steady(misfit: Observations) -> bool:
-    stretch = misfit.cols // -(-misfit.length // _STRETCHES)
-    counts, power = np.bincount(stretch), np.bincount(stretch, squared(misfit.values))
+    edges = np.arange(0, misfit.length, -(-misfit.length // _STRETCHES))
+    counts = np.add.reduceat(misfit.column_counts, edges)
+    power = np.add.reduceat(misfit.column_squares, edges)
     chance = _by_chance(counts, _SIGMAS**2 / 2, misfit.real)
     return bool((power * misfit.size <= misfit.energy * np.maximum(chance, _UNEVEN * counts)).all())
 
@@ -64,13 +67,14 @@ def _independent(misfit: Observations, rank: int) -> bool:
     if misfit.channels == 1:
         return True
     if misfit.channels > _PAIRED_CHANNELS or misfit.length > _PAIRED_COLUMNS:
-        misfit = misfit.take_channels(np.arange(min(misfit.channels, _PAIRED_CHANNELS)))
+        misfit = misfit.rows_of(slice(0, min(misfit.channels, _PAIRED_CHANNELS)))
         misfit = misfit.head(min(misfit.length, _PAIRED_COLUMNS))
-    grid, seen = misfit.grid(), 1.0 - misfit.missing()
+    grid = misfit.grid()
+    seen = (grid != 0).astype(float)
     products, pairs = grid @ grid.conj().T, seen @ seen.T
     power = products.diagonal().real / np.maximum(misfit.counts, 1)
-    np.fill_diagonal(pairs, 0)
-    sizes = squared(products) * (pairs > 0) / np.maximum(pairs * np.outer(power, power), 1e-300)
+    pairs.flat[:: misfit.channels + 1] = 0
+    sizes = squared(products) * (pairs > 0) / np.maximum(pairs * (power[:, None] * power), 1e-300)
     sizes *= max(1 - rank * misfit.channels / misfit.size, 0)  # Fewer free samples agree more.
     terms = np.count_nonzero(pairs) / 2
     allowed = _NOT_WORTH_IT * pairs.sum() / misfit.channels + 0.1 * terms

@@ -231,8 +231,8 @@ def _wild_fills(
         _, std, scales = outcome.background
         fill_power = np.einsum("lt,lt->l", std, std) * scales**2 / observations.length
     seen_power = squared(means) + variances
-    wild = fill_power > _WILD_FILL * np.maximum(seen_power, np.median(seen_power))
-    if wild.any():
+    wild = fill_power > _WILD_FILL * seen_power
+    if wild.any() and (wild := wild & (fill_power > _WILD_FILL * np.median(seen_power))).any():
         yield (
             f"the fill is far larger than the samples in {_named(orientation.active[wild])}, so it "
             "may be wrong; lower rank, or observe where the signal is strong"
