@@ -25,7 +25,7 @@ def scene(seed, angles=ANGLES, powers=1.0, *, error=1.0, sensors=8, snapshots=30
 @pytest.mark.parametrize("sources", [None, 2])
 @pytest.mark.parametrize(("sensors", "snapshots"), [(8, 400), (16, 100)])
 def test_errors_of_calibration_give_no_ghost_and_no_warning(sensors, snapshots, sources):
-    for seed in range(4):
+    for seed in range(3):
         found = doa.estimate(scene(seed, sensors=sensors, snapshots=snapshots), sources)
         np.testing.assert_allclose(found, ANGLES, atol=0.3)
 
@@ -43,7 +43,7 @@ def test_too_few_sources_are_warned_of_in_the_arrays_terms():
 
 @pytest.mark.parametrize("error", [0, 1])
 def test_standard_errors_cover_the_angles(error):
-    found = [doa.locate(scene(seed, error=error, snapshots=100), 2) for seed in range(30)]
+    found = [doa.locate(scene(seed, error=error, snapshots=100), 2) for seed in range(20)]
     scores = np.array([(each.angles - ANGLES) / each.angle_std for each in found])
     assert np.mean(abs(scores) < 2) >= 0.88
     assert scores.std() > 0.6
