@@ -74,9 +74,9 @@ def complete(
 
     Parameters
     ----------
-    data : array, masked array, Samples, SciPy sparse matrix, DataFrame or Series
+    data : array, masked array, Samples, SciPy sparse matrix, pandas or polars frame, or DataArray
         Channels × samples, real or complex; 1-D is one channel. Gaps are NaN, masked entries, or
-        entries that are not stored. Zero is a value. pandas data has time down the rows.
+        entries that are not stored. Zero is a value. Frames have time down the rows.
     rank : int or (r1, r2, r3), optional
         The number of poles; a real sinusoid counts two. By default it is chosen from the data.
     mask : boolean array, optional

@@ -259,11 +259,6 @@ def test_small_tables_that_could_pass_for_others(tmp_path, text, values):
     assert_array_equal(read_text(tmp_path, text).data, values)
 
 
-def test_an_angle_that_wraps_is_pointed_out(tmp_path):
-    text = "t,p,angle\n" + rows(lambda k, p, q: f"{k / 30},{p},{(k * 17.3 + 180) % 360 - 180:.1f}")
-    assert "'angle' jumps like an angle" in read_text(tmp_path, text).notes[0]
-
-
 def test_columns_and_skipped_rows_settle_a_layout_that_is_misjudged(tmp_path):
     text = "1,2,3\n4,5\nt,p,remark,q\n" + rows(lambda k, p, q: f"{k / 8},{p},{k} of 60 +-1,{q}")
     with pytest.raises(ValueError, match="--skip-rows or --columns"):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .fit import Fit
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_LEAST_MARGIN = 50  # Samples.
 
 
 def check_figure(path: Path, source: Path) -> None:
@@ -26,7 +27,7 @@ def check_figure(path: Path, source: Path) -> None:
 
 
 def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
-    """Draw the channel with the most gaps, above the spectrum of `modes` or the convergence."""
+    """Draw the channel with the most gaps, above the spectrum of `modes` or its longest gap."""
     from matplotlib.figure import Figure
 
     from .. import plot
@@ -35,15 +36,31 @@ def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
     channel = int(np.argmax(np.where(gaps.all(axis=1), -1, gaps.sum(axis=1))))
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     upper, lower = figure.subplots(2)
-    plot.fill(fit.result, channel, sample_rate=fit.sample_rate, ax=upper)
-    if fit.recording.channels is not None:
-        part = ", real part" * np.iscomplexobj(fit.recording.data)
-        upper.set_ylabel(fit.recording.channels[channel] + part, parse_math=False)
-    if fit.time_unit is not None:
-        upper.set_xlabel(f"time ({fit.time_unit})")
+    close_up = None if modes is not None else _around_longest(gaps[channel])
+    for ax in (upper,) if close_up is None else (upper, lower):
+        plot.fill(fit.result, channel, sample_rate=fit.sample_rate, ax=ax)
+        if fit.recording.channels is not None:
+            part = ", real part" * np.iscomplexobj(fit.recording.data)
+            ax.set_ylabel(fit.recording.channels[channel] + part, parse_math=False)
+        if fit.time_unit is not None:
+            ax.set_xlabel(f"time ({fit.time_unit})")
     if modes is not None:
         plot._spectrum(fit.result, modes, fit.sample_rate, lower)
+    elif close_up is not None:
+        lower.set_xlim(*(edge / fit.sample_rate for edge in close_up))
+        lower.set_title("the longest gap", loc="left", fontsize="medium")
     else:
         plot.convergence(fit.result, ax=lower)
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _around_longest(gaps: np.ndarray) -> tuple[int, int] | None:
+    """The samples to show it in, unless those are most of the record."""
+    firsts, stops = np.flatnonzero(np.diff(gaps, prepend=False, append=False)).reshape(-1, 2).T
+    if not len(firsts):
+        return None
+    longest = np.argmax(stops - firsts)
+    margin = max(stops[longest] - firsts[longest], _LEAST_MARGIN)
+    first, stop = max(firsts[longest] - margin, 0), min(stops[longest] + margin, len(gaps))
+    return (first, stop) if 2 * (stop - first) < len(gaps) else None

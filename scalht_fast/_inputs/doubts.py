@@ -55,7 +55,7 @@ def wrap_period(values: np.ndarray) -> float | None:
     for period in (360.0, 2 * np.pi):
         half = 0.5001 * period  # Written angles are rounded.
         is_within = (-half <= low and high <= half) or (low >= 0 and high <= 2 * half)
-        if is_within and high - low > 0.9 * period:
+        if is_within and high - low > 0.8 * period:
             steps = np.abs(np.diff(values[~np.isnan(values)])) / period
             # A signal that merely has this range also takes steps of middling size.
             wraps, middling = np.sum(steps > 0.75), np.sum((steps > 0.4) & (steps < 0.6))

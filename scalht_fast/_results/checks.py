@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._auto.angles import unwrapped, wrapping
 from .._auto.canvas import FEWEST_SAMPLES
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
@@ -26,7 +27,6 @@ _HANDFUL = 40  # With no more samples to spare, some of the many fits tried will
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
 _RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
-_RUNAWAY = 10.0  # A forecast's swing, over the largest of the samples'.
 _STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
@@ -58,6 +58,8 @@ def judge(
     fitted = outcome.reason == reasons.EXACT or residual <= max(_FITTED, options.tolerance)
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
+    if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
+        doubts += _lost_angles(observations, orientation, outcome)
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
         doubts += _wild_fills(observations, orientation, outcome)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
@@ -217,6 +219,19 @@ def _sinusoid_left(
     return (gain if gain > chance else 0.0) / share, misfit.energy / share
 
 
+def _lost_angles(
+    observations: Observations, orientation: Orientation, outcome: Outcome
+) -> Iterator[str]:
+    rows = set(wrapping(observations, orientation.unit))
+    if rows and outcome.background is not None:
+        rows -= {angle.row for angle in unwrapped(observations, orientation.unit)[1]}
+    if rows:
+        yield (
+            f"{_named(orientation.active[sorted(rows)])} jumps like an angle that wraps around, so "
+            "a fill near a jump may be wrong; unwrap it, or give its sine and cosine"
+        )
+
+
 def _wild_fills(
     observations: Observations, orientation: Orientation, outcome: Outcome
 ) -> Iterator[str]:
@@ -237,24 +252,3 @@ def _wild_fills(
             f"the fill is far larger than the samples in {_named(orientation.active[wild])}, so it "
             "may be wrong; lower rank, or observe where the signal is strong"
         )
-
-
-def forecast_doubts(
-    observations: Observations, orientation: Orientation, forecast: np.ndarray, horizon: float
-) -> Iterator[str]:
-    """`forecast` is in the caller's channels and units."""
-    if forecast.shape[1] > horizon:
-        yield (
-            f"a record of {observations.length} samples can say little beyond the next "
-            f"{horizon:.0f}, so the rest of this forecast cannot be trusted"
-        )
-    elif forecast.shape[1]:
-        last = (
-            abs(forecast[orientation.active, -observations.length :]).max(axis=1) / orientation.unit
-        )
-        largest = max(abs(piece.values).max() for _, piece in observations.pieces())
-        if last.max() > _RUNAWAY * largest:
-            yield (
-                f"the forecast grows to {last.max() / largest:.2g} times the largest sample, far "
-                "past what the record shows, so it cannot be trusted"
-            )

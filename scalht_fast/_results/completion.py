@@ -17,8 +17,7 @@ from .._models.tucker import Factors
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
 from .._runtime.threads import serial_blas
-from .checks import forecast_doubts
-from .forecast import Outlook, outlook
+from .forecast import Outlook, forecast_doubts, outlook
 from .grids import Grids
 from .modal.fitted import Fitted
 from .modes import Modes, find_modes
@@ -122,6 +121,7 @@ class Completion:
     def at(self, rows: ArrayLike, cols: ArrayLike, *more: ArrayLike) -> Any:
         """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0.
 
+        Labels, such as times and column names, give a labelled result; integers are positions.
         A DataArray takes one index for each dimension, and gives the points' coordinates too.
         """
         orientation = self._orientation

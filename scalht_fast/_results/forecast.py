@@ -1,10 +1,12 @@
 """Carrying a fit on past its record, no further than the samples support."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import squared
+from .._inputs.observations import Observations, squared
+from .._inputs.orientation import Orientation
 from .._models.conjugates import partners
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
@@ -16,6 +18,7 @@ from .refit import Refit
 
 _SIGMAS, _SIGMAS_TO_GROW = 3.0, 5.0
 _NEIGHBOURS = 12  # Frequency bins on each side of a pole, whose residual is that pole's noise.
+_RUNAWAY = 10.0  # A forecast's swing, over the largest of the samples'.
 _MATTERS = 0.1  # Of the oscillations' power.
 _FEW_POLES = 16  # More may have fitted the background, which leaves too little noise to test by.
 
@@ -66,3 +69,24 @@ def _colour(fit: PoleFit) -> np.ndarray:
     places = np.rint(fit.poles.imag * (len(spectrum) / (2 * np.pi))).astype(int)
     around = spectrum[(places[:, None] + np.arange(-reach, reach + 1)) % len(spectrum)]
     return np.maximum(around.mean(axis=1) / max(spectrum.mean(), 1e-300), 1.0)
+
+
+def forecast_doubts(
+    observations: Observations, orientation: Orientation, forecast: np.ndarray, horizon: float
+) -> Iterator[str]:
+    """`forecast` is in the caller's channels and units."""
+    if forecast.shape[1] > horizon:
+        yield (
+            f"a record of {observations.length} samples can say little beyond the next "
+            f"{horizon:.0f}, so the rest of this forecast cannot be trusted"
+        )
+    elif forecast.shape[1]:
+        last = (
+            abs(forecast[orientation.active, -observations.length :]).max(axis=1) / orientation.unit
+        )
+        largest = max(abs(piece.values).max() for _, piece in observations.pieces())
+        if last.max() > _RUNAWAY * largest:
+            yield (
+                f"the forecast grows to {last.max() / largest:.2g} times the largest sample, far "
+                "past what the record shows, so it cannot be trusted"
+            )

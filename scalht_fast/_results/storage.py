@@ -4,6 +4,8 @@ Format 0 was the object's own dictionary, holding objects of private classes. Th
 stay importable from where they were, with their fields.
 """
 
+import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from .._models.background import Background
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
 from .._models.tucker import Factors, TuckerModel
+from .._models.waveforms import envelopes
 from .._version import __version__
 from .checks import Quality
 
@@ -106,8 +109,15 @@ def _restored_model(state: dict[str, Any]) -> Model:
 
 
 def _from_format_0(old: dict[str, Any]) -> Contents:
+    model = old["_model"]
+    if isinstance(model, PoleModel):
+        # It scaled a steady waveform as if it grew by 1e-7 in energy over the record.
+        length, rates = model.length, 2 * model.poles.real
+        level = math.sqrt(math.expm1(1e-7) / (length * math.expm1(1e-7 / length)))
+        gains = np.where(abs(rates) < 1e-7 / length, envelopes(model.poles, length)[0] / level, 1)
+        model = replace(model, mixing=model.mixing * gains)
     outcome = Outcome(
-        old["_model"],
+        model,
         old["stop_reason"],
         expected_error=old["expected_error"],
         outliers=old["_outliers"],

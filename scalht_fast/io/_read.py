@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._inputs.doubts import wrap_period
 from ._arrays import read_variables
 from ._audio import is_audio, list_audio
 from ._hdf5 import is_hdf5, list_hdf5
@@ -115,25 +114,11 @@ def read(
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     if np.isnan(recording.data).all():
         raise ValueError(f"{os.fspath(path)}: every value is missing")
-    doubts = *suspect_sentinels(recording.data), *_wrapping_angles(recording)
-    return replace(recording, notes=(*recording.notes, *doubts))
+    return replace(recording, notes=(*recording.notes, *suspect_sentinels(recording.data)))
 
 
 def _several(items: Any) -> tuple[Any, ...]:
     return tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
-
-
-def _wrapping_angles(recording: Recording) -> list[str]:
-    names = recording.channels or [""] * len(recording.data)
-    wrapping = [
-        repr(name) if name else f"channel {number}"
-        for number, (name, values) in enumerate(zip(names, recording.data, strict=True))
-        if wrap_period(values)
-    ]
-    return [
-        f"{', '.join(wrapping[:5])}{', ...' * (len(wrapping) > 5)} jumps like an angle that wraps "
-        "around, and a fill near a jump is wrong; unwrap it, or leave it out of --columns"
-    ] * bool(wrapping)
 
 
 def _read_by_format(path: Path, options: Options) -> Recording:

@@ -35,7 +35,9 @@ def results():
     yield "series", complete(pd.Series(noisy[0], name="a"))
     yield "robust", complete(noisy + 9 * (rng.random(waves.shape) < 0.03), robust=True)
     yield "units", complete(noisy * np.array([[1], [1e3], [1], [1e3]]))
-    yield "drifting", complete(noisy + 0.2 * rng.normal(size=waves.shape).cumsum(axis=1))
+    drifting = noisy + 0.2 * rng.normal(size=waves.shape).cumsum(axis=1)
+    yield "drifting", complete(drifting)
+    yield "options", complete(drifting, max_gap=1, periods=[12.5])
 
 
 def contents(result):
@@ -52,6 +54,8 @@ def contents(result):
         "condition_number": result.condition_number,
         "incoherence": result.incoherence,
     }
+    if hasattr(result, "std"):
+        found["std"] = result.std
     if hasattr(result.filled, "index"):
         found["labels"] = repr([[*map(str, axis)] for axis in result.filled.axes])
     return {name: np.asarray(value) for name, value in found.items()}
