@@ -26,7 +26,7 @@ class Angle(NamedTuple):
 
 
 def wrapping(observations: Observations, unit: float) -> dict[int, float]:
-    """A whole turn, for each channel that wraps. One of the samples' units is `unit` of the caller's."""
+    """A whole turn, for each channel that wraps. The samples times `unit` are the caller's."""
     channels = (
         np.split(observations.values.real, observations.starts[1:-1]) if observations.real else []
     )

@@ -89,7 +89,7 @@ def _holds_for_all(some: PoleFit, whole: PoleFit) -> bool:
 def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) -> Located:
     """Bring the fit to the given rank; and try harder if it may be a false minimum."""
     observations, rank = search.observations, setting.rank
-    clear = _stands_out(search, fit, setting)
+    clear = stands_out(search, fit, setting)
     if rank is not None and (last_chance or fit.rank > rank):
         fit = search.resized(fit, rank)
     if last_chance and not search.exact(fit) and not setting.monitor.halted:
@@ -97,13 +97,13 @@ def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) 
         if (thin or (rank and not clear)) and affordable(observations, fit.rank):
             swaps = int(_SWAP_BUDGET / (observations.channels * fit.rank**3)) if thin else 0
             fit = _second_opinion(search, fit, setting, min(max(swaps, 2), _THIN_SWAPS))
-            clear &= rank is not None or _stands_out(search, fit, setting)
+            clear &= rank is not None or stands_out(search, fit, setting)
     if search.exact(fit) or (last_chance and clear):
         fit = search.continued(fit)
     return Located(fit, search.exact(fit), clear)
 
 
-def _stands_out(search: Search, fit: PoleFit, setting: Setting) -> bool:
+def stands_out(search: Search, fit: PoleFit, setting: Setting) -> bool:
     if search.exact(fit):
         return False
     most = setting.rank or setting.most_poles(search.observations) - search.stride

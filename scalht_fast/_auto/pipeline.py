@@ -17,7 +17,7 @@ from .._poles.significance import spare_samples
 from .._poles.whiteness import is_white
 from .aliases import Choice, choose_among_aliases
 from .exact import finish_exact
-from .locate import Located, locate_poles, search_budget
+from .locate import Located, locate_poles, search_budget, stands_out
 from .outliers import find_outliers
 from .poles_alone import finish_with_poles
 from .scaling import Scaling, dominant_offsets, uneven_levels
@@ -142,8 +142,10 @@ def _find_in(
             search, fit, lobes, setting.most_poles(scaled), setting.rank
         )
         exact, rivals = search.exact(fit), tuple(others)
-        # Held-out samples cannot tell aliases apart, so they have nothing to add to this choice.
-        located = Located(fit, exact, not exact, search.exhausted and not exact)
+        # Held-out samples cannot tell aliases apart, so they can add only a check on thin ones.
+        ample = scaled.shortest > _ENOUGH_TO_JUDGE + 2 * fit.rank
+        clear = not exact and (ample or stands_out(search, fit, setting))
+        located = Located(fit, exact, clear, search.exhausted and not exact)
     white = not located.gave_up and (
         located.exact or is_white(located.fit.misfit(), located.fit.poles)
     )

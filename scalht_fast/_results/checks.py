@@ -56,6 +56,7 @@ def judge(
         doubts += _sampling_doubts(observations, orientation, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
     fitted = outcome.reason == reasons.EXACT or residual <= max(_FITTED, options.tolerance)
+    fitted &= outcome.background is None  # That one follows any smooth samples.
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
     if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
