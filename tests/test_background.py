@@ -187,6 +187,22 @@ def test_a_long_record_is_filled_as_well_as_a_piece_of_it():
     assert 0.9 < np.mean((abs(whole.filled - truth) < 2 * whole.std)[np.isnan(data)]) < 0.995
 
 
+def test_a_hole_longer_than_a_window_gets_the_level_and_a_wide_error_bar():
+    truth, data = drifting(0, 2, 20_000)
+    data[:, 3000:15_000] = np.nan
+    result, hole = complete(data), np.s_[:, 3000:15_000]
+    assert rms((result.filled - truth)[hole]) < 1.2 * rms(truth)
+    assert 0.6 < rms((result.filled - truth)[hole] / result.std[hole]) < 1.5
+
+
+def test_every_other_sample_of_a_smooth_record_gives_the_smooth_fill_and_a_warning():
+    truth, _ = drifting(1, 2, 600)
+    with pytest.warns(ReliabilityWarning, match="aliases"):
+        result = complete(hide(truth, np.arange(600) % 2 == 0))
+    assert rms(result.filled - truth) < 0.2 * rms(truth)
+    assert (result.std[:, 1::2] > 0.9 * truth.std(axis=1, keepdims=True)).all()
+
+
 def test_more_channels_than_one_tile_holds():
     truth, data = drifting(0, 300, 96)
     gaps = np.isnan(data)

@@ -1,13 +1,15 @@
 """Channels that hold an angle, and so jump by a whole turn where they pass the end of its range."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from .._inputs.doubts import wrap_period
 from .._inputs.observations import Observations
 
+_TURNS = 2 * np.pi, 360.0
+_NEARLY = 0.75  # Of a turn: the least range of such a channel, and the least jump.
 _SMOOTH = 0.1  # Of a turn. Nearly all the steps of an angle that can be followed are shorter.
 _RATE_SPAN = 9  # Steps on each side of a gap, whose mean rate says how far the angle went in it.
 
@@ -27,11 +29,23 @@ class Angle(NamedTuple):
 
 def wrapping(observations: Observations, unit: float) -> dict[int, float]:
     """A whole turn, for each channel that wraps. The samples times `unit` are the caller's."""
-    channels = (
-        np.split(observations.values.real, observations.starts[1:-1]) if observations.real else []
-    )
-    turns = (wrap_period(samples * unit) for samples in channels)
-    return {row: turn / unit for row, turn in enumerate(turns) if turn}
+    found = {}
+    for row, (first, stop) in enumerate(pairwise(observations.starts) if observations.real else ()):
+        samples = observations.values[first:stop].real
+        low, high = (samples.min(), samples.max()) if stop - first > _RATE_SPAN else (0, 0)
+        for turn in (each / unit for each in _TURNS):
+            half = 0.5001 * turn  # Written angles are rounded.
+            is_within = (-half <= low and high <= half) or (low >= 0 and high <= 2 * half)
+            if is_within and high - low > _NEARLY * turn:
+                spans = np.diff(observations.cols[first:stop])
+                steps = abs(np.diff(samples))[spans <= np.median(spans)] / turn
+                # A signal that merely has this range also takes steps of middling size.
+                if (
+                    np.sum(steps > _NEARLY) > 2 * np.sum(abs(steps - 0.5) < 0.1)
+                    and np.median(steps) < 0.25
+                ):
+                    found[row] = turn
+    return found
 
 
 def unwrapped(observations: Observations, unit: float) -> tuple[Observations, list[Angle]]:

@@ -16,6 +16,7 @@ from .setting import Setting
 from .tile import Recipe, fill_tile
 
 FEWEST_SAMPLES = 4
+_MEMORY = 256  # Samples: twice that of the longest filter.
 _BYTES_A_TILE_ENTRY = 1500
 
 
@@ -37,6 +38,21 @@ def on_grid(model: PoleModel, channels: slice, times: slice, real: bool) -> np.n
     table = waveforms(model.poles, model.length, times.start, times.stop - times.start)
     mixing = np.ascontiguousarray(model.mixing[channels])
     return mixing.conj().view(float) @ table.view(float).T if real else mixing @ table.T
+
+
+def _fade(signal: np.ndarray, variance: np.ndarray, part: Observations) -> None:
+    """A window's own lines do not last, so far from its samples nothing is known of them."""
+    seen, times = np.flatnonzero(part.column_counts), np.arange(part.length)
+    if not len(seen):
+        return
+    after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
+    distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
+    far = np.flatnonzero(distances > _MEMORY)
+    kept = np.exp(1 - (distances[far] / _MEMORY) ** 2)
+    means, variances = part.moments
+    unknown = np.maximum(variance[:, far], (squared(means) + variances)[:, None])
+    variance[:, far] = kept * variance[:, far] + (1 - kept) * unknown
+    signal[:, far] *= kept
 
 
 class Canvas:
@@ -78,6 +94,8 @@ class Canvas:
             missed[lively] = filled.recipe.missed * variances[lively]
             learnt = Learnt(lively, filled.recipe, filled.model)
 
+        if self.base is not None:
+            _fade(signal, variance, part)
         inside = slice(tile.times.start - tile.reach.start, tile.times.stop - tile.reach.start)
         self.values[tile.channels, tile.times] = signal[:, inside]
         swings = self.swings[tile.channels, None]

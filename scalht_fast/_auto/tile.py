@@ -76,7 +76,7 @@ def fill_tile(
     signal, variance = record.grid.copy(), np.zeros(record.grid.shape)
     signal.reshape(-1)[record.gaps.places] = np.mean(fills, axis=0)
     spread = np.mean(spreads, axis=0) * recipe.inflation[record.gaps.rows]
-    variance.reshape(-1)[record.gaps.places] = spread
+    variance.reshape(-1)[record.gaps.places] = spread + (observations.spacing > 1)
     noise = np.zeros(len(weights))
     for expert in _busy(weights):
         part, power = panels[0][expert].noise(record)
@@ -112,12 +112,14 @@ def _tried(
     """The recipe, each fold's experts revised on all samples, and the best sinusoids."""
     observations, channels = record.observations, record.observations.channels
     count = min(max(_SAMPLES_IN_FOLDS // observations.size, 1), _MOST_FOLDS)
-    folds = draw_folds(observations, count, setting.rng)
+    # On a lattice, samples cannot tell a line from its aliases. The smoothest fill is likeliest.
+    plain = BARE if observations.spacing > 1 else SHORT
+    folds = draw_folds(observations, count, setting.rng) if plain == SHORT else []
     weights = np.zeros((channels, len(EXPERTS)))
     if not folds:
-        weights[:, SHORT] = 1
-        guesses = consult(record, None, Brief(frozenset({SHORT, LINES_ALONE}), lines), setting)
-        recipe = Recipe(weights, np.full(channels, 4.0), np.ones(channels), 0)
+        weights[:, plain] = 1
+        guesses = consult(record, None, Brief(frozenset({plain, LINES_ALONE}), lines), setting)
+        recipe = Recipe(weights, np.full(channels, 4.0), np.full(channels, 0.5), 0)
         return recipe, [guesses], _model_of(guesses.get(LINES_ALONE), setting)
 
     trains = [Record(fold.train) for fold in folds]

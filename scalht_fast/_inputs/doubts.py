@@ -47,23 +47,6 @@ def flag_channels(channels: np.ndarray) -> list[int]:
     return flags if len(flags) < len(channels) else []
 
 
-def wrap_period(values: np.ndarray) -> float | None:
-    """Return 360 or 2 pi if a channel is an angle that jumps from one end of its range."""
-    if np.iscomplexobj(values) or len(values) < FEWEST_FOR_A_PATTERN:
-        return None
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    for period in (360.0, 2 * np.pi):
-        half = 0.5001 * period  # Written angles are rounded.
-        is_within = (-half <= low and high <= half) or (low >= 0 and high <= 2 * half)
-        if is_within and high - low > 0.8 * period:
-            steps = np.abs(np.diff(values[~np.isnan(values)])) / period
-            # A signal that merely has this range also takes steps of middling size.
-            wraps, middling = np.sum(steps > 0.75), np.sum((steps > 0.4) & (steps < 0.6))
-            if wraps > 2 * middling and np.median(steps) < 0.25:
-                return period
-    return None
-
-
 def describe_wander(grid: Grid) -> list[str]:
     if grid.wander is None or grid.wander < 0.5:
         return []
