@@ -110,8 +110,10 @@ class Orientation:
                         "give positions as integer indices"
                     )
                 places[axis - len(self.shape)], by_label = found.reshape(wanted.shape), True
+        count = sum(np.size(index) for index in places)
+        require_memory(8.0 * count, f"reading {count} indices", "read fewer at a time")
         checked = [
-            checked_indices(index, name, size, -size).astype(np.int64, copy=False) % size
+            np.remainder(checked_indices(index, name, size, -size), size, dtype=np.int64)
             for index, name, size in zip(places, names, shape, strict=True)
         ]
         try:
