@@ -20,7 +20,8 @@ from .problems import TABLE_III, Size, add_noise, relative_error
 from .tables import duration, table, table_row
 
 Problem = tuple[np.ndarray, np.ndarray]  # What a fill should be, and the data.
-_LEAST_SECONDS, _MOST_CALLS = 2.0, 200
+_LEAST_SECONDS, _MOST_CALLS = 0.5, 200
+_QUICK, _ROUNDS = 1.0, 9  # The versions take turns on a quick call, as the machine drifts.
 _SLOW = 20.0  # Seconds. Beside these, loading the kernels is too little to call again for.
 
 
@@ -86,10 +87,16 @@ def main() -> None:
     parser.add_argument("baseline", help="an interpreter that has the other version")
     parser.add_argument("--only", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     given = parser.parse_args()
-    print(table(["problem", "time", "speed-up", "error", "baseline's error", "peak memory"], []))
+    heads = ["problem", "time", "speed-up", "range", "error", "baseline's error", "peak memory"]
+    print(table(heads, []))
     for name in given.only:
-        before, now = (_measured_by(each, name) for each in (given.baseline, sys.executable))
-        times = duration(now[0]), f"{before[0] / now[0]:.3g}×"
+        rounds: list[list[list[float]]] = []
+        while len(rounds) < (_ROUNDS if rounds and rounds[0][0][0] < _QUICK else 1):
+            rounds.append([_measured_by(each, name) for each in (given.baseline, sys.executable)])
+        ratios = [before[0] / now[0] for before, now in rounds]
+        before, now = np.median(rounds, axis=0)
+        spread = f"{min(ratios):.3g} to {max(ratios):.3g}" if len(rounds) > 1 else ""
+        times = duration(now[0]), f"{np.median(ratios):.3g}×", spread
         cells = [name, *times, f"{now[1]:.3g}", f"{before[1]:.3g}", f"{now[2] / 1e9:.2f} GB"]
         print(table_row(cells), flush=True)
 

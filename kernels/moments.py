@@ -2,7 +2,11 @@
 
 from numba import uint64
 
-from .compiler import Array, Columns, Int, Offsets, Real, Reals, Rows, Values, array, kernel
+from .access import load, store
+from .compiler import Array, Columns, Int, Offsets, Real, Reals, Rows, Values, array, group, kernel
+from .lanes import LANES, add, fma, in_row, splat
+
+_Plane = array(Real, 2)
 
 
 @kernel(Offsets, Values, Values, Reals)
@@ -22,44 +26,97 @@ def measure_channels(starts: Array, values: Array, means: Array, variances: Arra
         variances[row] = max(squares * share - real * real - imag * imag, 0.0)
 
 
-@kernel(Offsets, Columns, Values, Int, Rows, array(Real, 2))
-def add_short_lags(
-    starts: Array, cols: Array, values: Array, stride: int, sums: Array, pairs: Array
+@kernel(Columns, Values, Offsets, Reals)
+def add_column_sums(cols: Array, values: Array, counts: Array, squares: Array) -> None:
+    """Add each sample to its column's count, and its square to that column's squares."""
+    for at in range(uint64(len(cols))):
+        counts[uint64(cols[at])] += 1
+        squares[uint64(cols[at])] += values[at].real ** 2 + values[at].imag ** 2
+
+
+@kernel(Offsets, Columns, Values, Int, Reals, Offsets, group(Rows, Rows), array(Real, 3))
+def score_lags(
+    starts: Array,
+    cols: Array,
+    values: Array,
+    stride: int,
+    echo: Array,
+    stops: Array,
+    scratch: Array,
+    out: Array,
 ) -> None:
-    """sums[l, d] += Σ_t x_l[t + d] conj x_l[t], and pairs[l, d] += the number of its terms.
+    """How each channel correlates with itself at the lags from 1 to each of `stops`.
 
-    t runs over every `stride`-th sample.
-    Flops: 9 a pair of samples that are fewer than sums.shape[1] apart.
+    out: (4, channels + 1, stops), whose last row pools the channels. It gets the squared
+    correlations, each scaled to have mean 1 by chance; the lags that have pairs of samples; the
+    pairs; and the pairs weighted by `echo`. Only every `stride`-th sample begins a pair.
+    The last stop is a multiple of 16. scratch: zeros, (2, length + lags) and (5, lags).
+    Flops: 10 a sample a lag, on the grid; picking out the pairs would take longer.
     """
-    reach = uint64(sums.shape[1])
-    for row in range(uint64(len(sums))):
-        stop = starts[row + uint64(1)]
-        for at in range(starts[row], stop, stride):
-            own, column = values[uint64(at)].conjugate(), cols[uint64(at)]
-            for other in range(uint64(at), uint64(stop)):
-                lag = uint64(cols[other] - column)
-                if lag >= reach:
-                    break
-                sums[row, lag] += values[other] * own
-                pairs[row, lag] += 1
-
-
-@kernel(Rows, array(Real, 2), Reals, Offsets, array(Real, 3))
-def score_lags(sums: Array, pairs: Array, echo: Array, stops: Array, out: Array) -> None:
-    """Totals over the lags from 1 to each of `stops`, for each row of `add_short_lags`' sums.
-
-    out: (4, rows, stops). It gets the squared correlations, each scaled to have mean 1 by chance;
-    the lags that have pairs; the pairs; and the pairs weighted by `echo`.
-    """
-    for row in range(len(sums)):
-        power = sums[row, 0].real / max(pairs[row, 0], 1.0)
+    dense, sums = scratch
+    reach, channels = stops[len(stops) - 1], len(starts) - 1
+    all_squares = all_used = 0.0
+    for row in range(channels + 1):
+        first, stop = starts[row], starts[min(row + 1, channels)]
+        for at in range(uint64(first), uint64(stop)):
+            dense[0, uint64(cols[at])], dense[1, uint64(cols[at])] = values[at], 1
+        for lag in range(0, reach, 4 * LANES):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = n0 = n1 = n2 = n3 = splat(0.0)
+            for at in range(first, stop, stride):
+                own, t = values[uint64(at)], cols[uint64(at)] + lag + 1
+                a, b = splat(own.real), splat(own.imag)
+                x0, x1 = load(dense, 0, t), load(dense, 0, t + LANES)
+                x2, x3 = load(dense, 0, t + 2 * LANES), load(dense, 0, t + 3 * LANES)
+                a0, a1, a2, a3 = fma(x0, a, a0), fma(x1, a, a1), fma(x2, a, a2), fma(x3, a, a3)
+                b0, b1, b2, b3 = fma(x0, b, b0), fma(x1, b, b1), fma(x2, b, b2), fma(x3, b, b3)
+                n0, n1 = add(n0, load(dense, 1, t)), add(n1, load(dense, 1, t + LANES))
+                n2 = add(n2, load(dense, 1, t + 2 * LANES))
+                n3 = add(n3, load(dense, 1, t + 3 * LANES))
+            store(sums, 0, lag, in_row((a0, a1, a2, a3)))
+            store(sums, 1, lag, in_row((b0, b1, b2, b3)))
+            store(sums, 2, lag, in_row((n0, n1, n2, n3)))
+        squares = used = 0.0
+        for at in range(first, stop, stride):
+            own = values[uint64(at)]
+            squares, used = squares + own.real**2 + own.imag**2, used + 1
+        for at in range(uint64(first), uint64(stop)):
+            dense[0, uint64(cols[at])] = dense[1, uint64(cols[at])] = 0
+        all_squares, all_used = all_squares + squares, all_used + used
+        power = all_squares / max(all_used, 1.0) if row == channels else squares / max(used, 1.0)
         size = lags = count = weighted = 0.0
-        lag = 1
         for k in range(len(stops)):
-            while lag <= stops[k]:
-                terms, value = pairs[row, lag], sums[row, lag]
+            for lag in range(uint64(stops[k - 1] if k else 0), uint64(stops[k])):
+                value, terms = sums[0, lag] - 1j * sums[1, lag], sums[2, lag].real
+                sums[3, lag] += value
+                sums[4, lag] += terms
+                if row == channels:
+                    value, terms = sums[3, lag], sums[4, lag].real
                 size += (value.real**2 + value.imag**2) / max(terms * power**2, 1e-300)
                 lags, count = lags + (terms > 0), count + terms
-                weighted, lag = weighted + terms * echo[lag], lag + 1
+                weighted += terms * echo[lag]
             out[0, row, k], out[1, row, k] = size, lags
             out[2, row, k], out[3, row, k] = count, weighted
+
+
+@kernel(Rows, _Plane, Real, Real)
+def score_pairs(
+    products: Array, pairs: Array, gain: float, allowed: float
+) -> tuple[float, float, float, float]:
+    """How the channels correlate, from Σ_t x_l[t] conj x_m[t] and the number of its terms.
+
+    Returns the sum of the squared correlations, each scaled to have mean `gain` by chance; the most
+    by which one passes `allowed` times its terms; the couples of channels that have terms; and
+    all their terms.
+    """
+    total = highest = couples = terms = 0.0
+    for row in range(len(pairs)):
+        power = products[row, row].real / max(pairs[row, row], 1.0)
+        for other in range(row):
+            count = pairs[row, other]
+            if count > 0:
+                value = products[row, other]
+                both = power * products[other, other].real / pairs[other, other]
+                size = gain * (value.real**2 + value.imag**2) / max(count * both, 1e-300)
+                total, highest = total + size, max(highest, size - allowed * count)
+                couples, terms = couples + 1, terms + count
+    return total, highest, couples, terms

@@ -8,7 +8,8 @@ from scalht_fast._background.gaps import Gaps
 from scalht_fast._background.posterior import Posterior, adjoint
 from scalht_fast._background.process import Process
 from scalht_fast._inputs.lags import summed_power
-from scalht_kernels.moments import add_short_lags, score_lags
+from scalht_fast._poles.periodogram import summits
+from scalht_kernels.moments import score_lags, score_pairs
 from scalht_kernels.prediction import lag_grams
 from tests import cases
 from tests.cases import EagerTeam, assert_close, gaussian
@@ -117,23 +118,56 @@ def test_moments_keep_their_digits_beside_an_offset():
     assert_close(variances, np.nanvar(data, axis=1), 1e-5)
 
 
-def test_short_lags_and_their_scores():
-    data = gappy(False, 3, 60, 0.6)
-    given, sums, pairs = cases.observations(data), np.zeros((3, 7), complex), np.zeros((3, 7))
-    add_short_lags(given.starts, given.cols, given.values, 1, sums, pairs)
-    products = [data[:, lag:] * data[:, : 60 - lag].conj() for lag in range(7)]
-    assert_close(sums, np.array([np.nansum(each, axis=1) for each in products]).T)
-    assert_close(pairs, np.array([np.isfinite(each).sum(axis=1) for each in products]).T)
+def test_column_sums():
+    data = gappy(False, 5, 40, 0.4)
+    given = cases.observations(data)
+    assert_close(given.column_counts, np.isfinite(data).sum(axis=0))
+    assert_close(given.column_squares, np.nansum(abs(data) ** 2, axis=0))
 
-    echo, stops, scores = np.arange(7.0), np.array([2, 6], np.int64), np.empty((4, 3, 2))
-    score_lags(sums, pairs, echo, stops, scores)
-    sizes = abs(sums) ** 2 / pairs / (sums[:, :1].real / pairs[:, :1]) ** 2
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_the_scores_of_short_lags(stride):
+    data, reach = gappy(False, 3, 60, 0.6), 32
+    firsts = np.where((np.isfinite(data).cumsum(axis=1) - 1) % stride, np.nan, data)
+    products = [data[:, lag:] * firsts[:, : 60 - lag].conj() for lag in range(reach + 1)]
+    sums = np.array([np.nansum(each, axis=1) for each in products]).T
+    pairs = np.array([np.isfinite(each).sum(axis=1) for each in products]).T
+    sums, pairs = (np.vstack([each, each.sum(axis=0)]) for each in (sums, pairs))
+    sizes = abs(sums) ** 2 / np.maximum(pairs, 1) / (sums[:, :1].real / pairs[:, :1]) ** 2
+    echo, stops = np.arange(reach + 1.0), np.array([2, reach], np.int64)
     terms = np.array([sizes, pairs > 0, pairs, pairs * echo])
+
+    given, scores = cases.observations(data), np.empty((4, 4, 2))
+    scratch = np.zeros((2, 60 + reach), complex), np.zeros((5, reach), complex)
+    score_lags(given.starts, given.cols, given.values, stride, echo[1:], stops, scratch, scores)
     assert_close(scores, terms[..., 1:].cumsum(axis=2)[..., stops - 1])
 
 
+def test_the_scores_of_pairs_of_channels():
+    data = gappy(False, 5, 30, 0.6)
+    data[0, :15], data[1, 15:] = np.nan, np.nan
+    grid, seen = np.nan_to_num(data), np.isfinite(data).astype(float)
+    products, pairs = grid @ grid.conj().T, seen @ seen.T
+    power, met = np.nanmean(abs(data) ** 2, axis=1), np.tril(pairs, -1) > 0
+    sizes = 0.9 * abs(products[met]) ** 2 / (pairs * np.outer(power, power))[met]
+    expected = sizes.sum(), (sizes - 0.01 * pairs[met]).max(), 9, pairs[met].sum()
+    assert_close(np.array(score_pairs(products, pairs, 0.9, 0.01)), np.array(expected))
+
+
 @each_kind
-@pytest.mark.parametrize(("channels", "share"), [(1, 0.9), (9, 0.8), (9, 0.03)])
+def test_summits_are_the_highest_local_maxima(real):
+    spectrum = abs(np.fft.fft(numbers(np.random.default_rng(0), real, 30), 240)) ** 2
+    tops = np.flatnonzero((spectrum > np.roll(spectrum, 1)) & (spectrum > np.roll(spectrum, -1)))
+    tops = tops[tops <= 120] if real else tops
+    tops = tops[np.argsort(-spectrum[tops])]
+    for count in (0, 3, 100):
+        angles, heights = summits(spectrum, real, count)
+        assert np.array_equal(np.rint(angles * 120 / np.pi) % 240, tops[:count])
+        assert np.allclose(heights, spectrum[tops[:count]], rtol=0.05)
+
+
+@each_kind
+@pytest.mark.parametrize(("channels", "share"), [(1, 0.9), (9, 0.8), (40, 0.8), (9, 0.03)])
 def test_the_summed_power_spectrum(real, channels, share):
     data = gappy(real, channels, 250, share)
     with EagerTeam(2) as team:

@@ -106,8 +106,13 @@ def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) 
 def stands_out(search: Search, fit: PoleFit, setting: Setting) -> bool:
     if search.exact(fit):
         return False
-    most = setting.rank or setting.most_poles(search.observations) - search.stride
-    return fit.rank <= most and search.weakest_margin(fit) > _CLEAR_MARGIN
+    observations = search.observations
+    room = (
+        fit.rank <= setting.rank
+        if setting.rank
+        else setting.allows(observations, fit.rank + search.stride)
+    )
+    return room and search.weakest_margin(fit) > _CLEAR_MARGIN
 
 
 def _second_opinion(search: Search, fit: PoleFit, setting: Setting, swaps: int) -> PoleFit:

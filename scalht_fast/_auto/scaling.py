@@ -1,5 +1,6 @@
 """Each channel's own offset and noise, taken off so that no channel hides another's sinusoids."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class Scaling(NamedTuple):
 
     def undo(self, model: PoleModel) -> PoleModel:
         """The model of the samples. With offsets, it must have a pole at zero."""
+        if self.levels is None and self.offsets is None:
+            return model
         model = model.scaled(1.0 if self.levels is None else self.levels)
         if self.offsets is not None:
             model.mixing[:, np.flatnonzero(model.poles == 0)[0]] += self.offsets
@@ -72,6 +75,11 @@ def uneven_levels(fit: PoleFit, exact: bool) -> np.ndarray | None:
             return None
         sizes = np.sqrt(np.where(powers > 0, powers, powers.max()) / powers.max())
         return sizes if sizes.min() < 0.1 else None
+    if observations.shortest > 2 * fit.rank:  # The usual case is quicker to see this way.
+        noises = fit.channel_squares / (observations.counts - fit.rank)
+        error = (0.25 / max(observations.longest, _LEAST_SPARE)) ** 0.5
+        if noises.max() < noises.min() * math.exp(2 * (_UNEVEN + _SIGMAS * error)):
+            return None
     logs, errors = noise_levels(fit)
     if (abs(logs) < _UNEVEN + _SIGMAS * errors).all():
         return None

@@ -77,10 +77,13 @@ class Setting:
         search.stops_at_repeats, search.lean = damped and self.expects_repeats, True
         return search
 
-    def most_poles(self, observations: Observations) -> int:
+    def allows(self, observations: Observations, rank: int) -> bool:
+        return self.most_poles(observations, rank) == rank
+
+    def most_poles(self, observations: Observations, up_to: int = 0) -> int:
         """The highest rank that a least-squares search may visit and still be tested by."""
         wanted = self.ceiling if self.rank is None else self.rank + (2 if observations.real else 1)
-        high = min(wanted, self.options.most_poles(observations.length))
+        high = min(wanted, self.options.most_poles(observations.length), up_to or wanted)
         least_spare = max(2, observations.size // 20) if self.rank is None else 2
         low = min(self.rank or 1, high)
         high = max(low, min(high, observations.longest))

@@ -7,11 +7,14 @@ import numpy as np
 from scipy import fft
 
 from scalht_kernels.sample_pairs import add_lag_sums
+from scalht_kernels.spectra import place_singles
 
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
 from .observations import Observations
 from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
+
+_FEW = 1 << 14  # Entries of all the transforms.
 
 
 def lag_sums(observations: Observations, team: Team) -> np.ndarray:
@@ -38,7 +41,8 @@ def lag_sums(observations: Observations, team: Team) -> np.ndarray:
 def summed_power(observations: Observations, size: int, team: Team) -> np.ndarray:
     """Σ_l |FFT of channel l|² at `size` frequencies, at least two a sample, to six digits or so."""
     length, channels, real = observations.length, observations.channels, observations.real
-    padded = smooth_size(2 * length - 1) if channels > 2 else size
+    # Shorter transforms hold as much, but only with many channels do they repay interpolating.
+    padded = smooth_size(2 * length - 1) if channels > 2 and channels * size > _FEW else size
     fft_flops = (1.5 if real else 3.0) * channels * padded * math.log2(padded)
     if 5.0 * observations.size**2 / channels < fft_flops:
         return fft.hfft(lag_sums(observations, team), size)
@@ -46,22 +50,29 @@ def summed_power(observations: Observations, size: int, team: Team) -> np.ndarra
     # Single precision halves the time. Long transforms keep double, as their peaks are tall.
     single = channels > 2 and observations.energy > 0
     gain = math.sqrt(observations.size / observations.energy) if single else 1.0
-    kinds = (np.float32, np.complex64) if single else (np.float64, np.complex128)
-    numbers, stride = observations.numbers(), max(1, BLOCK_ENTRIES // padded)
+    stride = max(1, BLOCK_ENTRIES // padded)
+
+    def laid_out(rows: slice) -> np.ndarray:
+        shape = rows.stop - rows.start, padded
+        if single:
+            block = np.zeros(shape, np.float32 if real else np.complex64)
+            samples = observations.starts[rows.start :], observations.cols, observations.values
+            place_singles.bind(*samples, gain, bool(real), block.view(np.float32))()
+        else:
+            block = np.zeros(shape, float if real else complex)
+            observations.rows_of(rows).write_into(block)
+        return block
 
     def of_rows(part: slice) -> np.ndarray:
         squares = np.zeros(2 * (padded // 2 + 1 if real else padded))
         for first in range(part.start, part.stop, stride):
-            counts = observations.counts[first : min(first + stride, part.stop)]
-            samples = slice(observations.starts[first], observations.starts[first + len(counts)])
-            block = np.zeros((len(counts), padded), kinds[not real])
-            places = np.arange(0, block.size, padded).repeat(counts) + observations.cols[samples]
-            block.reshape(-1)[places] = numbers[samples] * gain
-            both = (fft.rfft if real else fft.fft)(block, overwrite_x=True).view(kinds[0])
+            block = laid_out(slice(first, min(first + stride, part.stop)))
+            spectra = (fft.rfft if real else fft.fft)(block, overwrite_x=True)
+            both = spectra.view(np.float32 if single else float)
             squares += np.einsum("lf,lf->f", both, both)
         return (squares[::2] + squares[1::2]) / gain**2
 
     power = reduce(np.add, team.map(of_rows, team.row_ranges(observations.starts, fft_flops)))
     if real:
         power = np.concatenate([power, power[-2:0:-1]])
-    return power if padded == size else np.fft.hfft(np.fft.ihfft(power)[:length], size)
+    return power if padded == size else fft.irfft(fft.rfft(power)[:length], size) * (size / padded)

@@ -1,12 +1,13 @@
 """The observed samples, in the one form that every stage reads."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scalht_kernels.grids import place_samples
-from scalht_kernels.moments import measure_channels
+from scalht_kernels.moments import add_column_sums, measure_channels
 from scalht_kernels.sampling import subtract_model
 
 from .._runtime.lazy import cached_property
@@ -29,11 +30,11 @@ class Observations:
     length: int
     real: bool
 
-    @property
+    @cached_property
     def channels(self) -> int:
         return len(self.starts) - 1
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.cols)
 
@@ -59,12 +60,18 @@ class Observations:
         return float(np.vdot(self.values, self.values).real)
 
     @cached_property
-    def column_counts(self) -> np.ndarray:
-        return np.bincount(self.cols, minlength=self.length)
+    def _column_sums(self) -> tuple[np.ndarray, np.ndarray]:
+        sums = np.zeros(self.length, np.int64), np.zeros(self.length)
+        add_column_sums.bind(self.cols, self.values, *sums)()
+        return sums
 
     @cached_property
+    def column_counts(self) -> np.ndarray:
+        return self._column_sums[0]
+
+    @property
     def column_squares(self) -> np.ndarray:
-        return np.bincount(self.cols, squared(self.values), self.length)
+        return self._column_sums[1]
 
     @cached_property
     def shares_mask(self) -> bool:
@@ -74,7 +81,8 @@ class Observations:
     @cached_property
     def spacing(self) -> int:
         """The largest k such that, within each channel, all samples lie a multiple of k apart."""
-        if np.gcd.reduce(np.diff(self.cols[: min(self.starts[1], 32)])) == 1:
+        first = self.cols[: min(self.starts[1], 32)].tolist()
+        if math.gcd(*(col - first[0] for col in first)) == 1:
             return 1
         steps, inside = np.diff(self.cols), np.diff(self.rows()) == 0
         return max(1, int(np.gcd.reduce(steps[inside])))

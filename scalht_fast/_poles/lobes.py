@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import fft
 
 from .._inputs.observations import Observations, squared
 from .._models.conjugates import on_real_axis, with_conjugates
@@ -28,7 +29,7 @@ def side_lobes(observations: Observations) -> np.ndarray:
     masks = np.zeros((count, smooth_size(4 * length)), np.float32)
     for mask, row in zip(masks, range(0, channels, channels // count), strict=False):
         mask[observations.cols[starts[row] : starts[row + 1]]] = 1
-    pattern = squared(np.fft.rfft(masks)).sum(axis=0, dtype=float)
+    pattern = squared(fft.rfft(masks)).sum(axis=0, dtype=float)
     if not ((pattern[1:] > pattern[:-1]) & (pattern[1:] > _HIGH * pattern[0])).any():
         return np.zeros(0)
     angles, heights = summits(np.concatenate([pattern, pattern[-2:0:-1]]), True, _MOST_LOBES + 1)

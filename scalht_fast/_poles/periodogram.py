@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from scalht_kernels.spectra import find_summits
+
 from .._inputs.lags import summed_power
 from .._inputs.observations import Observations, squared
 from .._runtime.fft import smooth_size
@@ -124,23 +126,10 @@ def find_peaks(
 
 def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The angles and heights of the `count` highest local maxima, highest first."""
-    size = len(spectrum)
-    ring = np.concatenate([spectrum[-1:], spectrum, spectrum[:1]])
-    half = size // 2 + 1 if real else size
-    places = np.flatnonzero((spectrum[:half] >= ring[:half]) & (spectrum[:half] >= ring[2:][:half]))
-    if not len(places):  # Rounding has spoilt the symmetry of a flat spectrum.
-        places = np.array([spectrum[:half].argmax()])
-    if len(places) > 8 * count:
-        places = places[np.argpartition(-spectrum[places], count)[:count]]
-    places = places[np.argsort(-spectrum[places], kind="stable")[:count]]
-    before, top, after = ring[places], ring[places + 1], ring[places + 2]
-    offsets = ((after - before) / (2 * (2 * top - before - after) + 1e-300)).clip(-0.5, 0.5)
-    top = top + offsets * (after - before) / 4
-    angles = (places + offsets) * (2 * np.pi / size)
-    if real:  # These peaks straddle an axis, and rounding must not move them off it.
-        angles[places == 0], angles[2 * places == size] = 0, np.pi
-    angles[angles > np.pi] -= 2 * np.pi
-    return angles, top
+    angles, heights = np.empty((2, max(count, 1)))
+    places, spectrum = np.empty(len(angles), np.int64), np.ascontiguousarray(spectrum, float)
+    found = min(find_summits.bind(spectrum, bool(real), places, angles, heights)(), count)
+    return angles[:found], heights[:found]
 
 
 def strong_peaks(peaks: Peaks, observations: Observations, even: float) -> np.ndarray:

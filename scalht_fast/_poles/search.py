@@ -1,5 +1,6 @@
 """The least-squares search for poles: add the residual's peaks, refine, drop what is idle."""
 
+import cmath
 import math
 
 import numpy as np
@@ -105,26 +106,29 @@ class Search:
     def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
         """`poles` and as many of `new`, with their conjugates, as there is `room` for."""
         length, real = self.observations.length, self.observations.real
-        limit = len(poles) + room
-        for pole in new:
-            if real and len(poles) + 1 == limit:  # Only a real pole can come alone.
+        count, limit = len(poles), len(poles) + room
+        poles = np.concatenate([poles, np.zeros(2 * len(new), complex)])
+        roots = np.exp(poles)
+        for pole in new.tolist():
+            if real and count + 1 == limit:  # Only a real pole can come alone.
                 pole = pole.real + 1j * np.pi * (pole.imag > np.pi / 2)
             # Twins would have no slope that parts them.
             aside = 1j / length * (-1 if pole.imag > np.pi / 2 else 1)
-            for _ in poles:  # Bounded: poles that decay fast are all close to one another.
-                if abs(np.exp(poles) - np.exp(pole)).min() >= 0.2 / length:
+            for _ in range(count):  # Bounded: poles that decay fast are all close to one another.
+                if abs(roots[:count] - cmath.exp(pole)).min() >= 0.2 / length:
                     break
                 if self.damped and (real and on_real_axis(pole)):
                     pole -= 1 / length
-                elif real and len(poles) + 1 == limit:
+                elif real and count + 1 == limit:
                     pole = 1j * (np.pi - pole.imag)
                     break
                 else:
                     pole += aside
-            poles = np.append(poles, with_conjugates(np.array([pole])) if real else pole)
-            if len(poles) >= limit:
+            for each in with_conjugates(np.array([pole])) if real else (pole,):
+                poles[count], roots[count], count = each, cmath.exp(each), count + 1
+            if count >= limit:
                 break
-        return poles
+        return poles[:count]
 
     def extended(self, fit: PoleFit | None, room: int, *, several: bool, thorough: bool) -> PoleFit:
         return self._with(fit, self.peaks(fit, room if several else 1, thorough), room)

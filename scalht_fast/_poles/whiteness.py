@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scalht_kernels.moments import add_short_lags, score_lags
+from scalht_kernels.moments import score_lags, score_pairs
 
 from .._inputs.observations import Observations, squared
 
@@ -26,24 +26,22 @@ def is_white(misfit: Observations, poles: np.ndarray) -> bool:
 
 
 def _white_in_time(misfit: Observations, poles: np.ndarray) -> bool:
-    # Row 0 pools the channels. The others find one channel that is unlike the rest.
-    shape = misfit.channels + 1, _LAGS[-1] + 1
-    sums, pairs = np.zeros(shape, complex), np.zeros(shape)
-    stride = 1 + misfit.shortest // _ENOUGH
-    add_short_lags.bind(misfit.starts, misfit.cols, misfit.values, stride, sums[1:], pairs[1:])()
-    sums[0], pairs[0] = sums.sum(axis=0), pairs.sum(axis=0)
-
+    reach, stride = int(_LAGS[-1]), 1 + misfit.shortest // _ENOUGH
     # A projection on the waveforms leaves about this correlation, times the spare samples.
-    echo = np.exp(np.arange(shape[1])[:, None] * (1j * poles.imag - abs(poles.real))).sum(axis=1)
-    scores = np.empty((4, shape[0], len(_LAGS)))
-    score_lags.bind(sums, pairs, 3 * squared(echo) + len(poles), _LAGS, scores)()
+    echo = np.exp((1j * poles.imag - abs(poles.real))[:, None] * np.arange(1, reach + 1))
+    echo = 3 * squared(echo.sum(axis=0)) + len(poles)
+    # The last row pools the channels. The others find one channel that is unlike the rest.
+    scores = np.empty((4, misfit.channels + 1, len(_LAGS)))
+    scratch = np.zeros((2, misfit.length + reach), complex), np.zeros((5, reach), complex)
+    samples = misfit.starts, misfit.cols, misfit.values
+    score_lags.bind(*samples, stride, echo, _LAGS, scratch, scores)()
     sizes, lags, terms, echoes = scores
-    counts = np.concatenate([[misfit.size / misfit.channels], misfit.counts])
+    counts = np.concatenate([misfit.counts, [misfit.size / misfit.channels]])
     allowed = echoes / np.maximum(counts - len(poles), 1)[:, None] ** 2
     allowed += _NOT_WORTH_IT * terms / np.maximum(lags, 1)
     # One channel has few pairs, whose products have heavier tails than a Gaussian.
-    looks = np.full((len(sums), 1), _SIGMAS**2 + 2 * math.log(misfit.channels))
-    looks[0] = _SIGMAS**2 / 2
+    looks = np.full((len(counts), 1), _SIGMAS**2 + 2 * math.log(misfit.channels))
+    looks[-1] = _SIGMAS**2 / 2
     return bool((sizes <= _by_chance(lags, looks, misfit.real) + allowed).all())
 
 
@@ -71,16 +69,14 @@ def _independent(misfit: Observations, rank: int) -> bool:
         misfit = misfit.head(min(misfit.length, _PAIRED_COLUMNS))
     grid = misfit.grid()
     seen = (grid != 0).astype(float)
-    products, pairs = grid @ grid.conj().T, seen @ seen.T
-    power = products.diagonal().real / np.maximum(misfit.counts, 1)
-    pairs.flat[:: misfit.channels + 1] = 0
-    sizes = squared(products) * (pairs > 0) / np.maximum(pairs * (power[:, None] * power), 1e-300)
-    sizes *= max(1 - rank * misfit.channels / misfit.size, 0)  # Fewer free samples agree more.
-    terms = np.count_nonzero(pairs) / 2
-    allowed = _NOT_WORTH_IT * pairs.sum() / misfit.channels + 0.1 * terms
-    # A duplicate shows in one pair, and noise that all channels share in the sum.
-    highest = _by_chance(1, _SIGMAS**2 / 2 + math.log(terms + 1) + 2, misfit.real)
+    products = (grid @ grid.conj().T).astype(complex, copy=False)
+    free = max(1.0 - rank * misfit.channels / misfit.size, 0.0)  # Fewer free samples agree more.
+    total, highest, couples, terms = score_pairs.bind(
+        products, seen @ seen.T, free, 10 * _NOT_WORTH_IT
+    )()
+    allowed = 2 * _NOT_WORTH_IT * terms / misfit.channels + 0.1 * couples
+    # A duplicate shows in one couple, and noise that all channels share in the sum.
     return bool(
-        sizes.sum() / 2 <= _by_chance(terms, _SIGMAS**2 / 2, misfit.real) + allowed
-        and (sizes <= highest + 10 * _NOT_WORTH_IT * pairs).all()
+        total <= _by_chance(couples, _SIGMAS**2 / 2, misfit.real) + allowed
+        and highest <= _by_chance(1, _SIGMAS**2 / 2 + math.log(couples + 1) + 2, misfit.real)
     )

@@ -27,6 +27,7 @@ _HANDFUL = 40  # With no more samples to spare, some of the many fits tried will
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
 _RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
+_SHORT = 1024  # Samples, up to which a table of waveforms is quicker than doing without.
 _STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
@@ -238,7 +239,7 @@ def _wild_fills(
 ) -> Iterator[str]:
     model, (means, variances) = outcome.model, observations.moments
     if outcome.background is None:
-        if isinstance(model, PoleModel):
+        if isinstance(model, PoleModel) and model.length > _SHORT:
             gram = waveform_gram(model.poles, model.length).T / model.length
         else:
             gram = model.table.T @ model.table.conj() / observations.length

@@ -30,4 +30,4 @@ class cached_property(Generic[Value]):
     def __get__(self, instance: object, owner: type | None = None) -> Any:
         if instance is None:
             return self
-        return vars(instance).setdefault(self._name, self._compute(instance))
+        return instance.__dict__.setdefault(self._name, self._compute(instance))
