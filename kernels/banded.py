@@ -99,13 +99,13 @@ def solve_band(ends: Array, band: Array, y: Array) -> None:
             y[j - width + k] -= band[own + k].conjugate() * value
 
 
-@kernel_by_type(Offsets, Vector, Vector, Vector, Reals)
-def invert_band(ends: Array, band: Array, column: Array, inverse: Array, out: Array) -> None:
+@kernel_by_type(Offsets, Vector, Table, Vector, Reals)
+def invert_band(ends: Array, band: Array, scratch: Array, inverse: Array, out: Array) -> None:
     """out = diag Q⁻¹, by Takahashi's recursion. `inverse` gets Q⁻¹ on the band, laid out like it.
 
-    Scratch: column (p + 1,). Flops: 2 w² a gap.
+    scratch: (2, p + 1). Flops: 2 w² a gap.
     """
-    count = len(out)
+    count, column, sums = len(out), scratch[0], scratch[1]
     for j in range(count - 1, -1, -1):
         below = 0
         while j + below + 1 < count and ends[j + below + 2] - ends[j + below + 1] > below + 1:
@@ -113,17 +113,16 @@ def invert_band(ends: Array, band: Array, column: Array, inverse: Array, out: Ar
             below += 1
         scale, own = band[ends[j + 1] - 1].real, 0.0
         for m in range(below):
-            inverse[ends[j + m + 2] - m - 2] = 0
+            first = uint64(ends[j + m + 2] - m - 1)  # Row j + 1 + m of the inverse, from j + 1.
+            weight = column[m]
+            total = inverse[first + uint64(m)] * weight
+            for k in range(uint64(m)):
+                entry = inverse[first + k]
+                total += entry * column[k]
+                sums[k] += entry.conjugate() * weight
+            sums[m] = total
         for m in range(below):
-            first = ends[j + m + 2] - m - 1  # Row j + 1 + m of the inverse, from column j + 1.
-            total = inverse[first + m] * column[m]
-            for k in range(m):
-                total += inverse[first + k] * column[k]
-                inverse[ends[j + k + 2] - k - 2] += inverse[first + k].conjugate() * column[m]
-            inverse[first - 1] += total
-        for m in range(below):
-            at = ends[j + m + 2] - m - 2
-            own += (inverse[at].conjugate() * column[m]).real
-            inverse[at] *= -scale
+            own += (sums[m].conjugate() * column[m]).real
+            inverse[ends[j + m + 2] - m - 2] = -scale * sums[m]
         out[j] = scale**2 * (1 + own)
         inverse[ends[j + 1] - 1] = out[j]

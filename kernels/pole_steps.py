@@ -28,14 +28,20 @@ def fill_tables(poles: Array, length: int, first: int, tables: Array) -> None:
             whole, step = expm1(rate * length), expm1(rate)
             levels[k] = sqrt(whole / (length * step))
             centres[k] = length - 1 + length / whole - 1 / step
-    for row in range(len(fine) + len(coarse)):
-        is_fine = row < len(fine)
-        table, at = (fine, row) if is_fine else (coarse, row - len(fine))
-        time = at if is_fine else first + at * len(fine)
-        for k in range(len(poles)):
-            size = exp(poles[k].real * time) / (1.0 if is_fine else levels[k])
-            angle = poles[k].imag * time
-            table[at, k] = complex(size * cos(angle), size * sin(angle))
+    # Each sine doubles the rows that are known, so an entry is a product of only a few.
+    for is_fine in (True, False):
+        table, stride = (fine, 1) if is_fine else (coarse, len(fine))
+        known = 0
+        while known < len(table):
+            time = known * stride if known or is_fine else first
+            for k in range(len(poles)):
+                size, angle = exp(poles[k].real * time), poles[k].imag * time
+                turn = complex(size * cos(angle), size * sin(angle))
+                if not known:
+                    table[0, k] = turn * (1.0 if is_fine else 1 / levels[k])
+                for at in range(known, min(2 * known, len(table))):
+                    table[at, k] = table[at - known, k] * turn
+            known = max(2 * known, 1)
 
 
 @kernel(Values, Offsets)

@@ -15,6 +15,7 @@ from .._background.learning import (
     starts_loud,
 )
 from .._inputs.observations import Observations
+from .._poles.fitter import PoleFit
 from .._poles.leverage import gap_leverage
 from .._poles.lines import find_lines
 from .._poles.lobes import side_lobes
@@ -47,10 +48,17 @@ class Record:
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
         self.grid, self.gaps = observations.grid(), Gaps(observations.missing())
+        self._leverages: dict[PoleFit, np.ndarray] = {}
 
     @cached_property
     def samples(self) -> Gaps:
         return Gaps(~self.gaps.missing)
+
+    def leverage(self, fit: PoleFit) -> np.ndarray:
+        """That of `fit` in the gaps. Several experts share one fit."""
+        if fit not in self._leverages:
+            self._leverages[fit] = gap_leverage(fit, self.gaps.starts, self.gaps.cols)
+        return self._leverages[fit]
 
 
 class Guess(NamedTuple):
@@ -62,13 +70,12 @@ class Guess(NamedTuple):
 
     def variance(self, record: Record) -> np.ndarray:
         """Of each gap, if this account were true."""
-        gaps = record.gaps
         if self.background is not None:
             variance = self.background.variance()
         else:
-            variance = self.noise(record)[1][gaps.rows]
+            variance = self.noise(record)[1][record.gaps.rows]
         if self.sinusoids is not None:
-            variance *= 1 + gap_leverage(self.sinusoids.fit, gaps.starts, gaps.cols)
+            variance *= 1 + record.leverage(self.sinusoids.fit)
         return variance
 
     def noise(self, record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +124,7 @@ def consult(
         guesses[BARE] = _bare(record, guesses.get(LONG), backwards, setting)
 
     if wanted & {CROWD, CROWD_ALONE}:
-        crowd, behind = _crowd(observations, test, guesses, brief.crowd, setting)
+        crowd, behind = _crowd(observations, test, guesses, brief.crowd, backwards, setting)
         if behind < _FAR_BEHIND:
             guesses[CROWD_ALONE] = alone = Guess(crowd.grid(), crowd, None)
             if CROWD in wanted:
@@ -169,6 +176,7 @@ def _crowd(
     test: Observations | None,
     rivals: dict[int, Guess],
     rank: int,
+    decays: bool,
     setting: Setting,
 ) -> tuple[Sinusoids, float]:
     """Also by how much its `typical_error` is above that of the best rival."""
@@ -177,7 +185,7 @@ def _crowd(
     places = test.places()
     errors = (test.numbers() - guess.fill.reshape(-1)[places] for guess in rivals.values())
     rival = min(typical_error(test, each) for each in errors)
-    crowd = best_on_path(train, test, rival, setting)
+    crowd = best_on_path(train, test, rival, setting, decays=decays)
     return crowd, held_out_error(test, crowd) - rival
 
 

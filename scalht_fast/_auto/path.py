@@ -25,7 +25,9 @@ _SLACK = 0.02  # All samples together carry more poles than a fold does, so near
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
 _PRICE = 0.12  # The fall in the log of the error that is worth doubling the flops for.
-_STEPS_TO_CATCH_UP, _STEPS_TO_GAIN = 4, 2  # How far the error's trend is believed.
+# How far the error's trend is believed: behind the rival early on, behind it later, and ahead.
+_STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_TO_GAIN = 6, 3, 2
+_EARLY = 4.0  # Times the free flops.
 
 
 class Sinusoids(NamedTuple):
@@ -114,22 +116,37 @@ def held_out_error(test: Observations, sinusoids: Sinusoids) -> float:
 
 
 def best_on_path(
-    train: Observations, test: Observations, rival: float, setting: Setting
+    train: Observations, test: Observations, rival: float, setting: Setting, *, decays: bool = False
 ) -> Sinusoids:
-    """The fit that predicts `test` best. `rival` is the `typical_error` of another way to."""
+    """The fit that predicts `test` best. `rival` is the `typical_error` of another way to.
+
+    In a record that `decays`, a few early samples hold most of the held-out error, whose trend is
+    then mostly chance. The misfit's trend also counts there.
+    """
     most = min(setting.rank or setting.ceiling, setting.options.most_poles(train.length))
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
-    best, misses, errors = math.inf, 0, []
+    best, misses, errors, misfits = math.inf, 0, [], []
     for sinusoids, work in ridge_path(train, most, setting):
         errors.append(error := held_out_error(test, sinusoids))
+        misfits.append(math.log(sinusoids.fit.residual + 1e-300))
         best, misses = (error, 0) if error < best - _GAIN else (best, misses + 1)
         if not error > best + _SLACK:
             chosen = sinusoids
         if misses > _PATIENCE:
             break
         if work > free and len(errors) > 2:
-            steps = _STEPS_TO_CATCH_UP if error > rival else _STEPS_TO_GAIN
-            in_reach = error - steps * (errors[-3] - error) / 2
+            if error > rival and work < _EARLY * free:
+                # Many lines of like size gain little until most of them are in.
+                falls = _fall(errors, 2), _fall(errors, 3), decays * _fall(misfits, 2)
+                in_reach = error - _STEPS_OF_GRACE * max(falls)
+            else:
+                steps = _STEPS_TO_CATCH_UP if error > rival else _STEPS_TO_GAIN
+                in_reach = error - steps * _fall(errors, 2)
             if min(rival, best) - in_reach < _PRICE * math.log2(work / free):
                 break
     return chosen
+
+
+def _fall(logs: list[float], steps: int) -> float:
+    """The mean fall in each of the last `steps`."""
+    return (logs[-steps - 1 :][0] - logs[-1]) / steps

@@ -41,8 +41,9 @@ class Posterior:
 
     def variance(self) -> np.ndarray:
         """Of each gap. It is exact for one channel; what the others tell is approximated."""
-        out, column = np.empty(len(self.gaps.cols)), np.empty(self.process.order + 1, self._dtype)
-        invert_band(self._dtype).bind(self._ends, self._band, column, self._band.copy(), out)()
+        out, inverse = np.empty(len(self.gaps.cols)), np.empty_like(self._band)
+        scratch = np.empty((2, self.process.order + 1), self._dtype)
+        invert_band(self._dtype).bind(self._ends, self._band, scratch, inverse, out)()
         if (coherence := self.process.coherence) is not None:
             alone = np.minimum(coherence.unexplained, 1)[self.gaps.rows]
             out *= alone ** (1 - self.gaps.company)

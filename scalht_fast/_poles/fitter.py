@@ -86,6 +86,28 @@ class PoleFit:
         coarse, fine, shift = self.tables[:3]
         return coarse[times >> shift] * fine[times & ((1 << shift) - 1)]
 
+    def recombined(self, waves: np.ndarray) -> np.ndarray:
+        """Rows of the table, with each conjugate pair turned into a cosine and a sine.
+
+        They span the same space in real numbers, at a quarter of the flops for a product.
+        """
+        if not len(self.partners):
+            return waves
+        own = np.arange(self.rank)
+        parts = waves.view(float).take(2 * own + (self.partners < own), axis=1)
+        return parts * np.where(self.partners == own, 1, math.sqrt(2))
+
+    def recombined_ridge(self) -> np.ndarray | float:
+        """The same prior, on the amplitudes of the `recombined` waveforms."""
+        if self.ridge is None or not len(self.partners):
+            return 0.0 if self.ridge is None else self.ridge
+        own = np.arange(self.rank)
+        weights = np.where(self.partners < own, -1j, 1) * np.where(
+            self.partners == own, 0.5, 0.5**0.5
+        )
+        half = self.ridge * weights + self.ridge[:, self.partners] * weights.conj()
+        return (weights.conj()[:, None] * half + weights[:, None] * half[self.partners]).real
+
     def model(self, window: int | None = None) -> PoleModel:
         return PoleModel(self.poles, self.amplitudes, self.observations.length, window, self.ridge)
 

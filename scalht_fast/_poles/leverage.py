@@ -24,11 +24,12 @@ def leverage(
     """
     observations, rank = fit.observations, fit.rank
     cols = observations.cols[observations.starts[row] : observations.starts[row + 1]]
-    gram = np.zeros((rank, rank if poles is None else 2 * rank), complex)
-    for _, waves in _blocks(fit, cols, slopes=poles is not None):
-        gram += waves[:, :rank].conj().T @ waves
-    own = gram[:, :rank] + (0 if fit.ridge is None else fit.ridge)
-    root = _inverse_root(own)
+    gram = sum(
+        waves[:, :rank].conj().T @ waves
+        for _, waves in _blocks(fit, cols, slopes=poles is not None)
+    ) + np.zeros((rank, rank if poles is None else 2 * rank))
+    ridge = fit.recombined_ridge() if poles is None or fit.ridge is None else fit.ridge
+    root = _inverse_root(gram[:, :rank] + ridge)
     if poles is not None:
         # A slope moves the fill only by what new amplitudes do not take back.
         taken_back = root @ (root.conj().T @ gram[:, rank:])
@@ -87,7 +88,7 @@ def _blocks(fit: PoleFit, times: np.ndarray, *, slopes: bool) -> Iterator[tuple[
     for first in range(0, len(times), stride):
         part = slice(first, first + stride)
         waves = fit.waveforms_at(times[part])
-        yield (
-            part,
-            np.hstack([waves, (times[part, None] - fit.centres) * waves]) if slopes else waves,
-        )
+        if slopes:
+            yield part, np.hstack([waves, (times[part, None] - fit.centres) * waves])
+        else:
+            yield part, fit.recombined(waves)

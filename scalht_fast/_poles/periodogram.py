@@ -9,7 +9,7 @@ from scipy import fft
 from scalht_kernels.spectra import find_summits
 
 from .._inputs.lags import summed_power
-from .._inputs.observations import Observations, squared
+from .._inputs.observations import Observations
 from .._runtime.fft import smooth_size
 from .._runtime.threads import Team
 from .fitter import PoleFit
@@ -50,13 +50,20 @@ def periodogram(
     channels = np.count_nonzero(observations.counts)
     spectrum = summed_power(observations, size, team) * (channels / weight)
     if taken is not None:
-        envelope = np.exp(-decay * np.arange(life))
-        overlap = sum(
-            squared(fft.fft(taken[at : at + 8, :life] * envelope, size)).sum(axis=0)
-            for at in range(0, len(taken), 8)
-        )
+        overlap = _overlap(taken[:, :life], decay, size)
         spectrum /= np.maximum(1 - overlap * (observations.channels / weight), _LEAST_NOVELTY)
     return spectrum
+
+
+def _overlap(taken: np.ndarray, decay: float, size: int) -> np.ndarray:
+    """Σ_k |FFT of the faded row k|², at `size` frequencies."""
+    real, envelope = taken.dtype.kind == "f", np.exp(-decay * np.arange(taken.shape[1]))
+    envelope, squares = envelope.astype(np.float32), np.zeros(2 * (size // 2 + 1 if real else size))
+    for at in range(0, len(taken), 8):
+        both = (fft.rfft if real else fft.fft)(taken[at : at + 8] * envelope, size).view(np.float32)
+        squares += np.einsum("kf,kf->f", both, both)
+    power = squares[::2] + squares[1::2]
+    return np.concatenate([power, power[(size - 1) // 2 : 0 : -1]]) if real else power
 
 
 def periodogram_flops(observations: Observations) -> float:
@@ -70,13 +77,17 @@ def periodogram_flops(observations: Observations) -> float:
 
 
 def taken_waveforms(fit: PoleFit) -> np.ndarray:
-    """Rows Q with Qᵀ conj Q = W A (AᴴW A + Λ)⁻¹ AᴴW, where W is the channels' average mask."""
-    table = fit.model().table
+    """Rows Q with Qᵀ conj Q = W A (AᴴW A + Λ)⁻¹ AᴴW, where W is the channels' average mask.
+
+    They are in single precision, which is ample beside `_LEAST_NOVELTY`.
+    """
+    table = fit.recombined(fit.model().table)
     weighted = table * (fit.observations.column_counts / fit.observations.channels)[:, None]
-    gram = table.conj().T @ weighted + (0 if fit.ridge is None else fit.ridge)
+    gram = table.conj().T @ weighted + fit.recombined_ridge()
     scale = 1 / np.sqrt(gram.diagonal().real + 1e-300)
     values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    return (weighted @ (scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12)))).T
+    rows = (scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12))).T @ weighted.T
+    return rows.astype(np.float32 if rows.dtype.kind == "f" else np.complex64)
 
 
 def _decays(observations: Observations, damped: bool, thorough: bool) -> list[float]:

@@ -39,8 +39,8 @@ def next_ridge(fit: PoleFit) -> np.ndarray:
     # Few channels cannot tell how the amplitudes go together, so trust the diagonal more. Channels
     # with the same gaps cannot fill each other's, and would only confirm each other's mistakes.
     shrink = min(1.0, 0.05 + 0.1 * (fit.rank / channels) ** 2 + 1 / channels**2)
-    if fit.observations.shares_mask:
-        shrink = 1.0
+    if shrink == 1 or fit.observations.shares_mask:
+        return np.diag(noise / scale**2).astype(complex)
     correlation = prior / np.outer(scale, scale) * (1 - shrink)
     np.fill_diagonal(correlation, 1.0)
     ridge = np.linalg.inv(correlation) * (noise / np.outer(scale, scale))
