@@ -175,6 +175,16 @@ def test_hundreds_of_lines_do_not_stop_the_search():
     assert rms(result.filled - truth) < 0.02 * rms(truth)
 
 
+def test_a_crowded_decay_is_not_given_up_while_its_first_lines_gain_little():
+    rng, t, lines = np.random.default_rng(0), np.arange(2048), 90
+    poles = 2j * np.pi * rng.random(lines) - rng.uniform(2, 4, lines) / len(t)
+    truth = np.exp(np.outer(t, poles) + 2j * np.pi * rng.random(lines)).sum(axis=1)
+    gaps = rng.random(len(t)) < 0.5
+    result = complete(hide(truth + 0.02 * rng.normal(size=len(t)), gaps))
+    assert result.rank >= lines
+    assert rms(result.filled - truth) < 0.02 * rms(truth)
+
+
 def test_a_long_record_is_filled_as_well_as_a_piece_of_it():
     truth, data = drifting(0, 3, 40_000)
     whole, piece = complete(data), np.s_[:, 14_000:18_000]  # It spans two windows.

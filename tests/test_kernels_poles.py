@@ -5,6 +5,8 @@ import pytest
 
 from scalht_fast._models.waveforms import waveform_gram, waveforms
 from scalht_fast._poles.fitter import PoleFitter
+from scalht_fast._poles.leverage import leverage
+from scalht_fast._poles.ridge import with_ridge
 from scalht_kernels.pole_steps import damped_step
 from tests import cases, naive
 from tests.cases import Case, EagerTeam, assert_close, gaussian
@@ -162,3 +164,24 @@ def test_waveforms_from_any_time(first, count):
     whole = np.exp(np.outer(np.arange(200), poles))
     whole /= np.sqrt(np.mean(abs(whole[:100]) ** 2, axis=0))
     np.testing.assert_allclose(waveforms(poles, 100, first, count), whole[first:][:count], 1e-7)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 7, 64, 1000, 4097])
+def test_waveforms_are_the_exponentials(count):
+    poles, length, first = np.array([0, -0.01 + 0.3j, 0.002 - 2j, np.pi * 1j, -4]), 900, 37
+    levels = np.sqrt(np.mean(abs(np.exp(np.outer(np.arange(length), poles))) ** 2, axis=0))
+    expected = np.exp(np.outer(first + np.arange(count), poles)) / levels
+    np.testing.assert_allclose(waveforms(poles, length, first, count), expected, 1e-11, 1e-200)
+
+
+def test_cosines_and_sines_give_the_leverage_of_their_conjugate_pairs():
+    rng = np.random.default_rng(0)
+    data = np.where(rng.random((3, 80)) < 0.6, rng.normal(size=(3, 80)), np.nan)
+    poles = np.array([0.7j - 0.01, -0.02, -1.9j, -0.7j - 0.01, 1.9j])
+    fitter = PoleFitter(cases.observations(data), EagerTeam(1))
+    fitted = with_ridge(fitter, fitter(poles), 3)
+    table, seen = fitted.model().table, ~np.isnan(data[1])
+    assert fitted.recombined(table).dtype == float
+    inverse = np.linalg.inv(naive.herm(table[seen]) @ table[seen] + fitted.ridge)
+    expected = np.einsum("tp,pq,tq->t", table, inverse, table.conj()).real
+    assert_close(leverage(fitted, 1, np.arange(80)), expected, 1e-10)

@@ -114,7 +114,8 @@ def consult(
     backwards = starts_loud(record.grid, gaps, long)
     forwards = [expert for expert in asked if expert == SHORT or not backwards]
     learnt = dict(zip(forwards, learn(rest, gaps, [orders[k] for k in forwards], rng), strict=True))
-    if test is not None and learnt[SHORT].adequate:
+    # What looks like noise but dies away may be a crowd of lines.
+    if test is not None and learnt[SHORT].adequate and not backwards:
         return guesses | {SHORT: Guess(base + learnt[SHORT].completed(), lines, learnt[SHORT])}
     if LONG in wanted and backwards:
         learnt[LONG] = learn_backwards(rest, gaps, long, rng)

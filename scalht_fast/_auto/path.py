@@ -121,30 +121,35 @@ def best_on_path(
     """The fit that predicts `test` best. `rival` is the `typical_error` of another way to.
 
     In a record that `decays`, a few early samples hold most of the held-out error, whose trend is
-    then mostly chance. The misfit's trend also counts there.
+    then mostly chance. The trend of `_foreseen_error` also counts there.
     """
     most = min(setting.rank or setting.ceiling, setting.options.most_poles(train.length))
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
-    best, misses, errors, misfits = math.inf, 0, [], []
+    best, misses, errors, foreseen = math.inf, 0, [], []
     for sinusoids, work in ridge_path(train, most, setting):
         errors.append(error := held_out_error(test, sinusoids))
-        misfits.append(math.log(sinusoids.fit.residual + 1e-300))
+        foreseen.append(_foreseen_error(sinusoids.fit))
         best, misses = (error, 0) if error < best - _GAIN else (best, misses + 1)
         if not error > best + _SLACK:
             chosen = sinusoids
-        if misses > _PATIENCE:
+        behind = error > rival
+        if misses > _PATIENCE and not (behind and decays):
             break
         if work > free and len(errors) > 2:
-            if error > rival and work < _EARLY * free:
-                # Many lines of like size gain little until most of them are in.
-                falls = _fall(errors, 2), _fall(errors, 3), decays * _fall(misfits, 2)
-                in_reach = error - _STEPS_OF_GRACE * max(falls)
-            else:
-                steps = _STEPS_TO_CATCH_UP if error > rival else _STEPS_TO_GAIN
-                in_reach = error - steps * _fall(errors, 2)
-            if min(rival, best) - in_reach < _PRICE * math.log2(work / free):
+            steps, fall = _STEPS_TO_GAIN, _fall(errors, 2)
+            if behind:
+                steps, fall = _STEPS_TO_CATCH_UP, max(fall, decays * _fall(foreseen, 2))
+            if behind and work < _EARLY * free:  # Lines of like size gain little until most are in.
+                steps, fall = _STEPS_OF_GRACE, max(fall, _fall(errors, 3))
+            if min(rival, best) - (error - steps * fall) < _PRICE * math.log2(work / free):
                 break
     return chosen
+
+
+def _foreseen_error(fit: PoleFit) -> float:
+    """The log of the error that generalised cross-validation expects."""
+    fitted = fit.rank * (fit.observations.channels + 1) / fit.observations.size
+    return math.log(fit.residual / max(1 - fitted, 1e-3) + 1e-300)
 
 
 def _fall(logs: list[float], steps: int) -> float:
