@@ -93,6 +93,23 @@ def test_decays_that_are_no_peaks_of_their_own_are_found(kind, channels):
         assert not modes.driven.any()
 
 
+@pytest.mark.parametrize(
+    ("channels", "bins", "nepers", "noise"),
+    [(16, 0.03, 0, 3e-3), (16, 0.1, 3, 3e-3), (2, 0.05, 0, 1e-4)],
+)
+def test_a_doublet_that_the_samples_resolve_is_two_rows(channels, bins, nepers, noise):
+    resolved = 0
+    for seed in range(10):
+        rng, length = np.random.default_rng(seed), 127
+        frequencies = rng.uniform(0.1, 0.4) + np.array([0, bins / length])
+        poles = 2j * np.pi * frequencies - nepers / length
+        data = signals.cosines(rng, poles, channels, length)
+        data += noise * rng.normal(size=data.shape)
+        modes = listed(complete(signals.with_gaps(rng, data, 0.5)).modes())
+        resolved += len(modes) == 2 and abs(scores(modes, poles)).max() < 4
+    assert resolved >= 8
+
+
 @pytest.mark.parametrize("draw", [signals.wandering, signals.bent_ring_down])
 @pytest.mark.parametrize("channels", [1, 4])
 def test_a_line_that_is_not_quite_a_pole_is_one_row(draw, channels):

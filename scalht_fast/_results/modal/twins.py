@@ -59,6 +59,9 @@ def helpers(lines: Lines) -> np.ndarray:
     one_shape = (squared(alike) > _ONE_SHAPE) & (squared(overlap) > _UNRESOLVED) & ~both(steady)
     twins |= near & _bends(lines) & (unfinished | unfinished[:, None] | one_shape)
     twins |= near & (squared(overlap) > _IDENTICAL)
+    # A true doublet leaves nothing over. A bend has the shape of its line and a rate of its own.
+    bend = same & (abs(poles.real - poles.real[:, None]) > 3 * (doubt + doubt[:, None]))
+    twins &= ~(both(~unfinished & ~crowded) & ~bend & ~cancel & _irreplaceable(lines))
     rank = np.where(lines.held, np.inf, energies)
     return (twins & (rank[:, None] <= rank)).any(axis=1)
 
@@ -70,6 +73,15 @@ def _bends(lines: Lines) -> np.ndarray:
     # What the stronger cannot take over from the weaker, by its amplitudes and by its pole.
     own = (1 - overlap) * (1 - alike * overlap) * np.minimum(energies, energies[:, None])
     return (overlap > _ONE_PEAK) & (own < _BEND * (energies + energies[:, None]))
+
+
+def _irreplaceable(lines: Lines) -> np.ndarray:
+    """Pairs where neither can take over the other's worth, even by moving its own pole."""
+    length = lines.record.length
+    kept = 1 - squared(_alike(lines) * overlaps(lines.poles, length))
+    needed = np.array([level.threshold(length) for level in lines.levels])
+    passed = kept * lines.worth > needed
+    return passed & passed.T
 
 
 def _misfitted(lines: Lines, asked: np.ndarray) -> np.ndarray:
