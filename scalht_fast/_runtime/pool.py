@@ -4,7 +4,6 @@ Small problems spend their time under the GIL, so they need processes. Large one
 would be slow to send, so a worker's thread solves those itself, as it does whatever cannot be sent.
 """
 
-import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol
 
+from .messages import Message, packed
 from .workers import Worker, start_workers
 
 # Beyond this, sending a problem costs about as much as sharing the GIL does.
@@ -29,28 +29,11 @@ class Job(Protocol):
         """Whether it would do the same in another process."""
 
 
-class _Parcel:
-    """A file for a pickle, which refuses an array that is too large before it is copied."""
-
-    def __init__(self, room: int) -> None:
-        self.pieces: list[Any] = []
-        self._room = room
-
-    def write(self, piece: Any) -> None:
-        view = piece.raw() if isinstance(piece, pickle.PickleBuffer) else piece
-        self._room -= len(view)
-        if self._room < 0:
-            raise OverflowError
-        self.pieces.append(view)
-
-
-def _packed(function: Callable[[Any], Any], job: Job) -> bytes | None:
+def _packed(function: Callable[[Any], Any], job: Job) -> Message | None:
     """The request for a worker, if the job is worth sending."""
     with suppress(Exception):
         if job.is_portable():
-            parcel = _Parcel(_MOST_BYTES_EACH * len(job))
-            pickle.dump((function, job), parcel, 5)
-            return b"".join(parcel.pieces)
+            return packed((function, job), _MOST_BYTES_EACH * len(job))
     return None
 
 

@@ -19,6 +19,7 @@ from scalht_kernels import notice
 from scalht_kernels.ahead import start_python
 
 from .blas import serial_blas
+from .messages import Message, packed, receive, send, unpacked, write
 
 if sys.platform == "linux":
     import fcntl
@@ -38,39 +39,14 @@ serve(requests, answers)
 """
 
 
-# Pipes have no buffer: one would hide an answer from `poll`, and its lock can hang Python's exit.
-def _write(pipe: FileIO, content: bytes) -> None:
-    rest = memoryview(content)
-    while rest:
-        rest = rest[pipe.write(rest) :]
-
-
-def _read(pipe: FileIO, size: int) -> bytearray:
-    rest = memoryview(content := bytearray(size))
-    while rest:
-        if not (count := pipe.readinto(rest)):
-            raise EOFError
-        rest = rest[count:]
-    return content
-
-
-def _send(pipe: FileIO, message: bytes) -> None:
-    _write(pipe, len(message).to_bytes(8, "little"))
-    _write(pipe, message)
-
-
-def _receive(pipe: FileIO) -> bytearray:
-    return _read(pipe, int.from_bytes(_read(pipe, 8), "little"))
-
-
 def serve(requests: FileIO, answers: FileIO) -> NoReturn:
     """Call each function that arrives. Any fault ends the process, and its parent takes over."""
     try:
         notice.silence()
-        _send(answers, b"")
+        send(answers, [])
         while True:
-            function, argument = pickle.loads(_receive(requests))
-            _send(answers, pickle.dumps(function(argument), pickle.HIGHEST_PROTOCOL))
+            function, argument = unpacked(receive(requests))
+            send(answers, packed(function(argument)))
     finally:
         os._exit(0)
 
@@ -85,10 +61,10 @@ class Worker:
     def wait_until_ready(self) -> None:
         self._answer()
 
-    def call(self, request: bytes) -> Any:
-        """`request` is a pickled function and its argument. Threads are answered in their order."""
+    def call(self, request: Message) -> Any:
+        """`request` is a packed function and its argument. Threads are answered in their order."""
         with self._sending:
-            _send(self.requests, request)
+            send(self.requests, request)
             self._receiving.acquire()
         try:
             answer = self._answer()
@@ -98,10 +74,10 @@ class Worker:
             raise
         finally:
             self._receiving.release()
-        return pickle.loads(answer)
+        return unpacked(answer)
 
-    def _answer(self) -> bytearray:
-        return _receive(self.answers)
+    def _answer(self) -> Message:
+        return receive(self.answers)
 
     def kill(self) -> None:
         """End the process and wait for it."""
@@ -122,7 +98,7 @@ class FreshWorker(Worker):
         self._process, self._greeting = process, (sys.path, module)
 
     def wait_until_ready(self) -> None:
-        _write(self.requests, pickle.dumps(self._greeting))
+        write(self.requests, [memoryview(pickle.dumps(self._greeting))])
         super().wait_until_ready()
 
     def kill(self) -> None:
@@ -177,7 +153,7 @@ if sys.platform == "linux":
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
-        def _answer(self) -> bytearray:
+        def _answer(self) -> Message:
             """A lock that some sleeping thread held at the fork is never released in the copy."""
             waiting, used = select.poll(), None
             waiting.register(self.answers, select.POLLIN)
