@@ -120,8 +120,12 @@ def test_bad_arguments_are_refused(tmp_path, name, data, message):
 
 
 @pytest.mark.parametrize("name", ["dates", "across", "bare"])
-def test_a_recording_pickled_by_the_last_release_is_written_as_it_was(tmp_path, name):
-    stored = Path(__file__).parent / "released" / "recordings" / "0.1.0.pickle"
+@pytest.mark.parametrize(
+    "stored",
+    sorted((Path(__file__).parent / "released" / "recordings").glob("*.pickle")),
+    ids=lambda path: path.stem,
+)
+def test_a_recording_pickled_by_a_release_is_written_as_it_was(tmp_path, stored, name):
     recording, written = pickle.loads(stored.read_bytes())[name]
     for each in (recording, pickle.loads(pickle.dumps(recording))):
         io.write(tmp_path / "out.csv", np.nan_to_num(each.data, nan=0.25), like=each)

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from scalht_fast import io
+from scalht_fast import __version__, io
 
 TABLES = {
     "dates": "# log\nday;clock;a;site\n01.02.2024;10:00;1,5;x\n01.02.2024;11:00;;y\n"
@@ -25,4 +25,4 @@ if __name__ == "__main__":
             recording = io.read(source, time="across" if name == "across" else None)
             io.write(target, np.nan_to_num(recording.data, nan=0.25), like=recording)
             recorded[name] = replace(recording, path=Path("in.csv")), target.read_text()
-    Path(__file__).with_name("0.1.0.pickle").write_bytes(pickle.dumps(recorded))
+    Path(__file__).with_name(f"{__version__}.pickle").write_bytes(pickle.dumps(recorded))
