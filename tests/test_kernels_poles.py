@@ -158,19 +158,22 @@ def test_the_damped_step(rank, damped):
     assert rank == 1 or step(np.eye(rank) + 9 * np.eye(rank, k=1) + 0j, -1.0) == -1
 
 
+def exponentials(poles, length, first, count):
+    levels = np.sqrt(np.mean(abs(np.exp(np.outer(np.arange(length), poles))) ** 2, axis=0))
+    return np.exp(np.outer(first + np.arange(count), poles)) / levels
+
+
 @pytest.mark.parametrize(("first", "count"), [(0, 100), (100, 37), (5, 1), (100, 0)])
 def test_waveforms_from_any_time(first, count):
     poles = np.array([-0.3 + 1j, 0.02 - 2j, 3j])
-    whole = np.exp(np.outer(np.arange(200), poles))
-    whole /= np.sqrt(np.mean(abs(whole[:100]) ** 2, axis=0))
-    np.testing.assert_allclose(waveforms(poles, 100, first, count), whole[first:][:count], 1e-7)
+    expected = exponentials(poles, 100, first, count)
+    np.testing.assert_allclose(waveforms(poles, 100, first, count), expected, 1e-7)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 7, 64, 1000, 4097])
 def test_waveforms_are_the_exponentials(count):
     poles, length, first = np.array([0, -0.01 + 0.3j, 0.002 - 2j, np.pi * 1j, -4]), 900, 37
-    levels = np.sqrt(np.mean(abs(np.exp(np.outer(np.arange(length), poles))) ** 2, axis=0))
-    expected = np.exp(np.outer(first + np.arange(count), poles)) / levels
+    expected = exponentials(poles, length, first, count)
     np.testing.assert_allclose(waveforms(poles, length, first, count), expected, 1e-11, 1e-200)
 
 

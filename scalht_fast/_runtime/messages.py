@@ -26,20 +26,20 @@ class _Parcel:
         self.arrays: list[memoryview] = []
         self._room = room
 
-    def _counted(self, piece: Any) -> memoryview:
-        view = piece.raw() if isinstance(piece, pickle.PickleBuffer) else memoryview(piece)
+    def _counted(self, view: memoryview) -> memoryview:
         self._room -= len(view)
         if self._room < 0:
             raise OverflowError
         return view
 
     def write(self, piece: Any) -> None:
-        self.pickled.append(self._counted(piece))
+        self.pickled.append(self._counted(memoryview(piece)))
 
     def stays_inside(self, array: pickle.PickleBuffer) -> bool:
-        if not (small := len(array.raw()) < _LEAST_BESIDE):
-            self.arrays.append(self._counted(array))
-        return small
+        if len(view := array.raw()) < _LEAST_BESIDE:
+            return True
+        self.arrays.append(self._counted(view))
+        return False
 
 
 def packed(content: object, most_bytes: float = math.inf) -> Message:

@@ -57,30 +57,29 @@ def helpers(lines: Lines) -> np.ndarray:
     twins = twins & ~both(steady) | near & (blurred | swelling) & ~both(flat)
     unfinished = ~flat | _misfitted(lines, near.any(axis=1))
     one_shape = (squared(alike) > _ONE_SHAPE) & (squared(overlap) > _UNRESOLVED) & ~both(steady)
-    twins |= near & _bends(lines) & (unfinished | unfinished[:, None] | one_shape)
+    bends = _bends(alike, overlap, energies)
+    twins |= near & bends & (unfinished | unfinished[:, None] | one_shape)
     twins |= near & (squared(overlap) > _IDENTICAL)
     # A true doublet leaves nothing over. A bend has the shape of its line and a rate of its own.
-    bend = same & (abs(poles.real - poles.real[:, None]) > 3 * (doubt + doubt[:, None]))
-    twins &= ~(both(~unfinished & ~crowded) & ~bend & ~cancel & _irreplaceable(lines))
+    own_rate = abs(poles.real - poles.real[:, None]) > 3 * (doubt + doubt[:, None])
+    doublet = both(~unfinished & ~crowded) & ~(same & own_rate) & ~cancel
+    twins &= ~(doublet & _irreplaceable(lines, alike, overlap))
     rank = np.where(lines.held, np.inf, energies)
     return (twins & (rank[:, None] <= rank)).any(axis=1)
 
 
-def _bends(lines: Lines) -> np.ndarray:
+def _bends(alike: np.ndarray, overlap: np.ndarray, energies: np.ndarray) -> np.ndarray:
     """Pairs under one peak, where the weaker may only be bending the stronger one's envelope."""
-    overlap, alike = squared(overlaps(lines.poles, lines.record.length)), squared(_alike(lines))
-    energies = lines.energies()
+    overlap, alike = squared(overlap), squared(alike)
     # What the stronger cannot take over from the weaker, by its amplitudes and by its pole.
     own = (1 - overlap) * (1 - alike * overlap) * np.minimum(energies, energies[:, None])
     return (overlap > _ONE_PEAK) & (own < _BEND * (energies + energies[:, None]))
 
 
-def _irreplaceable(lines: Lines) -> np.ndarray:
+def _irreplaceable(lines: Lines, alike: np.ndarray, overlap: np.ndarray) -> np.ndarray:
     """Pairs where neither can take over the other's worth, even by moving its own pole."""
-    length = lines.record.length
-    kept = 1 - squared(_alike(lines) * overlaps(lines.poles, length))
-    needed = np.array([level.threshold(length) for level in lines.levels])
-    passed = kept * lines.worth > needed
+    needed = np.array([level.threshold(lines.record.length) for level in lines.levels])
+    passed = (1 - squared(alike * overlap)) * lines.worth > needed
     return passed & passed.T
 
 
@@ -100,7 +99,8 @@ def crowding(lines: Lines, passed: np.ndarray) -> np.ndarray:
     little between channels, takes ever more poles.
     """
     counted = passed & ~(is_slow(lines.poles, lines.record.length) & lines.record.real)
-    bends, energies = _bends(lines) & counted & counted[:, None], lines.energies()
+    overlap, energies = overlaps(lines.poles, lines.record.length), lines.energies()
+    bends = _bends(_alike(lines), overlap, energies) & counted & counted[:, None]
     chain = chains(bends)
     return (np.bincount(chain)[chain] > 2) & (bends & (energies[:, None] < energies)).any(axis=1)
 
