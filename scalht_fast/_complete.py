@@ -10,7 +10,7 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scalht_kernels.ahead import compiling_ahead
+from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
 from ._auto.setting import Setting
@@ -27,7 +27,7 @@ from ._results.completion import Completion
 from ._results.state import State
 from ._results.storage import Contents, Request
 from ._runtime.monitor import Listener, Monitor
-from ._runtime.threads import Team, serial_blas, usable_cores
+from ._runtime.threads import ThreadPool, serial_blas, usable_cores
 from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 
 Arguments = ParamSpec("Arguments")
@@ -169,7 +169,7 @@ def complete(
         max_iter = DEFAULT_MAX_ITER
 
     with (
-        Team(int(threads or usable_cores())) as team,
+        ThreadPool(int(threads or usable_cores())) as team,
         compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data)),
         serial_blas(),
         np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
@@ -199,7 +199,7 @@ solve: Callable[..., Completion] = unwrap(complete)
 
 
 def _listener(
-    observations: Observations, orientation: Orientation, options: Options, team: Team
+    observations: Observations, orientation: Orientation, options: Options, team: ThreadPool
 ) -> Listener | None:
     if (callback := options.callback) is None:
         return None

@@ -21,7 +21,7 @@ from ._inputs.compression import compress_entries
 from ._models.tucker import Factors
 from ._runtime.fft import fft_flops, smooth_size
 from ._runtime.memory import require_memory
-from ._runtime.threads import Team, serial_blas
+from ._runtime.threads import ThreadPool, serial_blas
 from ._tensor.fixed_step import FixedStep
 from ._tensor.objective import Objective
 from ._tensor.program import Program
@@ -177,7 +177,7 @@ def _random_objective(
     sizes: tuple[int, int, int], ranks: tuple[int, int, int], samples: int
 ) -> Objective:
     """A step's cost depends on the shapes and the mask, not on the values."""
-    (n1, n2, channels), rng, team = sizes, np.random.default_rng(0), Team()
+    (n1, n2, channels), rng, team = sizes, np.random.default_rng(0), ThreadPool()
     length = n1 + n2 - 1
 
     def draw(*shape: int) -> np.ndarray:

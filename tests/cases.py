@@ -7,12 +7,12 @@ import numpy as np
 from scalht_fast._inputs.compression import compress_dense
 from scalht_fast._models.tucker import Factors
 from scalht_fast._runtime.memory import wide_zeros
-from scalht_fast._runtime.threads import Team
+from scalht_fast._runtime.threads import ThreadPool
 from scalht_fast._tensor.objective import Objective
 from scalht_fast._tensor.sampler import Sampler
 
 
-class EagerTeam(Team):
+class EagerTeam(ThreadPool):
     """Shares out every job, however small."""
 
     def parts(self, flops):
@@ -40,7 +40,7 @@ def observations(data):
 
 
 def sampler(data, window, rank, team=None):
-    return Sampler(observations(data), window, rank, team or Team())
+    return Sampler(observations(data), window, rank, team or ThreadPool())
 
 
 def evaluated(factors, data, team=None):

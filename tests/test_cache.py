@@ -14,8 +14,8 @@ from .processes import only_linux, output, run, start
 # `mode_product` calls `multiply`, whose arithmetic comes from a third file, lanes.py.
 PRODUCT = """
 import numpy as np
-from scalht_kernels.dense import multiply
-from scalht_kernels.mode_products import mode_product
+from scalht_kernels.algebra.dense import multiply
+from scalht_kernels.tensor.mode_products import mode_product
 core, out = np.ones((1, 8), complex), np.zeros((1, 8), complex)
 mode_product(core, np.full((1, 1), 3j), 1, core, out)
 compiled = [k for k in (multiply, mode_product) if k.compiled.stats.cache_misses]
@@ -57,7 +57,7 @@ def cached(install, pattern="*"):
 
 
 def test_an_upgrade_of_any_file_replaces_every_kernel(install):
-    old, lanes = cached(install), install / "scalht_kernels/lanes.py"
+    old, lanes = cached(install), install / "scalht_kernels/simd/lanes.py"
     old.append(install / "scalht_kernels/__pycache__/dense.multiply-17.py311.nbi")
     old[-1].touch()
     with lanes.open("a", encoding="utf-8") as source:
@@ -89,7 +89,7 @@ def test_a_full_disk_costs_a_recompile_and_leaves_nothing_behind(install):
 def test_processes_that_compile_at_once_keep_their_widths_apart(install):
     code = """
     import numpy as np
-    from scalht_kernels.sampling import stage
+    from scalht_kernels.tensor.sampling import stage
     for width in map(int, sys.argv[1:]):
         rows = np.zeros((1, 8), complex)
         stage(width)(np.ones((8, 1), complex), rows, (0,) * width)
@@ -103,7 +103,7 @@ def test_processes_that_compile_at_once_keep_their_widths_apart(install):
 def test_the_compile_command_adds_what_is_missing(install):
     code = """
     from scalht_fast._cli import main
-    from scalht_kernels import inventory
+    from scalht_kernels.compiling import inventory
     every = inventory.all_kernels
     chosen = "multiply", "stage"
     inventory.all_kernels = lambda widths: [
@@ -118,10 +118,10 @@ def test_the_compile_command_adds_what_is_missing(install):
 
 
 def test_the_compile_command_knows_every_kernel_of_the_sources():
-    from scalht_kernels.inventory import all_kernels
-    from scalht_kernels.sampling import IN_TURNS
+    from scalht_kernels.compiling.inventory import all_kernels
+    from scalht_kernels.tensor.sampling import IN_TURNS
 
-    sources = Path(scalht_kernels.__file__).parent.glob("*.py")
+    sources = Path(scalht_kernels.__file__).parent.rglob("*.py")
     declared = sum(file.read_text(encoding="utf-8").count("\n@kernel") for file in sources)
     found = {kernel.function.__name__: kernel.function for kernel in all_kernels([2])}
     assert len({kernel.function for kernel in all_kernels([2])}) == declared - 1
@@ -135,7 +135,7 @@ def test_the_compile_command_leaves_out_no_kernel_that_a_call_loads(tmp_path, ow
     from numba.core.registry import CPUDispatcher
     from scalht_fast import Samples, complete
     from scalht_fast._cli.compile import kernels_up_to
-    from scalht_kernels.compiler import Kernel
+    from scalht_kernels.compiling.compiler import Kernel
     from tests.recordings import two_cosines
 
     warnings.simplefilter("ignore")
@@ -180,7 +180,9 @@ def test_a_terminal_is_told_of_compiling_in_one_line_and_only_the_first_time(ins
 def test_a_helper_compiles_ahead_and_ends_with_the_call(install):
     code = """
     import os, time, pytest
-    from scalht_kernels import ahead, banded, updates
+    from scalht_kernels.compiling import ahead
+    from scalht_kernels.background import banded
+    from scalht_kernels.tensor import updates
 
     def has_no_child():
         with pytest.raises(ChildProcessError):

@@ -5,16 +5,16 @@ import pytest
 
 from scalht_fast._runtime.fft import Plan, smooth_size
 from scalht_fast._runtime.memory import padded, wide_zeros
-from scalht_fast._runtime.threads import Team
+from scalht_fast._runtime.threads import ThreadPool
 from scalht_fast._tensor.contraction import Contraction
 from scalht_fast._tensor.layout import Layout
 from scalht_fast._tensor.program import Program
-from scalht_kernels import cholesky
-from scalht_kernels.dense import inner_products, multiply
-from scalht_kernels.mode_products import mode_product
-from scalht_kernels.scaled_terms import scaled_term
-from scalht_kernels.updates import add_scaled, step_from
-from scalht_kernels.weighting import skew_diagonal_lengths, weigh
+from scalht_kernels.algebra import cholesky
+from scalht_kernels.algebra.dense import inner_products, multiply
+from scalht_kernels.tensor.mode_products import mode_product
+from scalht_kernels.tensor.scaled_terms import scaled_term
+from scalht_kernels.tensor.updates import add_scaled, step_from
+from scalht_kernels.tensor.weighting import skew_diagonal_lengths, weigh
 from tests import naive
 from tests.cases import assert_close, gaussian, wide
 
@@ -175,8 +175,8 @@ def test_the_contraction_and_its_adjoints(rng, ranks, size):
     left, right = spectra[:r1], spectra[r1:]
     out, pulled = wide_zeros(r3, size), wide(gaussian(rng, r3, size))
     to_spectra, to_core = wide(spectra * np.nan), stored(core * 0)
-    contraction = Contraction(Layout((9, 9, 9), ranks, symmetric=False), spectra, Team())
-    program = Program(Team())
+    contraction = Contraction(Layout((9, 9, 9), ranks, symmetric=False), spectra, ThreadPool())
+    program = Program(ThreadPool())
     contraction.add_forward(program, stored(core), out)
     contraction.add_adjoint(program, pulled, to_spectra, to_core)
     program()

@@ -9,8 +9,8 @@ from scalht_fast._background.posterior import Posterior, adjoint
 from scalht_fast._background.process import Process
 from scalht_fast._inputs.lags import summed_power
 from scalht_fast._poles.periodogram import summits
-from scalht_kernels.moments import score_lags, score_pairs
-from scalht_kernels.prediction import lag_grams
+from scalht_kernels.background.prediction import lag_grams
+from scalht_kernels.samples.moments import score_lags, score_pairs
 from tests import cases
 from tests.cases import EagerTeam, assert_close, gaussian
 

@@ -7,7 +7,7 @@ from scalht_fast._models.waveforms import waveform_gram, waveforms
 from scalht_fast._poles.fitter import PoleFitter
 from scalht_fast._poles.leverage import leverage
 from scalht_fast._poles.ridge import with_ridge
-from scalht_kernels.pole_steps import damped_step
+from scalht_kernels.poles.steps import damped_step
 from tests import cases, naive
 from tests.cases import Case, EagerTeam, assert_close, gaussian
 

@@ -9,7 +9,7 @@ from scalht_fast._inputs.lags import lag_sums
 from scalht_fast._tensor import spectral
 from scalht_fast._tensor.eigen import leading_eigenvectors
 from scalht_fast._tensor.fast_start import fast_start, toeplitz_subspace
-from scalht_kernels.sample_pairs import add_lag_sums, mark_hankel_gram, sum_hankel_gram
+from scalht_kernels.samples.sample_pairs import add_lag_sums, mark_hankel_gram, sum_hankel_gram
 from tests import cases, naive, signals
 from tests.cases import CASES, Case, EagerTeam, assert_close, gaussian
 

@@ -8,11 +8,11 @@ import pytest
 
 from scalht_fast._inputs.orientation import Orientation
 from scalht_fast._inputs.reading import read
-from scalht_fast._runtime.threads import Team
+from scalht_fast._runtime.threads import ThreadPool
 
 
 def orientation_of(data):
-    with Team(1) as team:
+    with ThreadPool(1) as team:
         return read(data, None, -1, team)[1]
 
 

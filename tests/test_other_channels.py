@@ -5,7 +5,7 @@ from scalht_fast._auto.other_channels import on_all_channels
 from scalht_fast._inputs.compression import compress_plain
 from scalht_fast._poles.fitter import PoleFitter
 from scalht_fast._runtime.products import mixed
-from scalht_fast._runtime.threads import Team
+from scalht_fast._runtime.threads import ThreadPool
 
 from .cases import assert_close, gaussian
 
@@ -15,8 +15,8 @@ def test_each_channel_gets_its_least_squares_fit(rank):
     rng = np.random.default_rng(rank)
     poles = 6j * (np.arange(rank) + 0.5) / rank - 0.01 * rng.random(rank)
     data = np.where(rng.random((60, 50)) < 0.6, gaussian(rng, 60, 50), np.nan)
-    pilot = PoleFitter(compress_plain(data[:4]), Team())(poles)
-    fit = on_all_channels(pilot, PoleFitter(compress_plain(data), Team()))
+    pilot = PoleFitter(compress_plain(data[:4]), ThreadPool())(poles)
+    fit = on_all_channels(pilot, PoleFitter(compress_plain(data), ThreadPool()))
     table = fit.model().table
     for row, amplitudes, squares in zip(data, fit.amplitudes, fit.channel_squares, strict=True):
         seen = ~np.isnan(row)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import scalht_kernels
 from scalht_fast import Samples, complete
 from scalht_fast._complete import solve
-from scalht_fast._runtime.threads import Team
+from scalht_fast._runtime.threads import ThreadPool
 from tests.signals import easy_problem, problem, relative_error
 
 TRUTH, DATA = easy_problem()
@@ -29,7 +29,7 @@ each_method = pytest.mark.parametrize("method", ["paper", "accelerated", "auto"]
 @pytest.fixture
 def eager(monkeypatch):
     """Share out every job, however small."""
-    monkeypatch.setattr(Team, "parts", lambda self, flops: self.threads)
+    monkeypatch.setattr(ThreadPool, "parts", lambda self, flops: self.threads)
 
 
 def workers():
@@ -171,7 +171,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked.touch()
     homes = "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "LOCALAPPDATA"
     code = """
-import numpy as np, scalht_kernels.weighting as module
+import numpy as np, scalht_kernels.tensor.weighting as module
 values = np.ones((1, 2), complex)
 module.weigh(values, np.array([2.0, 3.0]), values)
 print(values.real.sum(), module.__file__)
@@ -183,5 +183,5 @@ print(values.real.sum(), module.__file__)
         capture_output=True,
         text=True,
     )
-    assert process.stdout.strip() == f"5.0 {copy / 'weighting.py'}", process.stderr
+    assert process.stdout.strip() == f"5.0 {copy / 'tensor/weighting.py'}", process.stderr
     assert not list(tmp_path.rglob("*.kernel"))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scalht_kernels.amplitudes import MOST_RANK, fit_from_tables
+from scalht_kernels.poles.amplitudes import MOST_RANK, fit_from_tables
 
 from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit, PoleFitter

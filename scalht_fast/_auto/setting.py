@@ -13,7 +13,7 @@ from .._poles.search import Search
 from .._poles.significance import spare_samples
 from .._runtime.lazy import cached_property
 from .._runtime.monitor import Monitor
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 
 MOST_POLES = 512  # A fit costs rank³ in each channel.
 
@@ -21,7 +21,7 @@ MOST_POLES = 512  # A fit costs rank³ in each channel.
 @dataclass(frozen=True)
 class Setting:
     options: Options
-    team: Team
+    team: ThreadPool
     monitor: Monitor
     unit: float = 1.0  # One of the samples' units, in the caller's.
     centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.

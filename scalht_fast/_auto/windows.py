@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._models import outcome
 from .._runtime.monitor import Monitor
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .angles import unwrapped
 from .canvas import Canvas, Learnt, Tile, on_grid
 from .lasting import lasting_sinusoids, with_all_channels
@@ -85,7 +85,7 @@ def _fill_all(
     for first in range(0, len(tiles), team.threads):
         calls = []
         for tile in tiles[first : first + team.threads]:
-            own = replace(setting, team=Team(), monitor=Monitor())
+            own = replace(setting, team=ThreadPool(), monitor=Monitor())
             own = own.with_options(seed=int(setting.rng.integers(1 << 62)))
             calls.append(partial(canvas.fill, tile, lines, before, own))
         done += team.run(calls)

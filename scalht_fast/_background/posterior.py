@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scalht_kernels.banded import factor_band, invert_band, measure_band, solve_band
-from scalht_kernels.prediction import innovate_adjoint
+from scalht_kernels.background.banded import factor_band, invert_band, measure_band, solve_band
+from scalht_kernels.background.prediction import innovate_adjoint
 
 from .gaps import Gaps
 from .process import Process

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.prediction import innovate, lag_grams
+from scalht_kernels.background.prediction import innovate, lag_grams
 
 from .._inputs.observations import squared
 from .coherence import Coherence

@@ -9,7 +9,7 @@ from .console import print_json
 from .exit_codes import SUCCESS
 
 if TYPE_CHECKING:
-    from scalht_kernels.compiler import Kernel
+    from scalht_kernels.compiling.compiler import Kernel
 
 USUAL_RANK = 32
 
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def kernels_up_to(rank: int) -> "list[Kernel]":
-    from scalht_kernels.inventory import all_kernels
-    from scalht_kernels.sampling import row_width
+    from scalht_kernels.compiling.inventory import all_kernels
+    from scalht_kernels.tensor.sampling import row_width
 
     return all_kernels(set(map(row_width, range(1, rank + 1))))
 
@@ -38,8 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from tqdm import tqdm
 
-    from scalht_kernels import notice
-    from scalht_kernels.cache import writable_folder
+    from scalht_kernels.compiling import notice
+    from scalht_kernels.compiling.cache import writable_folder
 
     began = time.perf_counter()
     notice.silence()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scalht_kernels.grids import WORD, copy_marked, mark_numbers
-from scalht_kernels.sorting import count_rows, scatter_rows, sort_rows
+from scalht_kernels.samples.grids import WORD, copy_marked, mark_numbers
+from scalht_kernels.samples.sorting import count_rows, scatter_rows, sort_rows
 
 from .._runtime.memory import require_memory
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .observations import Observations, offsets
 
 _BYTES_PER_SAMPLE = 48
@@ -49,7 +49,7 @@ def compress_plain(array: np.ndarray) -> Observations:
 
 
 def compress_entries(
-    rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int], team: Team
+    rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int], team: ThreadPool
 ) -> Observations:
     """A counting sort by row, then a bucket sort within each row."""
     (channels, length), real = shape, values.dtype.kind != "c"

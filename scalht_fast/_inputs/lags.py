@@ -6,18 +6,18 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.sample_pairs import add_lag_sums
-from scalht_kernels.spectra import place_singles
+from scalht_kernels.samples.sample_pairs import add_lag_sums
+from scalht_kernels.samples.spectra import place_singles
 
 from .._runtime.fft import smooth_size
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .observations import Observations
 from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 
 _FEW = 1 << 14  # Entries of all the transforms.
 
 
-def lag_sums(observations: Observations, team: Team) -> np.ndarray:
+def lag_sums(observations: Observations, team: ThreadPool) -> np.ndarray:
     """Σ_l Σ_a x_l[a + d] conj x_l[a] for d from 0 to n − 1, by pairs or by FFTs."""
     length, size = observations.length, smooth_size(2 * observations.length - 1)
     pair_flops = 10.0 * observations.size**2 / observations.channels
@@ -38,7 +38,7 @@ def lag_sums(observations: Observations, team: Team) -> np.ndarray:
     return np.sum(team.map(by_pairs if pair_flops < fft_flops else by_ffts, parts), axis=0)
 
 
-def summed_power(observations: Observations, size: int, team: Team) -> np.ndarray:
+def summed_power(observations: Observations, size: int, team: ThreadPool) -> np.ndarray:
     """Σ_l |FFT of channel l|² at `size` frequencies, at least two a sample, to six digits or so."""
     length, channels, real = observations.length, observations.channels, observations.real
     # Shorter transforms hold as much, but only with many channels do they repay interpolating.

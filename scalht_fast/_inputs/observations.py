@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scalht_kernels.grids import place_samples
-from scalht_kernels.moments import add_column_sums, measure_channels
-from scalht_kernels.sampling import subtract_model
+from scalht_kernels.samples.grids import place_samples
+from scalht_kernels.samples.moments import add_column_sums, measure_channels
+from scalht_kernels.tensor.sampling import subtract_model
 
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges

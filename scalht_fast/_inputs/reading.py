@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._runtime.memory import require_memory
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .compression import compress_dense, compress_entries, compress_plain, is_plain
 from .labelled import unwrap_labelled
 from .observations import Observations, offsets
@@ -19,7 +19,7 @@ _LARGEST_SIDE = 2**31 - 1  # The kernels index columns and rows with 32 bits.
 _SAFE_ENERGY = 2.0**-60, 2.0**80  # Fourth powers of such data neither overflow nor underflow.
 
 
-def read(data: Any, mask: Any, axis: int, team: Team) -> tuple[Observations, Orientation]:
+def read(data: Any, mask: Any, axis: int, team: ThreadPool) -> tuple[Observations, Orientation]:
     if isinstance(axis, bool) or not isinstance(axis, int | np.integer):
         raise TypeError(f"axis must be an integer, the axis along which time runs; got {axis!r}")
     labels, notes = None, cast(tuple[str, ...], ())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.pole_steps import pair_poles
+from scalht_kernels.poles.steps import pair_poles
 
 _TOUCHING = 0.3  # Radians or nepers over the whole record.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.pole_steps import fill_tables
+from scalht_kernels.poles.steps import fill_tables
 
 Tables = tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]
 MOST_GROWTH = 30.0  # Nepers over the whole record.

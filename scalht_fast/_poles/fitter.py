@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from scalht_kernels.pole_steps import pair_poles
-from scalht_kernels.pole_sums import fit_channels
+from scalht_kernels.poles.steps import pair_poles
+from scalht_kernels.poles.sums import fit_channels
 
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._models.waveforms import Tables, split_tables, waveform_gram
 from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .significance import evenness
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
@@ -127,7 +127,7 @@ class PoleFitter:
     """
 
     def __init__(
-        self, observations: Observations, team: Team, pinned: np.ndarray = NO_POLES
+        self, observations: Observations, team: ThreadPool, pinned: np.ndarray = NO_POLES
     ) -> None:
         self.observations, self.team, self.pinned = observations, team, pinned
         self.work = 0.0  # Flops so far.

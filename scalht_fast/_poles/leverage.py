@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .._models.waveforms import waveform_gram
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fitter import PoleFit, PoleFitter
 
 _ENTRIES_AT_ONCE = 1 << 18
@@ -51,7 +51,7 @@ def gap_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarr
         return np.maximum(shared, 0)[cols] * shares.repeat(np.diff(starts))
     poles = None
     if fit.rank <= _FEW_POLES:
-        fit = PoleFitter(observations, Team())(fit.poles, fit.ridge)
+        fit = PoleFitter(observations, ThreadPool())(fit.poles, fit.ridge)
         poles = pole_covariance(fit, damped=False)
     rows = (leverage(fit, row, cols[a:b], poles) for row, (a, b) in enumerate(pairwise(starts)))
     return np.minimum(np.concatenate([*rows]), _MOST)

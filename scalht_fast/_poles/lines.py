@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from .._inputs.observations import Observations
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fitter import PoleFit
 from .lobes import hopped
 from .periodogram import periodogram, summits
@@ -19,7 +19,9 @@ _FEWEST_CYCLES = 3.0  # Fewer cannot be told from drift.
 _SIDE_LOBES = 0.05
 
 
-def prominent_peaks(misfit: Observations, team: Team, count: int) -> tuple[np.ndarray, np.ndarray]:
+def prominent_peaks(
+    misfit: Observations, team: ThreadPool, count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The angles and heights of the peaks that coloured noise would not reach, highest first."""
     spectrum = periodogram(misfit, 0, team)
     ratios = spectrum / (_local_median(spectrum, misfit.length, misfit.real) + 1e-300)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.spectra import find_summits
+from scalht_kernels.samples.spectra import find_summits
 
 from .._inputs.lags import summed_power
 from .._inputs.observations import Observations
 from .._runtime.fft import smooth_size
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fitter import PoleFit
 
 _LONG = 4096  # Samples, beyond which the last transform is worth halving.
@@ -30,7 +30,7 @@ class Peaks(NamedTuple):
 
 
 def periodogram(
-    observations: Observations, decay: float, team: Team, taken: np.ndarray | None = None
+    observations: Observations, decay: float, team: ThreadPool, taken: np.ndarray | None = None
 ) -> np.ndarray:
     """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1.
 
@@ -123,7 +123,7 @@ def find_peaks(
     observations: Observations,
     damped: bool,
     thorough: bool,
-    team: Team,
+    team: ThreadPool,
     count: int,
     taken: np.ndarray | None = None,
 ) -> Peaks:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scalht_kernels.pole_steps import damped_step, move_poles
+from scalht_kernels.poles.steps import damped_step, move_poles
 
 from .._models.waveforms import MOST_DECAY, most_growth
 from .._runtime.monitor import Monitor

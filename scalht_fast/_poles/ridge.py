@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._models.poles import Model, PoleModel
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fitter import PoleFit, PoleFitter
 
 _LEAST_NOISE = 1e-14  # Relative to the data's power. It keeps thin channels solvable.
@@ -56,7 +56,7 @@ def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = Fal
 
 
 def with_new_amplitudes(
-    model: Model, observations: Observations, window: int | None, team: Team
+    model: Model, observations: Observations, window: int | None, team: ThreadPool
 ) -> PoleModel:
     """The poles of `model`, fitted to other samples."""
     fitter = PoleFitter(observations, team)

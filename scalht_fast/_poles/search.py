@@ -8,7 +8,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._models.conjugates import crossings, on_real_axis, partners, with_conjugates
 from .._runtime.monitor import Monitor
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fitter import NO_POLES, PoleFit, PoleFitter
 from .periodogram import (
     Peaks,
@@ -41,7 +41,7 @@ class Search:
         observations: Observations,
         damped: bool,
         goal: float,
-        team: Team,
+        team: ThreadPool,
         monitor: Monitor,
         *,
         pinned: np.ndarray = NO_POLES,

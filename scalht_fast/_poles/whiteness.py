@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scalht_kernels.moments import score_lags, score_pairs
+from scalht_kernels.samples.moments import score_lags, score_pairs
 
 from .._inputs.observations import Observations, squared
 

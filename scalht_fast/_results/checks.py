@@ -19,7 +19,7 @@ from .._models.waveforms import waveform_gram
 from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _NO_SKILL, _POOR_SKILL = 0.97, 0.25
@@ -42,7 +42,7 @@ def judge(
     orientation: Orientation,
     outcome: Outcome,
     options: Options,
-    team: Team,
+    team: ThreadPool,
 ) -> Quality:
     if outcome.outliers is not None:
         observations = observations.where(~outcome.outliers)
@@ -161,7 +161,7 @@ def _fit_doubts(
     outcome: Outcome,
     squares: float,
     options: Options,
-    team: Team,
+    team: ThreadPool,
 ) -> Iterator[str]:
     model = outcome.model
     variation = observations.variation
@@ -202,7 +202,7 @@ def _fit_doubts(
 
 
 def _sinusoid_left(
-    observations: Observations, model: Model, coloured: bool, team: Team
+    observations: Observations, model: Model, coloured: bool, team: ThreadPool
 ) -> tuple[float, float]:
     """What one more pole would take off the squares, or 0 if chance would; and the squares."""
     some = (

@@ -13,7 +13,7 @@ from .._poles.fitter import PoleFit
 from .._poles.periodogram import periodogram
 from .._poles.ridge import noise_variance
 from .._poles.uncertainty import standard_errors
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .refit import Refit
 
 _SIGMAS, _SIGMAS_TO_GROW = 3.0, 5.0
@@ -64,7 +64,7 @@ def outlook(model: PoleModel, again: Refit, damped: bool, white: bool) -> Outloo
 def _colour(fit: PoleFit) -> np.ndarray:
     """The residual's spectrum around each pole, over its mean."""
     misfit = fit.misfit()
-    spectrum = periodogram(misfit, 0, Team())
+    spectrum = periodogram(misfit, 0, ThreadPool())
     reach = _NEIGHBOURS * len(spectrum) // misfit.length
     places = np.rint(fit.poles.imag * (len(spectrum) / (2 * np.pi))).astype(int)
     around = spectrum[(places[:, None] + np.arange(-reach, reach + 1)) % len(spectrum)]

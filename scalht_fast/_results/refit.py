@@ -10,7 +10,7 @@ from .._models.poles import Model, PoleModel
 from .._poles.fitter import PoleFit, PoleFitter
 from .._poles.ridge import with_ridge
 from .._runtime.memory import require_memory
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 
 
 class Refit(NamedTuple):
@@ -28,7 +28,7 @@ def refit(
     offsets = dominant_offsets(observations) if (poles == 0).any() else None
     scaling = Scaling(offsets, levels)
     pinned = known if offsets is None else np.append(known, 0)
-    fitter = PoleFitter(scaling.apply(observations), Team(), pinned)
+    fitter = PoleFitter(scaling.apply(observations), ThreadPool(), pinned)
     if isinstance(model, PoleModel) and model.ridge is not None:
         return Refit(fitter(poles, model.ridge), fitter, scaling)
     return Refit(with_ridge(fitter, fitter(poles, slopes=False), 1, slopes=True), fitter, scaling)

@@ -11,8 +11,8 @@ from types import ModuleType
 
 import numpy as np
 
-from scalht_kernels.compiler import HELD_AT_FORK
-from scalht_kernels.lanes import BLOCK
+from scalht_kernels.compiling.compiler import HELD_AT_FORK
+from scalht_kernels.simd.lanes import BLOCK
 
 # FFTW's planner is not thread-safe, and pyFFTW guards making a plan but not destroying one.
 _PLANNER = threading.RLock()

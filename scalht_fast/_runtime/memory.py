@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.lanes import BLOCK
+from scalht_kernels.simd.lanes import BLOCK
 
 from .headroom import available_bytes
 

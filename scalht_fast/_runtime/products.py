@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from scalht_kernels.grids import MIXED_SHAPE, mix_rows
-from scalht_kernels.sampling import CACHE_BYTES
+from scalht_kernels.samples.grids import MIXED_SHAPE, mix_rows
+from scalht_kernels.tensor.sampling import CACHE_BYTES
 
 from .memory import aligned_zeros, padded
 

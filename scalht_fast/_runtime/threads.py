@@ -30,7 +30,7 @@ def balanced_ranges(starts: np.ndarray, parts: int) -> list[slice]:
     return [slice(*edges) for edges in pairwise(sorted({0, *inner.tolist(), rows}))]
 
 
-class Team:
+class ThreadPool:
     """Up to `threads` threads, started only if some job is big enough to share.
 
     The pool lives no longer than one solve, so a forked process never inherits one.
@@ -40,7 +40,7 @@ class Team:
         self.threads = threads
         self._pool: ThreadPoolExecutor | None = None
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> "ThreadPool":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -15,8 +15,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, NoReturn
 
-from scalht_kernels import notice
-from scalht_kernels.ahead import start_python
+from scalht_kernels.compiling import notice
+from scalht_kernels.compiling.ahead import start_python
 
 from .blas import serial_blas
 from .messages import Message, packed, receive, send, unpacked, write

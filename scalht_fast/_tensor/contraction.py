@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from scalht_kernels import convolution
-from scalht_kernels.lanes import BLOCK
-from scalht_kernels.planes import STRIP, TILE
+from scalht_kernels.simd.lanes import BLOCK
+from scalht_kernels.tensor import convolution
+from scalht_kernels.tensor.planes import STRIP, TILE
 
 from .._runtime.memory import aligned_zeros
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .layout import Layout
 from .program import Program
 
@@ -23,7 +23,7 @@ def _rounded_up(count: int, multiple: int) -> int:
 class Contraction:
     """Each thread takes a band of the frequencies."""
 
-    def __init__(self, layout: Layout, spectra: np.ndarray, team: Team) -> None:
+    def __init__(self, layout: Layout, spectra: np.ndarray, team: ThreadPool) -> None:
         self._spectra, self._pairs, self._ranks = spectra, layout.pairs(), layout.ranks
         (rows, size), r3 = spectra.shape, layout.ranks[2]
         self._flops = convolution.contract_flops(self._pairs, r3, size)

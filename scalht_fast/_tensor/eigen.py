@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scalht_kernels.cholesky import factor_wide
-from scalht_kernels.dense import inner_products, multiply
+from scalht_kernels.algebra.cholesky import factor_wide
+from scalht_kernels.algebra.dense import inner_products, multiply
 
 from .._runtime.memory import padded, wide_zeros
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from scalht_kernels.updates import step_from
+from scalht_kernels.tensor.updates import step_from
 
 from .._inputs.observations import Observations
 from .._inputs.options import DEFAULT_TOL

@@ -73,7 +73,7 @@ class Layout:
         return Factors(L, R, V, S)
 
     def pairs(self) -> np.ndarray:
-        """The table that `scalht_kernels.convolution` describes."""
+        """The table that `scalht_kernels.tensor.convolution` describes."""
         r1, r2, _ = self.ranks
         a, b = np.divmod(np.arange(r1 * r2), r2)
         if self.symmetric:

@@ -10,7 +10,7 @@ from .._inputs.options import Options, Ranks, is_flag
 from .._models.outcome import Outcome
 from .._models.poles import Model
 from .._runtime.monitor import Monitor
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .fast_start import fast_start
 from .fixed_step import DEFAULT_STEP, descend
 from .objective import Objective
@@ -28,7 +28,7 @@ def run_paper(
     ranks: Ranks,
     options: Options,
     start: Sequence[Model],
-    team: Team,
+    team: ThreadPool,
     monitor: Monitor,
 ) -> Outcome:
     """Algorithms 1 to 3."""
@@ -58,7 +58,7 @@ def run_accelerated(
     ranks: Ranks,
     options: Options,
     start: Sequence[Model],
-    team: Team,
+    team: ThreadPool,
     monitor: Monitor,
 ) -> Outcome:
     rng = np.random.default_rng(options.seed)

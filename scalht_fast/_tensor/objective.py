@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from scalht_kernels.mode_products import mode_product, mode_product_flops
-from scalht_kernels.scaled_terms import hankel_penalty, scaled_term
+from scalht_kernels.tensor.mode_products import mode_product, mode_product_flops
+from scalht_kernels.tensor.scaled_terms import hankel_penalty, scaled_term
 
 from .._models.tucker import Factors, TuckerModel
 from .._runtime.fft import smooth_size

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scalht_kernels.cholesky import invert, invert_flops
-from scalht_kernels.mode_products import mode_product, mode_product_flops
-from scalht_kernels.row_blocks import apply_row_blocks, invert_row_blocks
+from scalht_kernels.algebra.cholesky import invert, invert_flops
+from scalht_kernels.tensor.mode_products import mode_product, mode_product_flops
+from scalht_kernels.tensor.row_blocks import apply_row_blocks, invert_row_blocks
 
 from .._runtime.memory import WORKSPACE, wide_zeros
 from .layout import Parts

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scalht_kernels.dense import gram_flops, inner_products, multiply, product_flops
-from scalht_kernels.lanes import BLOCK
-from scalht_kernels.weighting import weigh, weigh_flops
+from scalht_kernels.algebra.dense import gram_flops, inner_products, multiply, product_flops
+from scalht_kernels.simd.lanes import BLOCK
+from scalht_kernels.tensor.weighting import weigh, weigh_flops
 
 from .._runtime.fft import Plan, fft_flops
-from .._runtime.threads import Call, Team
+from .._runtime.threads import Call, ThreadPool
 
 _MOVE_FLOPS = 30  # What moving one entry costs, in deciding whether to share the work.
 
@@ -24,7 +24,7 @@ class Operation(NamedTuple):
 class Program:
     """Calling it runs the operations in order. The profiler reads the same list."""
 
-    def __init__(self, team: Team) -> None:
+    def __init__(self, team: ThreadPool) -> None:
         self.team = team
         self.operations: list[Operation] = []
         self.calls: list[Call] = []

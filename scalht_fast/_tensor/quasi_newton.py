@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scalht_kernels.updates import add_scaled
+from scalht_kernels.tensor.updates import add_scaled
 
 from .._inputs.options import DEFAULT_TOL
 from .._models import outcome

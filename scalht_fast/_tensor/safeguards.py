@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from scalht_kernels.dense import multiply
-from scalht_kernels.weighting import weigh
+from scalht_kernels.algebra.dense import multiply
+from scalht_kernels.tensor.weighting import weigh
 
 from .._inputs.observations import Observations
 from .._models.tucker import Factors

@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from scalht_kernels import sampling
-from scalht_kernels.compiler import Kernel
-from scalht_kernels.sampling import IN_TURNS
-from scalht_kernels.weighting import skew_diagonal_lengths
+from scalht_kernels.compiling.compiler import Kernel
+from scalht_kernels.tensor import sampling
+from scalht_kernels.tensor.sampling import IN_TURNS
+from scalht_kernels.tensor.weighting import skew_diagonal_lengths
 
 from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
-from .._runtime.threads import Call, Team
+from .._runtime.threads import Call, ThreadPool
 
 _NARROW = 12  # Longer rows hide the wait for a level-2 cache by themselves.
 _SHORTEST_RUN = 24  # Below this, starting a run costs more than the cache misses that tiles save.
@@ -24,7 +24,9 @@ class Sampler:
     `squares`, and Cᵀ in `table`.
     """
 
-    def __init__(self, observations: Observations, window: int, rank: int, team: Team) -> None:
+    def __init__(
+        self, observations: Observations, window: int, rank: int, team: ThreadPool
+    ) -> None:
         self.observations, self.window, self.team = observations, window, team
         channels, length = observations.channels, observations.length
         self.root_weights = np.sqrt(skew_diagonal_lengths(window, length + 1 - window))

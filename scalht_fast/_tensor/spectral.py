@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.sample_pairs import mark_hankel_gram, sum_hankel_gram
+from scalht_kernels.samples.sample_pairs import mark_hankel_gram, sum_hankel_gram
 
 from .._inputs.observations import Observations
 from .._inputs.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 from .._models.tucker import Factors
 from .._runtime.fft import smooth_size
 from .._runtime.memory import WORKSPACE
-from .._runtime.threads import Team
+from .._runtime.threads import ThreadPool
 from .eigen import Operator, dense_eigenvectors, leading_eigenvectors
 from .sampler import Sampler
 
@@ -67,7 +67,7 @@ def finish_start(
 
 
 def _hankel_subspace(
-    observations: Observations, height: int, rank: int, team: Team, rng: np.random.Generator
+    observations: Observations, height: int, rank: int, team: ThreadPool, rng: np.random.Generator
 ) -> np.ndarray:
     """Step 1: the leading left singular vectors of the channels' Hankel matrices, side by side."""
     size = smooth_size(observations.length)
@@ -90,7 +90,7 @@ def _hankel_subspace(
     return dense_eigenvectors(gram, rank)
 
 
-def _streamed_gram(observations: Observations, height: int, team: Team) -> Operator:
+def _streamed_gram(observations: Observations, height: int, team: ThreadPool) -> Operator:
     """Σ_l H_l H_lᴴ by FFTs, a few channels at a time."""
     size, other = smooth_size(observations.length), observations.length + 1 - height
 

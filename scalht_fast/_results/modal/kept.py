@@ -12,7 +12,7 @@ from ..._poles.search import NEGLIGIBLE, Search
 from ..._poles.significance import chance_gain
 from ..._poles.uncertainty import standard_errors
 from ..._runtime.monitor import Monitor
-from ..._runtime.threads import Team
+from ..._runtime.threads import ThreadPool
 from ..refit import refit
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
@@ -54,7 +54,9 @@ def _pole_fit(fitted: Fitted) -> tuple[PoleFit, np.ndarray]:
         return refit(observations, model, levels, known).fit, model.mixing
     if levels is not None:
         observations = observations.divided(levels)
-    search = Search(observations, fitted.damped, 1e-15 * observations.length, Team(), Monitor())
+    search = Search(
+        observations, fitted.damped, 1e-15 * observations.length, ThreadPool(), Monitor()
+    )
     fit = search.fitter(model.poles_for(observations.real))
     if not search.exact(fit):
         fit = search.continued(with_ridge(search.fitter, fit, 3, slopes=True))

@@ -12,7 +12,7 @@ from ..._models.conjugates import on_real_axis, with_conjugates
 from ..._models.waveforms import clip_growth, waveforms
 from ..._poles.fitter import PoleFit, PoleFitter
 from ..._runtime.lazy import cached_property
-from ..._runtime.threads import Team
+from ..._runtime.threads import ThreadPool
 from .level import Level
 from .spectra import Spectra, on_grid
 
@@ -61,7 +61,7 @@ class Lines:
 
     @cached_property
     def fit(self) -> PoleFit:
-        fitter = PoleFitter(self.record.observations, Team())
+        fitter = PoleFitter(self.record.observations, ThreadPool())
         return fitter(self.record.expanded(self.poles), slopes=False)
 
     @property
@@ -127,7 +127,7 @@ class Lines:
         """Those of the `group`'s real and imaginary parts, in noise of unit variance."""
         record, poles = self.record, self.poles[group]
         own = self.signal(group, 0, record.length)[self.residual.rows(), self.residual.cols]
-        fit = PoleFitter(self.residual.with_values(own + 0j), Team())(record.expanded(poles))
+        fit = PoleFitter(self.residual.with_values(own + 0j), ThreadPool())(record.expanded(poles))
         moves = _moves(record, poles, self.held[group])
         curvature = _curvature(fit, moves)
         scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-300))
@@ -174,7 +174,7 @@ def _descend(
     record: Record, poles: np.ndarray, held: np.ndarray, steps: int
 ) -> tuple[np.ndarray, PoleFit]:
     """Levenberg-Marquardt. Unlike the fill's own, it can hold some poles still."""
-    fitter, moves = PoleFitter(record.observations, Team()), _moves(record, poles, held)
+    fitter, moves = PoleFitter(record.observations, ThreadPool()), _moves(record, poles, held)
     fit, marquardt = fitter(record.expanded(poles), posterior=False), 1e-6
     for _ in range(steps if moves.size else 0):
         curvature, slope = _curvature(fit, moves), (moves.conj().T @ fit.gradient).real

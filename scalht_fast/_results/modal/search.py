@@ -10,7 +10,7 @@ from ..._models.waveforms import envelopes
 from ..._poles.fitter import PoleFitter
 from ..._poles.ridge import with_ridge
 from ..._runtime.memory import require_memory
-from ..._runtime.threads import Team
+from ..._runtime.threads import ThreadPool
 from .candidates import affordable_lines, with_candidates
 from .driven import Resonance, coordinate, driven_resonances
 from .errors import grows, noise_seen, slope_levels
@@ -116,7 +116,7 @@ def _amplitudes(whole: Lines) -> np.ndarray:
         return np.zeros((observations.channels, 0), complex)
     thin, mixing = observations.counts < 2 * whole.fit.rank, whole.amplitudes
     if thin.any():
-        borrowed = with_ridge(PoleFitter(observations, Team()), whole.fit, 2).amplitudes
+        borrowed = with_ridge(PoleFitter(observations, ThreadPool()), whole.fit, 2).amplitudes
         mixing = np.where(thin[:, None], borrowed[:, : len(whole)], mixing)
     return np.where(whole.record.real & on_real_axis(whole.poles), mixing.real, mixing)
 

@@ -2,9 +2,21 @@
 
 from numba import uint64
 
-from .access import load, store
-from .compiler import Array, Columns, Int, Offsets, Real, Reals, Rows, Values, array, group, kernel
-from .lanes import LANES, add, fma, in_row, splat
+from ..compiling.compiler import (
+    Array,
+    Columns,
+    Int,
+    Offsets,
+    Real,
+    Reals,
+    Rows,
+    Values,
+    array,
+    group,
+    kernel,
+)
+from ..simd.access import load, store
+from ..simd.lanes import LANES, add, fma, in_row, splat
 
 _Plane = array(Real, 2)
 

@@ -9,7 +9,17 @@ from math import sqrt
 
 from numba import uint64
 
-from .compiler import Array, Columns, Int, Offsets, Reals, Table, Vector, kernel, kernel_by_type
+from ..compiling.compiler import (
+    Array,
+    Columns,
+    Int,
+    Offsets,
+    Reals,
+    Table,
+    Vector,
+    kernel,
+    kernel_by_type,
+)
 from .prediction import Gains
 
 _LEAST_PIVOT = 1e-14  # Of the entry it started from. Below this it is rounding.

@@ -2,8 +2,7 @@
 
 from numba import int64, uint32, uint64
 
-from .access import load_parts, load_row, prefetch, prefetch_once, store
-from .compiler import (
+from ..compiling.compiler import (
     Array,
     Columns,
     Flag,
@@ -16,7 +15,8 @@ from .compiler import (
     kernel,
     kernel_by_width,
 )
-from .lanes import (
+from ..simd.access import load_parts, load_row, prefetch, prefetch_once, store
+from ..simd.lanes import (
     LANES,
     add,
     add_dot,

@@ -5,8 +5,19 @@ In NumPy these few hundred operations would take longer than the sums of a small
 
 from math import cos, exp, expm1, floor, pi, sin, sqrt
 
-from .cholesky import factor, solve
-from .compiler import Array, Flag, Int, Matrix, Offsets, Real, Reals, Values, group, kernel
+from ..algebra.cholesky import factor, solve
+from ..compiling.compiler import (
+    Array,
+    Flag,
+    Int,
+    Matrix,
+    Offsets,
+    Real,
+    Reals,
+    Values,
+    group,
+    kernel,
+)
 
 _LONGEST_STRIDE = 3.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
 Tables = group(Matrix, Matrix, Int, Reals, Reals)  # coarse, fine, shift, levels, centres

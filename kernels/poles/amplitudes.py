@@ -2,10 +2,10 @@
 
 from numba import uint64
 
-from .access import load_parts, load_row, store
-from .cholesky import factor, solve
-from .compiler import Array, Columns, Matrix, Offsets, Reals, Rows, Values, kernel
-from .lanes import (
+from ..algebra.cholesky import factor, solve
+from ..compiling.compiler import Array, Columns, Matrix, Offsets, Reals, Rows, Values, kernel
+from ..simd.access import load_parts, load_row, store
+from ..simd.lanes import (
     BLOCK,
     add,
     add_dot,

@@ -2,7 +2,7 @@
 
 from numba import uint64
 
-from .compiler import Array, Real, Reals, kernel
+from ..compiling.compiler import Array, Real, Reals, kernel
 
 
 @kernel(Real, Reals, Reals)

@@ -9,10 +9,10 @@ give both Σ conj a · b and Σ a · b, so real data pays a quarter of the flops
 
 from numba import uint64
 
-from .access import load, pick, store
-from .compiler import Array, Columns, Matrix, Offsets, Values, group, kernel
-from .lanes import LANES, each_twice, fma, scale, splat, subtract, swap, times_complex, total
-from .pole_steps import Tables
+from ..compiling.compiler import Array, Columns, Matrix, Offsets, Values, group, kernel
+from ..simd.access import load, pick, store
+from ..simd.lanes import LANES, each_twice, fma, scale, splat, subtract, swap, times_complex, total
+from .steps import Tables
 
 # The waveform that each gathered row holds; and each waveform's conjugate, or its own index.
 Pairing = group(Offsets, Offsets)

@@ -8,10 +8,10 @@ from math import sqrt
 
 from numba import uint64
 
-from .access import load, store
-from .compiler import Array, Int, Matrix, Reals, Values, kernel
+from ..compiling.compiler import Array, Int, Matrix, Reals, Values, kernel
+from ..simd.access import load, store
+from ..simd.lanes import BLOCK, LANES, scale, splat
 from .dense import multiply
-from .lanes import BLOCK, LANES, scale, splat
 
 _LOST_PIVOT = 4e-15  # Relative to the diagonal entry it started from.
 

@@ -6,8 +6,7 @@ from typing import Any
 from numba import types, uint64
 from numba.cpython.unsafe import numbers
 
-from .access import load, store
-from .compiler import (
+from ..compiling.compiler import (
     Array,
     Columns,
     Flag,
@@ -20,7 +19,8 @@ from .compiler import (
     kernel,
     kernel_by_type,
 )
-from .lanes import LANES, fma, in_row, splat
+from ..simd.access import load, store
+from ..simd.lanes import LANES, fma, in_row, splat
 
 WORD = 64  # Columns whose marks share a word. A branch for each entry could not be predicted.
 MIXED_SHAPE = 2, 4 * LANES

@@ -6,9 +6,9 @@ At these sizes BLAS spends longer packing than multiplying.
 
 from numba import uint64
 
-from .access import load, store
-from .compiler import Array, Flag, Matrix, Real, kernel
-from .lanes import LANES, conj, fma, scale, slot_sums, splat, swap, total
+from ..compiling.compiler import Array, Flag, Matrix, Real, kernel
+from ..simd.access import load, store
+from ..simd.lanes import LANES, conj, fma, scale, slot_sums, splat, swap, total
 
 _CHUNK = 512  # Entries of each row that stay in cache while all pairs of rows visit them.
 

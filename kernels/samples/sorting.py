@@ -4,8 +4,8 @@ from math import isnan
 
 from numba import types, uint32, uint64
 
-from .access import prefetch
-from .compiler import Array, Columns, Int, Offsets, Values, array, kernel
+from ..compiling.compiler import Array, Columns, Int, Offsets, Values, array, kernel
+from ..simd.access import prefetch
 
 _AHEAD = 16  # Samples. With many rows, every write would otherwise wait for memory.
 _Indices = array(types.int64, 1, "A", readonly=True)

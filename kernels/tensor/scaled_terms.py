@@ -6,8 +6,8 @@ two modes. They are returned transposed, to suit the transposed factors.
 
 from numba import uint64
 
-from .compiler import Array, Int, Matrix, kernel
-from .dense import inner_products, multiply
+from ..algebra.dense import inner_products, multiply
+from ..compiling.compiler import Array, Int, Matrix, kernel
 
 
 @kernel(Matrix, Matrix, Int, Matrix, Matrix)

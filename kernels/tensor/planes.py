@@ -13,9 +13,9 @@ an order of their own. n is a multiple of STRIP, and rows come in multiples of T
 
 from numba import uint64
 
-from .access import load, load_row, store
-from .compiler import Array, Flag, Int, Matrix, Real, Tensor, array, kernel
-from .lanes import LANES, add, firsts, fma, in_row, seconds, slot_sums, splat, subtract, total
+from ..compiling.compiler import Array, Flag, Int, Matrix, Real, Tensor, array, kernel
+from ..simd.access import load, load_row, store
+from ..simd.lanes import LANES, add, firsts, fma, in_row, seconds, slot_sums, splat, subtract, total
 
 TILE = 3  # With four vectors across, its sums fill 12 of the 16 registers that AVX2 has.
 STRIP = 8 * LANES

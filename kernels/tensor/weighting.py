@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .access import gather, load_twice, store
-from .compiler import Array, Matrix, Reals, kernel
-from .lanes import LANES, scale
+from ..compiling.compiler import Array, Matrix, Reals, kernel
+from ..simd.access import gather, load_twice, store
+from ..simd.lanes import LANES, scale
 
 _CHUNK = 128  # Columns at a time, so that a transposed operand stays in cache across the rows.
 

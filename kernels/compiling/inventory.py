@@ -3,21 +3,23 @@
 import importlib
 import pkgutil
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
+from .cache import PACKAGE
 from .compiler import Kernel, KernelsByType, KernelsByWidth
 
 # The background's, then the tensor's. Every call needs the others, and needs them at once.
 _LATE_MODULES = [
-    *("banded", "prediction"),
-    *("updates", "row_blocks", "convolution", "weighting", "scaled_terms", "mode_products"),
-    *("sample_pairs", "sampling", "cholesky"),
+    *("background.banded", "background.prediction"),
+    *("tensor.updates", "tensor.row_blocks", "tensor.convolution", "tensor.weighting"),
+    *("tensor.scaled_terms", "tensor.mode_products", "samples.sample_pairs", "tensor.sampling"),
+    "algebra.cholesky",
 ]
+_ROOT = __name__.partition(".")[0]
 
 
 def _declared() -> Iterator[object]:
-    for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        yield from vars(importlib.import_module(f".{found.name}", __package__)).values()
+    for found in pkgutil.walk_packages([str(PACKAGE)], f"{_ROOT}."):
+        yield from vars(importlib.import_module(found.name)).values()
 
 
 def all_kernels(widths: Iterable[int]) -> list[Kernel]:
@@ -42,5 +44,5 @@ def last_needed_first(dtype: str) -> list[Kernel]:
         kernel
         for name in _LATE_MODULES
         for kernel in kernels
-        if kernel.function.__module__ == f"{__package__}.{name}"
+        if kernel.function.__module__ == f"{_ROOT}.{name}"
     ]

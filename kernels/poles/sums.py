@@ -3,12 +3,23 @@ Gauss-Newton step on the poles needs."""
 
 from numba import uint64
 
-from .cholesky import factor_wide, solve
-from .compiler import Array, Columns, Flag, Int, Matrix, Offsets, Reals, Values, group, kernel
-from .dense import multiply
-from .lanes import BLOCK
-from .pole_steps import Tables
-from .pole_waves import Pairing, gather_waveforms, project, waveform_gram
+from ..algebra.cholesky import factor_wide, solve
+from ..algebra.dense import multiply
+from ..compiling.compiler import (
+    Array,
+    Columns,
+    Flag,
+    Int,
+    Matrix,
+    Offsets,
+    Reals,
+    Values,
+    group,
+    kernel,
+)
+from ..simd.lanes import BLOCK
+from .steps import Tables
+from .waves import Pairing, gather_waveforms, project, waveform_gram
 
 _LEAST_SHARE = 0.01
 

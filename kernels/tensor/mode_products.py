@@ -6,8 +6,8 @@ multiple of BLOCK. Shapes come from the square matrices.
 
 from numba import uint64
 
-from .compiler import Array, Int, Matrix, kernel
-from .dense import multiply
+from ..algebra.dense import multiply
+from ..compiling.compiler import Array, Int, Matrix, kernel
 
 
 @kernel(Matrix, Matrix, Int, Matrix, Matrix)

@@ -4,7 +4,7 @@ from math import pi
 
 from numba import types, uint64
 
-from .compiler import Array, Columns, Flag, Offsets, Real, Reals, Values, array, kernel
+from ..compiling.compiler import Array, Columns, Flag, Offsets, Real, Reals, Values, array, kernel
 
 
 @kernel(Offsets, Columns, Values, Real, Flag, array(types.float32, 2))

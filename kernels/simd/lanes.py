@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from .compiler import SETTINGS
+from ..compiling.compiler import SETTINGS
 
 # Numba's stubs would have callers pass the typing context, which Numba itself supplies.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic

@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from .cache import SETTINGS, KernelCache
+from .cache import PACKAGE, SETTINGS, KernelCache
 from .pipeline import Compiler
 
 _OPTIONS: dict[str, Any] = {
@@ -82,7 +82,7 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
         )
     dispatcher: Any = numba.njit(**_OPTIONS, pipeline_class=Compiler)(function)
     # The cache knows neither about bounds checks nor about sources outside this folder.
-    is_ours = Path(function.__code__.co_filename).parent == Path(__file__).parent
+    is_ours = Path(function.__code__.co_filename).is_relative_to(PACKAGE)
     if is_ours and not SETTINGS.BOUNDSCHECK:
         dispatcher._cache = KernelCache(function)
     return dispatcher

@@ -2,10 +2,20 @@
 
 from numba import uint32, uint64
 
-from .cholesky import factor, invert_factored
-from .compiler import Array, Columns, Matrix, Offsets, Real, Reals, Tensor, Values, kernel
-from .dense import inner_products
-from .lanes import LANES
+from ..algebra.cholesky import factor, invert_factored
+from ..algebra.dense import inner_products
+from ..compiling.compiler import (
+    Array,
+    Columns,
+    Matrix,
+    Offsets,
+    Real,
+    Reals,
+    Tensor,
+    Values,
+    kernel,
+)
+from ..simd.lanes import LANES
 
 
 @kernel(Offsets, Columns, Matrix, Real, Matrix, Matrix, Matrix, Reals, Values, Tensor)

@@ -8,7 +8,17 @@ times as many.
 
 from numba import uint64
 
-from .compiler import Array, Columns, Int, Offsets, Real, Table, Vector, array, kernel_by_type
+from ..compiling.compiler import (
+    Array,
+    Columns,
+    Int,
+    Offsets,
+    Real,
+    Table,
+    Vector,
+    array,
+    kernel_by_type,
+)
 
 Gains = array(Real, 2)
 _CHUNK = 1024  # Outputs that stay in cache while all the taps visit them.

@@ -5,9 +5,9 @@ Columns ascend in each row. `values` is a matrix of one row.
 
 from numba import uint32, uint64
 
-from .access import load_row, store
-from .compiler import Array, Columns, Int, Offsets, Rows, kernel
-from .lanes import add, conj, fma, imags, reals, scale, subtract, swap, times_complex
+from ..compiling.compiler import Array, Columns, Int, Offsets, Rows, kernel
+from ..simd.access import load_row, store
+from ..simd.lanes import add, conj, fma, imags, reals, scale, subtract, swap, times_complex
 
 _ONE = (0,)  # The span of one number.
 

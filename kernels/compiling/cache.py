@@ -31,7 +31,7 @@ from . import ahead, linking, notice
 SETTINGS: Any = numba.config  # Filled in at run time.
 # Those of Numba's settings that change the machine code, beside the processor's name and features.
 _CODE_SETTINGS = "OPT", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
-_PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 _PREFIX = f"kernels-{sys.implementation.cache_tag}-"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -44,7 +44,7 @@ def _current_version() -> str | None:
     """Names the sources and the compiler. None if the sources cannot be read."""
     frozen = getattr(sys, "frozen", False)
     try:
-        files = [Path(sys.executable)] if frozen else sorted(_PACKAGE.glob("[!.]*.py"))
+        files = [Path(sys.executable)] if frozen else sorted(PACKAGE.rglob("[!.]*.py"))
         sources = [(file.name, hashlib.sha256(file.read_bytes()).digest()) for file in files]
     except OSError:
         return None
@@ -68,11 +68,11 @@ def _is_writable(folder: Path) -> bool:
 
 def _candidates() -> Iterator[Path]:
     """Numba's three places, in its order. Where they are shared, each install has its own."""
-    install = hashlib.sha1(os.fsencode(_PACKAGE), usedforsecurity=False).hexdigest()
-    own = f"{_PACKAGE.name}_{install}"
+    install = hashlib.sha1(os.fsencode(PACKAGE), usedforsecurity=False).hexdigest()
+    own = f"{PACKAGE.name}_{install}"
     if SETTINGS.CACHE_DIR:
         yield Path(SETTINGS.CACHE_DIR, own).absolute()
-    yield _PACKAGE / "__pycache__"
+    yield PACKAGE / "__pycache__"
     yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, own)
 
 

@@ -12,9 +12,9 @@ Flops are counted as for ordinary complex products.
 
 from numba import types, uint64
 
-from .access import load, store
-from .compiler import Array, Matrix, Real, Tensor, array, kernel
-from .lanes import LANES, add, fma, fms, scale, splat, subtract
+from ..compiling.compiler import Array, Matrix, Real, Tensor, array, kernel
+from ..simd.access import load, store
+from ..simd.lanes import LANES, add, fma, fms, scale, splat, subtract
 from .planes import Small, add_plane_products, join, multiply_planes, split
 
 Pairs = array(types.int64, 2)

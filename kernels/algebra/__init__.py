@@ -1,0 +1,1 @@
+"""Dense products and small Hermitian systems, shared by the solvers."""

@@ -1,0 +1,1 @@
+"""The autoregressive background: its filter, and its precision on the gaps."""

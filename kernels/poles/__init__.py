@@ -1,0 +1,1 @@
+"""Variable projection: the poles and each channel's amplitudes."""

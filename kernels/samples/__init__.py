@@ -1,0 +1,1 @@
+"""Sorting the observed samples, and the sums over them that every solver starts from."""

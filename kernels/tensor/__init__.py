@@ -1,0 +1,1 @@
+"""ScalHT: gradient steps on the Tucker factors of the Hankel tensor."""
