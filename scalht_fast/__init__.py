@@ -6,6 +6,7 @@ Start with `complete`. Names load on first use, so importing the package costs n
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _old_names  # noqa: F401  Released pickles need its finder.
 from ._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from ._version import __version__
 

@@ -9,7 +9,7 @@ import scalht_fast
 
 PACKAGE = Path(scalht_fast.__file__).parent
 LAYERS = [
-    {"_errors", "_extras", "_version"},
+    {"_errors", "_extras", "_old_names", "_version"},
     {"_runtime"},
     {"_inputs"},
     {"_models"},

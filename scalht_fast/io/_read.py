@@ -10,17 +10,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._arrays import read_variables
-from ._audio import is_audio, list_audio
-from ._hdf5 import is_hdf5, list_hdf5
-from ._matlab import list_matlab
-from ._netcdf import is_netcdf, list_netcdf
-from ._numpy import list_npy, list_npz
-from ._octave import is_octave_text, list_octave
+from ._arrays.audio import is_audio, list_audio
+from ._arrays.hdf5 import is_hdf5, list_hdf5
+from ._arrays.matlab import list_matlab
+from ._arrays.netcdf import is_netcdf, list_netcdf
+from ._arrays.numpy import list_npy, list_npz
+from ._arrays.octave import is_octave_text, list_octave
+from ._arrays.reader import read_variables
+from ._arrays.variables import Lister
 from ._options import DEFAULT_MAX_MB, Options
 from ._recording import Recording
 from ._sentinels import suspect_sentinels
-from ._variables import Lister
 
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
@@ -133,9 +133,9 @@ def _read_by_format(path: Path, options: Options) -> Recording:
         return read_variables(path, lister, options)
 
     # Tables need Arrow, which takes a while to import.
-    from ._excel import read_workbook
-    from ._parquet import read_parquet
-    from ._table import read_table
+    from ._tables.excel import read_workbook
+    from ._tables.parquet import read_parquet
+    from ._text.reader import read_table
 
     if start.startswith(b"\xd0\xcf\x11\xe0") or _WORKBOOK_MEMBERS & set(members):
         return read_workbook(path, options)

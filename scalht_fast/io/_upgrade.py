@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from . import _arrow as arrow
-from ._cells import Kind
-from ._channels import Table, read_time
-from ._layout import kind_of_cells
 from ._numbers import Notation
 from ._options import DEFAULT_MAX_MB, Options
 from ._recording import Form, Recording
-from ._series import Series
-from ._table_writer import Page
+from ._tables import arrow
+from ._tables.cells import Kind
+from ._tables.channels import Table, read_time
+from ._tables.series import Series
+from ._text.layout import kind_of_cells
+from ._text.writer import Page
 
 
 def upgraded(recording: Recording) -> Recording:

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extras import require
+from .._old_names import Stored
+from ._arrays.audio import whole_rate, write_audio
+from ._arrays.hdf5 import write_hdf5
+from ._arrays.matlab import write_matlab
+from ._arrays.netcdf import require_xarray, write_netcdf
 from ._atomic import check_target, drafting, replacing
-from ._audio import whole_rate, write_audio
-from ._hdf5 import write_hdf5
-from ._matlab import write_matlab
-from ._netcdf import require_xarray, write_netcdf
-from ._old_names import Stored
 from ._recording import Form, Recording
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".lvm")
@@ -172,10 +172,10 @@ def _write_table(
     file: BinaryIO, suffix: str, data: np.ndarray, form: Form, like: Recording | None
 ) -> None:
     # Tables need Arrow, which takes a while to import.
-    from ._excel import write_workbook
-    from ._parquet import write_parquet
-    from ._rows import plain_table
-    from ._table_writer import page_for, write_text
+    from ._tables.excel import write_workbook
+    from ._tables.parquet import write_parquet
+    from ._tables.rows import plain_table
+    from ._text.writer import page_for, write_text
 
     table = form.table
     if table is None:

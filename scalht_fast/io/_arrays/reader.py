@@ -1,0 +1,262 @@
+"""Read one of a file's arrays as channels × samples, with its time and its rate."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._inputs.doubts import flag_channels, rising_channels
+from ..._inputs.time_names import TIME_NAME, unit_named, unit_spelled
+from .._numbers import sentinel_numbers
+from .._options import Options, column_number
+from .._recording import Form, Recording, describe_shape, doubt_about_direction
+from .._sentinels import is_sentinel
+from .._settings import StatedStep, is_setting, stated_step
+from .._timeline import Timeline, describe_step, place_stamps, sampling
+from .variables import Lister, Variable, blaming_the_file, choose, load, named
+
+
+class _Clock(NamedTuple):
+    timeline: Timeline
+    title: str
+    row: int | None  # its place in the matrix, if it is no variable of its own
+
+
+def read_variables(path: Path, list_variables: Lister, options: Options) -> Recording:
+    """Read the variable that the options name, or the only one that can be a recording."""
+    if options.skip_rows:
+        raise ValueError("an array has no lines to skip; leave out --skip-rows")
+    with blaming_the_file():
+        variables = list_variables(path, options)
+    chosen, notes = choose(variables, options)
+    values = _values(chosen, variables, options, notes)
+    vector = _time_vector(chosen, variables, options)
+    matrix, down = _along_rows(values, chosen, vector, options, notes)
+    clock = _find_clock(matrix, chosen, vector, down, options, notes)
+    timeline = None if clock is None else clock.timeline
+
+    rows = list(range(len(matrix)))
+    rows = rows if options.columns is None else options.chosen_columns(chosen.channels, len(rows))
+    rows = [row for row in rows if clock is None or row != clock.row]
+    if not rows:
+        raise ValueError(
+            "found a time column but no channel; if it is one, pass --time-column none"
+        )
+    data = _on_grid(matrix, rows, timeline, options)
+    others = sorted(set(range(len(matrix))) - set(rows))
+    kept = dict(zip(others, _on_grid(matrix, others, timeline, options), strict=True))
+    if options.columns is None and chosen.time_axis is None:
+        notes += [
+            f"{_title(rows[channel], down)} holds only 0 and 1, but is read as a channel, so its "
+            "gaps get fractions; if it is a flag, leave it out of --columns"
+            for channel in flag_channels(data)[:1]
+        ]
+
+    stated, scalar = _stated_rate(chosen, variables, options)
+    (step, unit, source), timeline = sampling(timeline, stated, may_count=vector is None)
+    variable = f"variable {chosen.name}" + f", mask {options.mask_var}" * bool(options.mask_var)
+    parts, time = [describe_shape(data, down), variable], None
+    if clock is not None and timeline is not None:
+        parts.append(timeline.describe(clock.title))
+        notes += timeline.notes(naive=False)
+        if clock.row is not None:
+            kept[clock.row] = timeline.all_stamps()
+        else:
+            time = clock.title, timeline.all_stamps()[:: -1 if timeline.newest_first else 1]
+    if source is not None and step is not None:
+        parts.append(f"{describe_step(step, unit)} from {source!r}")
+    form = Form(
+        down=down,
+        flat=values.ndim == 1,
+        variable=chosen.name,
+        rate_source=source,
+        units=(str(chosen.attributes.get("units", "")),) * len(rows),
+        kept=kept,
+        names=chosen.channels,
+        newest_first=timeline is not None and timeline.newest_first,
+        time=time,
+        rate=scalar,
+        origin=chosen.origin,
+    )
+    names = chosen.channels and tuple(chosen.channels[row] for row in rows)
+    rate = None if step is None else float(f"{1 / step:.15g}")
+    return Recording(data, names, rate, "; ".join(parts), tuple(notes), path, form, unit)
+
+
+def _values(
+    chosen: Variable, variables: list[Variable], options: Options, notes: list[str]
+) -> np.ndarray:
+    stored = load(chosen, options)
+    sentinels = is_sentinel(stored, sentinel_numbers(options.missing))
+    values = np.require(stored, np.complex128 if np.iscomplexobj(stored) else np.float64, "W")
+    values[sentinels] = np.nan
+    if options.mask_var is not None:
+        mask = named(variables, options.mask_var)
+        values[~_observed(mask, chosen, options).reshape(values.shape)] = np.nan
+    elif not np.isnan(values).any():
+        notes += [
+            f"{other.name} is not used; if it marks what was observed, pass --mask-var {other.name}"
+            for other in variables
+            if other.kind == "logical" and other.shape == chosen.shape
+        ]
+    if np.isinf(values).any():
+        where = tuple(np.argwhere(np.isinf(values))[0].tolist())
+        raise ValueError(
+            f"{chosen.name} is infinite at index {where}, counted from 0; "
+            "if that marks a gap, pass --missing=inf or --missing=-inf"
+        )
+    return values
+
+
+def _observed(mask: Variable, samples: Variable, options: Options) -> np.ndarray:
+    if mask.kind not in ("numeric", "sparse", "logical") or mask.sides != samples.sides:
+        raise ValueError(f"the mask {mask} must be 0s and 1s in the shape of {samples}")
+    flags = load(mask, options)
+    if mask.kind == "sparse":
+        flags = np.nan_to_num(flags)
+    if not ((flags == 0) | (flags == 1)).all():
+        raise ValueError(f"the mask {mask.name} must hold only 1 (observed) and 0")
+    return flags == 1
+
+
+def _nearest_first(variables: list[Variable], chosen: Variable) -> list[Variable]:
+    """Return the variables in the same struct or group, and then those in the ones around it."""
+    around = [each for each in variables if chosen.folder.startswith(each.folder)]
+    return sorted(around, key=lambda each: -len(each.folder))
+
+
+def _time_vector(chosen: Variable, variables: list[Variable], options: Options) -> Variable | None:
+    wanted = options.time_column
+    if options.ignores_time or str(wanted).isdecimal() or wanted in (chosen.channels or ()):
+        return None
+    if (name := wanted or chosen.time_name) is not None:
+        vector = named(variables, str(name))
+        if not vector.can_time(chosen):
+            raise ValueError(f"{vector} does not have one time stamp for each sample of {chosen}")
+        return vector
+    clocks = (e for e in _nearest_first(variables, chosen) if TIME_NAME.fullmatch(e.own_name))
+    return next((clock for clock in clocks if clock.can_time(chosen)), None)
+
+
+def _along_rows(
+    values: np.ndarray,
+    chosen: Variable,
+    vector: Variable | None,
+    options: Options,
+    notes: list[str],
+) -> tuple[np.ndarray, bool]:
+    """Return the array with time along its rows, and whether time ran down in the file."""
+    if chosen.time_axis is not None:
+        moved = np.moveaxis(values, chosen.time_axis, -1)
+        return moved.reshape(-1, moved.shape[-1]), chosen.time_axis == 0
+    matrix = values if values.ndim == 2 else np.atleast_2d(values.squeeze())
+    height, width = matrix.shape
+    down = height > width if vector is None else height == vector.sides[0] != width
+    down = values.ndim > 1 and (options.time == "down" if options.time else down)
+    if not options.time and (vector is None or height == width):
+        notes += doubt_about_direction(height, width)
+    return matrix.T if down else matrix, down
+
+
+def _title(row: int, down: bool) -> str:
+    return f"{'column' if down else 'row'} {row + 1}"
+
+
+def _find_clock(
+    matrix: np.ndarray,
+    chosen: Variable,
+    vector: Variable | None,
+    down: bool,
+    options: Options,
+    notes: list[str],
+) -> _Clock | None:
+    row, is_guess = None, False
+    if vector is not None and vector.sides[0] == matrix.shape[1]:
+        stamps, name, title = load(vector, options).ravel(), vector.own_name, vector.name
+        unit = unit_spelled(str(vector.attributes.get("units", ""))) or unit_named(name)
+    elif (found := _time_row(matrix, chosen, options)) is not None:
+        row, is_guess = found
+        stamps, name = matrix[row].real.copy(), chosen.channels[row] if chosen.channels else ""
+        title, unit = repr(name) if name else _title(row, down), unit_named(name)
+    elif options.resample is not None:
+        raise ValueError("--resample needs a time column; name it with --time-column")
+    else:
+        return None
+
+    try:
+        if np.iscomplexobj(stamps):
+            raise ValueError(f"{title} is complex")
+        timeline = place_stamps(
+            stamps, unit, name, lambda at: f"sample {at + 1} of {title}", options, shared=False
+        )
+    except ValueError as error:
+        if "--" in str(error):
+            raise
+        problem = (
+            f"{error} (--resample STEP averages the samples onto a grid; --time-column none takes "
+            "them as consecutive)"
+        )
+        if options.time_column is not None or chosen.time_name is not None:
+            raise ValueError(problem) from None
+        timeline = None
+        notes += [f"{title} is not used as the time: {problem}"] * (not is_guess)
+    if is_guess and options.resample is None and (timeline is None or not timeline.is_steady):
+        assert row is not None
+        notes.append(
+            f"{title} only rises, but is read as a channel; if it is the time, pass "
+            f"--time-column {row + 1}"
+        )
+        return None
+    if is_guess and timeline is not None and timeline.may_be_a_channel(has_name=False):
+        notes.append(
+            f"{title} is read as the time because it advances evenly; "
+            "if it is a channel, pass --time-column none"
+        )
+    return None if timeline is None else _Clock(timeline, title, row)
+
+
+def _time_row(matrix: np.ndarray, chosen: Variable, options: Options) -> tuple[int, bool] | None:
+    """Return the row of the matrix that holds the time, and whether that is a guess."""
+    if options.ignores_time:
+        return None
+    if options.time_column is not None:
+        return column_number(
+            options.time_column, chosen.channels, len(matrix), "--time-column"
+        ), False
+    for row, name in enumerate(chosen.channels or ()):
+        if TIME_NAME.fullmatch(name):
+            return row, False
+    is_sound = chosen.time_axis is not None and "sample_rate" in chosen.attributes
+    rising = [] if is_sound else rising_channels(matrix)
+    rising = [row for row in rising if not matrix[row].imag.any()]
+    return (rising[0], True) if rising else None
+
+
+def _on_grid(
+    matrix: np.ndarray, rows: list[int], timeline: Timeline | None, options: Options
+) -> np.ndarray:
+    if timeline is None:
+        return np.ascontiguousarray(matrix if len(rows) == len(matrix) else matrix[rows])
+    options.check_size("the array with its missing samples", (len(rows), timeline.grid.size))
+    data = np.empty((len(rows), timeline.grid.size), matrix.dtype)
+    for row, into in zip(rows, data, strict=True):
+        timeline.spread(matrix[row], into, slice(None))
+    return data
+
+
+def _stated_rate(
+    chosen: Variable, variables: list[Variable], options: Options
+) -> tuple[StatedStep | None, tuple[str, float] | None]:
+    """Return the rate in an attribute or a scalar, and that attribute or scalar."""
+    found = [(chosen.folder + key, value) for key, value in chosen.attributes.items()]
+    for each in _nearest_first(variables, chosen):
+        if each.kind == "numeric" and not each.sides and is_setting(each.own_name):
+            found.append((each.name, load(each, options)))
+    for name, value in found:
+        with suppress(TypeError, ValueError):
+            number = float(np.asarray(value).item())
+            if stated := stated_step([(re.split(r"[./]", name)[-1], repr(number))]):
+                return stated, (name, number)
+    return None, None

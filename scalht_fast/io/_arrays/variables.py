@@ -1,0 +1,122 @@
+"""The named arrays of a file, and the choice of the samples among them."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._inputs.time_names import TIME_NAME
+from .._options import Options
+
+# An array this many times smaller than another holds settings, such as gains, and no recording.
+_SETTINGS_RATIO = 10
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array as the file declares it. Nothing is read until `load` is called."""
+
+    name: str  # with the structs or groups that hold it: rec.x, run/x
+    shape: tuple[int, ...]
+    kind: str  # "numeric", "sparse", "logical", or words for what else it is
+    load: Callable[[], np.ndarray]
+    attributes: dict[str, Any] = field(default_factory=dict)
+    # Where the format says so:
+    time_axis: int | None = None
+    time_name: str | None = None  # the variable with its stamps
+    channels: tuple[str, ...] | None = None
+    origin: Any = None  # what the format's writer needs
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return tuple(length for length in self.shape if length != 1)
+
+    @property
+    def folder(self) -> str:
+        return self.name.removesuffix(self.own_name)
+
+    @property
+    def own_name(self) -> str:
+        return re.split(r"[./]", self.name)[-1]
+
+    @property
+    def can_hold_samples(self) -> bool:
+        has_shape = len(self.sides) in (1, 2) or bool(self.sides and self.time_axis is not None)
+        return self.kind in ("numeric", "sparse") and has_shape and all(self.shape)
+
+    def can_time(self, other: "Variable") -> bool:
+        """Tell whether it has one stamp for each row or each column of `other`."""
+        is_vector = self.kind in ("numeric", "coordinate") and len(self.sides) == 1
+        return is_vector and self is not other and self.sides[0] in other.sides
+
+    def __str__(self) -> str:
+        size = "x".join(map(str, self.shape))
+        return f"{self.name} ({f'{size} {self.kind}'.strip()})"
+
+
+Lister = Callable[[Path, Options], list[Variable]]
+
+
+class Refusal(ValueError):
+    """A reader's own verdict on a file, which needs no further explanation."""
+
+
+@contextmanager
+def blaming_the_file() -> Iterator[None]:
+    try:
+        yield
+    except (Refusal, ImportError, MemoryError):
+        raise
+    except Exception as error:  # The libraries report damage with many kinds of exception.
+        raise ValueError(f"the file is damaged or in an unknown format ({error})") from error
+
+
+def load(variable: Variable, options: Options) -> np.ndarray:
+    options.check_size(str(variable), variable.shape)
+    with blaming_the_file():
+        return variable.load()
+
+
+def listing(variables: list[Variable]) -> str:
+    return ", ".join([*map(str, variables[:20]), *["..."] * (len(variables) > 20)]) or "nothing"
+
+
+def named(variables: list[Variable], name: str) -> Variable:
+    for variable in variables:
+        if variable.name in (name, name.removeprefix("/")):
+            return variable
+    raise ValueError(f"there is no variable {name!r}; the file holds {listing(variables)}")
+
+
+def choose(variables: list[Variable], options: Options) -> tuple[Variable, list[str]]:
+    """Return the variable that is named or can be the recording, and a note on any passed over."""
+    mask = None if options.mask_var is None else named(variables, options.mask_var)
+    pool = variables
+    if options.var is not None:  # A struct or a group stands for what it holds.
+        inside = tuple(options.var.strip("/") + mark for mark in "./(")
+        pool = [each for each in variables if each.name.startswith(inside)]
+        if not pool or any(each.name == options.var for each in variables):
+            pool = [named(variables, options.var)]
+    arrays = [each for each in pool if each.can_hold_samples and each is not mask]
+    clocks = [e for e in arrays if TIME_NAME.fullmatch(e.own_name) or e.name == options.time_column]
+    times = [clock for clock in clocks if any(map(clock.can_time, arrays))]
+    arrays = [each for each in arrays if not any(each is time for time in times)] or arrays
+    if not arrays:
+        raise ValueError(
+            f"the samples must be a vector or matrix of numbers, but found {listing(pool)}"
+        )
+    largest = max(math.prod(each.shape) for each in arrays)
+    candidates = [each for each in arrays if math.prod(each.shape) * _SETTINGS_RATIO > largest]
+    outermost = [each for each in candidates if not each.folder]
+    if len(candidates) > 1 and len(outermost) != 1:
+        raise ValueError(f"choose the samples with --var; the candidates are {listing(candidates)}")
+    chosen = (outermost or candidates)[0]
+    closed = [each for each in pool if each.kind.startswith(("struct", "cell", "object"))]
+    others = [each for each in arrays if each is not chosen] + closed
+    note = f"{chosen.name} is read, and not {listing(others)}; name the one to read with --var"
+    return chosen, [note] * bool(others)

@@ -1,0 +1,1 @@
+"""Text tables: from bytes to a rectangle of cells, and back."""
