@@ -22,8 +22,7 @@ def spoiled(value):
 
 
 BAD_DATA = {
-    "3-D": (np.ones((2, 3, 8)), ValueError, "1-D or 2-D"),
-    "scalar": (1.0, ValueError, "1-D or 2-D"),
+    "scalar": (1.0, ValueError, "single number"),
     "None": (None, TypeError, "must be numeric.*NoneType"),
     "path": ("data.csv", TypeError, "must be numeric"),
     "dict": ({"a": 1}, TypeError, "must be numeric.*dict"),

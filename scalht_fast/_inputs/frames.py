@@ -63,6 +63,12 @@ class Labels(TableLabels):
                 return None
         return None if grid is None else rate_of(grid, index.name)
 
+    def utc_offsets(self) -> np.ndarray | None:
+        if getattr(_native(self.index), "tz", None) is None:
+            return None
+        index = _native(self.whole_index())
+        return (index.tz_localize(None) - index.tz_convert(None)).total_seconds().to_numpy()
+
     def whole_index(self) -> Any:
         """The index with its missing stamps."""
         if self.grid is None or self.grid.size == len(self.index):

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import frames, polars_frames, xarray_arrays
 from .labels import BaseLabels, Unwrapped
+from .plain_fields import FieldLabels
 
 _KINDS = {
     "pandas": ("DataFrame", "Series"),
@@ -43,4 +44,6 @@ def restored_labels(stored: dict[str, Any]) -> BaseLabels:
         return polars_frames.PolarsLabels.restored(fields)
     if stored["library"] == "xarray":
         return xarray_arrays.XarrayLabels.restored(fields)
+    if stored["library"] == "numpy":
+        return FieldLabels(**fields)
     return frames.Labels.restored(fields)

@@ -34,6 +34,15 @@ class BaseLabels(ABC):
     @abstractmethod
     def sample_rate(self) -> float | None: ...
 
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """The sizes of the axes other than time, where there may be several."""
+        return ()
+
+    def utc_offsets(self) -> np.ndarray | None:
+        """The seconds by which local time leads UTC at each row; None without a time zone."""
+        return None
+
     @abstractmethod
     def wrap(self, values: np.ndarray) -> Any:
         """Label an array that covers the whole grid."""

@@ -40,6 +40,12 @@ class PolarsLabels(TableLabels):
     def sample_rate(self) -> float | None:
         return None if self.grid is None else rate_of(self.grid, self.time_columns[0][1])
 
+    def utc_offsets(self) -> np.ndarray | None:
+        if self.grid is None or getattr(self.time_types[0], "time_zone", None) is None:
+            return None
+        stamps = self._time_at(np.arange(self.grid.size)).popitem()[1].dt
+        return (stamps.base_utc_offset() + stamps.dst_offset()).dt.total_seconds().to_numpy()
+
     def wrap(self, values: np.ndarray) -> Any:
         return self._build(values, 0)
 

@@ -13,6 +13,7 @@ from .compression import compress_dense, compress_entries, compress_plain, is_pl
 from .labelled import unwrap_labelled
 from .observations import Observations, offsets
 from .orientation import Orientation
+from .plain_fields import FieldLabels
 from .samples import Samples, numeric_array
 
 _LARGEST_SIDE = 2**31 - 1  # The kernels index columns and rows with 32 bits.
@@ -30,8 +31,13 @@ def read(data: Any, mask: Any, axis: int, team: ThreadPool) -> tuple[Observation
     is_sparse = sparse is not None and sparse.issparse(data)
     listed = is_sparse or isinstance(data, Samples)
     array = data if listed else numeric_array(data, "data")
+    _check_shape(array.shape, axis, listed)
+    if len(array.shape) > 2:
+        axis %= array.ndim
+        labels = FieldLabels(array.shape[:axis] + array.shape[axis + 1 :], int(axis))
+        mask, axis = labels.rows(_seen(data, array, mask)), 0
+        data = array = labels.rows(array)
     ndim = len(array.shape)
-    _check_shape(array.shape, axis)
     time_first = ndim == 2 and axis % 2 == 0
     masked = mask is not None or isinstance(data, np.ma.MaskedArray)
     if not (listed or masked or time_first) and is_plain(array):
@@ -81,11 +87,13 @@ def seems_complex(data: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind == "c"
 
 
-def _check_shape(shape: tuple[int, ...], axis: int) -> None:
-    if len(shape) not in (1, 2):
+def _check_shape(shape: tuple[int, ...], axis: int, listed: bool) -> None:
+    if not shape:
+        raise ValueError("data is a single number; give an array with time along one axis")
+    if listed and len(shape) > 2:
         raise ValueError(
-            f"data must be 1-D or 2-D (channels x samples), but its shape is {shape}; "
-            "reshape it so that one axis is time and the other holds every channel"
+            f"a sparse array must be 1-D or 2-D (channels x samples), but its shape is {shape}; "
+            "give a dense array with NaN in the gaps"
         )
     if not -len(shape) <= axis < len(shape):
         raise ValueError(f"axis {axis} is out of range for {len(shape)}-D data; use 0 or -1")

@@ -49,6 +49,13 @@ class XarrayLabels(BaseLabels):
     def sample_rate(self) -> float | None:
         return self.time.sample_rate
 
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        return tuple(self._others.values())
+
+    def utc_offsets(self) -> np.ndarray | None:
+        return self.time.utc_offsets()
+
     def shape(self, length: int) -> tuple[int, ...]:
         return tuple((self.sizes | {self.dimension: length}).values())
 
