@@ -14,6 +14,7 @@ from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
 from ._auto.setting import Setting
+from ._bounds.angles import find_angles, unwrapped
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
@@ -178,19 +179,21 @@ def complete(
         options.check_rank_fits(observations)
         if not is_flag(projection):
             options = replace(options, projection=projection / orientation.unit)
-        listener = _listener(observations, orientation, options, team)
+        bounds = find_angles(observations, orientation.unit) if method == "auto" else None
+        followed, unsure = observations, np.zeros(0, int)
+        if bounds is not None:
+            followed, unsure = unwrapped(observations, bounds.turn / orientation.unit)
+        listener = _listener(followed, orientation, options, team)
         with Monitor(listener, max_iter, progress) as monitor:
             outcome = _run(
-                observations,
-                _earlier_model(start, orientation),
-                Setting(options, team, monitor, orientation.unit),
+                followed, _earlier_model(start, orientation), Setting(options, team, monitor)
             )
-        quality = judge(observations, orientation, outcome, options, team)
+        quality = judge(followed, orientation, outcome, options, team, unsure)
     rank_given = rank is not None or method != "auto"
     request = Request(method, bool(damped), rank_given, options.known_poles, max_gap)
     history, stages = np.array(monitor.history), tuple(monitor.stages)
     return Completion(
-        Contents(observations, orientation, outcome, quality, request, history, stages)
+        Contents(observations, orientation, outcome, quality, request, history, stages, bounds)
     )
 
 

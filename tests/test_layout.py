@@ -13,7 +13,7 @@ LAYERS = [
     {"_runtime"},
     {"_inputs"},
     {"_models"},
-    {"_tensor", "_poles", "_background"},
+    {"_tensor", "_poles", "_background", "_bounds"},
     {"_auto"},
     {"_results"},
     {"_complete"},

@@ -11,7 +11,6 @@ from .._models.background import Background
 from .._models.poles import PoleModel
 from .._models.waveforms import waveforms
 from .._runtime.memory import require_memory
-from .angles import Angle
 from .setting import Setting
 from .tile import Recipe, fill_tile
 
@@ -109,13 +108,7 @@ class Canvas:
         self._sums[tile.channels.start, tile.times.start] = tile.channels, sums
         return learnt
 
-    def wrap(self, angle: Angle, model: PoleModel) -> None:
-        row = angle.row
-        base = on_grid(model, slice(row, row + 1), slice(0, model.length), True)[0]
-        values, std = angle.wrapped(base + self.values[row], self.std[row] * self.swings[row])
-        self.values[row], self.std[row] = values - base, std / self.swings[row]
-
-    def outcome(self, model: PoleModel, doubtful: list[int]) -> outcome.Outcome:
+    def outcome(self, model: PoleModel) -> outcome.Outcome:
         observations = self.observations
         totals = np.zeros((3, observations.channels))
         for _, (channels, sums) in sorted(self._sums.items()):
@@ -123,7 +116,6 @@ class Canvas:
         squares, noise, missed = totals
         variations = observations.moments[1] * observations.counts
         hopeless = (missed > variations) & (observations.counts < observations.length)
-        hopeless[doubtful] = True
         return outcome.Outcome(
             model,
             outcome.VALIDATED,

@@ -23,7 +23,6 @@ class Setting:
     options: Options
     team: ThreadPool
     monitor: Monitor
-    unit: float = 1.0  # One of the samples' units, in the caller's.
     centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.
     expects_repeats: bool = True  # A search stops where the tensor may hold a repeated pole.
     ceiling: int = MOST_POLES

@@ -10,7 +10,6 @@ from .._inputs.observations import Observations
 from .._models import outcome
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
-from .angles import unwrapped
 from .canvas import Canvas, Learnt, Tile, on_grid
 from .lasting import lasting_sinusoids, with_all_channels
 from .setting import Setting
@@ -32,8 +31,7 @@ def finish_with_background(
 ) -> outcome.Outcome:
     """`lines` are poles that are known to be there."""
     setting.monitor.enter("background")
-    observations, angles = unwrapped(observations, setting.unit)
-    lines, tiles = None if angles and setting.rank is None else lines, _tiles(observations)
+    tiles = _tiles(observations)
     canvas = Canvas(observations, tiles[0][0], setting.team.threads)
     if len(tiles[0]) == 1:
         first, *_ = _fill_all(canvas, [row[0] for row in tiles], lines, None, setting)
@@ -48,9 +46,7 @@ def finish_with_background(
         model = canvas.base = lasting_sinusoids(observations, lines, _WINDOW, setting)
         free = setting.with_options(rank=None, periods=None, window=None)
         _fill_in_windows(canvas, tiles, replace(free, thrifty=len(tiles[0]) > _FEW_WINDOWS))
-    for angle in angles:
-        canvas.wrap(angle, model)
-    return canvas.outcome(model, [angle.row for angle in angles if angle.doubtful])
+    return canvas.outcome(model)
 
 
 def _tiles(observations: Observations) -> list[list[Tile]]:

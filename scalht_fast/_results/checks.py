@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.angles import unwrapped, wrapping
 from .._auto.canvas import FEWEST_SAMPLES
+from .._bounds.angles import find_angles
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
@@ -43,6 +43,7 @@ def judge(
     outcome: Outcome,
     options: Options,
     team: ThreadPool,
+    unsure_angles: np.ndarray,
 ) -> Quality:
     if outcome.outliers is not None:
         observations = observations.where(~outcome.outliers)
@@ -61,7 +62,7 @@ def judge(
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
     if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
-        doubts += _lost_angles(observations, orientation, outcome)
+        doubts += _lost_angles(observations, orientation, options, unsure_angles)
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
         doubts += _wild_fills(observations, orientation, outcome)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
@@ -222,15 +223,17 @@ def _sinusoid_left(
 
 
 def _lost_angles(
-    observations: Observations, orientation: Orientation, outcome: Outcome
+    observations: Observations, orientation: Orientation, options: Options, unsure: np.ndarray
 ) -> Iterator[str]:
-    rows = set(wrapping(observations, orientation.unit))
-    if rows and outcome.background is not None:
-        rows -= {angle.row for angle in unwrapped(observations, orientation.unit)[1]}
-    if rows:
+    if len(unsure):
         yield (
-            f"{_named(orientation.active[sorted(rows)])} jumps like an angle that wraps around, so "
-            "a fill near a jump may be wrong; unwrap it, or give its sine and cosine"
+            f"the angle in {_named(orientation.active[unsure])} keeps turning, and a gap is too "
+            "long to count the turns in it, so the fill there may be wrong"
+        )
+    if options.method != "auto" and (angles := find_angles(observations, orientation.unit)):
+        yield (
+            f"{_named(orientation.active[angles.turn != 0])} jumps like an angle that wraps "
+            "around, so a fill near a jump may be wrong; unwrap it, or use method='auto'"
         )
 
 

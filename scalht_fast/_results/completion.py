@@ -153,9 +153,9 @@ class Completion:
             grid[orientation.active] += carried
         if self.stop_reason != EXACT and not self._contents.request.plain_forecast:
             horizon = math.inf if ahead is None else ahead.horizon
-            for doubt in forecast_doubts(self._contents.observations, orientation, grid, horizon):
+            for doubt in forecast_doubts(self._kept(), orientation, grid, horizon):
                 warnings.warn(ReliabilityWarning(doubt), stacklevel=2)
-        return orientation.present(grid, True)
+        return orientation.present(self._grids.confine(grid), True)
 
     @cached_property
     def _outlook(self) -> Outlook | None:

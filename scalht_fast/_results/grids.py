@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._bounds.angles import unwrapped
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
@@ -21,12 +22,28 @@ class Grids:
     def __init__(self, contents: Contents) -> None:
         self._all, self._orientation, self._outcome = contents[:3]
         self._request, self._model = contents.request, contents.outcome.model
+        self._bounds = contents.bounds
 
     @cached_property
     def kept(self) -> Observations:
-        """The samples that are not outliers."""
+        """The samples that were fitted: angles are unwrapped, and outliers left out."""
+        if self._bounds is None or not self._bounds.turn.any():
+            return self.given
+        samples = unwrapped(self._all, self._bounds.turn / self._orientation.unit)[0]
+        return samples if self._outcome.outliers is None else samples.where(~self._outcome.outliers)
+
+    @cached_property
+    def given(self) -> Observations:
+        """The caller's samples that are not outliers."""
         outliers = self._outcome.outliers
         return self._all if outliers is None else self._all.where(~outliers)
+
+    def confine(self, grid: np.ndarray) -> np.ndarray:
+        """`grid`, brought within the bounds in place."""
+        if (bounds := self._bounds) is not None:
+            for row in np.flatnonzero(bounds.binding()):
+                bounds.take(slice(row, row + 1)).confine(grid[self._orientation.active[row], None])
+        return grid
 
     def signal(self) -> np.ndarray:
         orientation, background = self._orientation, self._outcome.background
@@ -41,11 +58,11 @@ class Grids:
             zip(orientation.active, background.values, strict=True) if background else ()
         ):
             grid[row] += values * orientation.unit
-        return grid
+        return self.confine(grid)
 
     def filled(self) -> np.ndarray:
         grid, orientation = self.signal(), self._orientation
-        self.kept.write_into(grid, orientation.active, orientation.unit)
+        self.given.write_into(grid, orientation.active, orientation.unit)
         if self._request.max_gap is not None:
             for row, channel in enumerate(orientation.active):
                 grid[channel, self._too_long(row)] = np.nan
@@ -85,6 +102,8 @@ class Grids:
             if background is not None:
                 sums += background.values[rows[which], when]
             values[some] = (sums.real if orientation.real else sums) * orientation.unit
+            if self._bounds is not None:
+                self._bounds.take(rows[which]).confine(values[some])
         return values.reshape(times.shape)[()]
 
     def completed(self) -> np.ndarray | None:
@@ -136,6 +155,9 @@ class Grids:
             std[self._columns(row)] = 0
             if len(gaps := np.flatnonzero(std)):
                 std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if self.kept.energy else 0
+        if self._bounds is not None:
+            widest = self._bounds.take(slice(row, row + 1)).widest_std()
+            std = np.minimum(std, widest / self._orientation.unit)
         if self._request.max_gap is not None:
             std[self._too_long(row)] = np.nan
         return std * self._orientation.unit

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _errors
+from .._bounds.bounds import Bounds
 from .._inputs.observations import Observations
 from .._inputs.orientation import Orientation
 from .._models.background import Background
@@ -43,10 +44,11 @@ class Contents(NamedTuple):
     request: Request
     history: np.ndarray
     stages: tuple[str, ...]
+    bounds: Bounds | None = None  # Of the active channels. The outcome has its angles unwrapped.
 
 
 def stored(contents: Contents) -> dict[str, Any]:
-    observations, orientation, outcome, quality, request, history, stages = contents
+    observations, orientation, outcome, quality, request, history, stages, bounds = contents
     background = outcome.background
     fields = "starts", "cols", "values", "length", "real"
     return {
@@ -65,6 +67,7 @@ def stored(contents: Contents) -> dict[str, Any]:
         "request": request._asdict(),
         "history": history,
         "stages": list(stages),
+        "bounds": None if bounds is None else bounds._asdict(),
     }
 
 
@@ -93,6 +96,7 @@ def restored(state: dict[str, Any]) -> Contents:
         Request(**state["request"]),
         state["history"],
         tuple(state["stages"]),
+        Bounds(**state["bounds"]) if state.get("bounds") else None,
     )
 
 

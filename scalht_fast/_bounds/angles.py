@@ -1,0 +1,121 @@
+"""Channels that hold an angle, and so jump by a whole turn where they pass the end of its range."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .bounds import Bounds
+
+TURNS = {"radians": 2 * np.pi, "degrees": 360.0}
+_JUMP = 0.75  # Of a turn. A longer step is a short one across the end of the range.
+_ROUNDED = 1.0002  # Written angles are rounded, and may pass the end of their range by this factor.
+_RATE_STEPS = 9  # On each side of a gap. Their mean rate says how far the angle went in it.
+_SIGMAS = 3.0
+
+
+class StepSums(NamedTuple):
+    """Sums over the steps between neighbouring samples, as `TURNS` × channels. Blocks add up."""
+
+    steps: np.ndarray
+    long: np.ndarray  # Those of a quarter to three quarters of a turn.
+    jumps: np.ndarray
+    across: np.ndarray  # The lengths of the jumps, taken the short way round.
+    lengths: np.ndarray  # Those of all the other steps,
+    squares: np.ndarray  # and their squares.
+
+
+def spans_a_turn(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """`TURNS` × channels: True where these extremes fill most of an angle's range, and no more."""
+    turns = np.array([*TURNS.values()])[:, None]
+    inside = np.where(low >= 0, high, 2 * np.maximum(-low, high)) <= _ROUNDED * turns
+    return inside & (high - low > _JUMP * turns)
+
+
+def step_sums(observations: Observations, unit: float = 1.0) -> StepSums:
+    """The sums of these samples, which times `unit` are the caller's."""
+    sums = np.zeros((len(StepSums._fields), len(TURNS), observations.channels))
+    for row in np.flatnonzero(observations.counts > 1):
+        own = slice(*observations.starts[row : row + 2])
+        spans = np.diff(observations.cols[own])
+        moves = abs(np.diff(observations.values[own].real))[spans <= np.median(spans)] * unit
+        for kind, turn in enumerate(TURNS.values()):
+            steps = moves / turn
+            jumps, others = steps[steps > _JUMP], steps[steps <= _JUMP]
+            counts = len(steps), np.sum(others > 1 - _JUMP), len(jumps)
+            sums[:, kind, row] = *counts, abs(1 - jumps).sum(), others.sum(), others @ others
+    return StepSums(*sums)
+
+
+def inferred_turns(low: np.ndarray, high: np.ndarray, sums: StepSums) -> np.ndarray:
+    """A whole turn for each channel that wraps, and 0 for the others."""
+    # A signal that merely has this range takes more steps of middling size than across all of it.
+    wraps = (sums.jumps > sums.long / 2) & (sums.long + sums.jumps < sums.steps / 2)
+    # The short way round, a jump is a step like the others, where a switch's or a reset's is not.
+    # A step's chance to cross the end is its length, so one that does averages squares / lengths.
+    wraps &= sums.across * sums.lengths < _SIGMAS * sums.jumps * sums.squares
+    turns = np.array([*TURNS.values()])[:, None]
+    return (turns * (wraps & spans_a_turn(low, high))).max(axis=0)
+
+
+def with_angles(bounds: Bounds, turns: np.ndarray, low: np.ndarray) -> Bounds:
+    """`bounds` with these turns, each in the range that its channel's lowest sample implies."""
+    return bounds._replace(turn=turns, origin=np.where(low < 0, -turns / 2, 0.0))
+
+
+def find_angles(observations: Observations, unit: float) -> Bounds | None:
+    """The bounds of the channels that wrap, or None if none does."""
+    if not observations.real:
+        return None
+    samples, firsts = observations.values.real, observations.starts[:-1]
+    low, high = (unit * each.reduceat(samples, firsts) for each in (np.minimum, np.maximum))
+    rows = np.flatnonzero(spans_a_turn(low, high).any(axis=0) & (observations.counts > _RATE_STEPS))
+    if not len(rows):
+        return None
+    turns, sums = np.zeros(len(low)), step_sums(observations.take_channels(rows), unit)
+    turns[rows] = inferred_turns(low[rows], high[rows], sums)
+    return with_angles(Bounds.none(len(low)), turns, low) if turns.any() else None
+
+
+def unwrapped(observations: Observations, turns: np.ndarray) -> tuple[Observations, np.ndarray]:
+    """The samples with each angle followed through its wraps, and the channels where it is lost.
+
+    `turns` is in the units of the samples, and 0 for a channel that is no angle.
+    """
+    doubtful = np.zeros(observations.channels, bool)
+    if not turns.any():
+        return observations, np.flatnonzero(doubtful)
+    values = observations.values.copy()
+    for row in np.flatnonzero((turns != 0) & (observations.counts > 1)):
+        own = slice(*observations.starts[row : row + 2])
+        added, doubtful[row] = _whole_turns(values[own].real / turns[row], observations.cols[own])
+        values[own] += turns[row] * added
+    return observations.with_values(values), np.flatnonzero(doubtful)
+
+
+def _whole_turns(samples: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, bool]:
+    """How many turns to add to each of the samples, which are in turns, and whether that is unsure.
+
+    Each step goes the short way round, unless the angle clearly keeps turning through it.
+    """
+    steps, spans = np.diff(samples), np.diff(cols)
+    short, close = steps - np.rint(steps), spans <= np.median(spans)
+    overall = short[close].sum() / spans[close].sum()
+    scatter = np.std((short - overall * spans)[close])
+    steady = abs(short[close].sum()) > _SIGMAS * scatter * np.sqrt(close.sum())
+
+    sums = np.zeros((3, len(steps) + 1))
+    np.cumsum([short * close, spans * close, close], axis=1, out=sums[:, 1:])
+    gaps = np.flatnonzero(~close)
+    before = sums[:, gaps] - sums[:, np.maximum(gaps - _RATE_STEPS, 0)]
+    after = sums[:, np.minimum(gaps + 1 + _RATE_STEPS, len(steps))] - sums[:, gaps + 1]
+    moved, time, count = np.maximum(before + after, [[-np.inf], [1], [1]])
+    change = before[0] / np.maximum(before[1], 1) - after[0] / np.maximum(after[1], 1)
+    errors = np.hypot(scatter * np.sqrt(count) / time, change / 2)
+    rates = np.full(len(steps), overall * steady)
+    local = abs(moved / time - rates[gaps]) > _SIGMAS * errors
+    rates[gaps[local]] = (moved / time)[local]
+
+    surprise = steps - rates * spans
+    unsure = (abs(surprise - np.rint(surprise)) > 1 - _JUMP) & (abs(rates * spans) > 1 - _JUMP)
+    return np.append(0, -np.cumsum(np.rint(surprise))), bool(unsure[gaps].any())
