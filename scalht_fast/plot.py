@@ -32,7 +32,18 @@ def fill(
 ) -> "Axes":
     """Draw one channel's samples against the fill, with two `std` shaded and outliers marked.
 
-    `channel` is its number or, for a DataFrame, its name. Complex data shows its real part.
+    Complex data shows its real part.
+
+    Parameters
+    ----------
+    result : Completion
+        What `complete` returned.
+    channel : int or label
+        Its number or, for a DataFrame, its name.
+    sample_rate : float
+        Samples per unit of time, which sets the units of the horizontal axis.
+    ax : matplotlib Axes, optional
+        Where to draw; a new figure by default.
     """
     _check_result(result)
     _check_rate(sample_rate)
@@ -64,7 +75,15 @@ def fill(
 
 
 def convergence(result: Completion, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the relative residual on the samples after each step."""
+    """Draw the relative residual on the samples after each step.
+
+    Parameters
+    ----------
+    result : Completion
+        What `complete` returned.
+    ax : matplotlib Axes, optional
+        Where to draw; a new figure by default.
+    """
     from matplotlib.ticker import MaxNLocator
 
     _check_result(result)
@@ -82,6 +101,15 @@ def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" 
     """Draw the fill's amplitude spectrum over the background, and label the strongest modes.
 
     Both are an RMS over the channels. An offset is left out.
+
+    Parameters
+    ----------
+    result : Completion
+        What `complete` returned.
+    sample_rate : float
+        Samples per unit of time, which sets the units of the horizontal axis.
+    ax : matplotlib Axes, optional
+        Where to draw; a new figure by default.
     """
     _check_result(result)
     _check_rate(sample_rate)
@@ -120,7 +148,15 @@ def _spectrum(result: Completion, modes: Modes, sample_rate: float, ax: "Axes") 
 
 
 def music(result: "MusicSpectrum", *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the pseudo-spectrum from `doa.music` in decibels, and mark its directions."""
+    """Draw the pseudo-spectrum from `doa.music` in decibels, and mark its directions.
+
+    Parameters
+    ----------
+    result : MusicSpectrum
+        What `doa.music` returned.
+    ax : matplotlib Axes, optional
+        Where to draw; a new figure by default.
+    """
     from .doa import MusicSpectrum
 
     if not isinstance(result, MusicSpectrum):

@@ -36,7 +36,19 @@ _ZGEMM_SIZE = 384
 
 @dataclass(frozen=True)
 class Stage:
-    """One kind of work in a step. `share` is its part of the stages' total time."""
+    """One kind of work in a step.
+
+    Attributes
+    ----------
+    name : str
+        Such as "sampling".
+    flops : int
+        Its real operations in one step.
+    seconds : float
+        Its median time in one step.
+    share : float
+        Its part of the stages' total time.
+    """
 
     name: str
     flops: int
@@ -54,6 +66,8 @@ class StepProfile:
 
     Attributes
     ----------
+    channels, length, rank, samples : int
+        The problem, as it was given.
     stages : tuple of Stage
         The slowest first. `flops`, `seconds` and `gflops` are their totals.
     unprofiled_seconds : float
@@ -121,7 +135,16 @@ def profile_step(
 ) -> StepProfile:
     """Time each stage of a ``method="paper"`` step, on one thread and on random samples.
 
-    Steps with and without clocks alternate for about `seconds`; each figure is a median.
+    Parameters
+    ----------
+    channels, length : int
+        The signal's shape: the paper's s and n.
+    rank : int
+        The number of poles, r.
+    samples : int
+        The number of observed entries, m.
+    seconds : float
+        Steps with and without clocks alternate for about this long; each figure is a median.
 
     Examples
     --------

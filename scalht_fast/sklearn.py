@@ -77,14 +77,28 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.options = options
 
     def fit(self, X: Any, y: Any = None) -> "HankelImputer":
-        """Record the channels and their means. `y` is ignored."""
+        """Record the channels and their means, and return the imputer.
+
+        Parameters
+        ----------
+        X : array_like or frame
+            Samples × channels, with NaN in the gaps.
+        y : None
+            Ignored.
+        """
         values = self._checked_copy(X, reset=True)
         counts = np.count_nonzero(~np.isnan(values), axis=0)
         self.means_ = np.nansum(values, axis=0, dtype=np.float64) / np.maximum(counts, 1)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
-        """Return a copy of `X` with its gaps filled and its other values unchanged."""
+        """Return a copy of `X` with its gaps filled and its other values unchanged.
+
+        Parameters
+        ----------
+        X : array_like or frame
+            Samples × channels, with NaN in the gaps. Its rows are one record, in order of time.
+        """
         check_is_fitted(self)
         values = self._checked_copy(X, reset=False)
         gaps = np.isnan(values)

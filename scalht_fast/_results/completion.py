@@ -29,6 +29,11 @@ from .storage import Contents, restored, stored
 class Completion:
     """A fitted model of the whole signal. `complete` makes one; it pickles.
 
+    Parameters
+    ----------
+    contents : Contents
+        Internal: the samples and what was fitted to them.
+
     Attributes
     ----------
     rank : int
@@ -40,6 +45,7 @@ class Completion:
     history : ndarray
         The relative residual after each step, on the samples that step was fitting.
     method : str
+        The method that was asked for.
     stages : tuple of str
         The stages that ran, in order.
     residual : float
@@ -119,20 +125,35 @@ class Completion:
         return self._model.factors.incoherence()
 
     def at(self, rows: ArrayLike, cols: ArrayLike, *more: ArrayLike) -> Any:
-        """``signal[rows, cols]``, without building `signal`. A 1-D input is row 0.
+        """Return ``signal[rows, cols]``, without building `signal`.
 
-        Labels, such as times and column names, give a labelled result; integers are positions.
-        A DataArray takes one index for each dimension, and gives the points' coordinates too.
+        Parameters
+        ----------
+        rows, cols : array_like
+            Indices that broadcast together. A 1-D input is row 0. Integers are positions; labels,
+            such as times and column names, give a labelled result.
+        *more : array_like
+            The further indices, where the input has more than two dimensions. A DataArray takes
+            one for each dimension, and gives the points' coordinates too.
         """
         orientation = self._orientation
         points = orientation.checked_points(rows, cols, *more)
         return orientation.present_points(self._grids.at(*orientation.locate(points)), points)
 
     def forecast(self, k: int) -> Any:
-        """The `k` samples that follow the record, laid out like `signal`.
+        """Return the `k` samples that follow the record, laid out like `signal`.
 
         Growth that the samples do not support is not carried on, and the background fades.
-        Warns with a `ReliabilityWarning` if the record cannot say that much.
+
+        Parameters
+        ----------
+        k : int
+            How many samples to forecast.
+
+        Warns
+        -----
+        ReliabilityWarning
+            The record cannot say that much.
         """
         check_integer(k, "k", 0)
         orientation, outcome, k = self._orientation, self._contents.outcome, int(k)
@@ -173,9 +194,12 @@ class Completion:
         return ahead if white else ahead._replace(horizon=min(ahead.horizon, model.length))
 
     def modes(self, sample_rate: float = 1.0) -> Modes:
-        """The sinusoids, as amplitude · exp((2πi frequency − damping) t), sorted by frequency.
+        """Return the sinusoids, amplitude · exp((2πi frequency − damping) t), sorted by frequency.
 
-        `sample_rate` is in samples per unit of time, which sets the units of both.
+        Parameters
+        ----------
+        sample_rate : float
+            Samples per unit of time, which sets the units of frequency and damping.
         """
         return find_modes(self._fitted(), sample_rate)
 

@@ -94,10 +94,15 @@ class Modes:
         return replace(self, **{name: getattr(self, name)[..., rows] for name in _COLUMNS})
 
     def evaluate(self, t: ArrayLike) -> np.ndarray:
-        """The sum of these modes at the times `t`, as channels × times.
+        """Return the sum of these modes at the times `t`, as channels × times.
 
-        Times count from the first sample, in the units of `sample_rate`, and may lie between or
-        beyond the samples. A `driven` mode has no fixed phase and adds nothing.
+        A `driven` mode has no fixed phase and adds nothing.
+
+        Parameters
+        ----------
+        t : array_like
+            Times from the first sample, in the units of `sample_rate`. They may lie between or
+            beyond the samples.
         """
         times = np.asarray(t)
         if times.dtype.kind not in "iuf":

@@ -90,7 +90,18 @@ def locate(
     spacing: float = 0.5,
     positions: ArrayLike | None = None,
 ) -> Sources:
-    """`estimate`, with each direction's standard error and each source's power.
+    """Return the directions of `estimate`, with their standard errors and the sources' powers.
+
+    Parameters
+    ----------
+    snapshots : array_like
+        Complex snapshots × sensors, with NaN for gaps. A 1-D array is one snapshot.
+    sources : int, optional
+        How many there are. By default this is found from the data.
+    spacing : float
+        The pitch of the array's grid, in wavelengths.
+    positions : array of int, optional
+        The grid index of each column, in any order. The default is 0, 1, 2, …
 
     Examples
     --------

@@ -44,10 +44,18 @@ def music(
     spacing: float = 0.5,
     positions: ArrayLike | None = None,
 ) -> MusicSpectrum:
-    """Run MUSIC on raw snapshots, gaps and all, or on the `signal` of their completion.
+    """Return the MUSIC pseudo-spectrum and the directions of its peaks.
 
-    The arguments are those of `estimate`, but the number of sources must be given. MUSIC needs
-    at least that many snapshots, and sources that are not coherent.
+    Parameters
+    ----------
+    snapshots : array_like
+        Complex snapshots × sensors, with NaN for gaps. The `signal` of their completion will do.
+    sources : int
+        How many there are. MUSIC needs as many snapshots, and sources that are not coherent.
+    spacing : float
+        The pitch of the array's grid, in wavelengths.
+    positions : array of int, optional
+        The grid index of each column, in any order. The default is 0, 1, 2, …
     """
     if sources is None:
         raise TypeError("MUSIC needs the number of sources; len(estimate(snapshots)) finds it")

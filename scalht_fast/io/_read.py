@@ -49,6 +49,7 @@ def read(
     Parameters
     ----------
     path : str or path
+        The file to read.
     var, mask_var : str, optional
         The variable (``rec.x`` for a struct's field) or the workbook's sheet that holds the
         samples, and a variable that is true where they were observed.
