@@ -205,3 +205,27 @@ def pole_sums(waves, centres, data, ridge):
         hessian += herm(J) @ (J - A @ inverse @ herm(A) @ J)
         covariance += inverse
     return gradient, hessian, covariance
+
+
+def grid_index(shape, rows):
+    """The flat point of the grid at each entry of the multilevel Hankel matrix."""
+    columns = [n + 1 - side for n, side in zip(shape, rows, strict=True)]
+    left, right = (np.array(list(np.ndindex(*box))).T for box in (rows, columns))
+    return np.ravel_multi_index(tuple(left[:, :, None] + right[:, None]), shape)
+
+
+def grid_signal(factors, index):
+    """The mean of the tensor's entries at each point of the grid."""
+    tensor = tucker(*factors)
+    return np.array([tensor[index == point].mean(axis=0) for point in range(index.max() + 1)]).T
+
+
+def grid_loss_and_gradient(factors, data, index):
+    """`loss` and `gradient` on the multilevel tensor. `data` is channels × flat points."""
+    L, R, V, _ = factors
+    fitted = grid_signal(factors, index)
+    miss, off = zero_filled(fitted - data).T[index], tucker(*factors) - fitted.T[index]
+    pull = miss / rate(data) + off
+    matrices = [unfold(pull, mode) @ breve for mode, breve in enumerate(breves(factors))]
+    value = (np.linalg.norm(miss) ** 2 / rate(data) + np.linalg.norm(off) ** 2) / 2
+    return value, (*matrices, tucker(herm(L), herm(R), herm(V), pull))

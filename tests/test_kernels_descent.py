@@ -121,7 +121,9 @@ def test_the_estimated_radius_is_that_of_theorem_1():
     tensor = naive.tucker(*start)
     spread = naive.incoherence(tensor, 3) * (30 / 12) * 3
     largest = naive.singular_values(tensor, (3, 3, 3)).max()
-    assert_close(estimate_radius(start), 1.1**3 * np.sqrt(spread) * largest)
+    assert_close(
+        estimate_radius(start, len(start.L) + len(start.R) - 1), 1.1**3 * np.sqrt(spread) * largest
+    )
 
 
 @pytest.mark.parametrize("sets", [2, 3, 7])

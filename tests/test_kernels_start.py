@@ -88,7 +88,7 @@ def test_leading_eigenvectors(size, count):
 @pytest.mark.parametrize("height", [10, 70])
 def test_toeplitz_subspace(height):
     correlation = np.exp(2j * np.pi * np.outer(np.arange(90), [0.1, 0.35, 0.8])) @ [1, 2, 3]
-    found = toeplitz_subspace(correlation, height, 3, np.random.default_rng(0))
+    found = toeplitz_subspace(correlation, np.arange(height), 3, np.random.default_rng(0))
     expected = naive.leading(toeplitz(correlation[:height]), 3)
     assert_close(projector(found), projector(expected), 1e-2)
 

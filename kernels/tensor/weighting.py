@@ -1,8 +1,9 @@
 """Skew-diagonal weighting: the paper's operator D, and its inverse."""
 
 import numpy as np
+from numba import uint64
 
-from ..compiling.compiler import Array, Matrix, Reals, kernel
+from ..compiling.compiler import Array, Matrix, Offsets, Real, Reals, kernel
 from ..simd.access import gather, load_twice, store
 from ..simd.lanes import LANES, scale
 
@@ -32,6 +33,23 @@ def weigh(source: Array, weights: Array, out: Array) -> None:
     for p in range(source.shape[0]):
         for t in range(whole, len(weights)):
             out[p, t] = source[p, t] * weights[t]
+
+
+@kernel(Matrix, Offsets, Matrix)
+def scatter_columns(source: Array, places: Array, out: Array) -> None:
+    """out[p, places[t]] = source[p, t]."""
+    for p in range(uint64(source.shape[0])):
+        for t in range(uint64(len(places))):
+            out[p, uint64(places[t])] = source[p, t]
+
+
+@kernel(Matrix, Offsets, Real, Matrix)
+def gather_columns(source: Array, places: Array, gain: float, out: Array) -> None:
+    """out[p, t] = gain · source[p, places[t]]. Flops: 2 an entry."""
+    for p in range(uint64(source.shape[0])):
+        for t in range(uint64(len(places))):
+            value = source[p, uint64(places[t])]
+            out[p, t] = complex(gain * value.real, gain * value.imag)
 
 
 def weigh_flops(rows: int, length: int) -> int:

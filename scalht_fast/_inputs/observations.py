@@ -22,6 +22,8 @@ class Observations:
     """Row-compressed samples: channel l has `cols` and `values` from starts[l] to starts[l + 1].
 
     Columns ascend within a channel. `real` says that the imaginary parts are zero by nature.
+    With several sampled axes, `axes` holds their lengths, `length` is their product, and a column
+    is a flat index in C order.
     """
 
     starts: np.ndarray
@@ -29,6 +31,12 @@ class Observations:
     values: np.ndarray
     length: int
     real: bool
+    axes: tuple[int, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the sampled axes."""
+        return self.axes or (self.length,)
 
     @cached_property
     def channels(self) -> int:
@@ -121,7 +129,7 @@ class Observations:
         return self.values - self.spread(self.channel_means())
 
     def with_values(self, values: np.ndarray) -> "Observations":
-        other = Observations(self.starts, self.cols, values, self.length, self.real)
+        other = Observations(self.starts, self.cols, values, self.length, self.real, self.axes)
         known = vars(self)
         vars(other).update({name: known[name] for name in _OF_THE_MASK if name in known})
         return other
@@ -166,9 +174,8 @@ class Observations:
         """A run of channels, as a view."""
         starts = self.starts[rows.start : rows.stop + 1]
         part = slice(starts[0], starts[-1])
-        return Observations(
-            starts - starts[0], self.cols[part], self.values[part], self.length, self.real
-        )
+        cols, values = self.cols[part], self.values[part]
+        return Observations(starts - starts[0], cols, values, self.length, self.real, self.axes)
 
     def numbers(self) -> np.ndarray:
         """`values`, with a real type if they are real."""

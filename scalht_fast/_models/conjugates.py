@@ -31,6 +31,26 @@ def paired(poles: np.ndarray) -> np.ndarray:
     return closed if len(closed) else with_conjugates(poles)
 
 
+def grid_partners(poles: np.ndarray) -> np.ndarray:
+    """The index of each pole's conjugate, for rank × axes poles from `grid_paired`."""
+    own, pairs = np.arange(len(poles)), np.count_nonzero(~on_real_axis(poles).all(axis=1))
+    return np.where(own < pairs, own ^ 1, own)
+
+
+def upper_half(poles: np.ndarray) -> np.ndarray:
+    """Marks one of each conjugate pair of rank × axes poles, and those that are their own."""
+    turning = ~on_real_axis(poles)
+    first = poles.imag[np.arange(len(poles)), turning.argmax(axis=1)]
+    return (first > 0) | ~turning.any(axis=1)
+
+
+def grid_paired(half: np.ndarray) -> np.ndarray:
+    """Rank × axes poles, each followed by its conjugate. Those that are their own come last."""
+    alone = on_real_axis(half).all(axis=1)
+    pairs = np.stack([half[~alone], half[~alone].conj()], axis=1)
+    return np.concatenate([pairs.reshape(-1, half.shape[1]), half[alone]])
+
+
 def crossings(poles: np.ndarray, length: int) -> list[np.ndarray]:
     """The sets with two touching real poles made a pair, or a touching pair made two real poles.
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.hankel import Hankel, Window
 from .._runtime.lazy import cached_property
-from .conjugates import paired
+from .conjugates import grid_paired, paired, upper_half
 from .tucker import Factors, TuckerModel
-from .waveforms import waveforms
+from .waveforms import grid_waveforms, waveforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,9 @@ class PoleModel:
     poles: np.ndarray
     mixing: np.ndarray
     length: int
-    window: int | None = None
+    window: Window = None
     ridge: np.ndarray | None = None  # The prior that the amplitudes were fitted under.
+    axes: tuple[int, ...] = ()  # The lengths of several sampled axes. Poles are then rank × axes.
 
     @classmethod
     def silence(cls, channels: int, length: int, rank: int, window: int | None) -> "PoleModel":
@@ -31,6 +33,8 @@ class PoleModel:
         return len(self.poles)
 
     def poles_for(self, real: bool) -> np.ndarray:
+        if real and self.axes:
+            return grid_paired(self.poles[upper_half(self.poles)])
         return paired(self.poles) if real else self.poles
 
     def scaled(self, gains: float | np.ndarray) -> "PoleModel":
@@ -41,20 +45,20 @@ class PoleModel:
 
     @cached_property
     def table(self) -> np.ndarray:
-        return waveforms(self.poles, self.length, 0, self.length)
+        return grid_waveforms(self.poles, self.axes or (self.length,))
 
     def table_after(self, count: int) -> np.ndarray:
         return waveforms(self.poles, self.length, self.length, count)
 
     @cached_property
     def factors(self) -> Factors:
-        n1 = self.window or self.length // 2 + 1
-        n2 = self.length + 1 - n1
-        left, right = (waveforms(self.poles, size, 0, size) for size in (n1, n2))
+        hankel = Hankel.of(self.axes or (self.length,), self.window)
+        left, right = (grid_waveforms(self.poles, box) for box in (hankel.rows, hankel.columns))
         diagonal = np.zeros((self.rank,) * 3, complex)
         np.fill_diagonal(diagonal, self.table[0] / (left[0] * right[0]))
         L, R, V, S = Factors(left, right, self.mixing, diagonal).orthonormal()
-        return Factors(L, R, V, (S + S.transpose(1, 0, 2)) / 2 if n1 == n2 else S)
+        square = hankel.rows == hankel.columns
+        return Factors(L, R, V, (S + S.transpose(1, 0, 2)) / 2 if square else S)
 
 
 Model = TuckerModel | PoleModel

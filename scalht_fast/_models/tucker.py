@@ -1,12 +1,15 @@
 """The Tucker form of a fitted model. It gives the signal as `mixing @ table.T`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.lazy import cached_property
-from .waveforms import clip_growth
+from .conjugates import grid_paired
+from .waveforms import clip_grid_growth, clip_growth
+
+_SQUARE_FREE = 1, 2, 3, 5  # No whole multiples of their roots cancel.
 
 
 class Factors(NamedTuple):
@@ -49,22 +52,51 @@ class Factors(NamedTuple):
 
 def shift_matrix(basis: np.ndarray) -> np.ndarray:
     """Φ with basis[1:] ≈ basis[:-1] Φ. Its eigenvalues are the poles (ESPRIT)."""
-    return np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
+    before, after = (part.reshape(-1, basis.shape[-1]) for part in (basis[:-1], basis[1:]))
+    return np.linalg.lstsq(before, after, rcond=None)[0]
+
+
+def _orthonormal(basis: np.ndarray, real: bool) -> np.ndarray:
+    rank, basis = basis.shape[1], np.linalg.qr(basis)[0]
+    if real:
+        basis = np.linalg.svd(np.hstack([basis.real, basis.imag]), full_matrices=False)[0][:, :rank]
+    return basis
+
+
+def _logarithms(roots: np.ndarray) -> np.ndarray:
+    return np.log(np.where(roots == 0, 1e-300, roots.astype(complex)))
 
 
 def esprit(basis: np.ndarray, length: int, real: bool) -> np.ndarray:
     """The poles whose waveforms span `basis`."""
-    rank, basis = basis.shape[1], np.linalg.qr(basis)[0]
+    roots = np.linalg.eigvals(shift_matrix(_orthonormal(basis, real)))
+    return clip_growth(_logarithms(roots), length)
+
+
+def grid_esprit(
+    basis: np.ndarray, box: tuple[int, ...], shape: tuple[int, ...], real: bool
+) -> np.ndarray:
+    """The rank × axes poles whose waveforms on `box` span `basis`.
+
+    The axes' shift matrices share their eigenvectors. Those of a generic combination pair the
+    poles, also where two of them agree along one axis.
+    """
+    cube = _orthonormal(basis, real).reshape(*box, -1)
+    shifts = np.array([shift_matrix(np.moveaxis(cube, axis, 0)) for axis in range(len(box))])
+    values, vectors = np.linalg.eig(np.tensordot(np.sqrt(_SQUARE_FREE[: len(box)]), shifts, 1))
+    roots = np.einsum("ka,dak->kd", np.linalg.pinv(vectors), shifts @ vectors)
     if real:
-        basis = np.linalg.svd(np.hstack([basis.real, basis.imag]), full_matrices=False)[0][:, :rank]
-    roots = np.linalg.eigvals(shift_matrix(basis)).astype(complex)
-    return clip_growth(np.log(np.where(roots == 0, 1e-300, roots)), length)
+        roots = np.where(values.imag[:, None] == 0, roots.real, roots)[values.imag >= 0]
+    poles = clip_grid_growth(_logarithms(roots), shape)
+    return grid_paired(poles) if real else poles
 
 
 @dataclass(frozen=True, eq=False)
 class TuckerModel:
     factors: Factors
     table: np.ndarray
+    axes: tuple[int, ...] = ()  # The lengths of the sampled axes, if there are several.
+    window: tuple[int, ...] = ()  # The box of those axes that the rows of L fill.
 
     @property
     def mixing(self) -> np.ndarray:
@@ -82,16 +114,18 @@ class TuckerModel:
 
     @cached_property
     def poles(self) -> np.ndarray:
-        return esprit(self._basis, len(self.table), False)
+        return self.poles_for(False)
 
     def poles_for(self, real: bool) -> np.ndarray:
         """The poles, in exact conjugate pairs if the data is `real`."""
+        if self.axes:
+            return grid_esprit(self.factors.L, self.window, self.axes, real)
         return esprit(self._basis, len(self.table), real)
 
     def scaled(self, gains: float | np.ndarray) -> "TuckerModel":
         """Times one gain, or one for each channel."""
         mixing = self.mixing * np.reshape(gains, (-1, 1))
-        return TuckerModel(self.factors._replace(V=mixing), self.table)
+        return replace(self, factors=self.factors._replace(V=mixing))
 
     def table_after(self, count: int) -> np.ndarray:
         """The next rows of `table`. Powers of Φ, unlike poles, also continue a trend exactly."""

@@ -1,4 +1,7 @@
-"""Poles and their waveforms. A pole z = −damping + 2πi f stands for exp(z t), t = 0 … n − 1."""
+"""Poles and their waveforms. A pole z = −damping + 2πi f stands for exp(z t), t = 0 … n − 1.
+
+With several sampled axes, poles are rank × axes, and a waveform is the product of one for each.
+"""
 
 import numpy as np
 
@@ -45,6 +48,26 @@ def waveforms(poles: np.ndarray, length: int, first: int, count: int) -> np.ndar
     table = coarse.repeat(len(fine), axis=0)
     table.reshape(len(coarse), fine.size)[:] *= fine.ravel()  # NumPy is slow along short rows.
     return table[:count]
+
+
+def axis_waveforms(poles: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
+    """One table of `waveforms` for each axis of a grid."""
+    columns = poles.reshape(len(poles), len(shape)).T
+    return [waveforms(column, n, 0, n) for column, n in zip(columns, shape, strict=True)]
+
+
+def grid_waveforms(poles: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The waveforms on a whole grid, as flat points × poles, scaled to unit RMS."""
+    table, *others = axis_waveforms(poles, shape)
+    for other in others:
+        table = (table[:, None] * other).reshape(len(table) * len(other), len(poles))
+    return table
+
+
+def clip_grid_growth(poles: np.ndarray, shape: tuple[int, ...], damped: bool = True) -> np.ndarray:
+    """`clip_growth` along each axis of a grid."""
+    columns = zip(poles.T, shape, strict=True)
+    return np.column_stack([clip_growth(column, n, damped) for column, n in columns])
 
 
 def waveform_gram(poles: np.ndarray, length: int, slopes: bool = False) -> np.ndarray:

@@ -37,7 +37,7 @@ def run_paper(
         steps = int(monitor.max_iter) if is_flag(options.split) else int(options.split)
         observations, *later = split_samples(observations, steps + 1, ranks[2], rng)
         batches = cycle(later or [observations])
-    sampler = Sampler(observations, options.rows(observations.length), ranks[2], team)
+    sampler = Sampler(observations, options.window, ranks[2], team)
     monitor.enter("spectral start" if not start else "warm start")
     if not start:
         factors = spectral_start(sampler, ranks, rng)
@@ -46,7 +46,9 @@ def run_paper(
 
     objective, project = Objective(sampler, factors), None
     if options.projection:
-        radius = estimate_radius(factors) if is_flag(options.projection) else options.projection
+        radius = options.projection
+        if is_flag(radius):
+            radius = estimate_radius(factors, observations.length)
         project = Projection(objective, radius)
     monitor.enter("fixed step")
     step = float(options.step or DEFAULT_STEP)
@@ -62,7 +64,7 @@ def run_accelerated(
     monitor: Monitor,
 ) -> Outcome:
     rng = np.random.default_rng(options.seed)
-    sampler = Sampler(observations, options.rows(observations.length), ranks[2], team)
+    sampler = Sampler(observations, options.window, ranks[2], team)
     monitor.enter("fast start" if not start else "warm start")
     if not start:
         factors = fast_start(sampler, ranks, rng)

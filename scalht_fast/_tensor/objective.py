@@ -63,7 +63,9 @@ class Objective:
     def model(self) -> TuckerModel:
         """A copy of the model, as last evaluated."""
         table = self.weighted[:, : self._length] / self.sampler.root_weights
-        return TuckerModel(self.layout.unpack(self.point), np.ascontiguousarray(table.T))
+        factors, sampler = self.layout.unpack(self.point), self.sampler
+        grid = (sampler.hankel.shape, sampler.hankel.rows) if sampler.observations.axes else ()
+        return TuckerModel(factors, np.ascontiguousarray(table.T), *grid)
 
     def _add_scaled_terms(self, program: Program) -> None:
         """Lemma 4. It leaves (LᴴL, RᴴR, VᴴV)·S in the core's gradient."""
@@ -91,11 +93,11 @@ class Objective:
 
     def _add_signal(self, program: Program) -> None:
         """C = G*((L, R, I)·S)."""
-        r3 = self.layout.ranks[2]
+        (r1, _, r3), hankel = self.layout.ranks, self.sampler.hankel
         zero_padded = wide_zeros(*self._spectra.shape)
-        program.weigh(
-            "weighting", self.point.hankel, np.ones(max(self.layout.sizes[:2])), zero_padded
-        )
+        program.scatter(self.point.left, hankel.left, zero_padded[:r1])
+        if not self.layout.symmetric:
+            program.scatter(self.point.right, hankel.right, zero_padded[r1:])
         program.fft(zero_padded, self._spectra)
         self._contraction.add_forward(program, self.point.core, self._before[:r3])
         program.fft(self._before[:r3], self._after[:r3], inverse=True)
@@ -109,7 +111,7 @@ class Objective:
 
     def _add_gradient(self, program: Program) -> None:
         sampler, point, gradient, layout = self.sampler, self.point, self.gradient, self.layout
-        (n1, n2, channels), (r1, _, r3) = layout.sizes, layout.ranks
+        channels, (r1, _, r3), hankel = layout.sizes[2], layout.ranks, sampler.hankel
         length, size = self._length, self._size
         gain = 1 / sampler.observations.rate
 
@@ -140,9 +142,9 @@ class Objective:
         # ∇L = that + L L̆ᴴL̆, and ∇R alike
         copies = 2.0 if layout.symmetric else 1.0
         sides = [
-            (self._after[:r1], point.left, gradient.left, self.scaled[0], n1),
-            (self._after[r1:rows], point.right, gradient.right, self.scaled[1], n2),
+            (self._after[:r1], point.left, gradient.left, self.scaled[0], hankel.left),
+            (self._after[r1:rows], point.right, gradient.right, self.scaled[1], hankel.right),
         ]
-        for pulled, factor, out, scaled, height in sides[: 1 if layout.symmetric else 2]:
-            program.weigh("weighting", pulled, np.full(height, 1 / size), out)
-            program.multiply("gradient", copies, scaled, factor, out, height, 1.0)
+        for pulled, factor, out, scaled, places in sides[: 1 if layout.symmetric else 2]:
+            program.gather(pulled, places, 1 / size, out)
+            program.multiply("gradient", copies, scaled, factor, out, len(places), 1.0)

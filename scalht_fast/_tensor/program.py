@@ -7,8 +7,9 @@ import numpy as np
 
 from scalht_kernels.algebra.dense import gram_flops, inner_products, multiply, product_flops
 from scalht_kernels.simd.lanes import BLOCK
-from scalht_kernels.tensor.weighting import weigh, weigh_flops
+from scalht_kernels.tensor.weighting import gather_columns, scatter_columns, weigh, weigh_flops
 
+from .._inputs.hankel import is_run
 from .._runtime.fft import Plan, fft_flops
 from .._runtime.threads import Call, ThreadPool
 
@@ -72,6 +73,19 @@ class Program:
         parts = self.team.ranges(len(weights), _MOVE_FLOPS * len(source) * len(weights))
         calls = [weigh.bind(source[:, at], weights[at], out[:, at]) for at in parts]
         self.add(stage, weigh_flops(len(source), len(weights)), *calls)
+
+    def scatter(self, source: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+        """out[:, places] = source."""
+        if is_run(places):
+            return self.weigh("weighting", source, np.ones(len(places)), out)
+        self.add("weighting", 0, scatter_columns.bind(source, places, out))
+
+    def gather(self, source: np.ndarray, places: np.ndarray, gain: float, out: np.ndarray) -> None:
+        """out = gain · source[:, places]."""
+        if is_run(places):
+            return self.weigh("weighting", source, np.full(len(places), gain), out)
+        flops = weigh_flops(len(source), len(places))
+        self.add("weighting", flops, gather_columns.bind(source, places, gain, out))
 
     def fft(self, source: np.ndarray, target: np.ndarray, inverse: bool = False) -> None:
         flops = fft_flops(*source.shape)

@@ -14,10 +14,9 @@ from .objective import Objective
 _RADIUS_MARGIN = 1.1**3  # C_B of Theorem 1, for ε₀ = 0.1.
 
 
-def estimate_radius(start: Factors) -> float:
+def estimate_radius(start: Factors, length: int) -> float:
     """B = C_B √(μ c_s r) σ_max, with the start standing in for the truth."""
-    n1, n2 = len(start.L), len(start.R)
-    spread = start.incoherence() * (n1 + n2 - 1) / min(n1, n2) * max(start.S.shape[:2])
+    spread = start.incoherence() * length / min(len(start.L), len(start.R)) * max(start.S.shape[:2])
     return _RADIUS_MARGIN * math.sqrt(spread) * max(s[0] for s in start.singular_values())
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scalht_kernels.compiling.compiler import Kernel
 from scalht_kernels.tensor import sampling
 from scalht_kernels.tensor.sampling import IN_TURNS
-from scalht_kernels.tensor.weighting import skew_diagonal_lengths
 
+from .._inputs.hankel import Hankel, Window
 from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
 from .._runtime.threads import Call, ThreadPool
@@ -25,11 +25,12 @@ class Sampler:
     """
 
     def __init__(
-        self, observations: Observations, window: int, rank: int, team: ThreadPool
+        self, observations: Observations, window: Window, rank: int, team: ThreadPool
     ) -> None:
         self.observations, self.window, self.team = observations, window, team
         channels, length = observations.channels, observations.length
-        self.root_weights = np.sqrt(skew_diagonal_lengths(window, length + 1 - window))
+        self.hankel = Hankel.of(observations.shape, window)
+        self.root_weights = np.sqrt(self.hankel.weights())
         self.flops = sampling.residual_products_flops(observations.size, rank)
         self.squares = 0.0
 

@@ -7,6 +7,7 @@ from scipy import fft
 
 from scalht_kernels.samples.sample_pairs import mark_hankel_gram, sum_hankel_gram
 
+from .._inputs.hankel import picked, placed, zero_outside
 from .._inputs.observations import Observations
 from .._inputs.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 from .._models.tucker import Factors
@@ -24,11 +25,10 @@ _FALLBACK_SIZE = 600  # Up to here it is affordable, when iterating is slow.
 def spectral_start(
     sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator
 ) -> Factors:
-    observations, n1 = sampler.observations, sampler.window
-    n2 = observations.length + 1 - n1
-    left = right = _hankel_subspace(observations, n1, ranks[0], sampler.team, rng)
-    if (n1, ranks[0]) != (n2, ranks[1]):
-        right = _hankel_subspace(observations, n2, ranks[1], sampler.team, rng)
+    observations, hankel, team = sampler.observations, sampler.hankel, sampler.team
+    left = right = _hankel_subspace(observations, hankel.left, hankel.right, ranks[0], team, rng)
+    if (hankel.rows, ranks[0]) != (hankel.columns, ranks[1]):
+        right = _hankel_subspace(observations, hankel.right, hankel.left, ranks[1], team, rng)
     return finish_start(sampler, left, right, ranks[2], rng, _TOL)
 
 
@@ -41,9 +41,10 @@ def finish_start(
     tol: float,
 ) -> Factors:
     """Steps 2 and 3: V and S, for orthonormal L and R."""
-    observations = sampler.observations
+    observations, hankel = sampler.observations, sampler.hankel
     length, size = observations.length, smooth_size(observations.length)
-    left_spectra, right_spectra = (fft.fft(factor.T, size) for factor in (left, right))
+    left_spectra = fft.fft(placed(left.T, hankel.left), size)
+    right_spectra = fft.fft(placed(right.T, hankel.right), size)
     batch = max(1, BLOCK_ENTRIES // left_spectra.size)
 
     def channel_gram(mixing: np.ndarray) -> np.ndarray:
@@ -51,7 +52,7 @@ def finish_start(
         for at in range(0, len(spectra), batch):
             some = spectra[at : at + batch]
             reduced = fft.ifft(some[:, None] * left_spectra.conj(), overwrite_x=True)
-            reduced[..., len(right) :] = 0
+            zero_outside(reduced, hankel.right)
             some[:] = np.einsum("caf,af->cf", fft.fft(reduced, overwrite_x=True), left_spectra)
         return sampler.correlate_channels(fft.ifft(spectra)[:, :length])
 
@@ -67,18 +68,23 @@ def finish_start(
 
 
 def _hankel_subspace(
-    observations: Observations, height: int, rank: int, team: ThreadPool, rng: np.random.Generator
+    observations: Observations,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    rank: int,
+    team: ThreadPool,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Step 1: the leading left singular vectors of the channels' Hankel matrices, side by side."""
-    size = smooth_size(observations.length)
+    height, size = len(rows), smooth_size(observations.length)
     pair_cost = np.square(observations.counts, dtype=float).sum() + 2.0 * rank * height**2
     streaming_cost = 10.0 * rank * observations.channels * size * math.log2(size)
-    if 16 * height**2 > WORKSPACE or pair_cost > streaming_cost:
-        apply = _streamed_gram(observations, height, team)
+    if observations.axes or 16 * height**2 > WORKSPACE or pair_cost > streaming_cost:
+        apply = _streamed_gram(observations, rows, columns, team)
         return leading_eigenvectors(apply, height, rank, rng, _TOL, 2 * _ROUNDS)[0]
 
     gram = np.zeros((height, height), complex)
-    other = observations.length + 1 - height
+    other = len(columns)
     for starts in pair_batches(observations.starts):
         mark_hankel_gram(starts, observations.cols, observations.values[None], other, gram)
     sum_hankel_gram(gram)
@@ -90,19 +96,21 @@ def _hankel_subspace(
     return dense_eigenvectors(gram, rank)
 
 
-def _streamed_gram(observations: Observations, height: int, team: ThreadPool) -> Operator:
+def _streamed_gram(
+    observations: Observations, rows: np.ndarray, columns: np.ndarray, team: ThreadPool
+) -> Operator:
     """Σ_l H_l H_lᴴ by FFTs, a few channels at a time."""
-    size, other = smooth_size(observations.length), observations.length + 1 - height
+    size = smooth_size(observations.length)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
-        filters = fft.fft(vectors.T, size).conj()
+        filters = fft.fft(placed(vectors.T, rows), size).conj()
 
         def add_up(part: slice) -> np.ndarray:
             total = np.zeros_like(filters)
             for spectra in channel_spectra(observations, part, size):
                 for index, single in enumerate(filters):
                     inner = fft.ifft(spectra * single, overwrite_x=True)
-                    inner[:, other:] = 0
+                    zero_outside(inner, columns)
                     inner = fft.fft(inner, overwrite_x=True)
                     total[index] += np.einsum("lf,lf->f", spectra, np.conjugate(inner, out=inner))
             return total
@@ -116,6 +124,6 @@ def _streamed_gram(observations: Observations, height: int, team: ThreadPool) ->
                 slice(at.start + offset, min(at.start + offset + stride, at.stop)) for at in parts
             ]
             total += sum(team.map(add_up, wave))
-        return fft.ifft(total)[:, :height].T
+        return picked(fft.ifft(total), rows).T
 
     return apply
