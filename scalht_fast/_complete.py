@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
-from ._auto.setting import Setting
 from ._bounds.angles import find_angles, unwrapped
+from ._inputs.geometry import geometry_of
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
@@ -23,6 +23,7 @@ from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
 from ._poles.fitter import PoleFitter
 from ._poles.ridge import with_new_amplitudes
+from ._predictors.context import Context
 from ._results.checks import judge
 from ._results.completion import Completion
 from ._results.state import State
@@ -185,9 +186,11 @@ def complete(
             followed, unsure = unwrapped(observations, bounds.turn / orientation.unit)
         listener = _listener(followed, orientation, options, team)
         with Monitor(listener, max_iter, progress) as monitor:
-            outcome = _run(
-                followed, _earlier_model(start, orientation), Setting(options, team, monitor)
+            geometry = geometry_of(
+                orientation, () if periods is None else np.ravel(options.periods)
             )
+            context = Context(options, team, monitor, geometry)
+            outcome = _run(followed, _earlier_model(start, orientation), context)
         quality = judge(followed, orientation, outcome, options, team, unsure)
     rank_given = rank is not None or method != "auto"
     request = Request(method, bool(damped), rank_given, options.known_poles, max_gap)
@@ -227,13 +230,13 @@ def _earlier_model(start: Completion | None, orientation: Orientation) -> Model 
     return start._model.scaled(start._orientation.unit / orientation.unit)
 
 
-def _run(observations: Observations, start: Model | None, setting: Setting) -> Outcome:
-    options, team, monitor = setting.options, setting.team, setting.monitor
+def _run(observations: Observations, start: Model | None, context: Context) -> Outcome:
+    options, team, monitor = context.options, context.team, context.monitor
     if observations.energy == 0:
         shape = observations.channels, observations.length
         return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
     if options.method == "auto":
-        return run_auto(observations, start, setting)
+        return run_auto(observations, start, context)
 
     # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
     poles, outliers = options.poles or (None if start is None else start.rank), None
@@ -241,7 +244,7 @@ def _run(observations: Observations, start: Model | None, setting: Setting) -> O
         monitor.enter("outliers" if options.robust else "rank")
         plain = replace(options, tol=None, background=False)
         scout = run_auto(
-            observations, start, Setting(plain, team, Monitor(), ceiling=_MOST_TUCKER_RANK)
+            observations, start, Context(plain, team, Monitor(), ceiling=_MOST_TUCKER_RANK)
         )
         poles, outliers = poles or scout.model.rank, scout.outliers
     if outliers is not None:

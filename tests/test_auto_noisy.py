@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from scalht_fast import complete
-from scalht_fast._auto.holdout import draw_folds
 from scalht_fast._inputs.reading import read
+from scalht_fast._judge.holdout import draw_folds
 from scalht_fast._runtime.threads import ThreadPool
 from tests.signals import (
     add_noise,

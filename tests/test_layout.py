@@ -14,6 +14,8 @@ LAYERS = [
     {"_inputs"},
     {"_models"},
     {"_tensor", "_poles", "_background", "_bounds"},
+    {"_predictors"},
+    {"_judge"},
     {"_auto"},
     {"_results"},
     {"_complete"},

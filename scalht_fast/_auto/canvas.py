@@ -1,18 +1,20 @@
 """The grid of a whole recording, as its tiles are filled."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._inputs.observations import Observations, squared
+from .._judge.judge import Verdict
+from .._judge.tile import fill_tile
 from .._models import outcome
 from .._models.background import Background
 from .._models.poles import PoleModel
 from .._models.waveforms import waveforms
+from .._predictors.context import Context
 from .._runtime.memory import require_memory
-from .setting import Setting
-from .tile import Recipe, fill_tile
 
 FEWEST_SAMPLES = 4
 _MEMORY = 256  # Samples: twice that of the longest filter.
@@ -29,7 +31,7 @@ class Learnt(NamedTuple):
     """What filling a tile has shown."""
 
     lively: np.ndarray  # Marks the channels that vary in it. The rest is about those alone.
-    recipe: Recipe | None
+    verdict: Verdict | None
     model: PoleModel | None
 
 
@@ -71,7 +73,7 @@ class Canvas:
         self._sums: dict[tuple[int, int], tuple[slice, np.ndarray]] = {}
 
     def fill(
-        self, tile: Tile, lines: np.ndarray | None, before: Learnt | None, setting: Setting
+        self, tile: Tile, lines: np.ndarray | None, before: Learnt | None, context: Context
     ) -> Learnt:
         part = self.observations.window(tile.reach, tile.channels)
         if self.base is not None:
@@ -86,12 +88,14 @@ class Canvas:
         variance, noise, missed = missing * unknown[:, None], np.zeros_like(unknown), unknown
         learnt = Learnt(lively, None, None)
         if lively.any():
-            recipe = before.recipe if before and np.array_equal(lively, before.lively) else None
+            verdict = before.verdict if before and np.array_equal(lively, before.lively) else None
             some = part if lively.all() else part.take_channels(np.flatnonzero(lively))
-            filled = fill_tile(some, lines, recipe, setting)
+            geometry = context.geometry.window(tile.reach).take_channels(tile.channels)
+            own = replace(context, geometry=geometry.take_channels(lively))
+            filled = fill_tile(some, lines, verdict, own)
             signal[lively], variance[lively], noise[lively] = filled[:3]
-            missed[lively] = filled.recipe.missed * variances[lively]
-            learnt = Learnt(lively, filled.recipe, filled.model)
+            missed[lively] = filled.verdict.missed * variances[lively]
+            learnt = Learnt(lively, filled.verdict, filled.model)
 
         if self.base is not None:
             _fade(signal, variance, part)

@@ -8,27 +8,27 @@ from .._models.tucker import esprit
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE
-from .setting import Setting
+from .._predictors.context import Context
 from .tensor import polished
 
 _IDLE = 1e-5  # A singular value of the tensor, over the largest.
 
 
-def finish_exact(fit: PoleFit, setting: Setting) -> outcome.Outcome | None:
+def finish_exact(fit: PoleFit, context: Context) -> outcome.Outcome | None:
     """None if what looked like a repeated pole does not end in an exact fit."""
     observations = fit.observations
-    goal = setting.goal(observations.length)
-    model = fit.model(setting.options.window)
+    goal = context.goal(observations.length)
+    model = fit.model(context.options.window)
     if observations.counts.min() < fit.rank:
         # The other channels say which of a thin channel's many exact fits is the likeliest.
-        setting.monitor.enter("ridge")
-        guess = with_ridge(setting.search(observations).fitter, fit, 3).amplitudes
+        context.monitor.enter("ridge")
+        guess = with_ridge(context.search(observations).fitter, fit, 3).amplitudes
         thin = observations.counts < fit.rank
         model.mixing[thin] = guess[thin]
     if fit.residual <= goal:
         return outcome.Outcome(model, outcome.EXACT, squares=fit.squares)
-    if setting.options.damped:
-        result = _without_idle_rank(observations, polished(observations, model, setting), setting)
+    if context.options.damped:
+        result = _without_idle_rank(observations, polished(observations, model, context), context)
         if result.reason == outcome.EXACT:
             return result
         squares = observations.squared_misfit(result.model.mixing, result.model.table)
@@ -40,7 +40,7 @@ def finish_exact(fit: PoleFit, setting: Setting) -> outcome.Outcome | None:
 
 
 def _without_idle_rank(
-    observations: Observations, result: outcome.Outcome, setting: Setting
+    observations: Observations, result: outcome.Outcome, context: Context
 ) -> outcome.Outcome:
     """The search may spend three poles on a double one. The tensor shows the third to be idle."""
     left, _, _, core = result.model.factors.orthonormal()
@@ -49,6 +49,6 @@ def _without_idle_rank(
     if needed == len(core):
         return result
     poles = esprit(left @ vectors[:, :needed], observations.length, observations.real)
-    fit = setting.search(observations).fitter(poles, slopes=False)
-    smaller = polished(observations, fit.model(setting.options.window), setting)
+    fit = context.search(observations).fitter(poles, slopes=False)
+    smaller = polished(observations, fit.model(context.options.window), context)
     return smaller if smaller.reason == outcome.EXACT else result

@@ -9,9 +9,9 @@ from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.ridge import noise_variance
 from .._poles.search import Search
+from .._poles.subsets import subset
+from .._predictors.context import Context
 from .other_channels import on_all_channels
-from .setting import Setting
-from .subsets import subset
 from .tensor import affordable, subspace_poles
 
 PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
@@ -19,9 +19,6 @@ _PLENTY = 128  # Channels. Poles from k of them add 1 / k or less to the fill's 
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _THIN_SWAPS = 12
-# Flops, and flops a sample, that may pass without halving the squares: about what it takes to
-# learn a background instead.
-_BUDGET, _BUDGET_A_SAMPLE = 1e8, 1e4
 _SWAP_BUDGET = 4e6  # Attempts × channels × rank³.
 
 
@@ -32,33 +29,26 @@ class Located(NamedTuple):
     gave_up: bool = False  # Poles are a slow way to explain these samples.
 
 
-def search_budget(observations: Observations, setting: Setting) -> float:
-    """A given rank bounds the work by itself."""
-    if setting.rank is not None:
-        return math.inf
-    return setting.effort * (_BUDGET + _BUDGET_A_SAMPLE * observations.size)
-
-
-def locate_poles(observations: Observations, poles: np.ndarray | None, setting: Setting) -> Located:
-    setting.monitor.enter("fast start" if poles is None else "warm start")
-    setting.monitor.enter("poles")
+def locate_poles(observations: Observations, poles: np.ndarray | None, context: Context) -> Located:
+    context.monitor.enter("fast start" if poles is None else "warm start")
+    context.monitor.enter("poles")
     samples, unexplained = PILOT_SAMPLES, None
     plenty = _PLENTY * observations.size // observations.channels
     while True:
         some = subset(observations, samples, unexplained)
-        search = setting.search(some, budget=search_budget(some, setting))
-        poles = None if poles is None else setting.with_pinned(poles, some.length)
-        fit = search.grown(poles, setting.most_poles(some), setting.rank or 0)
+        search = context.search(some, budget=context.budget(some))
+        poles = None if poles is None else context.with_pinned(poles, some.length)
+        fit = search.grown(poles, context.most_poles(some), context.rank or 0)
         if search.exhausted and not search.exact(fit):
             return Located(fit, False, gave_up=True)
         search.budget = math.inf
-        located = _settled(search, fit, setting, some is observations or samples >= STUDY_SAMPLES)
+        located = _settled(search, fit, context, some is observations or samples >= STUDY_SAMPLES)
         if some is observations:
             return located
 
         poles = located.fit.poles
         if located.exact:
-            whole = setting.search(observations)
+            whole = context.search(observations)
             fit = on_all_channels(located.fit, whole.fitter)
             if fit.residual <= whole.goal or (
                 whole.exact(fit) and located.fit.residual > whole.goal
@@ -67,8 +57,8 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, setting: 
             unexplained = np.argsort(fit.channel_squares)[-8:]
         elif samples >= STUDY_SAMPLES and not located.clear:
             return located._replace(gave_up=True)
-        elif samples >= plenty and located.clear and setting.rank in (None, len(poles)):
-            fit = setting.search(observations).fitter(poles, slopes=False)
+        elif samples >= plenty and located.clear and context.rank in (None, len(poles)):
+            fit = context.search(observations).fitter(poles, slopes=False)
             if _holds_for_all(located.fit, fit):
                 return Located(fit, False, clear=True)
         larger = [size for size in (plenty, STUDY_SAMPLES) if size > samples]
@@ -86,42 +76,42 @@ def _holds_for_all(some: PoleFit, whole: PoleFit) -> bool:
     return bool(excess.max() < math.sqrt(2 * math.log(len(spare))) + 1.5)
 
 
-def _settled(search: Search, fit: PoleFit, setting: Setting, last_chance: bool) -> Located:
+def _settled(search: Search, fit: PoleFit, context: Context, last_chance: bool) -> Located:
     """Bring the fit to the given rank; and try harder if it may be a false minimum."""
-    observations, rank = search.observations, setting.rank
-    clear = stands_out(search, fit, setting)
+    observations, rank = search.observations, context.rank
+    clear = stands_out(search, fit, context)
     if rank is not None and (last_chance or fit.rank > rank):
         fit = search.resized(fit, rank)
-    if last_chance and not search.exact(fit) and not setting.monitor.halted:
+    if last_chance and not search.exact(fit) and not context.monitor.halted:
         thin = observations.size < _THIN * observations.channels * fit.rank
         if (thin or (rank and not clear)) and affordable(observations, fit.rank):
             swaps = int(_SWAP_BUDGET / (observations.channels * fit.rank**3)) if thin else 0
-            fit = _second_opinion(search, fit, setting, min(max(swaps, 2), _THIN_SWAPS))
-            clear &= rank is not None or stands_out(search, fit, setting)
+            fit = _second_opinion(search, fit, context, min(max(swaps, 2), _THIN_SWAPS))
+            clear &= rank is not None or stands_out(search, fit, context)
     if search.exact(fit) or (last_chance and clear):
         fit = search.continued(fit)
     return Located(fit, search.exact(fit), clear)
 
 
-def stands_out(search: Search, fit: PoleFit, setting: Setting) -> bool:
+def stands_out(search: Search, fit: PoleFit, context: Context) -> bool:
     if search.exact(fit):
         return False
     observations = search.observations
     room = (
-        fit.rank <= setting.rank
-        if setting.rank
-        else setting.allows(observations, fit.rank + search.stride)
+        fit.rank <= context.rank
+        if context.rank
+        else context.allows(observations, fit.rank + search.stride)
     )
     return room and search.weakest_margin(fit) > _CLEAR_MARGIN
 
 
-def _second_opinion(search: Search, fit: PoleFit, setting: Setting, swaps: int) -> PoleFit:
+def _second_opinion(search: Search, fit: PoleFit, context: Context, swaps: int) -> PoleFit:
     """Accelerated ScalHT finds all poles at once, so it fails in other places than the search."""
     other = fit
-    if not len(setting.pinned):
-        other = search.refined(subspace_poles(search.observations, fit.rank, setting))
-    setting.monitor.enter("swaps")
+    if not len(context.pinned):
+        other = search.refined(subspace_poles(search.observations, fit.rank, context))
+    context.monitor.enter("swaps")
     fit = search.swapped(min(fit, other, key=lambda each: each.squares), swaps)
-    if setting.rank is None or search.exact(fit):
-        return search.grown(fit.poles, setting.most_poles(search.observations))
+    if context.rank is None or search.exact(fit):
+        return search.grown(fit.poles, context.most_poles(search.observations))
     return fit

@@ -7,8 +7,7 @@ from .._models.conjugates import partners
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search
-from .locate import search_budget
-from .setting import Setting
+from .._predictors.context import Context
 
 _FIRST_CUT = 3.0
 # In medians of a channel's residual: strict while outliers still bend the fit, then so wide
@@ -22,20 +21,20 @@ _BRIEF, _SPIKE_SHARE = 0.1, 0.8
 
 
 def find_outliers(
-    observations: Observations, poles: np.ndarray | None, setting: Setting
+    observations: Observations, poles: np.ndarray | None, context: Context
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """A flag for each sample, and the poles of the others."""
-    setting.monitor.enter("outliers")
+    context.monitor.enter("outliers")
     flags = _first_suspects(observations)
     floor = 10 * NEGLIGIBLE * (observations.energy / observations.size) ** 0.5
     for turn in range(_MOST_ROUNDS):
         kept = observations.where(~flags)
         if kept.energy == 0:
             return np.zeros_like(flags), poles
-        search = setting.search(kept, budget=search_budget(kept, setting))
-        poles = None if poles is None else setting.with_pinned(poles, kept.length)
-        fit = search.grown(poles, setting.most_poles(kept), setting.rank or 0)
-        search = setting.search(kept)
+        search = context.search(kept, budget=context.budget(kept))
+        poles = None if poles is None else context.with_pinned(poles, kept.length)
+        fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
+        search = context.search(kept)
         fit = _without_spike_poles(search, _without_private_poles(search, fit))
         poles, exact = fit.poles, search.exact(fit)
         model = (fit if exact else with_ridge(search.fitter, fit, 2)).model()
@@ -50,7 +49,7 @@ def find_outliers(
         before, flags = flags, sizes > limits
         changes = np.count_nonzero(before != flags)
         settled = changes <= (0 if exact else _SETTLED * np.count_nonzero(flags))
-        if setting.monitor.halted or (settled and not strict):
+        if context.monitor.halted or (settled and not strict):
             break
     return flags, poles
 

@@ -13,15 +13,15 @@ from .._models.poles import Model, PoleModel
 from .._models.waveforms import clip_growth
 from .._poles.fitter import PoleFit
 from .._poles.lobes import side_lobes
+from .._poles.scaling import Scaling, dominant_offsets, uneven_levels
 from .._poles.significance import spare_samples
 from .._poles.whiteness import is_white
+from .._predictors.context import Context
 from .aliases import Choice, choose_among_aliases
 from .exact import finish_exact
-from .locate import Located, locate_poles, search_budget, stands_out
+from .locate import Located, locate_poles, stands_out
 from .outliers import find_outliers
 from .poles_alone import finish_with_poles
-from .scaling import Scaling, dominant_offsets, uneven_levels
-from .setting import Setting
 from .white import finish_white
 from .windows import finish_with_background, has_room_for_a_grid
 
@@ -40,25 +40,25 @@ class Found(NamedTuple):
     rivals: tuple[PoleFit, ...] = ()
 
 
-def run_auto(observations: Observations, start: Model | None, setting: Setting) -> Outcome:
-    poles, outliers = setting.usable_poles(start, observations), None
-    if setting.options.robust:
-        outliers, poles = find_outliers(observations, poles, setting)
+def run_auto(observations: Observations, start: Model | None, context: Context) -> Outcome:
+    poles, outliers = context.usable_poles(start, observations), None
+    if context.options.robust:
+        outliers, poles = find_outliers(observations, poles, context)
         observations = observations.where(~outliers)
-    result = _fit(observations, poles, setting)._replace(outliers=outliers)
+    result = _fit(observations, poles, context)._replace(outliers=outliers)
 
-    if setting.monitor.halted and result.reason != outcome.EXACT:
-        stopped = setting.monitor.stopped_by_callback
+    if context.monitor.halted and result.reason != outcome.EXACT:
+        stopped = context.monitor.stopped_by_callback
         return result._replace(reason=outcome.INTERRUPTED if stopped else outcome.OUT_OF_STEPS)
     return result
 
 
-def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting) -> Outcome:
-    offsets = dominant_offsets(observations) if setting.can_centre() else None
+def _fit(observations: Observations, poles: np.ndarray | None, context: Context) -> Outcome:
+    offsets = dominant_offsets(observations) if context.can_centre() else None
     if offsets is not None and not observations.variation:
         flat = PoleModel(np.zeros(1, complex), offsets[:, None], observations.length)
-        return Outcome(replace(flat, window=setting.options.window), outcome.EXACT, squares=0.0)
-    centred = replace(setting, centred=offsets is not None)
+        return Outcome(replace(flat, window=context.options.window), outcome.EXACT, squares=0.0)
+    centred = replace(context, centred=offsets is not None)
 
     found = _find(observations, poles, Scaling(offsets), centred)
     result = _finish(observations, found, centred)
@@ -69,12 +69,12 @@ def _fit(observations: Observations, poles: np.ndarray | None, setting: Setting)
     if result is not None:
         return result
 
-    trusted = setting.rank is not None or found.white
+    trusted = context.rank is not None or found.white
     lines = found.located.fit.poles if trusted else None
-    if setting.options.background and has_room_for_a_grid(observations):
-        result = finish_with_background(observations, lines, setting)
+    if context.options.background and has_room_for_a_grid(observations):
+        result = finish_with_background(observations, lines, context)
     else:
-        result = finish_with_poles(observations, lines, setting)
+        result = finish_with_poles(observations, lines, context)
 
     if not trusted and found.located.gave_up and _is_nearly_exact(observations, result):
         # Very many sinusoids look like a background until most of them have been found.
@@ -92,15 +92,15 @@ def _is_nearly_exact(observations: Observations, result: Outcome) -> bool:
 
 
 def _find(
-    observations: Observations, poles: np.ndarray | None, scaling: Scaling, setting: Setting
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, context: Context
 ) -> Found:
     """Search ever longer heads of the record, for as long as sinusoids explain them."""
     for head in _heads(observations):
         if poles is not None:
             poles = clip_growth(poles, head.length)
-        found = _find_in(head, poles, scaling, setting)
+        found = _find_in(head, poles, scaling, context)
         poles, scaling = found.located.fit.poles, found.scaling
-        if head is not observations and not (found.located.exact or found.white or setting.rank):
+        if head is not observations and not (found.located.exact or found.white or context.rank):
             return Found(found.located._replace(gave_up=True), scaling)
     return found
 
@@ -116,35 +116,35 @@ def _heads(observations: Observations) -> Iterator[Observations]:
 
 
 def _find_in(
-    observations: Observations, poles: np.ndarray | None, scaling: Scaling, setting: Setting
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, context: Context
 ) -> Found:
     for turn in range(_BALANCINGS + 1):
         scaled = scaling.apply(observations)
-        located = locate_poles(scaled, poles, setting)
-        if setting.monitor.halted:
+        located = locate_poles(scaled, poles, context)
+        if context.monitor.halted:
             return Found(located, scaling)
         levels = None if located.gave_up else uneven_levels(located.fit, located.exact)
         if levels is None or turn == _BALANCINGS:
             break
-        setting.monitor.enter("balance")
+        context.monitor.enter("balance")
         poles, scaling = located.fit.poles, scaling.times(levels)
     if located.exact:
         return Found(located, scaling)
 
     rivals: tuple[PoleFit, ...] = ()
     if len(lobes := side_lobes(scaled)):
-        setting.monitor.enter("aliases")
-        search = setting.search(scaled, budget=10 * search_budget(scaled, setting))
+        context.monitor.enter("aliases")
+        search = context.search(scaled, budget=10 * context.budget(scaled))
         fit = located.fit
         if located.gave_up:  # Its many poles may all be side lobes.
             fit = search.fitter(fit.poles, slopes=False)
         fit, others = choose_among_aliases(
-            search, fit, lobes, setting.most_poles(scaled), setting.rank
+            search, fit, lobes, context.most_poles(scaled), context.rank
         )
         exact, rivals = search.exact(fit), tuple(others)
         # Held-out samples cannot tell aliases apart, so they can add only a check on thin ones.
         ample = scaled.shortest > _ENOUGH_TO_JUDGE + 2 * fit.rank
-        clear = not exact and (ample or stands_out(search, fit, setting))
+        clear = not exact and (ample or stands_out(search, fit, context))
         located = Located(fit, exact, clear, search.exhausted and not exact)
     white = not located.gave_up and (
         located.exact or is_white(located.fit.misfit(), located.fit.poles)
@@ -157,21 +157,21 @@ def _is_well_determined(fit: PoleFit) -> bool:
     return spare >= max(_ENOUGH_TO_JUDGE, fit.observations.size / 3)
 
 
-def _finish(observations: Observations, found: Found, setting: Setting) -> Outcome | None:
+def _finish(observations: Observations, found: Found, context: Context) -> Outcome | None:
     """None if the sinusoids are not all that there is to the samples."""
     located, scaling = found.located, found.scaling
     fit = located.fit
     if located.exact:
         if scaling.offsets is not None:  # The tensor has no place to add them afterwards.
             whole = Scaling(None, scaling.levels).apply(observations)
-            fit = setting.search(whole).fitter(fit.poles, slopes=False)
-        result = finish_exact(fit, setting)
+            fit = context.search(whole).fitter(fit.poles, slopes=False)
+        result = finish_exact(fit, context)
         if result is None or scaling.levels is None:
             return result
         model = result.model.scaled(scaling.levels)
         return result._replace(model=model, squares=None, levels=scaling.levels)
-    if setting.monitor.halted:
-        fit = setting.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
+    if context.monitor.halted:
+        fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
     elif not (found.white and located.clear and _is_well_determined(fit)):
         return None
-    return finish_white(observations, Choice(fit, list(found.rivals)), scaling, setting)
+    return finish_white(observations, Choice(fit, list(found.rivals)), scaling, context)

@@ -7,12 +7,12 @@ from .._models.outcome import Outcome
 from .._models.poles import Model
 from .._models.waveforms import clip_growth
 from .._poles.ridge import with_new_amplitudes
+from .._predictors.context import Context
 from .._tensor.fast_start import fast_start
 from .._tensor.objective import Objective
 from .._tensor.quasi_newton import accelerate
 from .._tensor.sampler import Sampler
 from .._tensor.warm import warm_start
-from .setting import Setting
 
 _SETTLED = 3e-3  # How far the span of L may turn in five steps, as a root mean square sine.
 _MOST_STEPS = 150
@@ -25,21 +25,21 @@ def affordable(observations: Observations, rank: int) -> bool:
 
 
 def objective_for(
-    observations: Observations, rank: int, start: Model | None, setting: Setting
+    observations: Observations, rank: int, start: Model | None, context: Context
 ) -> Objective:
-    ranks = setting.options.ranks(rank, observations.channels)
+    ranks = context.options.ranks(rank, observations.channels)
     sampler = Sampler(
-        observations, setting.options.rows(observations.length), ranks[2], setting.team
+        observations, context.options.rows(observations.length), ranks[2], context.team
     )
     if start is None:
-        return Objective(sampler, fast_start(sampler, ranks, setting.rng))
-    earlier = start, with_new_amplitudes(start, observations, sampler.window, setting.team)
-    return Objective(sampler, warm_start(sampler, earlier, ranks, setting.rng))
+        return Objective(sampler, fast_start(sampler, ranks, context.rng))
+    earlier = start, with_new_amplitudes(start, observations, sampler.window, context.team)
+    return Objective(sampler, warm_start(sampler, earlier, ranks, context.rng))
 
 
-def subspace_poles(observations: Observations, rank: int, setting: Setting) -> np.ndarray:
+def subspace_poles(observations: Observations, rank: int, context: Context) -> np.ndarray:
     """The fast start, accelerated ScalHT until the span of L settles, and ESPRIT."""
-    setting.monitor.enter("accelerated")
+    context.monitor.enter("accelerated")
     basis, steps = None, 0
 
     def settled(objective: Objective) -> bool:
@@ -53,16 +53,16 @@ def subspace_poles(observations: Observations, rank: int, setting: Setting) -> n
         turn = np.linalg.norm(basis - before @ (before.conj().T @ basis))
         return steps >= _MOST_STEPS or not turn > _SETTLED * rank**0.5
 
-    objective = objective_for(observations, rank, None, setting)
-    model = accelerate(objective, 1e-6, setting.monitor, settled).model
+    objective = objective_for(observations, rank, None, context)
+    model = accelerate(objective, 1e-6, context.monitor, settled).model
     return clip_growth(
-        model.poles_for(observations.real), observations.length, setting.options.damped
+        model.poles_for(observations.real), observations.length, context.options.damped
     )
 
 
-def polished(observations: Observations, model: Model, setting: Setting) -> Outcome:
+def polished(observations: Observations, model: Model, context: Context) -> Outcome:
     """Accelerated ScalHT from `model`. The tensor holds a repeated pole as easily as any other."""
-    setting.monitor.enter("accelerated")
-    objective = objective_for(observations, model.rank, model, setting)
-    goal = setting.goal(observations.length)
-    return accelerate(objective, goal, setting.monitor, lambda at: at.evaluations > _MOST_STEPS)
+    context.monitor.enter("accelerated")
+    objective = objective_for(observations, model.rank, model, context)
+    goal = context.goal(observations.length)
+    return accelerate(objective, goal, context.monitor, lambda at: at.evaluations > _MOST_STEPS)

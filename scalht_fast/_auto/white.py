@@ -9,9 +9,9 @@ from .._models import outcome
 from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
 from .._poles.ridge import next_ridge, noise_variance, with_ridge
+from .._poles.scaling import Scaling
+from .._predictors.context import Context
 from .aliases import Choice
-from .scaling import Scaling
-from .setting import Setting
 
 _ROUNDS = 4
 _NO_SKILL = 0.97  # The share of a channel's variance that is left.
@@ -19,11 +19,11 @@ _SLIGHT = 0.005  # A ridge that would shrink no channel by more is not worth a f
 
 
 def finish_white(
-    observations: Observations, choice: Choice, scaling: Scaling, setting: Setting
+    observations: Observations, choice: Choice, scaling: Scaling, context: Context
 ) -> outcome.Outcome:
-    setting.monitor.enter("ridge")
+    context.monitor.enter("ridge")
     fit, scaled = choice.fit, choice.fit.observations
-    fitter = setting.search(scaled).fitter
+    fitter = context.search(scaled).fitter
     if choice.rivals or next_ridge(fit).diagonal().real @ fit.loosest > _SLIGHT * fit.rank:
         fit = with_ridge(fitter, fit, _ROUNDS)
     weight = 1.0 if scaling.levels is None else scaling.levels**2 @ scaled.counts / scaled.size
@@ -37,7 +37,7 @@ def finish_white(
         hopeless = np.flatnonzero((shares > _NO_SKILL) & (scaled.counts < scaled.length))
     rivals = (with_ridge(fitter, rival, 1).model() for rival in choice.rivals)
     return outcome.Outcome(
-        scaling.undo(fit.model(setting.options.window)),
+        scaling.undo(fit.model(context.options.window)),
         outcome.NOISE_FLOOR,
         expected_error=math.sqrt(missed / observations.energy),
         skill=skill,

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._models import outcome
+from .._predictors.context import Context
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .canvas import Canvas, Learnt, Tile, on_grid
 from .lasting import lasting_sinusoids, with_all_channels
-from .setting import Setting
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _WINDOW = 8192  # Samples: enough to learn the longest filter, and few enough to follow drift.
@@ -27,24 +27,24 @@ def has_room_for_a_grid(observations: Observations) -> bool:
 
 
 def finish_with_background(
-    observations: Observations, lines: np.ndarray | None, setting: Setting
+    observations: Observations, lines: np.ndarray | None, context: Context
 ) -> outcome.Outcome:
     """`lines` are poles that are known to be there."""
-    setting.monitor.enter("background")
+    context.monitor.enter("background")
     tiles = _tiles(observations)
-    canvas = Canvas(observations, tiles[0][0], setting.team.threads)
+    canvas = Canvas(observations, tiles[0][0], context.team.threads)
     if len(tiles[0]) == 1:
-        first, *_ = _fill_all(canvas, [row[0] for row in tiles], lines, None, setting)
+        first, *_ = _fill_all(canvas, [row[0] for row in tiles], lines, None, context)
         if len(tiles) > 1 or first.model is None or len(first.model.mixing) < observations.channels:
-            model = with_all_channels(first.model, observations, setting)
+            model = with_all_channels(first.model, observations, context)
         else:
             model = first.model
         canvas.values -= on_grid(
             model, slice(None), slice(0, observations.length), observations.real
         )
     else:
-        model = canvas.base = lasting_sinusoids(observations, lines, _WINDOW, setting)
-        free = setting.with_options(rank=None, periods=None, window=None)
+        model = canvas.base = lasting_sinusoids(observations, lines, _WINDOW, context)
+        free = context.with_options(rank=None, periods=None, window=None)
         _fill_in_windows(canvas, tiles, replace(free, thrifty=len(tiles[0]) > _FEW_WINDOWS))
     return canvas.outcome(model)
 
@@ -72,25 +72,25 @@ def _fill_all(
     tiles: list[Tile],
     lines: np.ndarray | None,
     before: Learnt | None,
-    setting: Setting,
+    context: Context,
 ) -> list[Learnt]:
     """One tile has the team and the monitor to itself. Several get a thread each."""
     if len(tiles) == 1 and canvas.base is None:
-        return [canvas.fill(tiles[0], lines, before, setting)]
-    team, done = setting.team, []
+        return [canvas.fill(tiles[0], lines, before, context)]
+    team, done = context.team, []
     for first in range(0, len(tiles), team.threads):
         calls = []
         for tile in tiles[first : first + team.threads]:
-            own = replace(setting, team=ThreadPool(), monitor=Monitor())
-            own = own.with_options(seed=int(setting.rng.integers(1 << 62)))
+            own = replace(context, team=ThreadPool(), monitor=Monitor())
+            own = own.with_options(seed=int(context.rng.integers(1 << 62)))
             calls.append(partial(canvas.fill, tile, lines, before, own))
         done += team.run(calls)
-        setting.monitor.advance(len(calls))
+        context.monitor.advance(len(calls))
     return done
 
 
-def _fill_in_windows(canvas: Canvas, tiles: list[list[Tile]], setting: Setting) -> None:
-    setting.monitor.expect(sum(map(len, tiles)))
+def _fill_in_windows(canvas: Canvas, tiles: list[list[Tile]], context: Context) -> None:
+    context.monitor.expect(sum(map(len, tiles)))
     for row in tiles:
         for first in range(0, len(row), _WINDOWS_A_RECIPE):
             group = row[first : first + _WINDOWS_A_RECIPE]
@@ -98,5 +98,5 @@ def _fill_in_windows(canvas: Canvas, tiles: list[list[Tile]], setting: Setting) 
             sizes = [canvas.observations.window(tile.times, tile.channels).size for tile in group]
             usable = np.array(sizes) >= max(sizes) / 2
             pilot = group.pop(int(np.argmin(np.where(usable, sizes, np.inf))))
-            (learnt,) = _fill_all(canvas, [pilot], None, None, setting)
-            _fill_all(canvas, group, None, learnt, setting)
+            (learnt,) = _fill_all(canvas, [pilot], None, None, context)
+            _fill_all(canvas, group, None, learnt, context)

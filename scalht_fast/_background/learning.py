@@ -58,37 +58,37 @@ def highest_order(channels: int, length: int) -> int:
     return max(1, min(max(32, 128 // channels), length // 4))
 
 
-def learn(
-    grid: np.ndarray, gaps: Gaps, stops: list[int], rng: np.random.Generator
-) -> list[Learned]:
-    """The background at each of the ascending orders `stops`. What the gaps hold is ignored.
+def learn(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) -> Learned:
+    """The background with a filter of this order, or a shorter one that leaves nothing to predict.
 
-    If a short filter leaves nothing to predict, that one stands for them all.
+    What the gaps hold is ignored.
     """
-    if not stops:
-        return []
     standard, means, scales = _standardised(grid, gaps)
-    first, longest = (
-        Posterior(first_process(standard, gaps.missing), gaps),
-        highest_order(*grid.shape),
-    )
-    if (simple := _simple(standard, first, min(_FIRST_ORDER, stops[0]), longest, rng)) is not None:
-        return [Learned(simple, simple.mean(standard), means, scales, True)] * len(stops)
-
-    growth, coherent, found = 4 if gaps.share < _FEW_GAPS else 2, False, []
+    first = Posterior(first_process(standard, gaps.missing), gaps)
+    lowest, longest = min(_FIRST_ORDER, order), highest_order(*grid.shape)
+    if (simple := _simple(standard, first, lowest, longest, rng)) is not None:
+        return Learned(simple, simple.mean(standard), means, scales, True)
     # The first fill is each channel's alone, and would understate their coherence.
-    standard, posterior = _round(standard, first, min(_FIRST_ORDER, stops[0]), False, rng)
-    for stop in stops:
-        orders = [min(growth * posterior.process.order, stop)]
-        while orders[-1] < stop:
-            orders.append(min(growth * orders[-1], stop))
-        repeats = (gaps.share > _FEW_GAPS / 2) + (gaps.share > _MANY_GAPS and stop == stops[-1])
-        orders += [stop] * repeats
-        for order in orders:
-            coherent = coherent or not are_independent(posterior.process.innovations(standard))
-            standard, posterior = _round(standard, posterior, order, coherent, rng)
-        found.append(Learned(posterior, posterior.mean(standard), means, scales))
-    return found
+    standard, posterior = _round(standard, first, lowest, False, rng)
+    return lengthened(Learned(posterior, standard, means, scales), order, rng)
+
+
+def lengthened(before: Learned, order: int, rng: np.random.Generator) -> Learned:
+    """The same background, after rounds of EM that raise its filter to this order."""
+    if before.adequate:
+        return before
+    posterior, standard = before.posterior, before.standard
+    share, coherent = posterior.gaps.share, posterior.process.coherence is not None
+    growth = 4 if share < _FEW_GAPS else 2
+    orders = [min(growth * posterior.process.order, order)]
+    while orders[-1] < order:
+        orders.append(min(growth * orders[-1], order))
+    last = order == highest_order(*standard.shape)
+    orders += [order] * ((share > _FEW_GAPS / 2) + (share > _MANY_GAPS and last))
+    for each in orders:
+        coherent = coherent or not are_independent(posterior.process.innovations(standard))
+        standard, posterior = _round(standard, posterior, each, coherent, rng)
+    return before._replace(posterior=posterior, standard=posterior.mean(standard))
 
 
 def _simple(
@@ -126,7 +126,7 @@ def starts_loud(grid: np.ndarray, gaps: Gaps, order: int) -> bool:
 
 
 def learn_backwards(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) -> Learned:
-    return learn(_mirrored(grid), gaps.mirrored, [order], rng)[0]._replace(backwards=True)
+    return learn(_mirrored(grid), gaps.mirrored, order, rng)._replace(backwards=True)
 
 
 def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> Learned:

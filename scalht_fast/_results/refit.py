@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.scaling import Scaling, dominant_offsets
 from .._inputs.observations import Observations
 from .._models.poles import Model, PoleModel
 from .._poles.fitter import PoleFit, PoleFitter
 from .._poles.ridge import with_ridge
+from .._poles.scaling import Scaling, dominant_offsets
 from .._runtime.memory import require_memory
 from .._runtime.threads import ThreadPool
 

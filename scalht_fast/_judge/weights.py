@@ -1,4 +1,4 @@
-"""How to mix the experts in each channel, and how far to trust their variances."""
+"""How to mix the predictors in each channel, and how far to trust their variances."""
 
 import numpy as np
 
@@ -6,21 +6,21 @@ from .._inputs.observations import squared
 
 _DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
-_IDLE = 0.06  # An expert with less of the weight is not worth its time.
+_IDLE = 0.06  # A predictor with less of the weight is not worth its time.
 _NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
 _MEDIAN_STEPS = 4
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
 
 
 def mixture(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Weights, channels × experts, that sum to one. `errors` is experts × held-out samples."""
-    experts, channels = len(errors), len(runs)
-    products = np.empty((channels, experts, experts))
-    for i, j in zip(*np.triu_indices(experts), strict=True):
+    """Weights, channels × predictors, that sum to one. `errors` has a row for each predictor."""
+    predictors, channels = len(errors), len(runs)
+    products = np.empty((channels, predictors, predictors))
+    for i, j in zip(*np.triu_indices(predictors), strict=True):
         terms = (errors[i] * errors[j].conj()).real
         products[:, i, j] = products[:, j, i] = np.bincount(rows, terms, channels)
     products /= np.einsum("lkk->lk", products).min(axis=1)[:, None, None] + 1e-300
-    # A channel in which an expert fails badly must not cost that expert all the other channels.
+    # A channel in which a predictor fails badly must not cost it all the other channels.
     sizes = np.sqrt(np.einsum("lkk->lk", products)) + 1e-150
     shares = runs / runs.sum()
     usual = np.exp(shares @ np.log(sizes))
@@ -29,8 +29,8 @@ def mixture(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray) -> np.ndarra
 
     own = runs[:, None, None] / (runs[:, None, None] + _OWN_RUNS)
     products = own * products + (1 - own) * pooled
-    products += products * np.eye(experts) * (_DOUBT / runs.sum() + 1e-3)
-    weights = _least_variance(products, np.ones((channels, experts), bool))
+    products += products * np.eye(predictors) * (_DOUBT / runs.sum() + 1e-3)
+    weights = _least_variance(products, np.ones((channels, predictors), bool))
     busy = (weights.mean(axis=0) > _IDLE) | (weights.max(axis=0) > 0.5)
     return _least_variance(products, np.tile(busy, (channels, 1)))
 
@@ -48,22 +48,20 @@ def _least_variance(products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         allowed[everyone[negative], worst[negative]] = False
 
 
-def one_if_enough(
-    weights: np.ndarray, errors: np.ndarray, rows: np.ndarray, candidates: list[int]
-) -> np.ndarray:
-    """All the weight on the first of the `candidates` that does nearly as well as the mixture."""
+def one_if_enough(weights: np.ndarray, errors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """All the weight on the first predictor that does nearly as well as the mixture."""
     mixed = np.bincount(rows, squared((weights.T[:, rows] * errors).sum(axis=0)))
-    for expert in candidates:
-        ratios = np.bincount(rows, squared(errors[expert]))[mixed > 0] / mixed[mixed > 0]
+    for predictor in range(len(errors)):
+        ratios = np.bincount(rows, squared(errors[predictor]))[mixed > 0] / mixed[mixed > 0]
         if np.sum(ratios) < _NEARLY_AS_WELL**2 * len(ratios):
-            return np.eye(len(errors))[np.full(len(weights), expert)]
+            return np.eye(len(errors))[np.full(len(weights), predictor)]
     return weights
 
 
 def consensus(fills: np.ndarray, shares: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The weighted mean of the experts' fills, but their median where they are far apart.
+    """The weighted mean of the predictors' fills, but their median where they are far apart.
 
-    An expert can fail at a place like none that was held out, such as the start of a decay.
+    A predictor can fail at a place like none that was held out, such as the start of a decay.
     """
     mean = (shares * fills).sum(axis=0)
     for _ in range(_MEDIAN_STEPS if len(fills) > 2 else 0):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
-from .._poles.fitter import PoleFit
+from .fitter import PoleFit
 
 # Beyond this ratio of mean to swing, a tolerance relative to the samples says little of the swing.
 _DOMINANT = 1e3

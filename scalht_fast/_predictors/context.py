@@ -1,10 +1,11 @@
-"""What every stage of the default method is given. No stage changes it."""
+"""The options, threads and monitor of one solve, and the searches for poles that they allow."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations
 from .._inputs.options import Options
 from .._models.poles import Model
@@ -16,17 +17,22 @@ from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 
 MOST_POLES = 512  # A fit costs rank³ in each channel.
+# Flops, and flops a sample: about what it takes to learn a background.
+_BUDGET, _BUDGET_A_SAMPLE = 1e8, 1e4
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
+    """What every stage of the default method is given. No stage changes it."""
+
     options: Options
     team: ThreadPool
     monitor: Monitor
+    geometry: Geometry = field(default_factory=Geometry)
     centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.
     expects_repeats: bool = True  # A search stops where the tensor may hold a repeated pole.
     ceiling: int = MOST_POLES
-    thrifty: bool = False  # Many windows will follow one recipe, so each expert must earn its time.
+    thrifty: bool = False  # Many tiles will share one verdict, so each predictor must be cheap.
     effort: float = 1.0  # Multiplies the budgets of the searches.
 
     @property
@@ -45,12 +51,18 @@ class Setting:
     def can_centre(self) -> bool:
         return len(self.options.known_poles) < (self.rank or math.inf)
 
-    def with_options(self, **changes: object) -> "Setting":
+    def with_options(self, **changes: object) -> "Context":
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]
 
     def goal(self, length: int) -> float:
         """The tolerance, or the rounding in a phase at the end of the record if that is more."""
         return max(self.options.tolerance, 1e-15 * length)
+
+    def budget(self, observations: Observations) -> float:
+        """The flops that a search may spend without halving the squares."""
+        if self.rank is not None:  # That bounds the work by itself.
+            return math.inf
+        return self.effort * (_BUDGET + _BUDGET_A_SAMPLE * observations.size)
 
     def usable_poles(self, start: Model | None, observations: Observations) -> np.ndarray | None:
         """The poles of an earlier result, within this solve's bounds."""

@@ -1,0 +1,83 @@
+"""The judge: it holds samples out, and weighs the predictors by how well they foresee them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs.observations import squared
+from .._judge.holdout import Fold
+from .._predictors.base import Fitted, Predictor, Record
+from .weights import consensus, inflation, mixture, one_if_enough
+
+_CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
+
+Fits = dict[Predictor, Fitted]
+
+
+class Verdict(NamedTuple):
+    """What held-out samples said of a tile. It also serves the tiles that follow in time."""
+
+    weights: dict[Predictor, np.ndarray]  # In each channel, of those that have any.
+    inflation: np.ndarray  # Of each channel's variances.
+    missed: np.ndarray  # Each channel's mean squared error on them, over its variance.
+
+
+def try_all(predictors: Iterable[Predictor], record: Record) -> Fits:
+    """The distinct fits to a record with held-out samples, each under its tuned predictor."""
+    fits: Fits = {}
+    for predictor in predictors:
+        fitted = record.fit(predictor)
+        if fitted is not None and fitted not in fits.values():
+            fits[predictor.tuned(fitted)] = fitted
+            if fitted.conclusive:
+                break
+    return fits
+
+
+def fit_each(predictors: Iterable[Predictor], record: Record) -> Fits:
+    """The fits of those that do not decline."""
+    return {each: fit for each in predictors if (fit := record.fit(each)) is not None}
+
+
+def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
+    """The weights of least held-out error. `trials` has the fits to each fold."""
+    present = [each for each in trials[0] if all(each in fits for fits in trials)]
+    errors = np.hstack([[fits[each].errors for each in present] for fits in trials])
+    rows = np.concatenate([fold.test.rows() for fold in folds])
+    runs = np.sum([fold.runs for fold in folds], axis=0)
+    shares = mixture(errors, rows, runs)
+    if thrifty:
+        shares = one_if_enough(shares, errors, rows)
+    weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
+
+    missed = (shares.T[:, rows] * errors).sum(axis=0)
+    promised = [mixed(fits, weights)[1][fits[present[0]].record.tested] for fits in trials]
+    counts = np.bincount(rows, None, len(runs))
+    squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
+    squares[counts == 0] = squared(missed).mean()
+    return Verdict(weights, inflation(missed, np.concatenate(promised), rows, runs), squares)
+
+
+def mixed(fits: Fits, weights: dict[Predictor, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of the mixture, in each gap of the record of `fits`."""
+    busy = [fits[each] for each in weights]
+    shares = np.array([*weights.values()])[:, busy[0].record.gaps.rows]
+    means = np.array([fit.mean for fit in busy])
+    variances = np.array([fit.variance() for fit in busy])
+    mean = consensus(means, shares, variances)
+    return mean, (shares * (variances + squared(means - mean))).sum(axis=0)
+
+
+def best_sinusoids(fits: Fits, rank_given: bool) -> Fitted | None:
+    """The significant sinusoids, or others if they predict clearly better."""
+    squares: dict[Fitted | None, float] = {}
+    for fit in fits.values():
+        own = float(squared(fit.errors).sum())
+        squares[fit.sinusoids] = min(own, squares.get(fit.sinusoids, np.inf))
+    chosen = next((waves for waves in squares if waves is not None and waves.significant), None)
+    for waves, own in squares.items() if not rank_given else ():
+        others = [value for key, value in squares.items() if key is not waves]
+        if waves is not None and own < _CLEARLY_BETTER * min(others, default=np.inf):
+            chosen = waves
+    return chosen

@@ -1,0 +1,92 @@
+"""Filling one tile of a record with the judge's mixture of predictors."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._background.learning import has_level
+from .._inputs.observations import Observations
+from .._judge.holdout import draw_folds
+from .._models.poles import PoleModel
+from .._poles.scaling import Scaling, dominant_offsets
+from .._predictors.base import Fitted, Record
+from .._predictors.context import Context
+from .._predictors.registry import PREDICTORS, UNTESTED
+from .judge import Fits, Verdict, best_sinusoids, fit_each, mixed, try_all, weigh
+
+_SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
+
+
+class Filled(NamedTuple):
+    signal: np.ndarray  # The fill in the gaps, and the samples less their noise.
+    variance: np.ndarray  # Zero at the samples.
+    noise: np.ndarray  # Its variance in each channel.
+    model: PoleModel | None  # The sinusoids that describe the tile best, if it has any.
+    verdict: Verdict
+
+
+def fill_tile(
+    observations: Observations, lines: np.ndarray | None, verdict: Verdict | None, context: Context
+) -> Filled:
+    """The fill of these samples. It depends on nothing but the arguments, and changes none.
+
+    Every channel must vary. `lines` are poles that are known to be there. With no `verdict`,
+    samples are held out to reach one. Random draws start afresh from the context's seed.
+    """
+    means, variances = observations.moments
+    if context.rank is None:
+        centred = bool(has_level(means, variances).mean() > 0.25)
+    else:
+        centred = context.can_centre() and dominant_offsets(observations) is not None
+    scaling = Scaling(means if centred else None, np.sqrt(variances))
+    record = Record(scaling.apply(observations), replace(context, centred=centred), lines)
+
+    panels, waves = [fit_each(verdict.weights if verdict else (), record)], None
+    if verdict is None or len(panels[0]) < len(verdict.weights):  # It may be out of date.
+        verdict, panels, waves = _judged(record)
+
+    fills, spreads = zip(*(mixed(fits, verdict.weights) for fits in panels), strict=True)
+    signal, variance = record.completed(np.mean(fills, axis=0)), np.zeros(record.grid.shape)
+    spread = np.mean(spreads, axis=0) * verdict.inflation[record.gaps.rows]
+    variance.reshape(-1)[record.gaps.places] = spread + (observations.spacing > 1)
+    noise = _denoise(signal, record, panels[0], verdict)
+
+    signal *= np.sqrt(variances)[:, None]
+    if centred:
+        signal += (means.real if observations.real else means)[:, None]
+    model = None if waves is None else waves.model()
+    model = None if model is None else scaling.undo(model)
+    return Filled(signal, variance * variances[:, None], noise * variances, model, verdict)
+
+
+def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
+    """The verdict, each fold's fits carried over to all samples, and the best sinusoids."""
+    observations, context = record.observations, record.context
+    count = min(max(_SAMPLES_IN_FOLDS // observations.size, 1), _MOST_FOLDS)
+    # On a lattice, samples cannot tell a line from its aliases. The smoothest fill is likeliest.
+    folds = draw_folds(observations, count, context.rng) if observations.spacing == 1 else []
+    if not folds:
+        (filler, reporter), ones = UNTESTED, np.ones(observations.channels)
+        verdict = Verdict({filler: ones}, 4 * ones, ones / 2)
+        return verdict, [fit_each([filler], record)], record.fit(reporter)
+
+    first, *others = (Record(fold.train, context, record.lines, fold.test) for fold in folds)
+    trials = [try_all(PREDICTORS, first)]
+    trials += [fit_each(trials[0], train) for train in others]
+    verdict = weigh(folds, trials, context.thrifty)
+    panels = [{each: record.refit(fits[each]) for each in verdict.weights} for fits in trials]
+    waves = best_sinusoids(trials[0], context.rank is not None)
+    return verdict, panels, None if waves is None else record.refit(waves)
+
+
+def _denoise(signal: np.ndarray, record: Record, fits: Fits, verdict: Verdict) -> np.ndarray:
+    """Take the noise off the samples in `signal`. Returns its variance in each channel."""
+    told = [(fits[each].noise(), weight) for each, weight in verdict.weights.items()]
+    total = sum(weight for noise, weight in told if noise is not None) + 1e-300
+    samples, variances = record.samples, np.zeros(len(signal))
+    for noise, weight in told:
+        if noise is not None:
+            signal.reshape(-1)[samples.places] -= (weight / total)[samples.rows] * noise.samples
+            variances += weight / total * noise.variances
+    return variances

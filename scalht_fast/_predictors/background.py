@@ -1,0 +1,92 @@
+"""A Gaussian background, alone or on what another predictor's sinusoids leave."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._background.learning import (
+    Learned,
+    highest_order,
+    learn,
+    learn_backwards,
+    lengthened,
+    relearn,
+    restarted,
+    starts_loud,
+)
+from .base import Fitted, Noise, Predictor, Record
+from .sinusoids import SinusoidFit
+
+_SHORT_ORDER = 16
+
+
+@dataclass(frozen=True)
+class Background(Predictor):
+    """`beside` gives the sinusoids. Where it finds none, an `optional` one is done without."""
+
+    beside: Predictor | None = None
+    long: bool = False  # The order of the filter, which is the background's memory.
+    optional: bool = False
+
+    def fit(self, record: Record) -> "Fitted | None":
+        waves = None if self.beside is None else record.fit(self.beside)
+        if self.beside is not None and waves is None:
+            return record.fit(Background(long=self.long)) if self.optional else None
+        assert waves is None or isinstance(waves, SinusoidFit)
+        rest = record.grid if waves is None else record.grid - waves.grid
+        gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
+        if not self.long:
+            learned = learn(rest, gaps, max(1, min(order // 4, _SHORT_ORDER)), rng)
+        elif waves is None and len(rest) > 1 and (other := _long_background(record)) is not None:
+            # Coherence is slow to learn, so several channels start from one that is known.
+            learned = restarted(other.learned, record.completed(other.mean), rng)
+        elif starts_loud(record.grid, gaps, order):
+            learned = learn_backwards(rest, gaps, order, rng)
+        else:
+            short = record.fit(replace(self, long=False))
+            assert isinstance(short, BackgroundFit)
+            learned = lengthened(short.learned, order, rng)
+        return BackgroundFit(record, waves, learned)
+
+    def tuned(self, fitted: Fitted) -> "Background":
+        if self.beside is None or fitted.sinusoids is None:
+            return self
+        return replace(self, beside=self.beside.tuned(fitted.sinusoids))
+
+
+class BackgroundFit(Fitted):
+    def __init__(self, record: Record, waves: SinusoidFit | None, learned: Learned) -> None:
+        self.waves, self.learned = waves, learned
+        mean = record.at_gaps(learned.completed())
+        super().__init__(record, mean if waves is None else mean + waves.mean)
+        # What looks like noise but dies away may be many lines.
+        self.conclusive = learned.adequate and not starts_loud(
+            record.grid, record.gaps, highest_order(*record.grid.shape)
+        )
+
+    @property
+    def sinusoids(self) -> SinusoidFit | None:
+        return self.waves
+
+    def variance(self) -> np.ndarray:
+        return self.learned.variance() * (1 if self.waves is None else 1 + self.waves.leverage)
+
+    def noise(self) -> Noise:
+        return Noise(*self.learned.noise(self.record.samples))
+
+    def refit(self, record: Record) -> "BackgroundFit":
+        waves = None if self.waves is None else record.refit(self.waves)
+        assert waves is None or isinstance(waves, SinusoidFit)
+        start = np.where(record.gaps.missing, self.record.completed(self.mean), record.grid)
+        if waves is not None:
+            start -= waves.grid
+        learned = relearn(self.learned, start, record.gaps, record.context.rng)
+        return BackgroundFit(record, waves, learned)
+
+
+def _long_background(record: Record) -> BackgroundFit | None:
+    order = highest_order(*record.grid.shape)
+    for fit in record.fits.values():
+        if isinstance(fit, BackgroundFit) and fit.learned.posterior.process.order == order:
+            return fit
+    return None

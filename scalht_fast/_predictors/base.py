@@ -1,0 +1,133 @@
+"""What a predictor is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._background.gaps import Gaps
+from .._inputs.observations import Observations, squared
+from .._models.poles import PoleModel
+from .._runtime.lazy import cached_property
+from .context import Context
+
+
+class Record:
+    """Samples of about unit variance on their grid, and the fits that were made to them.
+
+    `lines` are poles that are known to be there. `test` holds samples that lie in this record's
+    gaps: a predictor may choose its size by them, but must not fit them.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        context: Context,
+        lines: np.ndarray | None = None,
+        test: Observations | None = None,
+    ) -> None:
+        self.observations, self.context, self.lines, self.test = observations, context, lines, test
+        self.geometry = context.geometry
+        self.grid, self.gaps = observations.grid(), Gaps(observations.missing())
+        self.fits: dict[Predictor, Fitted | None] = {}
+        self._refits: dict[Fitted, Fitted] = {}
+
+    @cached_property
+    def samples(self) -> Gaps:
+        """The places that are not gaps."""
+        return Gaps(~self.gaps.missing)
+
+    @cached_property
+    def tested(self) -> np.ndarray:
+        """Which of the gaps the `test` samples lie in."""
+        assert self.test is not None
+        return np.searchsorted(self.gaps.places, self.test.places())
+
+    def fit(self, predictor: "Predictor") -> "Fitted | None":
+        """The predictor's fit, made once, so that others can build on it for free."""
+        if predictor not in self.fits:
+            self.fits[predictor] = predictor.fit(self)
+        return self.fits[predictor]
+
+    def refit(self, fitted: "Fitted") -> "Fitted":
+        """A fit to some of these samples, carried over to them all, likewise once."""
+        if fitted not in self._refits:
+            self._refits[fitted] = fitted.refit(self)
+        return self._refits[fitted]
+
+    def at_gaps(self, grid: np.ndarray) -> np.ndarray:
+        return grid.reshape(-1)[self.gaps.places]
+
+    def completed(self, mean: np.ndarray) -> np.ndarray:
+        """A copy of the grid with one value put in each gap."""
+        grid = self.grid.copy()
+        grid.reshape(-1)[self.gaps.places] = mean
+        return grid
+
+    def best_score(self) -> float:
+        """The lowest `held_out_score` of the fits so far: what a costly predictor has to beat."""
+        assert self.test is not None
+        fits = [fit for fit in self.fits.values() if fit is not None]
+        return min((held_out_score(self.test, fit.errors) for fit in fits), default=np.inf)
+
+
+def held_out_score(test: Observations, errors: np.ndarray) -> float:
+    """The mean over the samples of the log of their channel's error, so that all channels count."""
+    squares = test.channel_sums(squared(errors)) + 1e-300
+    return float(test.counts @ np.log(squares) / (2 * test.size))
+
+
+class Noise(NamedTuple):
+    samples: np.ndarray  # The part of each sample that is noise.
+    variances: np.ndarray  # In each channel.
+
+
+class Fitted(ABC):
+    """One predictor's account of a record. `mean` has a value for each of `record.gaps`."""
+
+    # Set where the fit leaves only white noise, so that later predictors need not be asked.
+    conclusive = False
+    # Set on sinusoids that each passed a test, and so are worth reporting even if they fill poorly.
+    significant = False
+
+    def __init__(self, record: Record, mean: np.ndarray) -> None:
+        self.record, self.mean = record, mean
+
+    @abstractmethod
+    def variance(self) -> np.ndarray:
+        """Of each gap, noise included. The judge corrects its scale in each channel."""
+
+    @abstractmethod
+    def refit(self, record: Record) -> "Fitted":
+        """The same account of a record that has these samples and more."""
+
+    def noise(self) -> Noise | None:
+        """The white noise in the samples, or None if this account does not tell it apart."""
+        return None
+
+    @property
+    def sinusoids(self) -> "Fitted | None":
+        """The fit of the sinusoids that this account is built on, if there are any."""
+        return None
+
+    def model(self) -> PoleModel | None:
+        """The poles and amplitudes, if this account is sinusoids alone."""
+        return None
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The record's `test` samples less their prediction."""
+        assert self.record.test is not None
+        return self.record.test.numbers() - self.mean[self.record.tested]
+
+
+class Predictor(ABC):
+    """A way to fill gaps. Subclasses are frozen dataclasses, so they hash and pickle."""
+
+    @abstractmethod
+    def fit(self, record: Record) -> Fitted | None:
+        """Its account of the record, or None if it has nothing to add there."""
+
+    def tuned(self, fitted: Fitted) -> "Predictor":
+        """This predictor with the choices that `fitted` made by held-out samples, for reuse."""
+        return self

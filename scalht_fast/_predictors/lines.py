@@ -1,0 +1,61 @@
+"""Lines: the few sinusoids that stand far above the spectrum around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._poles.lines import find_lines
+from .._poles.lobes import side_lobes
+from .._poles.prewhitening import against_background
+from .._poles.subsets import subset
+from .base import Predictor, Record
+from .context import Context
+from .sinusoids import SinusoidFit, Sinusoids, with_own_levels
+
+_MOST_LINES = 128
+_FADING = 0.5  # A line that dies away shows it by leaving this share of the squares, or less.
+_PILOT_SAMPLES = 16_000
+
+
+@dataclass(frozen=True)
+class Lines(Predictor):
+    def fit(self, record: Record) -> "LineFit | None":
+        waves = lines_of(record.observations, record.lines, record.context)
+        return None if waves is None else LineFit(record, waves)
+
+
+class LineFit(SinusoidFit):
+    """What lines leave is seldom white, so their amplitudes allow for a background."""
+
+    significant = True
+
+    def __init__(self, record: Record, waves: Sinusoids) -> None:
+        super().__init__(record, waves._replace(fit=against_background(waves.fit)))
+
+    def refit(self, record: Record) -> "LineFit":
+        steady = not self.waves.fit.poles.real.any()
+        return LineFit(
+            record, self.waves.refitted(record.observations, record.context, steady=steady)
+        )
+
+
+def lines_of(
+    observations: Observations, poles: np.ndarray | None, context: Context
+) -> Sinusoids | None:
+    """The given poles, or else the prominent ones. None if there is at most an offset."""
+    if poles is not None:
+        poles = context.with_pinned(poles, observations.length)
+        return with_own_levels(poles, observations, context).refitted(
+            observations, context, steady=False
+        )
+    some = subset(observations, _PILOT_SAMPLES)
+    search = context.search(some, budget=context.budget(some), steady=True)
+    most = min(_MOST_LINES, context.most_poles(some) // 4)
+    fit = find_lines(search, most, side_lobes(some))
+    if fit is None or not fit.poles.any():
+        return None
+    if context.options.damped:
+        fading = context.search(some, budget=search.budget).refined(fit.poles)
+        fit = fading if fading.squares < _FADING * fit.squares else fit
+    return with_own_levels(fit.poles, observations, context)
