@@ -11,6 +11,7 @@ PACKAGE = Path(scalht_fast.__file__).parent
 LAYERS = [
     {"_errors", "_extras", "_old_names", "_version"},
     {"_runtime"},
+    {"_statistics"},
     {"_inputs"},
     {"_models"},
     {"_tensor", "_poles", "_background", "_bounds"},

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.observations import squared
-from .adequacy import are_independent, are_white
+from .._statistics.whiteness import are_independent
+from .adequacy import are_white
 from .gaps import Gaps
 from .posterior import Posterior, adjoint
 from .process import Process, estimate, first_process
@@ -65,8 +66,8 @@ def learn(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) ->
     """
     standard, means, scales = _standardised(grid, gaps)
     first = Posterior(first_process(standard, gaps.missing), gaps)
-    lowest, longest = min(_FIRST_ORDER, order), highest_order(*grid.shape)
-    if (simple := _simple(standard, first, lowest, longest, rng)) is not None:
+    lowest = min(_FIRST_ORDER, order)
+    if (simple := _simple(standard, first, lowest, rng)) is not None:
         return Learned(simple, simple.mean(standard), means, scales, True)
     # The first fill is each channel's alone, and would understate their coherence.
     standard, posterior = _round(standard, first, lowest, False, rng)
@@ -92,13 +93,13 @@ def lengthened(before: Learned, order: int, rng: np.random.Generator) -> Learned
 
 
 def _simple(
-    standard: np.ndarray, first: Posterior, order: int, longest: int, rng: np.random.Generator
+    standard: np.ndarray, first: Posterior, order: int, rng: np.random.Generator
 ) -> Posterior | None:
     """Independent channels with a filter of this order, if that leaves nothing to predict."""
     drawn = first.draw(standard, 1.0, rng)  # A partial draw would itself be correlated.
     process = estimate(drawn, first.process, order, coherent=False)
     innovations = process.innovations(drawn)
-    if not (are_independent(innovations) and are_white(innovations, longest)):
+    if not (are_independent(innovations) and are_white(innovations)):
         return None
     # The draw follows the first process, so where gaps are many even a small step means much.
     step = squared(process.taps[:, 2:]).sum(axis=1).mean() - 3 * order / drawn.size

@@ -8,11 +8,11 @@ from scipy import fft
 from scalht_kernels.background.prediction import innovate, lag_grams
 
 from .._inputs.observations import squared
+from .._statistics.autoregression import lag_one_correlations
 from .coherence import Coherence
 
 _LEAST_VARIANCE = 1e-13  # Of innovations, beside a channel's own. Below it Q loses its digits.
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
-_BORROWED = 30  # Pairs of neighbours.
 _LEANING = 8  # Samples for each tap that a channel with its own filter borrows from the others.
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
 _LEVEL_SPAN = 12  # Samples, in one channel, on each side of the estimate of a level.
@@ -50,15 +50,10 @@ def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
     power = (squared(now) + squared(before)).sum(axis=1) / 2
     product = (now * before.conj()).sum(axis=1)
     # With no neighbours to go by, the signal is taken to be smooth.
-    ratio = (product + 1e-3 * 0.99) / (power + 1e-3)
-    # A channel with few neighbours leans on the others.
-    logs, pairs = np.log(np.maximum(1 - squared(ratio), _LEAST_VARIANCE)), both.sum(axis=1) + 1e-9
-    own = pairs / (pairs + _BORROWED)
-    left = np.exp(own * logs + (1 - own) * np.average(logs, weights=pairs))
-    ratio = own * ratio + (1 - own) * np.average(ratio, weights=pairs)
-    taps = np.column_stack(
-        [np.ones_like(ratio), -ratio / (abs(ratio) + 1e-300) * np.sqrt(1 - left)]
+    ratio, left = lag_one_correlations(
+        product + 1e-3 * 0.99, power + 1e-3, both.sum(axis=1), _LEAST_VARIANCE
     )
+    taps = np.column_stack([np.ones_like(ratio), -ratio])
     return Process(taps, left[:, None] ** -0.5, grid.shape[1], None)
 
 

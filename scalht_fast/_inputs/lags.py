@@ -11,6 +11,7 @@ from scalht_kernels.samples.spectra import place_singles
 
 from .._runtime.fft import smooth_size
 from .._runtime.threads import ThreadPool
+from .._statistics.spectrum import mirrored, summed_squares
 from .observations import Observations
 from .streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 
@@ -30,9 +31,8 @@ def lag_sums(observations: Observations, team: ThreadPool) -> np.ndarray:
         return sums
 
     def by_ffts(part: slice) -> np.ndarray:
-        parts = (spectra.view(float) for spectra in channel_spectra(observations, part, size))
-        squares = sum((np.einsum("lf,lf->f", both, both) for both in parts), np.zeros(2 * size))
-        return fft.ihfft(squares[::2] + squares[1::2])[:length]
+        powers = map(summed_squares, channel_spectra(observations, part, size))
+        return fft.ihfft(sum(powers, np.zeros(size)))[:length]
 
     parts = team.row_ranges(observations.starts, min(pair_flops, fft_flops))
     return np.sum(team.map(by_pairs if pair_flops < fft_flops else by_ffts, parts), axis=0)
@@ -64,15 +64,13 @@ def summed_power(observations: Observations, size: int, team: ThreadPool) -> np.
         return block
 
     def of_rows(part: slice) -> np.ndarray:
-        squares = np.zeros(2 * (padded // 2 + 1 if real else padded))
+        squares = np.zeros(padded // 2 + 1 if real else padded)
         for first in range(part.start, part.stop, stride):
             block = laid_out(slice(first, min(first + stride, part.stop)))
-            spectra = (fft.rfft if real else fft.fft)(block, overwrite_x=True)
-            both = spectra.view(np.float32 if single else float)
-            squares += np.einsum("lf,lf->f", both, both)
-        return (squares[::2] + squares[1::2]) / gain**2
+            squares += summed_squares((fft.rfft if real else fft.fft)(block, overwrite_x=True))
+        return squares / gain**2
 
     power = reduce(np.add, team.map(of_rows, team.row_ranges(observations.starts, fft_flops)))
     if real:
-        power = np.concatenate([power, power[-2:0:-1]])
+        power = mirrored(power, padded)
     return power if padded == size else fft.irfft(fft.rfft(power)[:length], size) * (size / padded)

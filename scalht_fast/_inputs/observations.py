@@ -12,6 +12,7 @@ from scalht_kernels.tensor.sampling import subtract_model
 
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
+from .._statistics.spectrum import squared as squared
 
 _PIECE = 1 << 20
 _OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "spacing"
@@ -241,7 +242,3 @@ def offsets(counts: np.ndarray) -> np.ndarray:
     starts = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts
-
-
-def squared(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2

@@ -74,11 +74,7 @@ class Orientation:
     def grid(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
         """`mixing @ table.T` as channels × samples, in the caller's units."""
         self.require_room(len(table))
-        mixing = self.all_channels(mixing, 0.0)
-        if self.real:
-            mixing = np.hstack([mixing.real, -mixing.imag])
-            table = np.hstack([table.real, table.imag])
-        grid = mixed(mixing, table)
+        grid = mixed(self.all_channels(mixing, 0.0), table, self.real)
         if self.unit != 1:
             grid *= self.unit
         if len(self.active) < self.channels:

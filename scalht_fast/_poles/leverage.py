@@ -8,6 +8,7 @@ import numpy as np
 from .._inputs.observations import squared
 from .._models.waveforms import waveform_gram
 from .._runtime.threads import ThreadPool
+from .._statistics.marquardt import inverse_root
 from .fitter import PoleFit, PoleFitter
 
 _ENTRIES_AT_ONCE = 1 << 18
@@ -29,7 +30,7 @@ def leverage(
         for _, waves in _blocks(fit, cols, slopes=poles is not None)
     ) + np.zeros((rank, rank if poles is None else 2 * rank))
     ridge = fit.recombined_ridge() if poles is None or fit.ridge is None else fit.ridge
-    root = _inverse_root(gram[:, :rank] + ridge)
+    root = inverse_root(gram[:, :rank] + ridge)
     if poles is not None:
         # A slope moves the fill only by what new amplitudes do not take back.
         taken_back = root @ (root.conj().T @ gram[:, rank:])
@@ -60,7 +61,7 @@ def gap_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarr
 def pole_covariance(fit: PoleFit, damped: bool) -> np.ndarray:
     """C with C Cᴴ the covariance of the poles, over the variance of the noise."""
     hessian = fit.hessian + np.triu(fit.hessian, 1).conj().T
-    return _inverse_root(hessian) if damped else _inverse_root(2 * hessian.real)
+    return inverse_root(hessian) if damped else inverse_root(2 * hessian.real)
 
 
 def mean_leverage(fit: PoleFit) -> float:
@@ -74,13 +75,6 @@ def mean_leverage(fit: PoleFit) -> float:
     if fit.ridge is not None:
         at_samples -= np.vdot(fit.ridge, fit.covariance).real
     return max(everywhere - at_samples, 0.0) / gaps
-
-
-def _inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """C with C Cᴴ the inverse. Eigenvalues that are lost in rounding count as that small."""
-    scale = 1 / np.sqrt(np.maximum(abs(matrix.diagonal()), 1e-300))
-    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
-    return scale[:, None] * vectors / np.sqrt(np.maximum(abs(values), 1e-15))
 
 
 def _blocks(fit: PoleFit, times: np.ndarray, *, slopes: bool) -> Iterator[tuple[slice, np.ndarray]]:

@@ -12,6 +12,7 @@ from .._inputs.lags import summed_power
 from .._inputs.observations import Observations
 from .._runtime.fft import smooth_size
 from .._runtime.threads import ThreadPool
+from .._statistics.spectrum import mirrored, summed_squares
 from .fitter import PoleFit
 
 _LONG = 4096  # Samples, beyond which the last transform is worth halving.
@@ -58,12 +59,12 @@ def periodogram(
 def _overlap(taken: np.ndarray, decay: float, size: int) -> np.ndarray:
     """Σ_k |FFT of the faded row k|², at `size` frequencies."""
     real, envelope = taken.dtype.kind == "f", np.exp(-decay * np.arange(taken.shape[1]))
-    envelope, squares = envelope.astype(np.float32), np.zeros(2 * (size // 2 + 1 if real else size))
+    envelope, power = envelope.astype(np.float32), np.zeros(size // 2 + 1 if real else size)
     for at in range(0, len(taken), 8):
-        both = (fft.rfft if real else fft.fft)(taken[at : at + 8] * envelope, size).view(np.float32)
-        squares += np.einsum("kf,kf->f", both, both)
-    power = squares[::2] + squares[1::2]
-    return np.concatenate([power, power[(size - 1) // 2 : 0 : -1]]) if real else power
+        power += summed_squares(
+            (fft.rfft if real else fft.fft)(taken[at : at + 8] * envelope, size)
+        )
+    return mirrored(power, size) if real else power
 
 
 def periodogram_flops(observations: Observations) -> float:

@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from .._inputs.observations import Observations, squared
+from .._statistics.autoregression import lag_one_correlations
 from .fitter import PoleFit
 
 _ROUNDS = 2
 _FEW_POLES = 16  # More cost much, and have taken up the slow part themselves.
-_BORROWED = 30.0  # Pairs of neighbours' worth of the other channels' correlation.
-_WEAK, _HIGHEST = 0.5, 0.9995  # Correlations. Under the first, there is next to nothing to gain.
+_WEAK = 0.5  # Under this correlation, there is next to nothing to gain.
+_LEAST_VARIANCE = 1e-3  # Of the innovations, beside the background's own.
 _ENTRIES_AT_ONCE = 1 << 17
 
 
@@ -40,10 +41,7 @@ def _neighbour_correlations(misfit: Observations) -> np.ndarray:
     before = np.roll(values, 1)
     products = misfit.channel_sums(values * before.conj() * adjacent)
     powers = misfit.channel_sums((squared(values) + squared(before)) * adjacent) / 2
-    pairs = misfit.channel_sums(adjacent)
-    own = products / (powers + 1e-300)
-    ratios = (pairs * own + _BORROWED * (pairs @ own) / (pairs.sum() + 1)) / (pairs + _BORROWED)
-    return ratios / np.maximum(abs(ratios) / _HIGHEST, 1)
+    return lag_one_correlations(products, powers, misfit.channel_sums(adjacent), _LEAST_VARIANCE)[0]
 
 
 def _amplitudes(fit: PoleFit, some: Observations, ratios: np.ndarray) -> np.ndarray:

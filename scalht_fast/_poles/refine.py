@@ -9,6 +9,7 @@ from scalht_kernels.poles.steps import damped_step, move_poles
 
 from .._models.waveforms import MOST_DECAY, most_growth
 from .._runtime.monitor import Monitor
+from .._statistics.marquardt import MOST_DAMPING, minimise
 from .fitter import PoleFit, PoleFitter
 
 # A step is likely the last if it is this short, in radians over a waveform's life, and promises
@@ -39,15 +40,14 @@ def refine(
     slack = min(0.01, 0.3 / observations.size**0.5) if pace.rough else 0.05 / observations.size
     slack = max(slack, pace.slack)
     bounds = (-MOST_DECAY, most_growth(length)) if damped else (0.0, 0.0)
-    marquardt = 1e-6
-    for left in reversed(range(pace.steps)):
+
+    def step(fit: PoleFit, marquardt: float, is_last: bool) -> tuple[PoleFit, float] | None:
         if enough(fit) or monitor.halted or fit.to_gain < slack * fit.cost:
-            break
-        if not fit.sloped:
-            fit = fitter(fit.poles, fit.ridge)
+            return None
+        fit = fit if fit.sloped else fitter(fit.poles, fit.ridge)
         move, promised = _gauss_newton(fit, damped, marquardt, bounds)
         if not promised > slack * fit.cost:
-            break
+            return None
         poles = np.empty_like(move)
         stride = move_poles.bind(
             fit.poles, fit.partners, fit.centres, length, bounds, move, poles
@@ -55,22 +55,19 @@ def refine(
         closing = (
             stride < _SHORT_STRIDE and promised < _SLIGHT_PROMISE * fit.cost and marquardt < 1e-3
         )
-        slopes = not (pace.lean and (closing or not left))
+        slopes = not (pace.lean and (closing or is_last))
         trial = fitter(poles, _carried_ridge(fit, move), slopes=slopes)
-        gain = fit.cost - trial.cost
-        if gain > 0:
-            fit = trial
+        if (gain := fit.cost - trial.cost) > 0:
             if closing:
-                fit.to_gain = (gain - promised) ** 2 / promised
-            marquardt *= 0.03 if gain > 0.5 * promised else 1 if gain > 0.2 * promised else 5
-            monitor.record(fit.residual, fit.model)
-            if gain < slack * fit.cost and gain > 0.2 * promised:
-                break
-        elif marquardt > 1e3 or fit.residual < 1e-15 * length:
-            break
-        else:
-            marquardt = max(10 * marquardt, 1e-2)
-    return fit
+                trial.to_gain = (gain - promised) ** 2 / promised
+            monitor.record(trial.residual, trial.model)
+        elif fit.residual < 1e-15 * length:  # Only rounding is left.
+            return None
+        return trial, promised
+
+    if not (fit.sloped or pace.lean):
+        fit = fitter(fit.poles, fit.ridge)
+    return minimise(fit, step, lambda fit: slack * fit.cost, pace.steps)
 
 
 def _gauss_newton(
@@ -88,7 +85,7 @@ def _gauss_newton(
         scratch,
         move,
     )()
-    if promised < 0 and marquardt < 1e3:  # Rounding has made the matrix indefinite.
+    if promised < 0 and marquardt < MOST_DAMPING:  # Rounding has made the matrix indefinite.
         return _gauss_newton(fit, damped, max(100 * marquardt, 1e-8), bounds)
     return move, promised
 

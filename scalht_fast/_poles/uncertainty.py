@@ -3,20 +3,23 @@
 import numpy as np
 
 from .._models.conjugates import partners
+from .._statistics.marquardt import inverse_root
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 from .ridge import noise_variance
 
 
-def standard_errors(fit: PoleFit, damped: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Those of each pole's real and imaginary part, for white noise."""
+def unit_variances(fit: PoleFit, damped: bool) -> np.ndarray:
+    """Those of the poles' real and imaginary parts, 2 × poles, in white noise of unit variance."""
     hessian = fit.hessian + np.triu(fit.hessian, 1).conj().T
-    hessian = hessian if damped else hessian.real
-    # For a repeated pole the curvature is rounding noise, of either sign.
-    scale = np.sqrt(np.maximum(abs(hessian.diagonal()), 1e-300))
-    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-    inverse = (vectors / np.maximum(abs(values), 1e-14)) @ vectors.conj().T / np.outer(scale, scale)
+    root = inverse_root(hessian if damped else hessian.real)
+    own = squared(root).sum(axis=1)
     # Real noise moves a pole and its conjugate together, which splits the variance unevenly.
-    own = inverse.diagonal().real
-    tied = inverse[np.arange(fit.rank), partners(fit.poles)].real if fit.observations.real else 0.0
-    half = noise_variance(fit, floor=0.0) / 2
-    return np.sqrt(abs(own + tied) * half) * damped, np.sqrt(abs(own - tied) * half)
+    real = fit.observations.real
+    tied = (root * root[partners(fit.poles)].conj()).real.sum(axis=1) if real else 0.0
+    return np.array([abs(own + tied) * damped, abs(own - tied)]) / 2
+
+
+def standard_errors(fit: PoleFit, damped: bool) -> np.ndarray:
+    """Those of the poles' real and imaginary parts, 2 × poles, if the residual is white noise."""
+    return np.sqrt(unit_variances(fit, damped) * noise_variance(fit, floor=0.0))

@@ -7,6 +7,7 @@ from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
+from .._runtime.products import mixed
 from .._runtime.threads import serial_blas
 from .spread import Spread
 from .storage import Contents
@@ -112,7 +113,7 @@ class Grids:
         if self._orientation.listed and kept.rate < _SPARSE and background is None:
             return None
         self._orientation.require_room(kept.length)
-        grid = self._sinusoids(self._model.mixing, self._model.table)
+        grid = mixed(self._model.mixing, self._model.table, self._orientation.real)
         if background is not None:
             grid += background.values
         kept.write_into(grid)
@@ -122,16 +123,11 @@ class Grids:
         """What `model` leaves of the end of the filled record, in the solver's units."""
         assert self._outcome.background is not None
         recent = slice(max(model.length - _RECENT, 0), model.length)
-        grid = self._sinusoids(self._model.mixing, self._model.table[recent])
+        grid = mixed(self._model.mixing, self._model.table[recent], self._orientation.real)
         grid += self._outcome.background.values[:, recent]
         samples = self.kept.window(recent)
         grid.reshape(-1)[samples.places()] = samples.numbers()
-        return grid - self._sinusoids(model.mixing, model.table[recent])
-
-    def _sinusoids(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
-        if not self._orientation.real:
-            return mixing @ table.T
-        return np.hstack([mixing.real, -mixing.imag]) @ np.hstack([table.real, table.imag]).T
+        return grid - mixed(model.mixing, model.table[recent], self._orientation.real)
 
     def _columns(self, row: int) -> np.ndarray:
         return self.kept.cols[self.kept.starts[row] : self.kept.starts[row + 1]]

@@ -10,8 +10,11 @@ from .memory import aligned_zeros, padded
 _MANY_CHANNELS = 64  # With fewer, laying out the table costs what the kernel saves.
 
 
-def mixed(mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """`mixing @ table.T`."""
+def mixed(mixing: np.ndarray, table: np.ndarray, real: bool = False) -> np.ndarray:
+    """`mixing @ table.T`, or its `real` part at half the flops."""
+    if real:
+        left, right = (np.ascontiguousarray(each, complex) for each in (mixing.conj(), table))
+        return left.view(float) @ right.view(float).T
     (length, rank), channels = table.shape, len(mixing)
     fits = rank and length >= MIXED_SHAPE[1] and 2 * table.nbytes <= CACHE_BYTES
     if not fits or channels < _MANY_CHANNELS or not mixing.dtype == table.dtype == complex:

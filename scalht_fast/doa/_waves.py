@@ -23,7 +23,7 @@ class Waves:
 
     def __init__(self, snapshots: Observations, frequencies: np.ndarray) -> None:
         poles = 2j * np.pi * frequencies
-        self._lines = Lines(Record(snapshots, damped=False), poles, np.zeros(len(poles), bool))
+        self._lines = Lines(Record(snapshots, damped=False), poles)
         self._snapshots, self.frequencies = snapshots, frequencies
         self._spare_sensors = max(int(np.count_nonzero(snapshots.column_counts)) - len(poles), 1)
 

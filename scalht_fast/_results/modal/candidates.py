@@ -7,9 +7,9 @@ from scipy.special import gammainccinv
 
 from ..._inputs.observations import squared
 from ..._models.conjugates import on_real_axis
-from .level import apart, nearest
+from ..._statistics.level import nearest
+from ..._statistics.spectrum import angular_distance
 from .lines import Lines, Record
-from .lobes import high_lobes, on_best_lobes
 from .spectra import View
 
 _MOST_LINES, _FLOPS_PER_FIT = 200, 2e10
@@ -29,15 +29,14 @@ def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
     window = squared(fft.fft(record.mask.mean(axis=0), 2 * record.length))
     # No gap pattern can show a line at more than this share of its gain, by distance in half bins.
     lobes = np.maximum(window, np.maximum(np.roll(window, 1), np.roll(window, -1))) / window[0]
-    high = high_lobes(record)
     for _ in range(rounds):
         room = min(affordable_lines(record), _determined_lines(record)) - len(lines)
         poles, gains = _peaks(lines)
         # A line on a wrong lobe must move before weaker peaks, which may be its lobes, hold it.
-        leading = gains >= gains.max(initial=0) * (_LEADING if len(high) else 0)
+        leading = gains >= gains.max(initial=0) * (_LEADING if len(record.lobes) else 0)
         new = _separate(poles[leading], gains[leading], lobes, lines)[: max(room, 0)]
         if len(new):
-            lines = on_best_lobes(_tidied(lines.plus(new).refined(new.imag, rough=True)), high)
+            lines = _tidied(lines.plus(new).refined(new.imag, brief=True, hop=True))
         elif room > 0 and (more := _with_broad_decay(lines)) is not None:
             lines = more
         else:
@@ -139,7 +138,7 @@ def _separate(poles: np.ndarray, gains: np.ndarray, lobes: np.ndarray, lines: Li
     for index, pole in enumerate(poles):
         others, leaked = record.expanded(poles[kept]), 0.0
         if kept:
-            distances = apart(others.imag, pole.imag)
+            distances = angular_distance(others.imag, pole.imag)
             own, widths = abs(pole.real) + 2 / length, abs(others.real) + 2 / length
             skirts = 4 * own * widths / ((own + widths) ** 2 + distances**2)
             shares = skirts + lobes[np.rint(distances * length / np.pi).astype(int)]

@@ -12,9 +12,7 @@ from scipy import fft
 from ..._inputs.observations import squared
 from ..modes import Modes
 from .fitted import Fitted
-from .onset import stretch
-from .sample import LONGEST, searched_channels
-from .spectra import on_grid
+from .sample import searched_channels, searched_stretch
 
 _VALUES_AT_ONCE = 1 << 20
 _CELLS = 48  # The background is drawn through about so many points, and more near zero.
@@ -53,10 +51,10 @@ def background_curve(fitted: Fitted, modes: Modes, sample_rate: float) -> Curve 
     if fitted.exact or not len(channels := searched_channels(observations)):
         return None
     first = round(modes.onset.max(initial=0) * sample_rate)
-    part = stretch(observations.take_channels(channels), first, first + LONGEST)
+    part = searched_stretch(observations.take_channels(channels), first)
     times = (first + np.arange(part.length)) / sample_rate
     listed = modes._of_channels(orientation.active[channels]).evaluate(times) / orientation.unit
-    left = (on_grid(part, part.values) - listed) * on_grid(part, 1.0)
+    left = (part.grid() - listed) * ~part.missing()
     powers = squared(fft.fft(left)).sum(axis=0) / (part.size * orientation.length)
     frequencies, amplitudes = _curve(powers, fitted)
     cells = [cell for cell in _cells(frequencies * part.length) if len(cell)]

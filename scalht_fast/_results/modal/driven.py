@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 
 from ..._inputs.observations import squared
+from ..._statistics.spectrum import angular_distance
+from ..._statistics.whittle import Band, PeakFit, band_shape, fit_peaks, resonance_shape
 from .humps import MOST_RATIO, find_humps, hidden_humps
-from .level import apart
 from .lines import Lines
-from .peak_fit import Band, PeakFit, band_shape, fit_peaks, resonance_shape
 from .spectra import Spectra
 
 _WIDER = 4.0
@@ -39,7 +39,7 @@ def driven_resonances(lines: Lines) -> list[Resonance]:
 def coordinate(spectra: Spectra, resonance: Resonance) -> np.ndarray:
     """The resonance's complex motion in time, up to a scale."""
     spectrum = fft.fft(resonance.shape.conj() @ spectra.grid, fft.next_fast_len(spectra.length))
-    offsets = apart(2 * np.pi * fft.fftfreq(len(spectrum)), resonance.pole.imag)
+    offsets = angular_distance(2 * np.pi * fft.fftfreq(len(spectrum)), resonance.pole.imag)
     width = 2 * (np.pi / spectra.length - resonance.pole.real)
     return fft.ifft(spectrum / (1 + (offsets / width) ** 4))[: spectra.length]
 
@@ -48,7 +48,7 @@ def _is_skirt(lines: Lines, resonance: Resonance) -> bool:
     """Whether the hump is only the wandering of lines that stand on it."""
     width, own = -resonance.pole.real, abs(lines.poles.real) + 2 * np.pi / lines.record.length
     upon, narrow = (
-        apart(lines.poles.imag, resonance.pole.imag) < 2.5 * (width + own),
+        angular_distance(lines.poles.imag, resonance.pole.imag) < 2.5 * (width + own),
         width < 2 * own,
     )
     weak = squared(lines.amplitudes[:, upon]).sum() > 2 * resonance.power
@@ -60,7 +60,9 @@ def _with_resonances(
 ) -> list[Resonance]:
     refused: list[complex] = []
     for pole in humps:
-        if any(apart(np.array(pole.imag), other.imag) < -other.real for other in refused):
+        if any(
+            angular_distance(np.array(pole.imag), other.imag) < -other.real for other in refused
+        ):
             continue
         peak = _Peak(spectra, pole, found)
         if not peak.is_there():  # It may be one spike on a hump that fills the band.

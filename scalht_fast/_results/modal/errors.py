@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from .level import Level
+from ..._statistics.level import Level
 from .lines import Lines
 
 SLIGHT_GROWTH = 0.5  # Nepers over the record.

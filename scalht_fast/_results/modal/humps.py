@@ -2,15 +2,16 @@
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtrc
 
 from ..._inputs.observations import squared
-from .level import apart
-from .lobes import is_echo
+from ..._statistics.spectrum import angular_distance
 from .spectra import Spectra
 
 _MOST_TRIED = 40
 _PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and chance so seldom.
+_ECHO = 0.4  # A hump is an echo if a stronger one sends it this share of its power.
 MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
 
 
@@ -25,7 +26,7 @@ def hidden_humps(spectra: Spectra, poles: np.ndarray, shapes: np.ndarray) -> lis
     return [
         pole
         for pole in find_humps(spectra, gains)
-        if (apart(poles.imag, pole.imag) > -3 * (poles.real + pole.real)).all()
+        if (angular_distance(poles.imag, pole.imag) > -3 * (poles.real + pole.real)).all()
     ]
 
 
@@ -58,7 +59,7 @@ def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
             )
             rate = np.pi * half / bins
             if not taken[place] and not any(
-                apart(np.array(angle), p.imag) < 4 * rate for _, p in humps
+                angular_distance(np.array(angle), p.imag) < 4 * rate for _, p in humps
             ):
                 if rate < MOST_RATIO * abs(angle):
                     humps.append((top[place], complex(-rate, angle)))
@@ -67,5 +68,19 @@ def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
     return [
         pole
         for _, pole in sorted(humps, key=lambda hump: -hump[0])[:_MOST_TRIED]
-        if not is_echo(powers, window, round(pole.imag * scale), round(-2 * pole.real * scale))
+        if not _is_echo(powers, window, round(pole.imag * scale), round(-2 * pole.real * scale))
     ]
+
+
+def _is_echo(powers: np.ndarray, window: np.ndarray, place: int, half: int) -> bool:
+    """Whether gaps bring the hump at bin `place`, `half` bins wide on each side, from elsewhere.
+
+    `powers` and the gaps' `window` are spectra round the whole circle.
+    """
+    heights, shares = (
+        uniform_filter1d(each, 2 * half + 1, mode="wrap") for each in (powers, window)
+    )
+    heights = np.roll(heights, -place)
+    apart = slice(4 * half, len(powers) - 4 * half + 1)
+    sent = (heights * shares)[apart][heights[apart] > heights[0]]
+    return bool(sent.max(initial=0) > _ECHO * heights[0] * shares[0])

@@ -17,11 +17,10 @@ from ..refit import refit
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
 from .lines import Lines, Record
-from .onset import stretch
 from .overlap import without_cancelling
 from .pruning import significant
 from .rows import Rows
-from .sample import LONGEST, searched_channels
+from .sample import searched_channels, searched_stretch
 from .trend import looks_like_trend
 
 
@@ -31,7 +30,7 @@ def kept_rows(fitted: Fitted) -> Rows:
     poles, length, real = fit.poles, fit.observations.length, fit.observations.real
     alone = on_real_axis(poles) & real
     copies, mixing = np.where(alone | (not real), 1, 2), np.where(alone, mixing.real, mixing)
-    errors = np.array(standard_errors(fit, fitted.damped))
+    errors = standard_errors(fit, fitted.damped)
     pinned = np.isinf(fit.worth)  # The caller's periods, and an offset that dwarfs the rest.
     errors[:, pinned] = 0
     rows = Rows.plain(poles, mixing * (copies / envelopes(poles, length)[0]))._replace(
@@ -80,8 +79,8 @@ def _against_background(rows: Rows, fit: PoleFit, damped: bool) -> Rows:
     channels = searched_channels(observations, fit.rank)
     if not len(channels) or fit.residual <= NEGLIGIBLE:
         return rows
-    record = Record(stretch(observations.take_channels(channels), 0, LONGEST), damped)
-    lines = Lines(record, rows.poles, np.zeros(len(rows.poles), bool))
+    record = Record(searched_stretch(observations.take_channels(channels), 0), damped)
+    lines = Lines(record, rows.poles)
     levels = slope_levels(lines)
     errors = rows.errors * np.sqrt(noise_seen(levels) / noise_variance(fit, floor=0.0))
     # A part of the samples may be too few to show a mode, but is enough to show a raised level.

@@ -3,24 +3,28 @@
 A line is one pole, and for real data it stands for its conjugate too.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._inputs.observations import Observations, squared
+from ..._inputs.observations import Observations
 from ..._models.conjugates import on_real_axis, with_conjugates
-from ..._models.waveforms import clip_growth, waveforms
-from ..._poles.fitter import PoleFit, PoleFitter
+from ..._models.waveforms import waveforms
+from ..._poles.fitter import NO_POLES, PoleFit, PoleFitter
+from ..._poles.lobes import hopped, side_lobes
+from ..._poles.refine import Pace, refine
+from ..._poles.search import Search
+from ..._poles.uncertainty import unit_variances
 from ..._runtime.lazy import cached_property
+from ..._runtime.monitor import Monitor
+from ..._runtime.products import mixed
 from ..._runtime.threads import ThreadPool
-from .level import Level
-from .spectra import Spectra, on_grid
+from ..._statistics.level import Level
+from ..._statistics.spectrum import squared
+from .spectra import Spectra
 
 _GROUP = 6  # Lines refined together. Distant ones hardly interact, and a step costs the square.
-_ROUGH_STEPS, _MOST_STEPS = 8, 40
-_LONGEST_STRIDE = 2.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
-_SETTLED = 0.05  # A step that promises less, in noise variances, moves no pole by 0.3 errors.
-_LEAST_RATE = 0.02  # Nepers over the record. A slower drift could not be told from the offset.
+_BRIEF, _FULL = Pace(rough=False, steps=8), Pace(rough=False, steps=40)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,8 @@ class Record:
 
     observations: Observations
     damped: bool
+    # Lines that stay in place: the offset, and the caller's periods.
+    pinned: np.ndarray = field(default_factory=NO_POLES.copy)
 
     @property
     def length(self) -> int:
@@ -40,10 +46,26 @@ class Record:
 
     @cached_property
     def mask(self) -> np.ndarray:
-        return on_grid(self.observations, 1.0)
+        return (~self.observations.missing()).astype(np.float32)
+
+    @cached_property
+    def lobes(self) -> np.ndarray:
+        return side_lobes(self.observations)
+
+    def search(self, observations: Observations) -> Search:
+        """The pole engine, on these values of the record's samples."""
+        pinned = self.expanded(self.pinned)
+        return Search(observations, self.damped, 0.0, ThreadPool(), Monitor(), pinned=pinned)
 
     def expanded(self, poles: np.ndarray) -> np.ndarray:
         return with_conjugates(poles) if self.real else poles
+
+    def folded(self, poles: np.ndarray) -> np.ndarray:
+        """The lines that stand for these poles."""
+        if not self.real:
+            return poles
+        lines = poles[(poles.imag > 0) | on_real_axis(poles)]
+        return lines.real + 1j * abs(lines.imag)
 
     def copies(self, poles: np.ndarray) -> np.ndarray:
         """How many poles each line stands for."""
@@ -54,10 +76,13 @@ class Record:
 class Lines:
     record: Record
     poles: np.ndarray
-    held: np.ndarray  # The offset and the caller's periods.
 
     def __len__(self) -> int:
         return len(self.poles)
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        return (self.poles[:, None] == self.record.pinned).any(axis=1)
 
     @cached_property
     def fit(self) -> PoleFit:
@@ -80,8 +105,7 @@ class Lines:
 
     @cached_property
     def spectra(self) -> Spectra:
-        grid = on_grid(self.residual, self.residual.values)
-        return Spectra(grid, self.record.mask, self.poles, self.record.observations)
+        return Spectra(self.residual.grid(), self.record.mask, self.poles, self.record.observations)
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -96,51 +120,71 @@ class Lines:
         """The sum of the `chosen` lines from sample `first`, as channels × samples."""
         poles = self.poles[chosen]
         mixing = self.amplitudes[:, chosen] * self.record.copies(poles)
-        whole = mixing @ waveforms(poles, self.record.length, first, count).T
-        return whole.real if self.record.real else whole
+        table = waveforms(poles, self.record.length, first, count)
+        return mixed(mixing, table, self.record.real)
+
+    def on(self, observations: Observations) -> "Lines":
+        """The same poles, fitted to other samples."""
+        return Lines(replace(self.record, observations=observations), self.poles)
 
     def only(self, keep: np.ndarray) -> "Lines":
-        return Lines(self.record, self.poles[keep], self.held[keep])
+        return Lines(self.record, self.poles[keep])
 
     def plus(self, poles: np.ndarray) -> "Lines":
-        held = np.append(self.held, np.zeros(len(poles), bool))
-        return Lines(self.record, np.append(self.poles, poles), held)
+        return Lines(self.record, np.append(self.poles, poles))
 
-    def refined(self, near: np.ndarray | None = None, *, rough: bool = False) -> "Lines":
-        """With the best poles. Given `near`, only groups that are nearest to those angles move."""
+    def refined(
+        self, near: np.ndarray | None = None, *, brief: bool = False, hop: bool = False
+    ) -> "Lines":
+        """With the best poles. Given `near`, only groups that are nearest to those angles move.
+
+        With `hop`, a line may also move to another side lobe of the gaps.
+        """
         if self.held.all():
             return self
-        groups, steps = _groups(self.poles.imag), _ROUGH_STEPS if rough else _MOST_STEPS
-        if len(groups) == 1:
-            return replace(self, poles=_descend(self.record, self.poles, self.held, steps)[0])
-        closest = None if near is None else abs(self.poles.imag[:, None] - near).argmin(axis=0)
-        poles, rest, record = self.poles.copy(), self.residual, self.record
+        record, poles, groups = self.record, self.poles.copy(), _groups(self.poles.imag)
+        if several := len(groups) > 1:
+            rest = self.residual
+        closest = None if near is None else abs(poles.imag[:, None] - near).argmin(axis=0)
         for group in groups:
-            if closest is None or np.isin(group, closest).any():
-                own = self.signal(group, 0, record.length)[rest.rows(), rest.cols]
-                alone = Record(rest.with_values(rest.values + own), record.damped)
-                poles[group], fit = _descend(alone, poles[group], self.held[group], steps)
-                rest = fit.misfit()
-        return replace(self, poles=poles)
+            if closest is None or (group[:, None] == closest).any():
+                search = record.search(
+                    self._put_back(rest, group) if several else record.observations
+                )
+                fit = search.fitter(record.expanded(poles[group]))
+                pace = _BRIEF if brief else _FULL
+                fit = refine(
+                    search.fitter, fit, record.damped, search.monitor, lambda _: False, pace
+                )
+                if hop and len(record.lobes):
+                    fit = hopped(search, fit, record.lobes)[0]
+                if not several:
+                    return Lines(record, record.folded(fit.poles))
+                poles[group], rest = np.nan, fit.misfit()
+                poles = np.append(poles, record.folded(fit.poles))
+        return Lines(record, poles[~np.isnan(poles)])
+
+    def _put_back(self, rest: Observations, group: np.ndarray) -> Observations:
+        """`rest` plus the lines of this `group`."""
+        poles, length = self.poles[group], self.record.length
+        mixing = np.ascontiguousarray(self.amplitudes[:, group] * -self.record.copies(poles))
+        values = rest.misfit(mixing, waveforms(poles, length, 0, length))
+        if rest.real:
+            values.imag = 0
+        return rest.with_values(values)
 
     def variances(self, group: np.ndarray) -> np.ndarray:
         """Those of the `group`'s real and imaginary parts, in noise of unit variance."""
-        record, poles = self.record, self.poles[group]
-        own = self.signal(group, 0, record.length)[self.residual.rows(), self.residual.cols]
-        fit = PoleFitter(self.residual.with_values(own + 0j), ThreadPool())(record.expanded(poles))
-        moves = _moves(record, poles, self.held[group])
-        curvature = _curvature(fit, moves)
-        scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-300))
-        values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
-        own = (vectors**2 / np.maximum(abs(values), 1e-14)).sum(axis=1) / scale**2
-        own /= 1 if record.real else 2
-        return np.array([moves.real[: len(poles)] @ own, moves.imag[: len(poles)] @ own])
+        record = self.record
+        fitter = record.search(self._put_back(self.residual, group)).fitter
+        fit = fitter(record.expanded(self.poles[group]), posterior=False)
+        return unit_variances(fit, record.damped)[:, : len(group)] * ~self.held[group]
 
     @cached_property
     def unit_variances(self) -> np.ndarray:
         """`variances` of all the lines, 2 × lines."""
         out = np.zeros((2, len(self)))
-        for group in _groups(self.poles.imag):
+        for group in _groups(self.poles.imag) if len(self) else ():
             out[:, group] = self.variances(group)
         return out
 
@@ -155,56 +199,3 @@ def _groups(angles: np.ndarray) -> list[np.ndarray]:
         else:  # Not at the very ends, which would leave many groups of one.
             pending += np.split(run, [2 + int(np.diff(angles[run])[1:-1].argmax())])
     return groups
-
-
-def _moves(record: Record, poles: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """Each column is one way in which the poles, conjugates included, are free to move."""
-    own, paired = np.eye(len(poles)), record.copies(poles) == 2
-    turning = ~held & (paired | (not record.real))
-    moves = np.hstack([own[:, ~held & record.damped], 1j * own[:, turning]])
-    return np.vstack([moves, moves[paired].conj()])
-
-
-def _curvature(fit: PoleFit, moves: np.ndarray) -> np.ndarray:
-    hessian = np.triu(fit.hessian) + np.triu(fit.hessian, 1).conj().T
-    return (moves.conj().T @ hessian @ moves).real
-
-
-def _descend(
-    record: Record, poles: np.ndarray, held: np.ndarray, steps: int
-) -> tuple[np.ndarray, PoleFit]:
-    """Levenberg-Marquardt. Unlike the fill's own, it can hold some poles still."""
-    fitter, moves = PoleFitter(record.observations, ThreadPool()), _moves(record, poles, held)
-    fit, marquardt = fitter(record.expanded(poles), posterior=False), 1e-6
-    for _ in range(steps if moves.size else 0):
-        curvature, slope = _curvature(fit, moves), (moves.conj().T @ fit.gradient).real
-        scale = np.sqrt(np.maximum(abs(curvature.diagonal()), 1e-300))
-        system = curvature / np.outer(scale, scale) + marquardt * np.eye(len(scale))
-        if not np.isfinite(system).all():
-            break
-        step = np.linalg.lstsq(system, slope / scale, rcond=None)[0] / scale
-        if not step @ slope > _SETTLED * fit.squares / record.observations.size:
-            break
-        move = (moves @ step)[: len(poles)]
-        life = np.minimum(record.length, 2 / np.maximum(abs(poles.real), 1e-300))
-        move /= np.maximum(abs(move) * life / _LONGEST_STRIDE, 1)
-        moved = np.where(held, poles, _allowed(record, poles, poles + move))
-        trial = fitter(record.expanded(moved), posterior=False)
-        if trial.squares < fit.squares:
-            poles, fit, marquardt = moved, trial, max(marquardt / 10, 1e-12)
-        elif marquardt > 1e3:
-            break
-        else:
-            marquardt = max(10 * marquardt, 1e-3)
-    return poles, fit
-
-
-def _allowed(record: Record, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Bounded; and for real data, pairs stay pairs and real poles stay clear of the offset."""
-    after, least = clip_growth(after, record.length, record.damped), _LEAST_RATE / record.length
-    if not record.real:
-        return after
-    alone = on_real_axis(before)
-    angles = np.where(alone, before.imag, np.clip(abs(after.imag), least, np.pi - least))
-    drifts = (before.imag == 0) & (abs(after.real) < least) & record.damped
-    return np.where(drifts, np.copysign(least, after.real), after.real) + 1j * angles

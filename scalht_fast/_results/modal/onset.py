@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._inputs.observations import Observations, squared
 from .lines import Lines
-from .spectra import on_grid
 
 _LOUDER = 4.0  # In power. A smaller step is one that beats and noisy records make all the time.
 _SWELL = 8.0  # So much larger a step is beyond the luck of any driven resonance.
@@ -48,8 +47,8 @@ def suspected_onset(observations: Observations) -> int:
 def confirmed_onset(whole: Observations, lines: Lines, start: int) -> int:
     """The first sample that `lines`, fitted from `start` on, describe; 0 if they need no onset."""
     first, span = max(0, start - lines.record.length), max(lines.record.length // 50, 8)
-    part = stretch(whole, first, start + span)
-    grid, mask, lead = on_grid(part, part.values), on_grid(part, 1.0), start - first
+    part = whole.window(slice(first, min(start + span, whole.length)))
+    grid, mask, lead = part.grid(), ~part.missing(), start - first
     late = late_lines(whole, lines, start)
     event = lines.signal(late, -lead, part.length)
     rest = grid - lines.signal(~late, -lead, part.length)
@@ -70,23 +69,14 @@ def confirmed_onset(whole: Observations, lines: Lines, start: int) -> int:
 
 def late_lines(whole: Observations, lines: Lines, start: int) -> np.ndarray:
     """Which lines, fitted from `start` on, are absent before it. A hum or an offset is not."""
-    part = stretch(whole, max(0, start - lines.record.length), start)
-    grid, mask = on_grid(part, part.values), on_grid(part, 1.0)
+    part = whole.window(slice(max(0, start - lines.record.length), start))
+    grid, mask = part.grid(), ~part.missing()
     grid = (grid - _means(grid, mask)) * mask
     late = np.zeros(len(lines), bool)
     for line in np.flatnonzero(lines.poles != 0):
         wave = lines.signal(np.array([line]), -part.length, part.length) * mask
         late[line] = not squared(grid - wave).sum() < squared(grid).sum()
     return late
-
-
-def stretch(observations: Observations, first: int, stop: int) -> Observations:
-    """The columns from `first` to `stop`, as a record of their own."""
-    stop = min(stop, observations.length)
-    if (first, stop) == (0, observations.length):
-        return observations
-    part = observations.where((observations.cols >= first) & (observations.cols < stop))
-    return Observations(part.starts, part.cols - first, part.values, stop - first, part.real)
 
 
 def _means(grid: np.ndarray, mask: np.ndarray) -> np.ndarray:

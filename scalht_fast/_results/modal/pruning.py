@@ -6,8 +6,8 @@ the poles that imitate a hump of noise fall one after another, and true lines ho
 
 import numpy as np
 
+from ..._statistics.spectrum import angular_distance
 from .candidates import as_two_decays, is_slow
-from .level import apart
 from .lines import Lines
 from .twins import crowding, helpers
 
@@ -20,7 +20,7 @@ def pruned(lines: Lines) -> Lines:
     settled = False
     while len(lines):
         if (spare := _spare(lines)).any():
-            lines, settled = lines.only(~spare).refined(lines.poles.imag[spare], rough=True), False
+            lines, settled = lines.only(~spare).refined(lines.poles.imag[spare], brief=True), False
         elif not settled:
             lines, settled = lines.refined(), True
         elif (simpler := _simpler_near_zero(lines)) is not None:
@@ -65,7 +65,10 @@ def _spare(lines: Lines) -> np.ndarray:
     doubtful = ~passed & ~drift | helpers(lines)
     doubtful &= ~lines.held
     widths = abs(poles.real)
-    close = apart(poles.imag[:, None], poles.imag) < 4 * np.pi / length + widths + widths[:, None]
+    close = (
+        angular_distance(poles.imag[:, None], poles.imag)
+        < 4 * np.pi / length + widths + widths[:, None]
+    )
     spare = np.zeros(len(lines), bool)
     for line in np.argsort(lines.worth, kind="stable"):
         spare[line] = doubtful[line] and not (spare & close[line]).any()

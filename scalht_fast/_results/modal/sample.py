@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._inputs.observations import Observations, squared
+from ..._statistics.selection import spread_channels
 
 LONGEST = 1 << 20  # Samples.
 _CELLS = 1 << 19  # Channels × samples, unless that would leave fewer channels than this:
@@ -27,13 +28,15 @@ def searched_channels(observations: Observations, poles: int = 0) -> np.ndarray:
         return np.zeros(0, int)
     room = max(_CELLS // min(observations.length, LONGEST), _FEWEST_CHANNELS)
     able = np.flatnonzero(counts >= least)
-    if len(able) > 2 * room:  # Measuring all the channels of a large array would take longer.
-        able = able[counts[able] >= np.median(counts[able]) / 2]
-        able = _spread(able, 2 * room)
-    return _spread(able[swing_levels(observations.take_channels(able)) > 0], room)
+    able = able[spread_channels(counts[able], 2 * room)]  # Measuring all could take long.
+    able = able[swing_levels(observations.take_channels(able)) > 0]
+    return able[spread_channels(counts[able], room)]
 
 
-def _spread(channels: np.ndarray, count: int) -> np.ndarray:
-    if len(channels) <= count:
-        return channels
-    return channels[np.linspace(0, len(channels) - 1, count).round().astype(int)]
+def searched_stretch(observations: Observations, first: int, length: int = 0) -> Observations:
+    """The columns from `first` on, as a record of their own of at most this `length`."""
+    stop = min(first + (length or LONGEST), observations.length)
+    if (first, stop) == (0, observations.length):
+        return observations
+    part = observations.where((observations.cols >= first) & (observations.cols < stop))
+    return Observations(part.starts, part.cols - first, part.values, stop - first, part.real)

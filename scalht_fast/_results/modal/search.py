@@ -16,12 +16,11 @@ from .driven import Resonance, coordinate, driven_resonances
 from .errors import grows, noise_seen, slope_levels
 from .fitted import Fitted
 from .lines import Lines, Record
-from .lobes import high_lobes
-from .onset import confirmed_onset, late_lines, stretch, suspected_onset
+from .onset import confirmed_onset, late_lines, suspected_onset
 from .overlap import overlaps
 from .pruning import pruned, significant
 from .rows import Rows, Table, Terms
-from .sample import LONGEST, swing_levels
+from .sample import LONGEST, searched_stretch, swing_levels
 from .trend import trend_members, trend_stands_out
 
 _MOST_SEEDS = 64
@@ -49,10 +48,7 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
         lines, members = without, np.zeros(len(without), bool)
 
     length = lines.record.length
-    whole = Lines(
-        Record(stretch(fitted.observations, start, start + length), fitted.damped),
-        *(lines.poles, lines.held),
-    )
+    whole = lines.on(searched_stretch(fitted.observations, start, length))
     mixing = _amplitudes(whole)
     late = late_lines(some.divided(scales), lines, start) if start else np.zeros(len(lines), bool)
     rows = _line_rows(lines, mixing, late, start)
@@ -73,17 +69,16 @@ def _from_onset(fitted: Fitted, some: Observations) -> _Found:
         scaled = some.divided(scales)
         if onset := confirmed_onset(scaled, lines, start):
             if onset != start:
-                record = Record(stretch(scaled, onset, onset + LONGEST), fitted.damped)
-                lines = pruned(Lines(record, lines.poles, lines.held).refined())
+                lines = pruned(lines.on(searched_stretch(scaled, onset)).refined())
             return _Found(lines, scales, onset)
     return _lines(fitted, some, 0)
 
 
 def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
-    part, scales = stretch(some, start, start + LONGEST), swing_levels(some)
+    part, scales = searched_stretch(some, start), swing_levels(some)
     held = np.unique(np.append(fitted.known, [0.0] * part.real))
     held = 1j * (np.unique(abs(held)) if part.real else held)
-    lines = Lines(Record(part.divided(scales), fitted.damped), held, np.ones(len(held), bool))
+    lines = Lines(Record(part.divided(scales), fitted.damped, held), held)
     seeds = held[:0] if start else _seeds(fitted, lines)
     searched = fitted.white and len(seeds) > 0  # By the fill, which found that nothing is left.
     lines = lines.plus(seeds).refined()
@@ -92,19 +87,16 @@ def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
         left = lines.residual.channel_sums(squared(lines.residual.values))
         noise = np.sqrt(left / np.maximum(part.counts - len(lines), 1))
         scales = scales * np.maximum(noise, _QUIETEST * np.median(noise) + 1e-12)
-        record = Record(part.divided(scales), fitted.damped)
-        lines = with_candidates(Lines(record, lines.poles, lines.held), rounds=0 if searched else 1)
+        lines = with_candidates(lines.on(part.divided(scales)), rounds=0 if searched else 1)
     return _Found(pruned(lines), scales, start)
 
 
 def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
     """The fill's poles, where it knows more than a periodogram: close pairs, and true lobes."""
     record = lines.record
-    if not fitted.model.rank or not (fitted.white or len(high_lobes(record))):
+    if not fitted.model.rank or not (fitted.white or len(record.lobes)):
         return np.zeros(0, complex)
-    poles = fitted.model.poles_for(record.real)
-    poles = poles[(poles.imag >= 0) | on_real_axis(poles)] if record.real else poles
-    poles = poles.real + 1j * abs(poles.imag) if record.real else poles
+    poles = record.folded(fitted.model.poles_for(record.real))
     clear = abs(poles[:, None] - lines.poles).min(axis=1, initial=np.inf) > 0.5 / record.length
     return poles[clear] if len(poles) <= min(_MOST_SEEDS, affordable_lines(record)) else poles[:0]
 

@@ -10,7 +10,15 @@ from scipy import fft
 
 from ..._inputs.observations import Observations, squared
 from ..._runtime.lazy import cached_property
-from .level import Level, apart, independence_of, independent_channels, level_of, nearest, untouched
+from ..._statistics.level import (
+    Level,
+    independence_of,
+    independent_channels,
+    level_of,
+    nearest,
+    untouched,
+)
+from ..._statistics.spectrum import angular_distance
 
 _SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anything slower.
 _RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
@@ -24,14 +32,6 @@ _HUMP_HEIGHTS = np.append(0, 1.5 ** np.arange(40))  # Over the floor.
 _AS_LIKELY = 2.0  # In log-likelihood.
 _REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
 _CHANNEL_BINS = 32  # The frequencies on which the channels' dependence is measured.
-
-
-def on_grid(observations: Observations, values: np.ndarray | float) -> np.ndarray:
-    """Channels × samples, zero in the gaps."""
-    values = np.real(values) if observations.real else values
-    grid = np.zeros((observations.channels, observations.length), np.result_type(values))
-    grid[observations.rows(), observations.cols] = values
-    return grid
 
 
 class View:
@@ -70,7 +70,9 @@ class View:
         # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
         lowest = np.hypot(self.rate, 2 * np.pi / self._length)
         inner, outer = slice(level.reach), slice(level.reach, 3 * level.reach)
-        places = np.log(np.hypot(apart(bins[: outer.stop] * (2 * np.pi / self.bins), 0), lowest))
+        places = np.log(
+            np.hypot(angular_distance(bins[: outer.stop] * (2 * np.pi / self.bins), 0), lowest)
+        )
         below = places[inner].mean() - np.log(np.hypot(angle, lowest))
         if below > 0 and len(places) > level.reach and level.power > powers[outer].mean() > 0:
             run = max(places[outer].mean() - places[inner].mean(), below / 4)
@@ -171,7 +173,9 @@ class Spectra:
         """
         view = self.view(0.0)
         bins = nearest(view.free, view.bins, pole.imag)[: round(_SKIRT_BINS / view.independence)]
-        offsets = apart(bins * (2 * np.pi / view.bins), pole.imag) * (self.length / (2 * np.pi))
+        offsets = angular_distance(bins * (2 * np.pi / view.bins), pole.imag) * (
+            self.length / (2 * np.pi)
+        )
         widths, heights = _HUMP_WIDTHS[:, None], _HUMP_HEIGHTS
         forms = 1 + heights[:, None] / (1 + (offsets / widths[..., None]) ** 2)
         floors = np.maximum((view.gain[2 * bins] / forms).mean(axis=-1), np.finfo(float).tiny)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._runtime.threads import serial_blas
+from ..._statistics.spectrum import angular_distance
 from .candidates import is_slow
 from .fitted import Fitted
 from .kept import kept_rows
-from .level import apart
 from .rows import Rows, Table
 from .sample import searched_channels
 from .search import searched_table
@@ -39,4 +39,4 @@ def _is_plain(fitted: Fitted) -> bool:
         return False
     widths = abs(poles.real)
     reach = _ISOLATED * 2 * np.pi / length + widths + widths[:, None]
-    return np.count_nonzero(apart(poles.imag[:, None], poles.imag) < reach) == len(poles)
+    return np.count_nonzero(angular_distance(poles.imag[:, None], poles.imag) < reach) == len(poles)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._inputs.observations import squared
+from ..._statistics.spectrum import angular_distance
 from .candidates import is_slow
 from .errors import SLIGHT_GROWTH
-from .level import apart
 from .lines import Lines
 from .overlap import CANCELLING, OVERLAPPING, chains, overlaps
 
@@ -24,7 +24,7 @@ def helpers(lines: Lines) -> np.ndarray:
     """The weaker of two lines that describe one resonance."""
     record, poles, length = lines.record, lines.poles, lines.record.length
     alike, overlap = _alike(lines), overlaps(poles, length)
-    widths, distances = abs(poles.real), apart(poles.imag[:, None], poles.imag)
+    widths, distances = abs(poles.real), angular_distance(poles.imag[:, None], poles.imag)
     bin_width, slow = 2 * np.pi / length, is_slow(poles, length)
     narrower = np.minimum(widths, widths[:, None])
     near = distances < _NEIGHBOURS * bin_width + 2 * narrower

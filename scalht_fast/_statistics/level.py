@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import fdtr, fdtri
 
-from ..._inputs.observations import squared
+from .spectrum import angular_distance, squared
 
 _FEWEST_BINS = 6  # Independent ones. A level from fewer would let nothing be significant.
 _FLAT_BINS, _HUMP = 40, 1.5  # A hump is narrower, and so many times higher than its sides.
@@ -79,11 +79,6 @@ def independent_channels(spectra: np.ndarray) -> float:
     return float(channels / np.clip(largest - inflation, 1, channels))
 
 
-def apart(angles: np.ndarray, angle: float | np.ndarray) -> np.ndarray:
-    """Distances round the circle, in radians."""
-    return abs((angles - angle + np.pi) % (2 * np.pi) - np.pi)
-
-
 def untouched(size: int, real: bool, rate: float, poles: np.ndarray, length: int) -> np.ndarray:
     """The bins, of `size` round the circle, where fitting `poles` has not emptied the residual.
 
@@ -103,4 +98,4 @@ def untouched(size: int, real: bool, rate: float, poles: np.ndarray, length: int
 
 def nearest(bins: np.ndarray, size: int, angle: float) -> np.ndarray:
     """`bins` in the order of their distance from `angle`."""
-    return bins[np.argsort(apart(bins * (2 * np.pi / size), angle), kind="stable")]
+    return bins[np.argsort(angular_distance(bins * (2 * np.pi / size), angle), kind="stable")]

@@ -1,0 +1,1 @@
+"""Spectral and statistical tools on plain arrays, which every solver shares."""
