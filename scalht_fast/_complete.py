@@ -1,7 +1,7 @@
 """The package's main call: read the input, run one method, and judge what it found."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
 from inspect import unwrap
@@ -14,6 +14,7 @@ from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
 from ._bounds.angles import find_angles, unwrapped
+from ._inputs.durations import Duration
 from ._inputs.geometry import geometry_of
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
@@ -69,8 +70,8 @@ def complete(
     projection: bool | float = False,
     split: bool | int = False,
     background: bool = True,
-    max_gap: int | None = None,
-    periods: ArrayLike | None = None,
+    max_gap: int | Duration | None = None,
+    periods: ArrayLike | Duration | Sequence[float | Duration] | None = None,
 ) -> Completion:
     """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
 
@@ -121,10 +122,12 @@ def complete(
     background : bool
         False fits sinusoids alone, and takes the rest for white noise. The other methods than
         "auto" always do.
-    max_gap : int, optional
-        Runs of more than this many missing samples stay NaN in `Completion.filled`.
-    periods : sequence of float, optional
-        Steady cycles that are known to be there, in samples. Each counts two poles ("auto" only).
+    max_gap : int or duration, optional
+        Runs of more than this many missing samples stay NaN in `Completion.filled`. Data with
+        time labels also takes a duration: ``"2h"``, or a timedelta.
+    periods : sequence of float or duration, optional
+        Steady cycles that are known to be there, in samples or as durations such as ``"1d"``.
+        Each counts two poles ("auto" only).
 
     Returns
     -------
@@ -177,6 +180,7 @@ def complete(
         np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
     ):
         observations, orientation = read(data, mask, axis, team)
+        options = options.in_samples(orientation.rate)
         options.check_rank_fits(observations)
         if not is_flag(projection):
             options = replace(options, projection=projection / orientation.unit)
@@ -193,7 +197,7 @@ def complete(
             outcome = _run(followed, _earlier_model(start, orientation), context)
         quality = judge(followed, orientation, outcome, options, team, unsure)
     rank_given = rank is not None or method != "auto"
-    request = Request(method, bool(damped), rank_given, options.known_poles, max_gap)
+    request = Request(method, bool(damped), rank_given, options.known_poles, options.max_gap)
     history, stages = np.array(monitor.history), tuple(monitor.stages)
     return Completion(
         Contents(observations, orientation, outcome, quality, request, history, stages, bounds)

@@ -5,14 +5,14 @@ import re
 import sys
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from .._inputs.durations import Rate
 from ..io import Recording, read
 from ..io._progress import showing_progress
 from ..io._write import check_room
 from .arguments import READER, SOLVER, given
 from .console import warn
-from .durations import with_samples
 
 if TYPE_CHECKING:
     from .._results.completion import Completion
@@ -68,7 +68,7 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     if arguments.sample_rate is not None:
         recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
         source = "as given"
-    options = with_samples(given(arguments, [*SOLVER, "max_gap"]), recording)
+    options = _in_samples(given(arguments, [*SOLVER, "max_gap"]), recording)
     if (output := vars(arguments).get("output")) is not None:
         check_room(output, recording.data, recording)
     if (output := vars(arguments).get("std")) is not None:
@@ -83,3 +83,15 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     if recording.sample_rate is None:
         return Fit(recording, result, 1.0, _NO_RATE, seconds)
     return Fit(recording, result, recording.sample_rate, source, seconds, recording.time_unit)
+
+
+def _in_samples(options: dict[str, Any], recording: Recording) -> dict[str, Any]:
+    """Return the solver's options with `max_gap` and `periods` in samples."""
+    options, rate = dict(options), Rate(recording.sample_rate, recording.time_unit)
+    remedy = "pass --sample-rate"
+    if "max_gap" in options:
+        options["max_gap"] = rate.gap(options["max_gap"], "--max-gap", remedy)
+    if "periods" in options:
+        words = ",".join(options["periods"]).split(",")
+        options["periods"] = [rate.in_samples(word, "--periods", remedy) for word in words]
+    return options

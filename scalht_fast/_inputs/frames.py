@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .durations import Rate
 from .labels import (
     STAMP,
     TableLabels,
@@ -45,23 +46,23 @@ class Labels(TableLabels):
         return replace(cls(**fields), grid=stored["grid"] and Grid(**stored["grid"]))
 
     @property
-    def sample_rate(self) -> float | None:
+    def rate(self) -> Rate:
         import pandas as pd
 
         index, grid = self.index, self.grid
         is_default = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
         if is_default and not self.time_columns:
-            return None  # pandas' default says nothing about time.
+            return Rate()  # pandas' default says nothing about time.
         if isinstance(index, pd.PeriodIndex) and grid is not None:
             index = _index_at(np.arange(min(grid.size, 1000)), grid, index).to_timestamp()
         if _has_frequency(index) or index is not self.index:
             try:
                 grid = find_grid(np.asarray(_stamps(index[:1000])), str)
             except ValueError:
-                return None
+                return Rate()
             if grid.size > len(grid.stamps):  # Business days are consecutive, but not even.
-                return None
-        return None if grid is None else rate_of(grid, index.name)
+                return Rate()
+        return Rate() if grid is None else rate_of(grid, index.name)
 
     def utc_offsets(self) -> np.ndarray | None:
         if getattr(_native(self.index), "tz", None) is None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import doubts
+from .durations import Rate
 from .time_grid import Grid, find_grid
 from .time_names import (
     TIME_NAME,
@@ -31,8 +32,9 @@ class BaseLabels(ABC):
         """The labels as plain data and objects of their own library, which is named."""
 
     @property
-    @abstractmethod
-    def sample_rate(self) -> float | None: ...
+    def rate(self) -> Rate:
+        """The samples per unit of time that the labels imply."""
+        return Rate()
 
     @property
     def channel_shape(self) -> tuple[int, ...]:
@@ -142,11 +144,12 @@ def time_columns_in(
     return ()
 
 
-def rate_of(grid: Grid, name: Any) -> float:
-    """Samples per second, per month, or per unit of numeric stamps with this name."""
+def rate_of(grid: Grid, name: Any) -> Rate:
+    """Return the samples per second, per month, or per unit of numeric stamps with this name."""
     if grid.stamps.dtype.kind in "mM":
-        return 1 / grid.step
-    return 1 / in_seconds(grid.step, unit_named(str(name)) or unix_unit(float(grid.stamps[0])))[0]
+        return Rate(1 / grid.step, "month" if grid.monthly else "s")
+    step, unit = in_seconds(grid.step, unit_named(str(name)) or unix_unit(float(grid.stamps[0])))
+    return Rate(1 / step, unit)
 
 
 def nearest_stamps(stamps: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
+from .durations import Duration, Rate, number_and_unit
 from .observations import Observations
 
 DEFAULT_TOL = 1e-10
@@ -34,10 +35,13 @@ class Options:
     projection: bool | float
     split: bool | int
     background: bool
-    max_gap: int | None
+    max_gap: Any  # It and the periods may be durations, until `in_samples`.
     periods: Any
 
     def __post_init__(self) -> None:
+        if self.periods is not None:
+            is_several = np.iterable(self.periods) and not isinstance(self.periods, str)
+            vars(self)["periods"] = list(self.periods) if is_several else [self.periods]
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise ValueError(f"method must be one of {METHODS}; got {self.method!r}")
         if isinstance(self.rank, tuple | list) or np.ndim(self.rank) == 1:
@@ -45,7 +49,10 @@ class Options:
         else:
             _check_count(self.rank, "rank", 1)
         _check_count(self.max_iter, "max_iter", 0)
-        _check_count(self.max_gap, "max_gap", 0)
+        if isinstance(self.max_gap, Duration):
+            number_and_unit(self.max_gap, "max_gap")
+        else:
+            _check_count(self.max_gap, "max_gap", 0)
         _check_count(self.window, "window", 1)
         _check_count(self.threads, "threads", 1)
         if not isinstance(self.seed, np.random.Generator):
@@ -76,17 +83,25 @@ class Options:
                 "raise rank or omit it"
             )
 
+    def in_samples(self, rate: Rate) -> "Options":
+        """Return the options with `max_gap` and `periods` as numbers of samples."""
+        if not any(isinstance(each, Duration) for each in (self.max_gap, *(self.periods or ()))):
+            return self
+        remedy = "give the data dates or durations as its time"
+        periods = self.periods and [rate.in_samples(p, "periods", remedy) for p in self.periods]
+        return replace(self, max_gap=rate.gap(self.max_gap, "max_gap", remedy), periods=periods)
+
     @cached_property
     def known_poles(self) -> np.ndarray:
         """The steady poles of `periods`, in both directions."""
         if self.periods is None:
             return np.zeros(0, complex)
-        periods = list(self.periods) if np.iterable(self.periods) else [self.periods]
+        periods = [period for period in self.periods if not isinstance(period, Duration)]
         for period in periods:
             check_positive(period, "each of periods")
             if period < 2:
                 raise ValueError(
-                    f"periods are in samples, so none can be shorter than 2; got {period!r}"
+                    f"none of periods can be shorter than 2 samples; one has {period!r}"
                 )
         angles = np.unique(2 * np.pi / np.array(periods, float))
         return 1j * np.concatenate([angles, -angles[angles < np.pi]])

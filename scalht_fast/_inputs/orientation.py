@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
 from .._runtime.products import mixed
+from .durations import Rate
 from .labelled import restored_labels
 from .labels import BaseLabels
 from .samples import checked_indices
@@ -46,7 +47,16 @@ class Orientation:
     @property
     def sample_rate(self) -> float | None:
         """What the labels imply: per second, per month for monthly dates, or per their own unit."""
-        return None if self.labels is None else self.labels.sample_rate
+        return self.rate.samples
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of `sample_rate`, such as "s" or "month"; None if the labels do not say."""
+        return self.rate.unit
+
+    @property
+    def rate(self) -> Rate:
+        return Rate() if self.labels is None else self.labels.rate
 
     @property
     def shape(self) -> tuple[int, ...]:

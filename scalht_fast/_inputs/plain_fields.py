@@ -27,10 +27,6 @@ class FieldLabels(BaseLabels):
     def channel_shape(self) -> tuple[int, ...]:
         return self.sizes
 
-    @property
-    def sample_rate(self) -> None:
-        return None
-
     def rows(self, array: np.ndarray) -> np.ndarray:
         """An array with the caller's axes as time × channels."""
         return np.moveaxis(array, self.axis, 0).reshape(array.shape[self.axis], -1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .durations import Rate
 from .labels import (
     STAMP,
     TableLabels,
@@ -37,8 +38,8 @@ class PolarsLabels(TableLabels):
         return replace(cls(**fields), grid=fields["grid"] and Grid(**fields["grid"]))
 
     @property
-    def sample_rate(self) -> float | None:
-        return None if self.grid is None else rate_of(self.grid, self.time_columns[0][1])
+    def rate(self) -> Rate:
+        return Rate() if self.grid is None else rate_of(self.grid, self.time_columns[0][1])
 
     def utc_offsets(self) -> np.ndarray | None:
         if self.grid is None or getattr(self.time_types[0], "time_zone", None) is None:

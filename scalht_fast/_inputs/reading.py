@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.threads import ThreadPool
 from .compression import compress_dense, compress_entries, compress_plain, is_plain
+from .declared_gaps import with_mask
 from .labelled import unwrap_labelled
 from .observations import Observations, offsets
 from .orientation import Orientation
@@ -26,6 +27,8 @@ def read(data: Any, mask: Any, axis: int, team: ThreadPool) -> tuple[Observation
     labels, notes = None, cast(tuple[str, ...], ())
     if not isinstance(data, np.ndarray) and (unwrapped := unwrap_labelled(data, mask, axis)):
         (data, mask, labels, notes), axis = unwrapped, 0
+    if not isinstance(data, np.ndarray):
+        data = with_mask(data)
 
     sparse = sys.modules.get("scipy.sparse")
     is_sparse = sparse is not None and sparse.issparse(data)
@@ -116,7 +119,7 @@ def _seen(data: Any, array: np.ndarray, mask: Any) -> np.ndarray:
     if isinstance(data, np.ma.MaskedArray):
         seen &= ~np.ma.getmaskarray(data)
     if mask is not None:
-        mask = np.asarray(np.ma.filled(mask, False))
+        mask = np.asarray(np.ma.filled(with_mask(mask), False))
         if mask.shape != array.shape:
             raise ValueError(
                 f"mask has shape {mask.shape} but data has shape {array.shape}; they must match "

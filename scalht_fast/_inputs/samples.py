@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .declared_gaps import with_mask
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Samples:
@@ -37,7 +39,7 @@ class Samples:
     def __init__(
         self, rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int]
     ) -> None:
-        shape = _checked_shape(shape)
+        shape, values = _checked_shape(shape), with_mask(values)
         fields: dict[str, Any] = {
             "rows": checked_indices(rows, "rows", shape[0]),
             "cols": checked_indices(cols, "cols", shape[1]),

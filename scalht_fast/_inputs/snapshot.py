@@ -2,20 +2,17 @@
 
 import copy
 import pickle
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
+from .declared_gaps import libraries_of, with_mask
 from .samples import Samples
 
-_CONSTANTS = type(None), str, int, float, complex
+_CONSTANTS = type(None), timedelta, str, int, float, complex
 # Their types carry labels or gaps that a plain array would lose.
 _LIBRARIES = {"pandas", "polars", "pyarrow", "xarray", "scipy"}
-
-
-def libraries_of(value: Any) -> set[str]:
-    """The packages that define its class and that class's bases."""
-    return {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
 
 
 def snapshot(value: Any) -> Any:
@@ -39,7 +36,7 @@ def snapshot(value: Any) -> Any:
     if isinstance(value, np.generic) or callable(value):
         return value
     # Anything else that NumPy reads: a buffer, a dataset in a file, another library's tensor.
-    array = np.asarray(value)
+    array = np.asanyarray(with_mask(value))
     return array.copy(order="K") if array.ndim else value
 
 

@@ -64,7 +64,7 @@ def split_duration(text: str) -> tuple[float, str | None] | None:
     match = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(\D*)", text)
     if match is None or not np.isfinite(float(match[1])):
         return None
-    unit = unit_spelled(match[2])
+    unit = unit_spelled(match[2]) or {"w": "week", "y": "year"}.get(match[2].strip().lower())
     return None if match[2] and unit is None else (float(match[1]), unit)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .declared_gaps import UNWRITTEN, attributes_for, fill_values, is_code
+from .durations import Rate
 from .frames import Labels, grid_of, is_naive, places_in
 from .labels import BaseLabels, Unwrapped, checked_flags, on_grid
 from .samples import numeric_array
@@ -46,8 +48,8 @@ class XarrayLabels(BaseLabels):
         return None if not names else names[0] if len(names) == 1 else [*itertools.product(*names)]
 
     @property
-    def sample_rate(self) -> float | None:
-        return self.time.sample_rate
+    def rate(self) -> Rate:
+        return self.time.rate
 
     @property
     def channel_shape(self) -> tuple[int, ...]:
@@ -105,8 +107,8 @@ class XarrayLabels(BaseLabels):
         import xarray as xr
 
         array = np.moveaxis(values.reshape(len(values), *self._others.values()), 0, self._axis)
-        dims = list(self.sizes)
-        return xr.DataArray(array, coordinates.coords, dims, self.name, dict(self.attributes))
+        attributes = attributes_for(array, self.attributes)
+        return xr.DataArray(array, coordinates.coords, list(self.sizes), self.name, attributes)
 
 
 def unwrap(data: Any, mask: Any, axis: int) -> Unwrapped:
@@ -140,6 +142,9 @@ def unwrap(data: Any, mask: Any, axis: int) -> Unwrapped:
         return array if array.ndim == 1 else array.reshape(len(array), math.prod(array.shape[1:]))
 
     values = numeric_array(data.to_numpy(), "data")
+    # xarray leaves these in a variable that it did not decode, or that names no fill value.
+    if (gaps := is_code(values, [UNWRITTEN, *fill_values(data.attrs)])).any():
+        values = np.where(gaps, np.nan, values)
     values = time_first(values.astype(np.result_type(values, np.float64), copy=False))
     flags = None if mask is None else time_first(checked_flags(_aligned(mask, data), data.shape))
     return on_grid(values, flags, grid, labels, is_naive(index))

@@ -1,0 +1,64 @@
+"""Lengths of time, such as "2h" or a timedelta, as numbers of samples."""
+
+import math
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .time_names import SECONDS_IN, split_duration
+
+Duration = str | timedelta | np.timedelta64
+
+_YEAR = 365.25 * SECONDS_IN["day"]
+_SECONDS_IN = SECONDS_IN | {"year": _YEAR, "month": _YEAR / 12}
+# A rate comes from rounded stamps, so a whole number of samples is met only this closely.
+_RATE_ERROR = 1e-4
+
+
+class Rate(NamedTuple):
+    """Samples per unit of time. Either may be unknown."""
+
+    samples: float | None = None
+    unit: str | None = None
+
+    def gap(self, length: Any, option: str, remedy: str) -> Any:
+        """Return the whole samples within a duration. A number is returned as it is."""
+        if not isinstance(length, Duration):
+            return length
+        samples = self.in_samples(length, option, remedy)
+        return math.floor(samples + min(samples * _RATE_ERROR, 0.5))
+
+    def in_samples(self, length: Any, option: str, remedy: str) -> Any:
+        """Return a duration in samples. Errors name the `option`, and the `remedy` for no rate."""
+        if not isinstance(length, Duration):
+            return length
+        number, unit = number_and_unit(length, option)
+        if unit is None:
+            return number
+        if self.samples is None or self.unit is None:
+            raise ValueError(
+                f"{option} {length} needs the rate in a known unit; {remedy}, or give it as a "
+                "number of samples"
+            )
+        samples = number * (_SECONDS_IN[unit] / _SECONDS_IN[self.unit]) * self.samples
+        return float(f"{samples:.12g}")  # A day of hours is 24, not a last digit less.
+
+
+def number_and_unit(length: Duration, option: str) -> tuple[float, str | None]:
+    """Return a duration's number and its unit, which is None for text without one."""
+    found: tuple[float, str | None] | None
+    if isinstance(length, str):
+        found = split_duration(length)
+    elif isinstance(length, timedelta):
+        found = length / timedelta(seconds=1), "s"
+    elif np.datetime_data(length.dtype)[0] in "YM":
+        found = float(length / np.timedelta64(1, "M")), "month"
+    else:
+        found = float(length / np.timedelta64(1, "s")), "s"
+    if found is None or not found[0] >= 0:
+        raise ValueError(
+            f"{option} takes a number of samples, or a time such as 20ms, 15min or 12.42h, "
+            f"not {length!r}"
+        )
+    return found
