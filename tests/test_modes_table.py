@@ -10,7 +10,7 @@ from asv_benchmarks.experiments import mode_signals as signals
 from asv_benchmarks.experiments.mode_signals import pole
 from scalht_fast import ReliabilityWarning, complete
 from scalht_fast._complete import solve
-from scalht_fast._results.modal import search
+from scalht_fast._results.modal import sample
 from scalht_fast._results.modes import find_modes
 
 from .signals import shared_file
@@ -188,7 +188,7 @@ def test_a_given_rank_keeps_its_rows_and_cancelling_ones_do_not_lead():
 
 
 def test_a_record_too_long_to_search_says_so(monkeypatch):
-    monkeypatch.setattr(search, "LONGEST", 1000)
+    monkeypatch.setattr(sample, "LONGEST", 1000)
     data, poles = signals.tones(1, "red", 1)
     with pytest.warns(ReliabilityWarning, match="only samples 0 to 1000 of 2000"):
         assert abs(scores(listed(table(data)), poles)).max() < 4
