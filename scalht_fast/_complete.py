@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
-from ._bounds.angles import find_angles, unwrapped
+from ._bounds.step import bounded
 from ._inputs.durations import Duration
 from ._inputs.geometry import geometry_of
 from ._inputs.observations import Observations
@@ -72,6 +72,7 @@ def complete(
     background: bool = True,
     max_gap: int | Duration | None = None,
     periods: ArrayLike | Duration | Sequence[float | Duration] | None = None,
+    bounds: Any = None,
 ) -> Completion:
     """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
 
@@ -128,6 +129,11 @@ def complete(
     periods : sequence of float or duration, optional
         Steady cycles that are known to be there, in samples or as durations such as ``"1d"``.
         Each counts two poles ("auto" only).
+    bounds : tuple, str, dict, list or False, optional
+        What the fill cannot leave: limits ``(lower, upper)``, with None for no limit; "rising" or
+        "falling" for a counter; "degrees" or "radians" for an angle; or limits and a word. A dict
+        or a list gives them by channel. "auto" infers those that are not given, and lists them in
+        `Completion.inferred_bounds`; False turns that off.
 
     Returns
     -------
@@ -184,18 +190,16 @@ def complete(
         options.check_rank_fits(observations)
         if not is_flag(projection):
             options = replace(options, projection=projection / orientation.unit)
-        bounds = find_angles(observations, orientation.unit) if method == "auto" else None
-        followed, unsure = observations, np.zeros(0, int)
-        if bounds is not None:
-            followed, unsure = unwrapped(observations, bounds.turn / orientation.unit)
-        listener = _listener(followed, orientation, options, team)
+        record = bounded(observations, orientation, bounds, method == "auto")
+        listener = _listener(record.observations, orientation, options, team)
         with Monitor(listener, max_iter, progress) as monitor:
             geometry = geometry_of(
                 orientation, () if periods is None else np.ravel(options.periods)
             )
             context = Context(options, team, monitor, geometry)
-            outcome = _run(followed, _earlier_model(start, orientation), context)
-        quality = judge(followed, orientation, outcome, options, team, unsure)
+            outcome = _run(record.observations, _earlier_model(start, orientation), context)
+        quality = judge(record, orientation, outcome, options, team)
+        bounds = record.after(outcome, quality.noise, orientation.unit, method == "auto")
     rank_given = rank is not None or method != "auto"
     request = Request(method, bool(damped), rank_given, options.known_poles, options.max_gap)
     history, stages = np.array(monitor.history), tuple(monitor.stages)

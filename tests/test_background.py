@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from scalht_fast import ReliabilityWarning, Samples, ScalHTWarning, complete
+from scalht_fast import ReliabilityWarning, Samples, complete
 from tests.signals import hide, noisy_problem, problem, red_noise, rms, straight_lines
 
 
@@ -144,14 +144,6 @@ def test_an_angle_is_followed_through_its_wraps(turn, lowest):
     assert abs(missed - np.rint(missed)).max() < 0.02
     assert (abs(missed - np.rint(missed)) * turn <= 4 * result.std[0]).all()
     assert lowest <= result.filled[0].min() <= result.filled[0].max() <= lowest + turn
-
-
-def test_an_angle_that_is_not_followed_is_warned_of():
-    data = (7.3 * np.arange(300) + np.random.default_rng(0).normal(size=300)) % 360
-    data[100:110] = np.nan
-    with pytest.warns(ScalHTWarning) as caught:
-        complete(data, 4, method="accelerated")
-    assert any("channel 0 jumps like an angle" in str(each.message) for each in caught)
 
 
 def test_a_decay_with_gaps_at_its_start():

@@ -58,23 +58,26 @@ def inferred_turns(low: np.ndarray, high: np.ndarray, sums: StepSums) -> np.ndar
     return (turns * (wraps & spans_a_turn(low, high))).max(axis=0)
 
 
-def with_angles(bounds: Bounds, turns: np.ndarray, low: np.ndarray) -> Bounds:
-    """`bounds` with these turns, each in the range that its channel's lowest sample implies."""
-    return bounds._replace(turn=turns, origin=np.where(low < 0, -turns / 2, 0.0))
+def with_turns(bounds: Bounds, turns: np.ndarray, low: np.ndarray) -> Bounds:
+    """`bounds` with these turns wherever the caller gave no kind, and each angle's range.
+
+    That begins at its lower limit, or else at zero or half a turn below, as its lowest sample says.
+    """
+    turns = np.where(bounds.kind_given, bounds.turn, turns)
+    origin = np.where(low < 0, -turns / 2, 0.0)
+    whole = np.isfinite(bounds.lower) & (bounds.upper - bounds.lower >= turns / _ROUNDED)
+    return bounds._replace(turn=turns, origin=np.where(whole, bounds.lower, origin))
 
 
-def find_angles(observations: Observations, unit: float) -> Bounds | None:
-    """The bounds of the channels that wrap, or None if none does."""
-    if not observations.real:
-        return None
+def with_angles(bounds: Bounds, observations: Observations, unit: float, infer: bool) -> Bounds:
+    """`with_turns`, for real samples that are all at hand. Every channel must have some."""
     samples, firsts = observations.values.real, observations.starts[:-1]
     low, high = (unit * each.reduceat(samples, firsts) for each in (np.minimum, np.maximum))
-    rows = np.flatnonzero(spans_a_turn(low, high).any(axis=0) & (observations.counts > _RATE_STEPS))
-    if not len(rows):
-        return None
-    turns, sums = np.zeros(len(low)), step_sums(observations.take_channels(rows), unit)
-    turns[rows] = inferred_turns(low[rows], high[rows], sums)
-    return with_angles(Bounds.none(len(low)), turns, low) if turns.any() else None
+    turns, spanning = np.zeros(len(low)), spans_a_turn(low, high).any(axis=0)
+    if infer and len(rows := np.flatnonzero(spanning & (observations.counts > _RATE_STEPS))):
+        sums = step_sums(observations.take_channels(rows), unit)
+        turns[rows] = inferred_turns(low[rows], high[rows], sums)
+    return with_turns(bounds, turns, low)
 
 
 def unwrapped(observations: Observations, turns: np.ndarray) -> tuple[Observations, np.ndarray]:

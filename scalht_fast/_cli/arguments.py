@@ -54,6 +54,12 @@ SOLVER: dict[str, dict[str, Any]] = {
         "action": "append",
         "help": "cycles known to be there; in samples, or with units, as in 12.42h,1d",
     },
+    "bounds": {
+        "metavar": "[CHANNEL=]LIMITS",
+        "action": "append",
+        "help": "as in 0:100, rain=0:, meter=rising or wind=degrees; may be repeated; none turns "
+        "off those that are inferred",
+    },
     "tol": {"type": float, "help": "stopping tolerance"},
     "max_iter": {"metavar": "N", "type": int, "help": "most iterations"},
     "step": {"type": float, "help": "step size of --method paper"},

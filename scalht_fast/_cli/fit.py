@@ -12,6 +12,7 @@ from ..io import Recording, read
 from ..io._progress import showing_progress
 from ..io._write import check_room
 from .arguments import READER, SOLVER, given
+from .bounds import parsed_bounds
 from .console import warn
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
         recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
         source = "as given"
     options = _in_samples(given(arguments, [*SOLVER, "max_gap"]), recording)
+    if "bounds" in options:
+        options["bounds"] = parsed_bounds(options["bounds"], recording)
     if (output := vars(arguments).get("output")) is not None:
         check_room(output, recording.data, recording)
     if (output := vars(arguments).get("std")) is not None:

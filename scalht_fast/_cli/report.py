@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .bounds import written_bounds
 from .console import print_json, warn
 from .exit_codes import NOT_CONVERGED, SUCCESS
 from .fit import Fit
@@ -42,6 +43,7 @@ def _fields(fit: Fit) -> dict[str, Any]:
         "noise_level": result.noise_level,
         "expected_error": result.expected_error,
         "outliers": int(np.count_nonzero(result.outliers)),
+        "inferred_bounds": written_bounds(result.inferred_bounds, recording),
         "seconds": fit.seconds,
         "warnings": [*recording.notes, *map(fit.with_names, result.warnings)],
     }
@@ -54,10 +56,13 @@ def _lines(fields: dict[str, Any]) -> list[str]:
         quality += f", relative error expected in the gaps {fields['expected_error']:.2g}"
     if fields["outliers"]:
         quality += f", outliers {fields['outliers']:,}"
+    inferred = fields["inferred_bounds"]
+    bounds = ", ".join(inferred[:8]) + f" and {len(inferred) - 8} more" * (len(inferred) > 8)
     return [
         f"gaps    {fields['gaps']:,} of {size:,} values ({fields['gaps'] / size:.1%})",
         f"rank    {fields['rank']}",
         f"fit     {quality}",
+        *[f"bounds  {bounds} (inferred; see --bounds)"] * bool(inferred),
         f"solver  {'converged' if fields['converged'] else 'did not converge'} in "
         f"{fields['seconds']:.2g} s: {fields['stop_reason']}",
     ]

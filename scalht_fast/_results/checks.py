@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.canvas import FEWEST_SAMPLES
-from .._bounds.angles import find_angles
+from .._bounds.angles import with_angles
+from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
@@ -38,13 +39,13 @@ class Quality(NamedTuple):
 
 
 def judge(
-    observations: Observations,
+    record: Bounded,
     orientation: Orientation,
     outcome: Outcome,
     options: Options,
     team: ThreadPool,
-    unsure_angles: np.ndarray,
 ) -> Quality:
+    observations = record.observations
     if outcome.outliers is not None:
         observations = observations.where(~outcome.outliers)
     model, squares = outcome.model, outcome.squares
@@ -54,6 +55,7 @@ def judge(
     spare = max(spare_samples(observations, model.rank), 1)
 
     doubts = [*orientation.notes, *_empty_channels(orientation)]
+    doubts += _contradicted_bounds(record, orientation)
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, orientation, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
@@ -62,7 +64,7 @@ def judge(
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
     if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
-        doubts += _lost_angles(observations, orientation, options, unsure_angles)
+        doubts += _lost_angles(record, orientation, options)
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
         doubts += _wild_fills(observations, orientation, outcome)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
@@ -222,19 +224,27 @@ def _sinusoid_left(
     return (gain if gain > chance else 0.0) / share, misfit.energy / share
 
 
-def _lost_angles(
-    observations: Observations, orientation: Orientation, options: Options, unsure: np.ndarray
-) -> Iterator[str]:
-    if len(unsure):
+def _contradicted_bounds(record: Bounded, orientation: Orientation) -> Iterator[str]:
+    if len(record.contradicted):
         yield (
-            f"the angle in {_named(orientation.active[unsure])} keeps turning, and a gap is too "
-            "long to count the turns in it, so the fill there may be wrong"
+            f"most samples of {_named(orientation.active[record.contradicted])} lie outside the "
+            "bounds that were given, so the fill there does not match them; check the units"
         )
-    if options.method != "auto" and (angles := find_angles(observations, orientation.unit)):
+
+
+def _lost_angles(record: Bounded, orientation: Orientation, options: Options) -> Iterator[str]:
+    if len(record.lost):
         yield (
-            f"{_named(orientation.active[angles.turn != 0])} jumps like an angle that wraps "
-            "around, so a fill near a jump may be wrong; unwrap it, or use method='auto'"
+            f"the angle in {_named(orientation.active[record.lost])} keeps turning, and a gap is "
+            "too long to count the turns in it, so the fill there may be wrong"
         )
+    if options.method != "auto" and (bounds := record.bounds) is not None:
+        turns = with_angles(bounds, record.observations, orientation.unit, True).turn
+        if (unfollowed := turns != bounds.turn).any():
+            yield (
+                f"{_named(orientation.active[unfollowed])} jumps like an angle that wraps around, "
+                "so a fill near a jump may be wrong; give bounds='degrees' or 'radians' for it"
+            )
 
 
 def _wild_fills(

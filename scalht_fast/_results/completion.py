@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._background.extension import extended
+from .._bounds.notation import channel_names, inferred_entries
 from .._errors import ReliabilityWarning, ScalHTWarning
 from .._inputs.observations import Observations
 from .._inputs.options import check_integer
@@ -24,6 +25,8 @@ from .modes import Modes, find_modes
 from .refit import refit
 from .state import presented_factors
 from .storage import Contents, restored, stored
+
+_SHOWN_BOUNDS = 4
 
 
 class Completion:
@@ -110,6 +113,14 @@ class Completion:
         return orientation.marks(rows, observations.cols[places])
 
     @cached_property
+    def inferred_bounds(self) -> dict[Any, Any]:
+        """The bounds that the samples showed, by channel, in the form that ``bounds=`` takes."""
+        if (bounds := self._contents.bounds) is None:
+            return {}
+        names = channel_names(self._orientation)
+        return inferred_entries(bounds, [names[row] for row in self._orientation.active])
+
+    @cached_property
     def factors(self) -> Factors:
         """The Tucker factors L, R, V and S of the signal's Hankel tensor."""
         return presented_factors(self._model, self._orientation)
@@ -172,11 +183,12 @@ class Completion:
             carried = extended(self._grids.recent_background(model), k)
             carried *= orientation.unit
             grid[orientation.active] += carried
+            self._grids.carry_angles(model, table, grid)
         if self.stop_reason != EXACT and not self._contents.request.plain_forecast:
             horizon = math.inf if ahead is None else ahead.horizon
             for doubt in forecast_doubts(self._kept(), orientation, grid, horizon):
                 warnings.warn(ReliabilityWarning(doubt), stacklevel=2)
-        return orientation.present(self._grids.confine(grid), True)
+        return orientation.present(self._grids.confine(grid, future=True), True)
 
     @cached_property
     def _outlook(self) -> Outlook | None:
@@ -251,4 +263,8 @@ class Completion:
         ]
         if self.expected_error is not None:
             lines[-1] += f", expected error on the gaps {self.expected_error:.2g}"
+        if inferred := self.inferred_bounds:
+            some = dict(list(inferred.items())[:_SHOWN_BOUNDS])
+            more = len(inferred) - len(some)
+            lines.append(f"inferred bounds: {some}{f' and {more} more' * (more > 0)}")
         return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._background.extension import extended
 from .._bounds.angles import unwrapped
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
@@ -15,6 +16,7 @@ from .storage import Contents
 _ENTRIES_AT_ONCE = 1 << 14
 _RECENT = 8192  # Samples of the background from which its continuation is learnt.
 _SPARSE = 0.1
+_FEWEST_CYCLES = 8  # In the record. Slower sinusoids in an angle may only trace its whole turns.
 
 
 class Grids:
@@ -39,12 +41,37 @@ class Grids:
         outliers = self._outcome.outliers
         return self._all if outliers is None else self._all.where(~outliers)
 
-    def confine(self, grid: np.ndarray) -> np.ndarray:
-        """`grid`, brought within the bounds in place."""
-        if (bounds := self._bounds) is not None:
-            for row in np.flatnonzero(bounds.binding()):
-                bounds.take(slice(row, row + 1)).confine(grid[self._orientation.active[row], None])
+    def confine(self, grid: np.ndarray, future: bool = False) -> np.ndarray:
+        """`grid`, brought within the bounds in place. It may be the `future` of the record."""
+        for row in () if self._bounds is None else np.flatnonzero(self._bounds.binding()):
+            self._confine_row(row, grid[self._orientation.active[row]], None, future)
         return grid
+
+    def _confine_row(
+        self, row: int, fill: np.ndarray | None, std: np.ndarray | None, future: bool = False
+    ) -> None:
+        assert self._bounds is not None
+        bounds, beyond = self._bounds.take(slice(row, row + 1)), None
+        samples = np.zeros((1, 0))
+        if bounds.direction[0]:
+            own = self.given.rows_of(slice(row, row + 1))
+            samples = np.full((1, own.length), np.nan)
+            samples[0, own.cols] = own.values.real * self._orientation.unit
+        if bounds.direction[0] and future and fill is not None:
+            beyond = np.array([[self._counter(row)[-1], np.nan]])
+            samples = np.full((1, len(fill)), np.nan)
+        rows = [None if each is None else each[None] for each in (fill, std)]
+        if samples.size or not bounds.direction[0]:
+            bounds.apply(samples, rows[0], rows[1], beyond)
+
+    def _counter(self, row: int) -> np.ndarray:
+        """The signal of a channel that moves one way, which depends on all of its row."""
+        signal = mixed(self._model.mixing[row : row + 1], self._model.table, True)[0]
+        if self._outcome.background is not None:
+            signal += self._outcome.background.values[row]
+        signal *= self._orientation.unit
+        self._confine_row(row, signal, None)
+        return signal
 
     def signal(self) -> np.ndarray:
         orientation, background = self._orientation, self._outcome.background
@@ -105,6 +132,9 @@ class Grids:
             values[some] = (sums.real if orientation.real else sums) * orientation.unit
             if self._bounds is not None:
                 self._bounds.take(rows[which]).confine(values[some])
+        for row in () if self._bounds is None else np.flatnonzero(self._bounds.direction):
+            if (own := channels.ravel() == orientation.active[row]).any():
+                values[own] = self._counter(row)[times.ravel()[own]]
         return values.reshape(times.shape)[()]
 
     def completed(self) -> np.ndarray | None:
@@ -129,6 +159,22 @@ class Grids:
         grid.reshape(-1)[samples.places()] = samples.numbers()
         return grid - mixed(model.mixing, model.table[recent], self._orientation.real)
 
+    def carry_angles(self, model: PoleModel, table: np.ndarray, forecast: np.ndarray) -> None:
+        """Write the angles into a `forecast`, of which `table` holds the waveforms of `model`.
+
+        Unwrapped, an angle would fade to its mean through all its past turns. So what its cycles
+        leave is carried on as a point on the circle.
+        """
+        if self._bounds is None or not len(rows := np.flatnonzero(self._bounds.turn)):
+            return
+        unit, turns = self._orientation.unit, self._bounds.turn[rows, None]
+        cycles = model.scaled(1.0)
+        cycles.mixing[:, abs(model.poles.imag) * model.length < 2 * np.pi * _FEWEST_CYCLES] = 0
+        points = np.exp(2j * np.pi * unit / turns * self.recent_background(cycles)[rows])
+        rest = np.angle(extended(points, len(table))) * turns / (2 * np.pi)
+        waves = mixed(cycles.mixing[rows], table, True)
+        forecast[self._orientation.active[rows]] = rest + unit * waves
+
     def _columns(self, row: int) -> np.ndarray:
         return self.kept.cols[self.kept.starts[row] : self.kept.starts[row + 1]]
 
@@ -148,12 +194,13 @@ class Grids:
             std = background.std[row].astype(float) * background.scales[row]
         else:
             std = np.ones(self.kept.length)
+            varies = self.kept.energy and (self.kept.variation or self.kept.longest < 2)
             std[self._columns(row)] = 0
             if len(gaps := np.flatnonzero(std)):
-                std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if self.kept.energy else 0
+                std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if varies else 0
+        std *= self._orientation.unit
         if self._bounds is not None:
-            widest = self._bounds.take(slice(row, row + 1)).widest_std()
-            std = np.minimum(std, widest / self._orientation.unit)
+            self._confine_row(row, None, std)
         if self._request.max_gap is not None:
             std[self._too_long(row)] = np.nan
-        return std * self._orientation.unit
+        return std

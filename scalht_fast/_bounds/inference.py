@@ -1,0 +1,128 @@
+"""The limits and the direction that a channel's samples show, from a summary of a few numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtrc
+
+from .._inputs.observations import Observations
+from .._models.outcome import Outcome
+from .bounds import Bounds
+
+_NEAR_ZERO = 0.1  # Of a channel's range.
+_FEWEST_MOVES = 12  # By chance, a random walk takes as many in one direction once in 2,000 times.
+_CHANCE = 1e-3
+_SIGMAS, _CROSSING = 3.0, 0.02  # A true limit is passed by as many `std` in 0.1% of gaps at most.
+_PROBES = 4096  # Times at which the fill is read.
+
+
+class Summary(NamedTuple):
+    """Of some real samples. The last axis of each field runs over the channels."""
+
+    extremes: np.ndarray  # 2 × 2: the two lowest distinct values of the samples, and of −samples.
+    ties: np.ndarray  # How many samples have each of those.
+    ends: np.ndarray  # The first sample and the last, or NaN.
+    moves: np.ndarray  # The numbers of rises and of falls.
+    # 2 × 2: pairs of adjacent samples, and those that head across zero; in all, and before a gap.
+    pairs: np.ndarray
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.extremes[0, 0]
+
+    @property
+    def high(self) -> np.ndarray:
+        return -self.extremes[1, 0]
+
+    def then(self, later: "Summary") -> "Summary":
+        """The summary of these samples and of those that follow them in time."""
+        values = np.concatenate([self.extremes, later.extremes], axis=1)
+        counts = np.concatenate([self.ties, later.ties], axis=1)
+        lowest = values.min(axis=1, keepdims=True)
+        second = np.where(values > lowest, values, np.inf).min(axis=1, keepdims=True)
+        extremes = np.concatenate([lowest, second], axis=1)
+        ties = (counts[:, None] * (values[:, None] == extremes[:, :, None])).sum(axis=2)
+        ends = np.array([self.ends[0], later.ends[1]])
+        ends = np.where(np.isnan(ends), [later.ends[0], self.ends[1]], ends)
+        step = later.ends[0] - self.ends[1]
+        moves = self.moves + later.moves + [step > 0, step < 0]
+        return Summary(extremes, ties, ends, moves, self.pairs + later.pairs)
+
+
+def summarise(observations: Observations, unit: float = 1.0) -> Summary:
+    """The summary of these samples, which times `unit` are the caller's."""
+    parts = [_summary(piece, unit) for _, piece in observations.pieces()]
+    return Summary(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+
+def _summary(observations: Observations, unit: float) -> Summary:
+    samples, channels = observations.values.real * unit, observations.channels
+    seen = observations.counts > 0
+    firsts, lasts = observations.starts[:-1][seen], observations.starts[1:][seen] - 1
+
+    def count(marks: np.ndarray) -> np.ndarray:
+        return np.diff(np.searchsorted(np.flatnonzero(marks), observations.starts))
+
+    extremes, ties = np.full((2, 2, channels), np.inf), np.zeros((2, 2, channels), int)
+    for side, values in enumerate((samples.copy(), -samples)):
+        for place in range(2):
+            extremes[side, place, seen] = np.minimum.reduceat(values, firsts)
+            tied = values == observations.spread(extremes[side, place])
+            ties[side, place], values[tied] = count(tied), np.inf
+    ends = np.full((2, channels), np.nan)
+    ends[:, seen] = samples[firsts], samples[lasts]
+
+    steps, spans = np.diff(samples, prepend=0), np.diff(observations.cols, prepend=0)
+    steps[firsts] = spans[firsts] = 0
+    adjacent, before_gap = spans == 1, np.roll(spans, -1) > 1
+    heading = adjacent & (np.signbit(samples + steps) != np.signbit(samples))
+    pairs = np.array([[count(each), count(each & before_gap)] for each in (adjacent, heading)])
+    moves = np.array([count(steps > 0), count(steps < 0)])
+    return Summary(extremes, ties * np.isfinite(extremes), ends, moves, pairs)
+
+
+def with_inferred(bounds: Bounds, summary: Summary, crosses: np.ndarray | bool = False) -> Bounds:
+    """`bounds`, with what the summary shows wherever the caller has not set them.
+
+    `crosses` marks the channels that are known to pass zero in their gaps.
+    """
+    lowest, second = summary.extremes[:, 0], summary.extremes[:, 1]
+    tied, next_tied = summary.ties[:, 0], summary.ties[:, 1]
+    # Rounding alone piles up to twice as many samples on the crest of a wave as just below it.
+    rests = (tied > 2 * next_tied + 2 * np.sqrt(tied)) & np.isfinite(second)
+    rests |= (second == -lowest[::-1]) & (tied > 1) & (next_tied > 1)  # A switch.
+    # Where samples were dropped for passing zero, a gap follows those that head for it.
+    (pairs, before_gap), (heading, hidden) = summary.pairs
+    censored = bdtrc(hidden - 1, heading, before_gap / np.maximum(pairs, 1)) < _CHANCE
+    near = (lowest > 0) & (lowest <= _NEAR_ZERO * (summary.high - summary.low))
+    near = (near & ~(censored | crosses)) | ((lowest == 0) & np.isfinite(second))
+    lower, upper = np.where(rests, lowest, np.where(near, 0.0, -np.inf)) * [[1], [-1]] + 0.0
+
+    rises, falls = summary.moves
+    steady = (np.minimum(rises, falls) == 0) & (rises + falls >= _FEWEST_MOVES)
+    direction = np.sign(rises - falls) * (steady & (bounds.turn == 0))
+    # A counter that waits at its first or last sample may well move on beyond the record's ends.
+    lower, upper = np.where(steady, np.where(near, 0.0, [[-np.inf], [np.inf]]), [lower, upper])
+    fixed = bounds.limits_given | (bounds.turn != 0)
+    return bounds._replace(
+        lower=np.where(fixed, bounds.lower, lower),
+        upper=np.where(fixed, bounds.upper, upper),
+        direction=np.where(bounds.kind_given, bounds.direction, direction),
+    )
+
+
+def fill_crosses_zero(
+    observations: Observations, outcome: Outcome, summary: Summary, noise: float
+) -> np.ndarray:
+    """True for each channel whose samples have one sign, and whose fill clearly takes the other."""
+    signs = (summary.low > 0).astype(int) - (summary.high < 0)
+    signs *= np.maximum(summary.low, -summary.high) <= _NEAR_ZERO * (summary.high - summary.low)
+    crosses, times = signs != 0, slice(None, None, 1 + observations.length // _PROBES)
+    for row in np.flatnonzero(signs):
+        fill, std = (outcome.model.table[times] @ outcome.model.mixing[row]).real, noise
+        if (background := outcome.background) is not None:
+            fill += background.values[row, times]
+            std = background.std[row, times] * background.scales[row]
+        beyond = np.mean((signs[row] * fill < -_SIGMAS * std) & (std > 0))
+        crosses[row] = beyond > _CROSSING * (1 - observations.counts[row] / observations.length)
+    return crosses
