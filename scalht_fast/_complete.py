@@ -14,6 +14,8 @@ from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
 from ._bounds.step import bounded
+from ._inputs.chunked import loading
+from ._inputs.datasets import is_dataset, stacks_of
 from ._inputs.durations import Duration
 from ._inputs.geometry import geometry_of
 from ._inputs.observations import Observations
@@ -27,6 +29,7 @@ from ._poles.ridge import with_new_amplitudes
 from ._predictors.context import Context
 from ._results.checks import judge
 from ._results.completion import Completion
+from ._results.datasets import DatasetCompletion
 from ._results.state import State
 from ._results.storage import Contents, Request
 from ._runtime.monitor import Listener, Monitor
@@ -80,7 +83,8 @@ def complete(
     ----------
     data : array, masked array, Samples, SciPy sparse matrix, pandas or polars frame, or DataArray
         Channels × samples, real or complex; 1-D is one channel. Gaps are NaN, masked entries, or
-        entries that are not stored. Zero is a value. Frames have time down the rows.
+        entries that are not stored. Zero is a value. Frames have time down the rows. Of an xarray
+        Dataset, the variables over time are filled and the rest is carried over.
     rank : int or (r1, r2, r3), optional
         The number of poles; a real sinusoid counts two. By default it is chosen from the data.
     mask : boolean array, optional
@@ -155,6 +159,8 @@ def complete(
     >>> result.rank, np.allclose(result.filled, truth)
     (2, True)
     """
+    if is_dataset(data):
+        return _complete_dataset(**locals())
     options = Options(
         rank=rank,
         method=method,
@@ -180,6 +186,7 @@ def complete(
         max_iter = DEFAULT_MAX_ITER
 
     with (
+        loading(data),
         ThreadPool(int(threads or usable_cores())) as team,
         compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data)),
         serial_blas(),
@@ -210,6 +217,23 @@ def complete(
 
 # `complete`, leaving its warnings in the result. Catching them is not thread-safe.
 solve: Callable[..., Completion] = unwrap(complete)
+
+
+def _complete_dataset(data: Any, mask: Any, axis: Any, start: Any, **options: Any) -> Completion:
+    """One solve for each set of variables that share their dimensions."""
+    stacks, parts = stacks_of(data, axis), {}
+    for stack in stacks:
+        earlier = start.parts.get(stack.names) if isinstance(start, DatasetCompletion) else start
+        own = {"mask": stack.mask(mask, data), "axis": stack.axis, "start": earlier}
+        try:
+            parts[stack] = solve(stack.of(data), **own, **options)
+        except ValueError as error:
+            # Variables with no samples at all are carried over, if any others have some.
+            if "nothing is observed" not in str(error) or (stack is stacks[-1] and not parts):
+                raise ValueError(stack.with_names(str(error), data)) from error
+    empty = [name for stack in stacks if stack not in parts for name in stack.names]
+    masked = mask is not None or options["robust"]
+    return DatasetCompletion(data.copy(deep=True), [*parts], [*parts.values()], masked, empty)
 
 
 def _listener(

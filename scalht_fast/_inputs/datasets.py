@@ -1,0 +1,184 @@
+"""xarray's Dataset in and out: variables that share their dimensions are stacked into one array."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .xarray_arrays import time_dimension
+
+# CF attributes: those that name another variable, and those that hold only for measured values.
+_LINKS = "bounds", "climatology", "grid_mapping"
+_FLAGS = "flag_values", "flag_masks", "flag_meanings"
+RANGES = "valid_range", "valid_min", "valid_max", "actual_range"
+
+
+class Stack(NamedTuple):
+    """Variables that are filled together."""
+
+    names: tuple[Any, ...]
+    dims: tuple[Any, ...]  # Those of the first variable.
+    sampled: tuple[Any, ...]  # The dimensions along which gaps are filled.
+
+    @property
+    def dimension(self) -> str:
+        """The name of the leading dimension, which runs over the variables."""
+        return "variable" if "variable" not in self.dims else "variable_"
+
+    @property
+    def axis(self) -> int | tuple[int, ...]:
+        """The `axis` of `complete` for the stacked array."""
+        axes = tuple(self.dims.index(dim) + (len(self.names) > 1) for dim in self.sampled)
+        return axes[0] if len(axes) == 1 else axes
+
+    def of(self, dataset: Any) -> Any:
+        """These variables of `dataset` as one DataArray."""
+        if len(self.names) == 1:
+            return dataset[self.names[0]].transpose(*self.dims)
+        chosen = dataset[list(self.names)].drop_vars(self.dimension, errors="ignore")
+        return chosen.to_dataarray(self.dimension).transpose(self.dimension, *self.dims)
+
+    def mask(self, mask: Any, dataset: Any) -> Any:
+        """The part of a Dataset's mask that goes with these variables."""
+        import xarray as xr
+
+        if isinstance(mask, xr.Dataset):
+            masks = {name: mask.get(name, xr.DataArray(True)) for name in self.names}
+            masks = {name: each.broadcast_like(dataset[name]) for name, each in masks.items()}
+            return self.of(xr.Dataset(masks))
+        if mask is not None and not isinstance(mask, xr.DataArray):
+            raise TypeError("the mask of a Dataset must be a Dataset or a DataArray")
+        if mask is not None and not set(mask.dims) <= set(self.dims):
+            raise ValueError(
+                f"mask has the dimensions {mask.dims}, but {self.names[0]!r} has {self.dims}; "
+                "give a Dataset with a mask for each variable that needs one"
+            )
+        return mask
+
+    def variables(self, stacked: Any) -> dict[Any, Any]:
+        """The reverse of `of`."""
+        if len(self.names) == 1:
+            return {self.names[0]: stacked}
+        return {
+            name: stacked.isel({self.dimension: number}, drop=True)
+            for number, name in enumerate(self.names)
+        }
+
+    def with_names(self, message: str, dataset: Any) -> str:
+        """A warning about the stacked array, in terms of its variables."""
+        sizes = [dataset.sizes[dim] for dim in self.dims if dim not in self.sampled]
+
+        def named(number: re.Match[str]) -> str:
+            variable, *place = np.unravel_index(int(number[0]), (len(self.names), *sizes))
+            return repr(self.names[variable]) + (str(list(map(int, place))) if place else "")
+
+        def all_named(numbers: re.Match[str]) -> str:
+            return re.sub(r"\d+", named, numbers[1])
+
+        message, count = re.subn(r"\bchannels? (\d+(?:, \d+)*)", all_named, message)
+        return message if count else f"{', '.join(map(repr, self.names))}: {message}"
+
+
+def is_dataset(data: Any) -> bool:
+    return isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ()))
+
+
+def stacks_of(dataset: Any, axis: Any) -> list[Stack]:
+    """The numeric variables over time, grouped by their dimensions. Flags are left out."""
+    linked = _linked(dataset)
+    numeric = {
+        name: each
+        for name, each in dataset.data_vars.items()
+        if each.dtype.kind in "iufc" and each.size > 1 and name not in linked
+        if not any(key in each.attrs for key in _FLAGS)
+    }
+    clocks = {dim for dim in dataset.dims if _is_time(dataset, dim)}
+    named = _named_dimensions(axis, numeric.values(), clocks)
+    groups: dict[tuple[Any, ...], list[Any]] = {}
+    for name, each in numeric.items():
+        sampled = named
+        if not named and clocks & set(each.dims):
+            sampled = (time_dimension(each, axis if -each.ndim <= axis < each.ndim else -1),)
+        if sampled and set(sampled) <= set(each.dims):
+            key = sampled, frozenset(each.dims), each.dtype.kind == "c"
+            groups.setdefault(key, []).append(name)
+    if not groups:
+        raise ValueError(
+            f"the Dataset has no numeric variable over time; its variables are "
+            f"{list(dataset.data_vars)} and its dimensions {dict(dataset.sizes)}"
+        )
+    return [Stack(tuple(names), dataset[names[0]].dims, key[0]) for key, names in groups.items()]
+
+
+def _linked(dataset: Any) -> set[Any]:
+    """The variables that describe others, such as the bounds of the time steps."""
+    described = dataset.variables.values()
+    links = ((each.encoding | each.attrs).get(key) for each in described for key in _LINKS)
+    return {link for link in links if isinstance(link, str)}
+
+
+def _is_time(dataset: Any, dim: Any) -> bool:
+    """Whether `time_dimension` prefers it to a nameless dimension at the default axis."""
+    import xarray as xr
+
+    if dataset.sizes[dim] < 2:
+        return False
+    head = dataset.coords.to_dataset().isel({dim: slice(2)}, missing_dims="ignore")
+    coordinates = {dim: head[dim].variable} if dim in head.coords else None
+    return bool(time_dimension(xr.DataArray(np.zeros((2, 2)), coordinates, (dim, "_")), -1) == dim)
+
+
+def _named_dimensions(axis: Any, variables: Iterable[Any], clocks: set[Any]) -> tuple[Any, ...]:
+    """The dimensions that `axis` picks from the largest variable; () to go by the `clocks`."""
+    if isinstance(axis, int | np.integer) and clocks:
+        return ()
+    dims = max(variables, key=lambda each: each.size, default=None)
+    dims, axes = getattr(dims, "dims", ()), axis if isinstance(axis, tuple | list) else (axis,)
+    try:
+        return tuple(each if isinstance(each, str) else dims[each] for each in axes if dims)
+    except (IndexError, TypeError):
+        raise ValueError(f"axis={axis!r} is not among the dimensions {dims}") from None
+
+
+def rebuilt(dataset: Any, stacks: Sequence[Stack], arrays: Sequence[Any], kind: str) -> Any:
+    """`dataset` with the stacked `arrays` in place of its variables over time.
+
+    A "filled" or "signal" carries all other variables over, a "future" those that are not over
+    time, and any other kind only those that describe the filled ones.
+    """
+    made = {}
+    for stack, array in zip(stacks, arrays, strict=True):
+        for name, values in stack.variables(array).items():
+            made[name] = _like(values, dataset[name], kind)
+    kept = dataset.data_vars if kind in ("filled", "signal", "future") else _linked(dataset)
+    rest = dataset.drop_vars(
+        [name for name in dataset.data_vars if name in made or name not in kept]
+    )
+    for stack, array in zip(stacks, arrays, strict=True):
+        for dim in stack.sampled:
+            if kind == "future":
+                rest = rest.drop_dims(dim, errors="ignore")
+            elif dim in rest.indexes and array.sizes[dim] != rest.sizes[dim]:
+                rest = rest.reindex({dim: array.indexes[dim]})  # Missing stamps were put back.
+            if dim in array.coords and dim not in rest.coords:
+                rest = rest.assign_coords({dim: array[dim].variable})
+    whole = rest.copy(deep=True).assign(made)
+    order = [name for name in dataset.data_vars if name in whole.data_vars]
+    return whole.drop_vars(order).assign({name: whole[name].variable for name in order})
+
+
+def _like(values: Any, original: Any, kind: str) -> Any:
+    """A bare Variable with the axes, precision, chunks and attributes of `original`."""
+    variable = values.variable.transpose(*original.dims).copy(deep=False)
+    if variable.dtype != bool and original.dtype.kind in "fc":
+        dtype = original.dtype if variable.dtype.kind == "c" else np.finfo(original.dtype).dtype
+        variable = variable.astype(dtype, copy=False)
+    if variable.chunks and original.chunks:
+        same = (dim for dim in original.dims if original.sizes[dim] == variable.sizes[dim])
+        variable = variable.chunk({dim: original.chunksizes[dim] for dim in same})
+    dropped = RANGES if kind in ("std", "outliers") else ()
+    variable.attrs = {key: value for key, value in original.attrs.items() if key not in dropped}
+    variable.encoding = {}
+    return variable
