@@ -8,7 +8,7 @@ import numpy as np
 from .._inputs.observations import Observations
 
 _SHARE = 0.15
-_MOST_OF_A_CHANNEL = 0.45
+_MOST_OF_A_CHANNEL = 1 / 3
 _MOST_COPIES = 512
 
 
@@ -28,8 +28,7 @@ def _hold_out(observations: Observations, rng: np.random.Generator) -> Fold:
     held = _under_shifted_gaps(observations, rng) if observations.rate < 1 else None
     if held is None or not held.any():
         held = rng.random(observations.size) < _SHARE
-    affordable = observations.channel_sums(held) <= _MOST_OF_A_CHANNEL * observations.counts
-    held &= observations.spread(affordable)
+    held &= observations.spread(observations.channel_sums(held) < observations.counts - 1)
     firsts = held & ~np.append(False, held[:-1])
     return Fold(
         observations.where(~held), observations.where(held), observations.channel_sums(firsts)
@@ -56,8 +55,19 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     begins = np.searchsorted(places, row_starts + landings).ravel()
     ends = np.searchsorted(places, row_starts + np.minimum(landings + lengths, length)).ravel()
 
-    order = np.argsort(lots)
-    enough = np.searchsorted(np.cumsum((ends - begins)[order]), _SHARE * observations.size)
-    taken = lots <= lots[order[min(int(enough), len(order) - 1)]]
+    # In the order of their lots, runs are taken until the record, or their channel, has its share.
+    order = np.argsort(lots, kind="stable")
+    sizes, owners = (ends - begins)[order], np.tile(rows, copies)[order]
+    affordable = _running_sums(sizes, owners) <= _MOST_OF_A_CHANNEL * observations.counts[owners]
+    enough = np.searchsorted(np.cumsum(sizes * affordable), _SHARE * observations.size)
+    taken = order[affordable & (lots[order] <= lots[order[min(int(enough), len(order) - 1)]])]
     opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
     return np.cumsum(opened - closed)[:-1] > 0
+
+
+def _running_sums(sizes: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """For each entry, the sum of its owner's sizes up to and with it."""
+    order = np.argsort(owners, kind="stable")
+    totals, sums = np.bincount(owners, sizes), np.empty(len(sizes))
+    sums[order] = np.cumsum(sizes[order]) - (np.cumsum(totals) - totals)[owners[order]]
+    return sums

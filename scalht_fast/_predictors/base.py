@@ -10,6 +10,7 @@ from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
 from .context import Context
+from .neighbours import Neighbours, neighbours_of
 
 
 class Record:
@@ -36,6 +37,10 @@ class Record:
     def samples(self) -> Gaps:
         """The places that are not gaps."""
         return Gaps(~self.gaps.missing)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return neighbours_of(self.gaps, self.observations)
 
     @cached_property
     def tested(self) -> np.ndarray:

@@ -2,11 +2,17 @@
 
 from .background import Background
 from .base import Predictor
+from .interpolation import Interpolation
 from .lines import Lines
 from .many_poles import ManyPoles
+from .regression import Regression
 
 # They are asked in this order, the cheap ones first.
 PREDICTORS: tuple[Predictor, ...] = (
+    Interpolation(),
+    Interpolation(cubic=True),
+    Regression(),
+    Regression(changes=True),
     Lines(),
     Background(Lines(), optional=True),
     Background(Lines(), long=True, optional=True),

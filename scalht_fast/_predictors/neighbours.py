@@ -1,0 +1,88 @@
+"""The samples on either side of each gap, and how a channel's values part with distance."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._background.gaps import Gaps
+from .._inputs.observations import Observations, squared
+
+_STEEPEST = 1.5  # A variogram's power law. At 2 it would call straight lines exact.
+
+
+class Neighbours(NamedTuple):
+    """For each gap. At an end of its channel, both neighbours are the same sample."""
+
+    before: np.ndarray  # Indices of samples.
+    after: np.ndarray
+    back: np.ndarray  # Distances to them.
+    ahead: np.ndarray
+    span: np.ndarray  # The distance between them.
+
+    @property
+    def share(self) -> np.ndarray:
+        """The weight of the later neighbour in a straight line."""
+        return np.where(self.span > 0, self.back / np.maximum(self.span, 1), 0)
+
+
+def neighbours_of(gaps: Gaps, observations: Observations) -> Neighbours:
+    """Every channel must have a sample."""
+    after = gaps.places - np.arange(len(gaps.places))
+    before = np.maximum(after - 1, observations.starts[gaps.rows])
+    after = np.minimum(after, observations.starts[gaps.rows + 1] - 1)
+    first, last = observations.cols[before], observations.cols[after]
+    return Neighbours(before, after, abs(gaps.cols - first), abs(last - gaps.cols), last - first)
+
+
+def variogram(observations: Observations, gaps: Gaps, lags: np.ndarray) -> np.ndarray:
+    """Half the mean squared change over `lags`, which have a column for each gap.
+
+    It is measured in octaves of distance and never falls. Below the shortest distance between
+    two samples, it goes on as a power law.
+    """
+    counts, logs, squares = _by_octave(observations)
+    out = np.ones(lags.shape)
+    for row, (first, stop) in enumerate(pairwise(gaps.starts)):
+        # An octave with a handful of pairs, such as those round a lone gap, is too noisy to use.
+        known = counts[row] > np.sqrt(counts[row].max()) / 2
+        if first == stop or not known.any():
+            continue
+        x = logs[row, known] / counts[row, known]
+        y = np.log(np.maximum.accumulate(squares[row, known] / counts[row, known]) / 2 + 1e-30)
+        slope = min((y[1] - y[0]) / (x[1] - x[0]), _STEEPEST) if len(x) > 1 else 0.0
+        at = np.log2(np.maximum(lags[:, first:stop], 1))
+        out[:, first:stop] = np.exp(np.interp(at, x, y) + slope * np.minimum(at - x[0], 0))
+    return out * (lags > 0)
+
+
+def _by_octave(observations: Observations) -> np.ndarray:
+    """Channels × octaves: the pairs of samples, and the sums of their log distance and change²."""
+    rows, cols, values = observations.rows(), observations.cols, observations.numbers()
+    octaves = observations.length.bit_length()
+    sums = np.zeros((3, observations.channels * octaves))
+    for step in 1 << np.arange(max(observations.longest // 2, 1).bit_length()):
+        # Pairs that overlap say much the same, so those far apart are thinned.
+        first = np.arange(0, len(cols) - step, 1 + step // 3 if step < 32 else 11)
+        first = first[rows[first] == rows[first + step]]
+        logs = np.log2(cols[first + step] - cols[first])
+        bins = rows[first] * octaves + logs.astype(int)
+        terms = None, logs, squared(values[first + step] - values[first])
+        sums += [np.bincount(bins, term, sums.shape[1]) for term in terms]
+    return sums.reshape(3, -1, octaves)
+
+
+def kriged(observations: Observations, gaps: Gaps, near: Neighbours) -> tuple[np.ndarray, ...]:
+    """The mean and variance of each gap given its two neighbours, for channels of zero mean."""
+    lags = np.array([near.back, near.ahead, near.span])
+    sill = (observations.channel_sums(squared(observations.numbers())) / observations.counts)[
+        gaps.rows
+    ] + 1e-30
+    back, ahead, across = np.maximum(1 - variogram(observations, gaps, lags) / sill, 0)
+    # The sum and the difference of the neighbours are uncorrelated, so each has its own weight.
+    even = (back + ahead) / (2 + 2 * across)
+    odd = np.clip((back - ahead) / (2 - 2 * across + 1e-12), -even, even)
+    values = observations.numbers()
+    mean = (even + odd) * values[near.before] + (even - odd) * values[near.after]
+    left = 1 - (even + odd) * back - (even - odd) * ahead
+    return mean, sill * np.maximum(left, (1 - np.maximum(back, ahead)) / 4)
