@@ -209,3 +209,41 @@ def test_disabling_the_compiler_is_explained(tmp_path):
         scalht_fast.complete([1.0, 2.0, float("nan"), 4.0, 5.0, 6.0])
     """
     run(code, tmp_path, NUMBA_DISABLE_JIT=1)
+
+
+@pytest.mark.parametrize("callback", ["_raw_object_cache_notify", "_raw_object_cache_getbuffer"])
+def test_ctrl_c_inside_the_compilers_callbacks_is_not_lost(install, callback):
+    if "notify" in callback:  # LLVM calls it on compiling, and the other on loading too.
+        cached(install, "multiply-*")[0].unlink()
+    code = f"""
+    import signal, pytest
+    from scalht_kernels.algebra.dense import multiply
+
+    def press(frame, event, _):
+        if event == "call" and frame.f_code.co_name == {callback!r}:
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.setprofile(press)
+    with pytest.raises(KeyboardInterrupt):
+        multiply.compile()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    exec({PRODUCT!r})
+    """
+    assert run(code, install).startswith("3.0")
+
+
+@only_linux
+def test_no_cache_is_made_under_the_working_folder_for_a_user_with_no_home(install):
+    shutil.rmtree(install / "scalht_kernels/__pycache__")
+    (install / "scalht_kernels/__pycache__").touch()  # No folder can be made there now.
+    code = """
+    import os, pwd
+    pwd.getpwuid = {}.__getitem__
+    os.environ.pop("HOME", None), os.environ.pop("XDG_CACHE_HOME", None)
+    from scalht_kernels.compiling.cache import writable_folder
+    print(writable_folder())
+    """
+    assert run(code, install) == "None"
+    assert not (install / "~").exists()

@@ -73,7 +73,9 @@ def _candidates() -> Iterator[Path]:
     if SETTINGS.CACHE_DIR:
         yield Path(SETTINGS.CACHE_DIR, own).absolute()
     yield PACKAGE / "__pycache__"
-    yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, own)
+    # Where there is no home, this begins with a bare "~", which would be a folder under the cwd.
+    if (user := Path(AppDirs(appname="numba", appauthor=False).user_cache_dir)).is_absolute():
+        yield user / own
 
 
 @cache

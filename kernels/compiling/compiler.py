@@ -14,6 +14,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import PACKAGE, SETTINGS, KernelCache
+from .interrupts import signals_deferred
 from .pipeline import Compiler
 
 _OPTIONS: dict[str, Any] = {
@@ -123,10 +124,10 @@ class Kernel:
     def compile(self) -> None:
         if self._compiled is None:  # Another thread may have come first.
             dispatcher = _dispatcher(self.function)
-            with _collector_paused():
+            with signals_deferred(), _collector_paused():
                 self._entry_point = dispatcher.compile(self.signature)
-            dispatcher.disable_compile()
-            self._compiled = dispatcher
+                dispatcher.disable_compile()
+                self._compiled = dispatcher
 
     def cache_file(self) -> Path | None:
         """Where a sound copy of its machine code lies."""
