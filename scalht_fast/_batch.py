@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import sys
 import time
 import warnings
 from collections import deque
@@ -30,7 +29,7 @@ _TASKS_PER_WORKER = 4
 # Sending a task to another process costs up to a few milliseconds, so quick problems share one.
 _SECONDS_PER_TASK = 0.05
 _MAX_PROBLEMS_PER_TASK = 16
-_SECONDS_ALONE = 0.02  # About what it costs to fork a worker and to end it.
+_SECONDS_ALONE = 0.02  # A batch that ends sooner is not worth sharing.
 
 Rank = int | tuple[int, int, int] | None
 
@@ -90,7 +89,7 @@ def complete_many(
         `threads` defaults to 1.
     executor : concurrent.futures.Executor, or a Dask client or cluster, optional
         Where to run. It is left open. By default small problems go to worker processes that
-        last for this call and need no ``__main__`` guard, and large ones to threads.
+        need no ``__main__`` guard, and large ones to threads.
     workers : int, optional
         How many problems to solve at once; with an `executor`, how many workers to keep busy.
         The default is the number of cores, or of the Dask cluster's threads.
@@ -163,6 +162,7 @@ class _Task:
         return all(isinstance(each, Failure) or _is_portable(each) for each in self.problems)
 
     def solve(self) -> list[Completion | Failure]:
+        """Return each problem's result or `Failure`."""
         results: list[Completion | Failure] = []
         for index, problem in enumerate(self.problems, self.first):
             self.stop.check()
@@ -174,13 +174,13 @@ class _Task:
 
 
 def _is_portable(arguments: dict[str, Any]) -> bool:
-    """Callbacks, bars and random generators act on this process. Polars hangs in a forked one."""
+    """Return whether a call with these arguments would do the same in another process.
+
+    Callbacks, bars and random generators act on this process.
+    """
     if arguments.get("callback") is not None or arguments.get("progress"):
         return False
-    if isinstance(arguments.get("seed"), np.random.Generator):
-        return False
-    values = arguments.values() if "polars" in sys.modules else ()
-    return not any("polars" in libraries_of(value) for value in values)
+    return not isinstance(arguments.get("seed"), np.random.Generator)
 
 
 def _run(task: _Task) -> tuple[list[Completion | Failure], float]:
@@ -209,39 +209,40 @@ class _Batch:
         self._executor = Pool() if executor is None else executor
         self._stop = Stop() if executor is None else Stop.for_any_process()
         self._pending: deque[tuple[_Task, Future[Any]]] = deque()
-        self._taken = 0
-        self._ending: Exception | None = None  # What ended the input.
+        self._count_read = 0
+        self._input_ended_by: Exception | None = None
         self.breakdown: BrokenExecutor | None = None
 
     def results(self) -> Iterator[Completion | Failure]:
+        """Yield the results in order, and stop whatever still runs on leaving."""
         try:
             if isinstance(self._executor, Pool):
-                yield from self._begin(self._executor)
+                yield from self._solve_first_here(self._executor)
             yield from self._collect_all()
         finally:
             self._stop.request([future for _, future in self._pending if not future.cancel()])
             if isinstance(self._executor, Pool):
                 self._executor.shutdown()
         # An error comes after the results of the problems before it.
-        if self._ending is None:
+        if self._input_ended_by is None:
             if self.breakdown is not None and length_hint(self._problems, 1):
                 raise self.breakdown
-        elif not isinstance(self._ending, StopIteration):
-            raise self._ending
+        elif not isinstance(self._input_ended_by, StopIteration):
+            raise self._input_ended_by
 
-    def _begin(self, pool: Pool) -> Iterator[Completion | Failure]:
-        """Solve in this thread until workers are worth starting. They inherit what it loads."""
+    def _solve_first_here(self, pool: Pool) -> Iterator[Completion | Failure]:
+        """Yield results solved in this thread, until the batch proves long enough to share."""
         # In a short batch, one slow problem solved alone would be much of the whole time.
         count = length_hint(self._problems)
         at_once = 1 < count <= 2 * self._workers and self._recent_seconds > _SECONDS_ALONE
         spent = 0.0
-        while task := self._take(1):
+        while task := self._read_task(1):
             if self._workers > 1:
                 is_small = is_worth_sending(task)
                 if at_once or not is_small or spent > _SECONDS_ALONE:
                     self._submit(task)
-                    busy = min(self._workers, self._top_up(1))
-                    pool.start(busy, module=__name__ if is_small else None)
+                    busy = min(self._workers, self._fill_queue(1))
+                    pool.start(busy, self._workers, module=__name__ if is_small else None)
                     return
             began = time.perf_counter()
             results = task.solve()
@@ -249,83 +250,90 @@ class _Batch:
             spent += self._recent_seconds
             yield from results
 
-    def _take(self, count: int) -> _Task:
-        task = _Task(self._taken, [], self._stop)
-        while len(task) < count and self._ending is None and self.breakdown is None:
+    def _read_task(self, count: int) -> _Task:
+        """Return a task of the next `count` problems, or of fewer if the input ends."""
+        task = _Task(self._count_read, [], self._stop)
+        while len(task) < count and self._input_ended_by is None and self.breakdown is None:
             try:
                 problem = next(self._problems)
-            except Exception as ending:
-                self._ending = ending
+            except Exception as error:
+                self._input_ended_by = error
             else:
                 task.problems.append(self._arguments(problem))
-                self._taken += 1
+                self._count_read += 1
         return task
 
     def _arguments(self, problem: Any) -> Problem:
         # SciPy's DOK matrices are dicts too.
+        """Return a copy of one problem's arguments, or a `Failure` if they cannot be read."""
         is_arguments = isinstance(problem, dict) and "scipy" not in libraries_of(problem)
         arguments = self._options | (problem if is_arguments else {"data": problem})
         try:
             return {name: snapshot(value) for name, value in arguments.items()}
         except Exception as error:
-            return Failure(self._taken, error)
+            return Failure(self._count_read, error)
 
-    def _top_up(self, size: int) -> int:
+    def _fill_queue(self, size: int) -> int:
         """Submit tasks of `size` problems until enough are waiting, and return how many are."""
-        while len(self._pending) < _TASKS_PER_WORKER * self._workers and (task := self._take(size)):
+        while len(self._pending) < _TASKS_PER_WORKER * self._workers and (
+            task := self._read_task(size)
+        ):
             self._submit(task)
         return len(self._pending)
 
     def _submit(self, task: _Task) -> Future[Any]:
+        """Queue a task and return its future, which holds the error if it was refused."""
         try:
             future = self._executor.submit(_run, task)
         except Exception as error:
             future = Future()
             future.set_exception(error)
-            self._look_for_breakdown(error)
+            self._check_executor(error)
         self._pending.append((task, future))
         return future
 
     def _collect_all(self) -> Iterator[Completion | Failure]:
+        """Yield the remaining results in order, keeping the executor supplied."""
         size = 1
-        while self._top_up(size):
+        while self._fill_queue(size):
             task, future = self._pending[0]
-            if (error := _outcome(future)) is None:
+            if (error := _wait_for_error(future)) is None:
                 results, seconds_each = future.result()
                 _Batch._recent_seconds = seconds_each
                 by_time = int(_SECONDS_PER_TASK / max(seconds_each, 1e-6))
                 # Tasks grow with what has been asked for, so a short read stays a short read.
                 size = max(1, min(by_time, _MAX_PROBLEMS_PER_TASK, task.first // 8))
             else:
-                results = self._retried(task, error)
+                results = self._retry_singly(task, error)
             self._pending.popleft()
             yield from results
 
-    def _retried(self, task: _Task, error: BaseException) -> list[Completion | Failure]:
-        """A task was lost, to a problem that does not pickle or that kills its worker.
+    def _retry_singly(self, task: _Task, error: BaseException) -> list[Completion | Failure]:
+        """Return the results of a lost task, by running its problems again one at a time.
 
-        That problem may be in any task, so each of this one's is run while nothing else is.
+        The problem that does not pickle, or that kills its worker, may be in any task. So nothing
+        else runs meanwhile.
         """
         if not isinstance(error, Exception):
             raise error
-        self._look_for_breakdown(error)
+        self._check_executor(error)
         for _, future in self._pending:
-            _outcome(future)
+            _wait_for_error(future)
         results: list[Completion | Failure] = []
         for index, problem in enumerate(task.problems, task.first):
             if self.breakdown is None:
                 future = self._submit(_Task(index, [problem], self._stop))
-                lost = _outcome(future)
+                lost = _wait_for_error(future)
                 self._pending.pop()
                 if lost is None or not isinstance(lost, Exception):
                     results += future.result()[0]
                     continue
-                self._look_for_breakdown(error := lost)
+                self._check_executor(error := lost)
             results.append(Failure(index, self.breakdown or error))
         return results
 
-    def _look_for_breakdown(self, error: Exception) -> None:
-        """Tell a fault of one task from one of the executor, which then refuses any."""
+    def _check_executor(self, error: Exception) -> None:
+        """Set `breakdown` if the executor itself has failed, and not only one task."""
         if self.breakdown is not None:
             return
         if not isinstance(error, BrokenExecutor):
@@ -337,13 +345,13 @@ class _Batch:
         kind = type(error) if isinstance(error, BrokenExecutor) else BrokenExecutor
         self.breakdown = kind(
             f"the batch ended early, because its executor stopped working: {error} "
-            f"({type(error).__name__}). Of the first {self._taken} problems, those that were lost "
-            "are Failures; no later one was read"
+            f"({type(error).__name__}). Of the first {self._count_read} problems, those that "
+            "were lost are Failures; no later one was read"
         )
         self.breakdown.__cause__ = error
 
 
-def _outcome(future: Future[Any]) -> BaseException | None:
+def _wait_for_error(future: Future[Any]) -> BaseException | None:
     """Wait for a future, and return its exception. On Windows only a timed wait sees Ctrl-C."""
     while True:
         try:

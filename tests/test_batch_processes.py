@@ -3,15 +3,18 @@
 import itertools
 import multiprocessing
 import os
+import pickle
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from signal import SIGTERM
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import Completion, Failure, ScalHTWarning, complete, complete_many
 from scalht_fast._runtime import workers
 
-from .processes import only_linux, run
+from .processes import PATIENCE, only_linux, run
 from .recordings import two_cosines
 
 TRUTHS, PROBLEMS = zip(*(two_cosines(seed) for seed in range(80)), strict=True)
@@ -29,31 +32,55 @@ def with_a_killer(problems, at):
 
 @pytest.fixture
 def answers(monkeypatch):
-    """The worker behind each answer that came from another process."""
-    call, senders = workers.Worker.call, []
+    """The workers behind each answer that came from another process."""
+    call, senders = workers.Workers.call, []
 
-    def counted(worker, request):
-        answer = call(worker, request)
-        senders.append(worker)
+    def counted(own, request):
+        answer = call(own, request)
+        senders.append(own)
         return answer
 
-    monkeypatch.setattr(workers.Worker, "call", counted)
+    monkeypatch.setattr(workers.Workers, "call", counted)
     return senders
 
 
+def until_a_worker_answers(answers):
+    """Return the id of a process that took part in a batch, which is left to end by itself."""
+    answers.clear()
+    problems = itertools.takewhile(lambda _: not answers, itertools.cycle(PROBLEMS))
+    results = complete_many(itertools.islice(problems, 200_000), 4, workers=2, lazy=True)
+    assert all(result.converged for result in results)
+    return answers[0].ping().result()
+
+
+@only_linux
 def test_workers_give_the_answers_of_single_calls_and_may_be_killed(answers):
     expected = [complete(problem, 4, threads=1).signal for problem in PROBLEMS[:7]]
     results = complete_many(itertools.cycle(PROBLEMS[:7]), 4, workers=2, lazy=True)
     after_the_kill = 0
     for result, signal in zip(
-        itertools.islice(results, 50_000), itertools.cycle(expected), strict=False
+        itertools.islice(results, 200_000), itertools.cycle(expected), strict=False
     ):
         assert_array_equal(result.signal, signal)
-        if len(answers) > 12:
-            answers[0].kill()
-            if (after_the_kill := after_the_kill + 1) == 100:
-                break
-    assert after_the_kill == 100
+        if len(answers) > 12 and not after_the_kill:
+            os.kill(answers[0].ping().result(), SIGTERM)
+            after_the_kill = 1
+        elif after_the_kill and (after_the_kill := after_the_kill + 1) == 200:
+            break
+    results.close()
+    assert after_the_kill == 200
+
+
+def test_the_next_batch_reuses_the_worker(answers):
+    first = until_a_worker_answers(answers)
+    assert until_a_worker_answers(answers) == first != os.getpid()
+
+
+def test_a_request_holds_any_array_that_is_small_enough():
+    with pytest.raises(OverflowError):
+        workers.pickled_call(len, np.zeros(10**5), 10**5)
+    for array in (np.eye(200)[:, :150].T, np.asfortranarray(np.ones((200, 150)))):
+        assert_array_equal(pickle.loads(workers.pickled_call(len, array, 10**6))[1], array)
 
 
 def test_callbacks_run_in_the_callers_process():
@@ -62,7 +89,7 @@ def test_callbacks_run_in_the_callers_process():
     assert homes == {os.getpid()}
 
 
-def test_a_script_needs_no_guard_even_where_it_cannot_fork(tmp_path):
+def test_a_script_needs_no_guard_and_may_end_with_a_batch_open(tmp_path):
     code = """
     import itertools
     import numpy as np
@@ -72,14 +99,12 @@ def test_a_script_needs_no_guard_even_where_it_cannot_fork(tmp_path):
 
     print("began", flush=True)
     truth, data = two_cosines()
-    call, answers = workers.Worker.call, []
-    workers._others_sleep = lambda: False
-    workers.Worker.call = lambda *both: answers.append(call(*both)) or answers[-1]
-    results = complete_many(itertools.repeat(data, 50_000), 4, workers=2, lazy=True)
+    call, answers = workers.Workers.call, []
+    workers.Workers.call = lambda *both: answers.append(call(*both)) or answers[-1]
+    results = complete_many(itertools.repeat(data, 200_000), 4, workers=2, lazy=True)
     while not answers:
         next(results)
     print(np.allclose(answers[0][0][0].filled, truth))
-    # It ends with the batch still open.
     """
     assert run(code, tmp_path).split() == ["began", "True"]
 
@@ -109,12 +134,37 @@ def test_ctrl_c_stops_every_kind_of_worker(tmp_path):
     for make in (lambda: ProcessPoolExecutor(2, fork), lambda: ThreadPoolExecutor(2), nullcontext):
         with make() as executor, pytest.raises(KeyboardInterrupt):
             complete_many(problems(), 4, executor=executor, workers=2)
-    for thread in set(threading.enumerate()) - {threading.current_thread()}:
-        thread.join()
-    with pytest.raises(ChildProcessError):
-        os.waitpid(-1, os.WNOHANG)
+    for thread in threading.enumerate():
+        if thread.name.startswith("scalht"):
+            thread.join()
     """
     run(code, tmp_path)
+
+
+def test_closing_a_batch_kills_a_worker_in_the_middle_of_a_problem(answers):
+    until_a_worker_answers(answers)
+    (worker,) = (each for each in multiprocessing.active_children() if "Loky" in each.name)
+    endless = {"data": PROBLEMS[0], "method": "paper", "tol": 0, "max_iter": 10**9}
+    problems = itertools.chain([endless | {"max_iter": 2000}] * 2, itertools.repeat(endless))
+    results = complete_many(problems, 4, workers=2, lazy=True)
+    assert next(results).iterations == next(results).iterations == 2000
+    results.close()
+    assert not worker.is_alive()
+
+
+@only_linux
+@forks
+def test_a_batch_in_a_forked_or_a_daemon_process_leaves_the_parents_worker_alone(answers):
+    def batch():
+        assert all(result.converged for result in complete_many(PROBLEMS, 4, workers=2))
+
+    worker = until_a_worker_answers(answers)
+    for daemon in (True, False):
+        child = multiprocessing.get_context("fork").Process(target=batch, daemon=daemon)
+        child.start()
+        child.join(PATIENCE)
+        assert child.exitcode == 0
+    assert answers[0].ping().result() == worker
 
 
 @only_linux

@@ -9,8 +9,8 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any
+
+from .interpreter import SERIAL_BLAS, can_start_python
 
 _MAIN = f"""
 import sys
@@ -29,20 +29,6 @@ class _Call(threading.local):
 _call = _Call()
 
 
-def start_python(code: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
-    """A quiet new interpreter, with BLAS on one thread. Raises OSError if there is none to run."""
-    if getattr(sys, "frozen", False) or "python" not in Path(sys.executable or "").name.lower():
-        raise OSError("this program is not run by a Python interpreter that can be started")
-    limits = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
-    return subprocess.Popen(
-        [sys.executable, "-c", code, *arguments],
-        stderr=subprocess.DEVNULL,
-        env=os.environ | dict.fromkeys(limits, "1"),
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        **options,
-    )
-
-
 @contextmanager
 def compiling_ahead(*, allowed: bool, real: bool) -> Iterator[None]:
     """Lets this thread start a helper if it misses the cache. The helper ends with the block."""
@@ -57,8 +43,15 @@ def compiling_ahead(*, allowed: bool, real: bool) -> Iterator[None]:
 
 
 def note_miss() -> None:
+    """Start this call's helper, if it may have one."""
     number, _call.number = _call.number, None
-    if number is not None and _call.helper is None:
+    if number is not None and _call.helper is None and can_start_python():
         with suppress(OSError):
-            streams = dict.fromkeys(("stdin", "stdout"), subprocess.DEVNULL)
-            _call.helper = start_python(_MAIN, number, *map(str, sys.path), **streams)
+            _call.helper = subprocess.Popen(
+                [sys.executable, "-c", _MAIN, number, *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | SERIAL_BLAS,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )

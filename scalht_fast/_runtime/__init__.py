@@ -1,1 +1,1 @@
-"""Machine resources: threads, FFT plans and memory."""
+"""Machine resources: threads, worker processes, FFT plans and memory."""

@@ -10,15 +10,19 @@ from threadpoolctl import ThreadpoolController
 
 
 class _Library:
+    """One loaded BLAS, and the thread limits to give back to it."""
+
     def __init__(self, controller: Any) -> None:
         self.count = controller.get_num_threads
         # From threadpoolctl 3.8, a thread that calls the public setter owns OpenBLAS's limit, and
         # what other threads ask is ignored: the caller's limits, and our own putting it back.
         self._set = getattr(controller, "_real_set_num_threads", controller.set_num_threads)
         self._is_shared: bool | None = None
-        self._found: dict[int | None, int] = {}  # By thread, or under None for the whole process.
+        # By thread, or under None for the whole process.
+        self._saved_limits: dict[int | None, int] = {}
 
     def _count_elsewhere(self) -> int | None:
+        """Return the limit that a new thread sees, or None if none can be started."""
         counts: list[int] = []
         reader = threading.Thread(target=lambda: counts.append(self.count()))
         try:
@@ -29,6 +33,7 @@ class _Library:
         return counts[0]
 
     def limit(self) -> None:
+        """Note the present limit, and set it to one thread."""
         if (count := self.count() or 1) == 1:
             return
         if self._is_shared is None:  # That depends on the library, its build and threadpoolctl.
@@ -38,18 +43,22 @@ class _Library:
                 self._is_shared = before is None or self._count_elsewhere() != before
             finally:
                 self._set(count)
-        self._found[None if self._is_shared else threading.get_ident()] = count
+        self._saved_limits[None if self._is_shared else threading.get_ident()] = count
         self._set(1)
 
     def restore(self, scope: int | None) -> None:
-        if scope in self._found:
+        """Put back the limit noted for this thread's id, or with None for the whole process."""
+        if scope in self._saved_limits:
             if self.count() == 1:  # Any other limit was set since, and stays.
-                self._set(self._found[scope])
-            del self._found[scope]
+                self._set(self._saved_limits[scope])
+            del self._saved_limits[scope]
 
 
 class _SerialBlas:
-    """The last solve to end restores a limit that the process shares, and each thread its own."""
+    """A context in which BLAS uses one thread.
+
+    The last solve to end restores a limit that the process shares, and each thread its own.
+    """
 
     def __init__(self) -> None:
         self._libraries: list[_Library] | None = None
@@ -88,7 +97,7 @@ class _SerialBlas:
                         library.restore(None)
 
     def after_fork(self) -> None:
-        """Only the thread that forked lives on."""
+        """Forget the solves of other threads, which do not exist in the child."""
         self._lock, survivor = threading.Lock(), threading.get_ident()
         self._solves = {solve: at for solve, at in self._solves.items() if at == survivor}
         self._leave(None)

@@ -21,7 +21,7 @@ HELD_AT_FORK.append(_PLANNER)
 
 @cache
 def _fftw() -> ModuleType:
-    """pyFFTW's compiled module. Importing the whole package would load Dask where installed."""
+    """Return pyFFTW's compiled module. Importing the package would load Dask where installed."""
     name = "pyfftw.pyfftw"
     package = None if "pyfftw" in sys.modules else importlib.util.find_spec("pyfftw")
     if package is not None and name not in sys.modules:
@@ -38,7 +38,7 @@ def _fftw() -> ModuleType:
 
 @lru_cache(maxsize=256)
 def smooth_size(length: int) -> int:
-    """The smallest multiple of BLOCK, at least `length`, with no prime factor above 5."""
+    """Return the least multiple of BLOCK, from `length` up, with no prime factor above 5."""
     blocks = -(-length // BLOCK)
     odd_parts = (
         3**threes * 5**fives
@@ -49,7 +49,7 @@ def smooth_size(length: int) -> int:
 
 
 def fft_flops(rows: int, length: int) -> int:
-    """The customary 5 N log2 N a transform."""
+    """Return the flops of `rows` transforms, at the customary 5 N log2 N each."""
     return round(5 * rows * length * math.log2(length))
 
 

@@ -16,18 +16,22 @@ _CGROUP_FILES = {
 
 
 def available_bytes(proc: Path = Path("/proc")) -> float:
-    """Infinite on Windows, which has none of these but refuses an oversized allocation itself."""
+    """Return the bytes that this process may still allocate.
+
+    That is infinite on Windows, which has none of these limits but refuses an oversized allocation.
+    """
     rooms = math.inf, *_in_machine(proc), *_under_ulimits(proc), *_in_cgroups(proc)
     return max(min(rooms), 0)
 
 
 def _field(file: Path, name: str) -> int:
-    """The number after `name`, in a file that has a name and a value on each line."""
+    """Return the number after `name`, in a file that has a name and a value on each line."""
     lines = (line.split() for line in file.read_text(errors="replace").splitlines())
     return int({words[0]: words[1] for words in lines if len(words) > 1}[name])
 
 
 def _in_machine(proc: Path) -> Iterator[int]:
+    """Yield the machine's physical memory, and how much of it is available."""
     with suppress(AttributeError, *_UNREADABLE):
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(*_UNREADABLE):
@@ -35,7 +39,7 @@ def _in_machine(proc: Path) -> Iterator[int]:
 
 
 def _under_ulimits(proc: Path) -> Iterator[int]:
-    """`ulimit -v` and `ulimit -d`."""
+    """Yield the bytes left under `ulimit -v` and `ulimit -d`."""
     if sys.platform == "win32":
         return
     import resource
@@ -48,7 +52,7 @@ def _under_ulimits(proc: Path) -> Iterator[int]:
 
 
 def _cgroups(proc: Path) -> Iterator[tuple[str, Path]]:
-    """The kind and folder of our memory cgroup, and of each one above it."""
+    """Yield the kind and folder of our memory cgroup, and of each one above it."""
     own = {}
     for line in os.fsdecode((proc / "self/cgroup").read_bytes()).splitlines():
         _, controllers, path = line.split(":", 2)
@@ -65,6 +69,7 @@ def _cgroups(proc: Path) -> Iterator[tuple[str, Path]]:
 
 
 def _in_cgroups(proc: Path) -> Iterator[int]:
+    """Yield the bytes left in each cgroup that has a limit."""
     with suppress(*_UNREADABLE):
         for kind, folder in _cgroups(proc):
             limit, usage, prefix = _CGROUP_FILES[kind]

@@ -7,37 +7,42 @@ from scalht_kernels.simd.lanes import BLOCK
 from .headroom import available_bytes
 
 WORKSPACE = 1 << 26  # Bytes that one stage may use beyond O(m + (s + n) r + r³).
-_NOT_WORTH_ASKING = 1 << 25  # Asking takes half a millisecond, a tenth of the time to fill this.
+_LEAST_CHECKED = 1 << 25  # Bytes. A check takes 0.5 ms, a tenth of the time to fill them.
 
 
 def padded(length: int) -> int:
+    """Return `length` rounded up to a whole number of vector blocks."""
     return -(-length // BLOCK) * BLOCK
 
 
 def row_stride(length: int) -> int:
-    """Rows a large power of two apart would compete for the same cache sets."""
+    """Return the entries from one padded row to the next.
+
+    Rows a large power of two apart would compete for the same cache sets.
+    """
     return padded(length) + (4 if padded(length) % 64 == 0 else 0)
 
 
 def aligned_zeros(size: int) -> np.ndarray:
-    """A complex vector that starts on a cache line."""
+    """Return a complex vector of zeros that starts on a cache line."""
     raw = np.zeros(2 * size + 8)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + 2 * size].view(complex)
 
 
 def wide_zeros(rows: int, length: int) -> np.ndarray:
-    """A complex matrix whose rows are aligned and padded as the vector kernels need."""
+    """Return a complex matrix of zeros, with rows aligned and padded for the vector kernels."""
     return aligned_zeros(rows * row_stride(length)).reshape(rows, -1)[:, : padded(length)]
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    if needed > _NOT_WORTH_ASKING and needed > (available := available_bytes()):
+    """Raise a ValueError that names `what` and the `remedy`, if `needed` bytes are not free."""
+    if needed > _LEAST_CHECKED and needed > (available := available_bytes()):
         raise ValueError(
-            f"{what} is too large for memory: it needs {_size(needed)} and "
-            f"{_size(available)} is available; {remedy}"
+            f"{what} is too large for memory: it needs {_readable(needed)} and "
+            f"{_readable(available)} is available; {remedy}"
         )
 
 
-def _size(count: float) -> str:
+def _readable(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

@@ -35,9 +35,11 @@ class Monitor:
 
     @property
     def halted(self) -> bool:
+        """Whether the callback or the step limit has ended the solve."""
         return self.stopped_by_callback or len(self.history) >= self.max_iter
 
     def enter(self, stage: str) -> None:
+        """Count the steps that follow as this stage's."""
         self._stage = stage
         if stage not in self.stages:
             self.stages.append(stage)
@@ -45,12 +47,13 @@ class Monitor:
             self._bar.set_description_str(stage, refresh=False)
 
     def expect(self, windows: int) -> None:
-        """From here on the bar counts the windows of a long record, and knows what is left."""
+        """Have the bar count this many windows of a long record, in place of steps."""
         if self._bar is not None:
             self._bar.unit = " windows"
             self._bar.reset(total=windows)
 
     def advance(self, windows: int) -> None:
+        """Move the bar on by this many finished windows."""
         if self._bar is not None and self._bar.unit == " windows":
             self._bar.update(windows)
 

@@ -8,46 +8,47 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from concurrent.futures import TimeoutError as WaitTimeout
 from contextlib import suppress
-from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol
 
-from .messages import Message, packed
-from .workers import Worker, start_workers
+from .workers import Workers, acquire_workers, pickled_call
 
 # Beyond this, sending a problem costs about as much as sharing the GIL does.
 _MOST_BYTES_EACH = 1 << 20
-_LAST_WAIT = 0.2  # Seconds. A thread that is still in a kernel ends by itself afterwards.
+_JOIN_SECONDS = 0.2  # A thread that is still in a kernel ends by itself afterwards.
+_POLL_SECONDS = 0.01
 
 
 class Job(Protocol):
     def __len__(self) -> int:
-        """How many problems it holds. Only quick ones share a job."""
+        """Return the number of problems that it holds. Only quick ones share a job."""
 
     def is_portable(self) -> bool:
-        """Whether it would do the same in another process."""
+        """Return whether it would do the same in another process."""
 
 
-def _packed(function: Callable[[Any], Any], job: Job) -> Message | None:
-    """The request for a worker, if the job is worth sending."""
+def _request(function: Callable[[Any], Any], job: Job) -> bytes | None:
+    """Return the call as a worker takes it, or None if the job is not worth sending."""
     with suppress(Exception):
         if job.is_portable():
-            return packed((function, job), _MOST_BYTES_EACH * len(job))
+            return pickled_call(function, job, _MOST_BYTES_EACH * len(job))
     return None
 
 
 def is_worth_sending(job: Job) -> bool:
-    return _packed(len, job) is not None
+    """Return whether the job is small, pickles, and would do the same in another process."""
+    return _request(len, job) is not None
 
 
 class Pool(Executor):
-    """Jobs wait until `start`, so that processes are forked before any thread of ours is busy."""
+    """Threads that take jobs from one queue. Each solves them, or passes them to a worker."""
 
     def __init__(self) -> None:
         self._queue: SimpleQueue[Any] = SimpleQueue()
         self._threads: list[threading.Thread] = []
-        self._workers: list[Worker] = []
+        self._workers: Workers | None = None
         self._closed = False
 
     def submit(self, function: Callable[..., Any], /, *jobs: Any, **_: Any) -> Future[Any]:
@@ -55,14 +56,19 @@ class Pool(Executor):
         self._queue.put((future, function, *jobs))
         return future
 
-    def start(self, count: int, *, module: str | None) -> None:
-        """`module` is what a process must import to do the jobs. With None, only threads work."""
-        if module is not None:
-            self._workers.extend(start_workers(count - 1, module))
-        for _ in range(count - len(self._workers)):
-            self._start_thread(self._solve_here)
-        for worker in self._workers:
-            self._start_thread(self._feed, worker)
+    def start(self, count: int, most: int, *, module: str | None) -> None:
+        """Begin to run `count` jobs at once, or up to `most` if that many workers are at hand.
+
+        `module` is what a process must import to do the jobs. With None, only threads work.
+        """
+        self._start_thread(self._solve_here)
+        if module is not None and count > 1:
+            self._workers = acquire_workers(count - 1, most - 1, module)
+        for _ in range(count - 1):
+            if self._workers is None:
+                self._start_thread(self._solve_here)
+            else:
+                self._start_thread(self._serve_worker, self._workers)
 
     def _start_thread(self, target: Callable[..., None], *arguments: Any) -> None:
         thread = threading.Thread(None, target, "scalht_batch", arguments, daemon=True)
@@ -73,31 +79,36 @@ class Pool(Executor):
         while job := self._next_job():
             self._run(*job)
 
-    def _feed(self, worker: Worker, *, is_second: bool = False) -> None:
+    def _serve_worker(self, workers: Workers) -> None:
+        """Feed one worker once it has started, and take its place if it dies."""
+        with suppress(Exception):
+            ready = workers.ping()
+            while not self._closed:
+                with suppress(WaitTimeout):
+                    ready.result(_POLL_SECONDS)
+                    self._feed(workers)
+                    break
+        self._solve_here()
+
+    def _feed(self, workers: Workers, is_second: bool = False) -> None:
         """Once jobs prove quick, a second thread keeps the next one waiting at the worker."""
         has_second = is_second
-        with suppress(EOFError, OSError, ValueError):
-            if not is_second:
-                worker.wait_until_ready()
-            while item := self._next_job():
-                future, function, job = item
-                if (request := _packed(function, job)) is None:
-                    self._run(*item)
-                    if is_second:  # Two solves here would be one more than was asked for.
-                        return
-                    continue
-                if len(job) > 1 and not has_second:
-                    has_second = True
-                    with suppress(RuntimeError):  # There is no room for a thread.
-                        self._start_thread(partial(self._feed, is_second=True), worker)
-                try:
-                    future.set_result(worker.call(request))
-                except Exception:  # It died or is stuck, and this thread takes its place.
-                    worker.kill()
-                    self._run(*item)
-                    break
-        if not is_second:
-            self._solve_here()
+        while item := self._next_job():
+            future, function, job = item
+            if self._closed or (request := _request(function, job)) is None:
+                self._run(*item)
+                if is_second:  # Two solves here would be one more than was asked for.
+                    return
+                continue
+            if len(job) > 1 and not has_second:
+                has_second = True
+                with suppress(RuntimeError):  # There is no room for a thread.
+                    self._start_thread(self._feed, workers, True)
+            try:
+                future.set_result(workers.call(request))
+            except Exception:
+                self._run(*item)
+                return
 
     def _next_job(self) -> Any:
         while (item := self._queue.get()) is not None:
@@ -115,11 +126,10 @@ class Pool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._closed = True
         self._queue.put(None)
-        for worker in self._workers:
-            worker.kill()
-        deadline = time.monotonic() + _LAST_WAIT
+        deadline = time.monotonic() + _JOIN_SECONDS
+        # Quick jobs end in this time, and their workers are then kept.
         for thread in self._threads:
             if thread is not threading.current_thread():  # The collector can run anywhere.
                 thread.join(max(deadline - time.monotonic(), 0))
-        for worker in self._workers:
-            worker.close()
+        if self._workers is not None:
+            self._workers.release()

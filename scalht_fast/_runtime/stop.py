@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 
-_GLANCE = 0.1  # Seconds. Quick work sees the request by itself in this time.
+_POLL_SECONDS = 0.1  # Quick work sees the request by itself in this time.
 # A finaliser can swallow the exception, so it is raised twice, with time to clean up between.
-_WAITS = _GLANCE, 0.4, 0.4
+_WAITS = _POLL_SECONDS, 0.4, 0.4
 
 
 class Stopped(BaseException):
@@ -33,6 +33,7 @@ class Stop:
 
     @classmethod
     def for_any_process(cls) -> "Stop":
+        """Return a `Stop` that also reaches its pickled copies, through a temporary file."""
         stop = cls()
         with suppress(OSError):  # There is no temporary folder.
             stop._file = Path(tempfile.gettempdir(), f"scalht-stop-{uuid.uuid4().hex}")
@@ -47,7 +48,7 @@ class Stop:
         try:
             self._threads.add(thread)
             if self._is_copy:
-                self.requested = self._is_marked()
+                self.requested = self._file_exists()
                 threading.Thread(target=self._watch, args=(done,), daemon=True).start()
             self.check()
             return work()
@@ -64,6 +65,7 @@ class Stop:
             done.set()
 
     def check(self) -> None:
+        """Raise `Stopped` if a stop has been requested."""
         if self.requested:
             raise Stopped
 
@@ -71,7 +73,7 @@ class Stop:
         """Stop the work here, waiting under a second for it, and that of these futures."""
         self.requested = True
         if unfinished and self._file is not None:
-            self._mark(self._file, unfinished)
+            self._create_file(self._file, unfinished)
         for turn, seconds in enumerate(_WAITS):
             with self._lock:
                 for thread in list(self._threads) if turn else ():
@@ -82,8 +84,10 @@ class Stop:
                 time.sleep(0.002)
 
     @staticmethod
-    def _mark(file: Path, unfinished: Collection[Future[Any]]) -> None:
-        def tidy(_: object) -> None:
+    def _create_file(file: Path, unfinished: Collection[Future[Any]]) -> None:
+        """Create the file that copies watch for, and delete it when these futures are done."""
+
+        def delete_when_done(_: object) -> None:
             if all(future.done() for future in unfinished):
                 with suppress(OSError):
                     file.unlink()
@@ -91,19 +95,20 @@ class Stop:
         with suppress(OSError):
             file.touch(exist_ok=False)
         for future in unfinished:
-            future.add_done_callback(tidy)
+            future.add_done_callback(delete_when_done)
 
-    def _is_marked(self) -> bool:
+    def _file_exists(self) -> bool:
         with suppress(OSError):
             return self._file is not None and self._file.exists()
         return False
 
     def _watch(self, done: threading.Event) -> None:
-        while not done.wait(_GLANCE):
-            if self._is_marked():
+        """In a copy, poll for the file until the work is `done`."""
+        while not done.wait(_POLL_SECONDS):
+            if self._file_exists():
                 self.request()
 
 
 def _copy_of(file: str | None) -> Stop:
-    """The path travels as text, since the worker may run another operating system."""
+    """Return an unpickled `Stop`. Its path is text, as the worker may run another system."""
     return Stop(Path(file) if file else None)

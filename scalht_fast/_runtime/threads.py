@@ -17,12 +17,14 @@ _FLOPS_PER_THREAD = 6e6  # Less than this is done before another thread has woke
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def balanced_ranges(starts: np.ndarray, parts: int) -> list[slice]:
+    """Split the rows that begin at `starts` into up to `parts` runs with about as many samples."""
     rows = len(starts) - 1
     if parts == 1:
         return [slice(0, rows)]
@@ -48,6 +50,7 @@ class ThreadPool:
             self._pool.shutdown(cancel_futures=True)
 
     def parts(self, flops: float) -> int:
+        """Return how many threads a job of this many flops is worth."""
         return max(1, min(self.threads, int(flops / _FLOPS_PER_THREAD)))
 
     def ranges(self, length: int, flops: float, multiple: int = 1) -> list[slice]:
@@ -60,6 +63,7 @@ class ThreadPool:
         return balanced_ranges(starts, self.parts(flops))
 
     def run(self, calls: Sequence[Call]) -> list[Any]:
+        """Return the results of these calls, in order. The first runs in the calling thread."""
         if len(calls) == 1 or self.threads == 1:
             return [call() for call in calls]
         if self._pool is None:
@@ -68,7 +72,9 @@ class ThreadPool:
         return [calls[0](), *(future.result() for future in futures)]
 
     def map(self, function: Callable[[slice], Any], parts: Sequence[slice]) -> list[Any]:
+        """Return `function(part)` for each part, computed side by side."""
         return self.run([partial(function, part) for part in parts])
 
     def together(self, calls: Sequence[Call]) -> Call:
+        """Return one function that runs all of these calls side by side."""
         return calls[0] if len(calls) == 1 else partial(self.run, calls)
