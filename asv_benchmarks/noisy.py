@@ -1,6 +1,6 @@
-"""The plain call on noisy and on long records, beside another installed version.
+"""The plain call on noisy and on long records, beside linear interpolation.
 
-python -m asv_benchmarks.noisy BASELINE_PYTHON [--only NAME ...]
+python -m asv_benchmarks.noisy [BASELINE_PYTHON] [--only NAME ...]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 
 from .fresh_process import CALL, ROOT, peak_resident_bytes
 from .measure import solve, timed
+from .peers import interpolation
 from .problems import TABLE_III, Size, add_noise, relative_error
 from .tables import duration, table, table_row
 
@@ -84,20 +85,24 @@ def _measured_by(interpreter: str, name: str) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m asv_benchmarks.noisy", description=__doc__)
-    parser.add_argument("baseline", help="an interpreter that has the other version")
+    parser.add_argument("baseline", nargs="?", help="an interpreter with a version to compare with")
     parser.add_argument("--only", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     given = parser.parse_args()
-    heads = ["problem", "time", "speed-up", "range", "error", "baseline's error", "peak memory"]
-    print(table(heads, []))
+    heads = ["problem", "time", "error", "linear interpolation's", "peak memory"]
+    print(table(heads + ["speed-up", "range", "baseline's error"] * bool(given.baseline), []))
+    interpreters = [sys.executable, *filter(None, [given.baseline])]
     for name in given.only:
-        rounds: list[list[list[float]]] = []
-        while len(rounds) < (_ROUNDS if rounds and rounds[0][0][0] < _QUICK else 1):
-            rounds.append([_measured_by(each, name) for each in (given.baseline, sys.executable)])
-        ratios = [before[0] / now[0] for before, now in rounds]
-        before, now = np.median(rounds, axis=0)
-        spread = f"{min(ratios):.3g} to {max(ratios):.3g}" if len(rounds) > 1 else ""
-        times = duration(now[0]), f"{np.median(ratios):.3g}×", spread
-        cells = [name, *times, f"{now[1]:.3g}", f"{before[1]:.3g}", f"{now[2] / 1e9:.2f} GB"]
+        rounds = [[_measured_by(each, name) for each in interpreters]]
+        while given.baseline and rounds[0][1][0] < _QUICK and len(rounds) < _ROUNDS:
+            rounds.append([_measured_by(each, name) for each in interpreters])
+        (seconds, error, peak), *baseline = np.median(rounds, axis=0)
+        truth, data = np.atleast_2d(*PROBLEMS[name]())
+        linear = gap_error((truth, data), interpolation.fill(data))
+        cells = [name, duration(seconds), f"{error:.3g}", f"{linear:.2g}", f"{peak / 1e9:.2f} GB"]
+        if baseline:
+            ratios = [before[0] / now[0] for now, before in rounds]
+            spread = f"{min(ratios):.3g} to {max(ratios):.3g}" if len(rounds) > 1 else ""
+            cells += [f"{np.median(ratios):.3g}×", spread, f"{baseline[0][1]:.3g}"]
         print(table_row(cells), flush=True)
 
 

@@ -10,7 +10,7 @@ import argparse
 import json
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -99,22 +99,42 @@ def run(folder: Path, seed: int = 0, only: Sequence[str] = ()) -> Scores:
     return scores
 
 
-def summary(old: Scores, new: Scores) -> dict[str, float]:
-    def column(scores: Scores, key: str) -> np.ndarray:
-        return np.array([scores[name].get(key, np.nan) for name in new], float)
+def _column(scores: Scores, key: str, names: Iterable[str]) -> np.ndarray:
+    return np.array([scores[name].get(key, np.nan) for name in names], float)
 
-    errors = column(new, "error") / column(old, "error")
-    covered, behind = column(new, "covered"), column(new, "error") > 1.1 * column(new, "peer")
+
+def standing(scores: Scores) -> dict[str, float]:
+    """Return one run's figures, against the best peer of each case."""
+    error, peer, seconds, covered = (
+        _column(scores, key, scores) for key in ("error", "peer", "seconds", "covered")
+    )
     return {
-        "cases": len(new),
-        "error_ratio": float(np.exp(np.log(errors).mean())),
-        "worse_by_15_percent": int((errors > 1.15).sum()),
-        "worst_ratio": float(errors.max()),
-        "behind_a_peer_by_10_percent": int(behind.sum()),
-        "speed_up": float(np.exp(np.log(column(old, "seconds") / column(new, "seconds")).mean())),
+        "cases": len(scores),
+        "error_over_the_peers": float(np.exp(np.log(error / peer).mean())),
+        "behind_a_peer_by_10_percent": int((error > 1.1 * peer).sum()),
+        "median_seconds": float(np.median(seconds)),
+        "longest_seconds": float(seconds.max()),
         "median_covered": float(np.median(covered)),
         "covered_under_80_percent": int((~(covered >= 0.8)).sum()),
     }
+
+
+def summary(old: Scores, new: Scores) -> dict[str, float]:
+    """Return the new run's figures, and how it compares with the old one."""
+    errors, times = (
+        _column(new, key, new) / _column(old, key, new) for key in ("error", "seconds")
+    )
+    return standing(new) | {
+        "error_ratio": float(np.exp(np.log(errors).mean())),
+        "worse_by_15_percent": int((errors > 1.15).sum()),
+        "worst_ratio": float(errors.max()),
+        "speed_up": float(np.exp(-np.log(times).mean())),
+    }
+
+
+def _print_figures(figures: dict[str, float]) -> None:
+    for key, value in figures.items():
+        print(f"{key:28} {value:.3g}")
 
 
 def _compare(before: Scores, after: Scores, rows: bool) -> None:
@@ -122,8 +142,7 @@ def _compare(before: Scores, after: Scores, rows: bool) -> None:
         was = before[case]
         errors = f"error {was['error']:8.3g} -> {now['error']:8.3g}  peer {now['peer']:8.3g}"
         print(f"{case:34} {errors}  {was['seconds']:5.1f} -> {now['seconds']:5.2f} s")
-    for key, value in summary(before, after).items():
-        print(f"{key:28} {value:.3g}")
+    _print_figures(summary(before, after))
 
 
 def main() -> None:
@@ -139,6 +158,7 @@ def main() -> None:
         _compare(json.loads(first.read_text()), json.loads(second.read_text()), given.rows)
     elif scores := run(first, given.seed, given.only):
         second.write_text(json.dumps(scores, indent=0))
+        _print_figures(standing(scores))
     else:
         parser.error(f"no recordings in {first}")
 
