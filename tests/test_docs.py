@@ -30,6 +30,7 @@ LEFT_TO_CI = (
     ".ci/run",
     "cd asv_benchmarks",
     "asv",
+    "mkdocs build",
     "python -m asv_benchmarks",
 )
 

@@ -27,6 +27,43 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: .ci/run
 
+  systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    defaults:
+      run:
+        shell: bash
+    steps:
+      # Tests compare files byte for byte.
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: python -m pip install ".[test]"
+      - run: pytest -n 2
+      - run: scalht demo
+        working-directory: ${{ runner.temp }}
+
+  oldest-dependencies:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.10"
+      - run: pip install uv
+      - name: Install the lowest version that pyproject.toml allows of each dependency
+        run: |
+          uv pip install --system --resolution lowest-direct -r pyproject.toml --extra test
+          uv pip install --system --no-deps .
+      - run: pytest -n 2
+
   benchmarks:
     if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest

@@ -14,6 +14,8 @@ from .declared_gaps import with_mask
 class Samples:
     """The observed entries of a matrix, without the matrix.
 
+    The arrays are neither copied nor changed.
+
     Parameters
     ----------
     rows, cols : array of int
@@ -22,8 +24,6 @@ class Samples:
         The entries, real or complex. NaN and masked values are gaps.
     shape : (int, int)
         The whole matrix: channels × samples, unless `complete` is given ``axis=0``.
-
-    The arrays are neither copied nor changed.
 
     Examples
     --------
