@@ -112,7 +112,7 @@ def _whole_turns(samples: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, boo
     gaps = np.flatnonzero(~close)
     before = sums[:, gaps] - sums[:, np.maximum(gaps - _RATE_STEPS, 0)]
     after = sums[:, np.minimum(gaps + 1 + _RATE_STEPS, len(steps))] - sums[:, gaps + 1]
-    moved, time, count = np.maximum(before + after, [[-np.inf], [1], [1]])
+    moved, time, count = np.maximum(before + after, [[-np.inf], [1.0], [1.0]])
     change = before[0] / np.maximum(before[1], 1) - after[0] / np.maximum(after[1], 1)
     errors = np.hypot(scatter * np.sqrt(count) / time, change / 2)
     rates = np.full(len(steps), overall * steady)

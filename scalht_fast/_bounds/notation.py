@@ -50,7 +50,7 @@ def inferred_entries(bounds: Bounds, names: Sequence[Any]) -> dict[Any, Any]:
     words = {(value, 0.0): word for word, value in DIRECTIONS.items()}
     words |= {(0, value): word for word, value in TURNS.items()}
     entries: dict[Any, Any] = {}
-    for row in np.flatnonzero(bounds.binding()):
+    for row in np.flatnonzero(bounds.binding()).tolist():
         word = (
             None if bounds.kind_given[row] else words.get((bounds.direction[row], bounds.turn[row]))
         )
