@@ -40,7 +40,10 @@ def fill_tile(
     else:
         centred = context.can_centre() and dominant_offsets(observations) is not None
     scaling = Scaling(means if centred else None, np.sqrt(variances))
-    record = Record(scaling.apply(observations), replace(context, centred=centred), lines)
+    offsets, levels = (means.real if observations.real else means) * centred, np.sqrt(variances)
+    removed = (context.removed + offsets[:, None]) / levels[:, None]
+    context = replace(context, centred=centred, removed=removed, levels=levels)
+    record = Record(scaling.apply(observations), context, lines)
 
     panels, waves = [fit_each(verdict.weights if verdict else (), record)], None
     if verdict is None or len(panels[0]) < len(verdict.weights):  # It may be out of date.
@@ -52,9 +55,8 @@ def fill_tile(
     variance.reshape(-1)[record.gaps.places] = spread + (observations.spacing > 1)
     noise = _denoise(signal, record, panels[0], verdict)
 
-    signal *= np.sqrt(variances)[:, None]
-    if centred:
-        signal += (means.real if observations.real else means)[:, None]
+    signal *= levels[:, None]
+    signal += offsets[:, None]
     model = None if waves is None else waves.model()
     model = None if model is None else scaling.undo(model)
     return Filled(signal, variance * variances[:, None], noise * variances, model, verdict)

@@ -29,6 +29,9 @@ class Context:
     team: ThreadPool
     monitor: Monitor
     geometry: Geometry = field(default_factory=Geometry)
+    # A record's grid plus `removed`, times `levels`, is the signal that the caller gave.
+    removed: np.ndarray | float = 0.0  # Means and lasting lines, channels × samples or × 1.
+    levels: np.ndarray | float = 1.0  # One for each channel.
     centred: bool = False  # The channels' means were taken off, so a pole at zero is pinned.
     expects_repeats: bool = True  # A search stops where the tensor may hold a repeated pole.
     ceiling: int = MOST_POLES
