@@ -10,20 +10,23 @@ from .._runtime.threads import ThreadPool
 from .fitter import PoleFit
 from .lobes import hopped
 from .periodogram import periodogram, summits
+from .prewhitening import innovations
 from .search import Search
 
 _FALSE_ALARMS = 0.01
 _LEAST_RATIO = 6.0  # To the level around it. A lower line is as well left to the background.
 _NEAREST, _WIDEST = 8, 48  # Frequency bins in a stretch whose median is the level around a peak.
-_FEWEST_CYCLES = 3.0  # Fewer cannot be told from drift.
-_SIDE_LOBES = 0.05
+_FEWEST_CYCLES = 0.7  # Fewer are a trend.
 
 
 def prominent_peaks(
-    misfit: Observations, team: ThreadPool, count: int
+    misfit: Observations, team: ThreadPool, count: int, pattern: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The angles and heights of the peaks that coloured noise would not reach, highest first."""
-    spectrum = periodogram(misfit, 0, team)
+    """The angles and heights of the peaks that coloured noise would not reach, highest first.
+
+    They are peaks of the innovations, as drift would hide slow lines and leak through the gaps.
+    """
+    spectrum = periodogram(innovations(misfit), 0, team)
     ratios = spectrum / (_local_median(spectrum, misfit.length, misfit.real) + 1e-300)
     # Noise gives gamma-distributed heights. Their lower quartile says how many channels average.
     quartile = np.partition(ratios, len(ratios) // 4)[len(ratios) // 4]
@@ -33,7 +36,31 @@ def prominent_peaks(
     angles, heights = summits(spectrum * _widened(standing), misfit.real, count)
     places = np.rint(angles * (len(spectrum) / (2 * np.pi))).astype(int)
     kept = standing[places] & (abs(angles) * misfit.length > 2 * np.pi * _FEWEST_CYCLES)
+    if kept.any():
+        pattern = _mask_spectrum(misfit, team) if pattern is None else pattern
+        leaks = _leaks(spectrum, pattern, places[kept])
+        kept[kept] = heights[kept] > _LEAST_RATIO * leaks
     return angles[kept], heights[kept]
+
+
+def _mask_spectrum(observations: Observations, team: ThreadPool) -> np.ndarray:
+    return periodogram(observations.with_values(np.ones_like(observations.values)), 0, team)
+
+
+def _is_summit(spectrum: np.ndarray) -> np.ndarray:
+    return (spectrum >= np.roll(spectrum, 1)) & (spectrum > np.roll(spectrum, -1))
+
+
+def _leaks(spectrum: np.ndarray, pattern: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The power that higher parts of the spectrum put at each place, through the gaps.
+
+    Where gaps recur, the samples cannot tell a line from such an alias, and a fit of both is free
+    to swing in every gap. `pattern` is the periodogram of the mask.
+    """
+    high = np.flatnonzero((spectrum > spectrum[places].min()) & _is_summit(spectrum))
+    folds = pattern[(places[:, None] - high) % len(pattern)]
+    folds *= spectrum[high] > (1 + 1e-4) * spectrum[places, None]  # Not its own mirror image.
+    return (folds * spectrum[high]).max(axis=1, initial=0) / pattern[0]
 
 
 def _widened(marks: np.ndarray) -> np.ndarray:
@@ -69,16 +96,16 @@ def find_lines(search: Search, most: int, lobes: np.ndarray) -> PoleFit | None:
     """Add the residual's prominent peaks until none is left. None if there are no poles at all."""
     observations = search.observations
     fit = search.fitter(search.fitter.pinned) if len(search.fitter.pinned) else None
-    poles = search.fitter.pinned
+    poles, pattern = search.fitter.pinned, _mask_spectrum(observations, search.team)
     while len(poles) + search.stride <= most and not search.halted:
         misfit = observations if fit is None else fit.misfit()
-        angles, heights = prominent_peaks(misfit, search.team, most)
+        angles, _ = prominent_peaks(misfit, search.team, most, pattern)
         # What is left right beside a line is that line's drift or decay, and no line of its own.
         apart = abs(angles[:, None] - poles.imag).min(axis=1, initial=9) * observations.length
-        angles, heights = angles[apart > 1.5 * np.pi], heights[apart > 1.5 * np.pi]
+        angles = angles[apart > 1.5 * np.pi]
         if not len(angles):
             break
-        new = angles[heights > _SIDE_LOBES * heights[0]][: 1 if len(lobes) else 2 + len(poles)]
+        new = angles[: 2 + len(poles)]
         room = (most - len(poles)) // search.stride * search.stride
         fit = search.refined(search.joined(poles, 1j * new, room))
         fit = hopped(search, fit, lobes)[0] if len(lobes) else fit

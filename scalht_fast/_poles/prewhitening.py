@@ -35,6 +35,27 @@ def against_background(fit: PoleFit) -> PoleFit:
     return fit
 
 
+def innovations(observations: Observations) -> Observations:
+    """What the sample before does not predict of each, scaled to the size of the samples."""
+    ratios = _neighbour_correlations(observations)
+    if abs(ratios).max() < _WEAK:
+        return observations
+    values = _whitened(observations.values[:, None].copy(), observations, ratios)
+    return observations.with_values(values[:, 0])
+
+
+def _whitened(rows: np.ndarray, some: Observations, ratios: np.ndarray) -> np.ndarray:
+    """`rows`, one for each sample, filtered in place."""
+    steps = np.diff(some.cols, prepend=0).clip(0)
+    carried = some.spread(ratios.real if some.real else ratios).copy()
+    far = np.flatnonzero(steps != 1)
+    carried[far] **= steps[far]
+    carried[some.starts[:-1][some.counts > 0]] = 0
+    rows[1:] -= carried[1:, None] * rows[:-1]
+    rows *= 1 / np.sqrt(1 - squared(carried))[:, None]
+    return rows
+
+
 def _neighbour_correlations(misfit: Observations) -> np.ndarray:
     values, adjacent = misfit.values, np.diff(misfit.cols, prepend=-2) == 1
     adjacent[misfit.starts[:-1][misfit.counts > 0]] = False
@@ -45,11 +66,7 @@ def _neighbour_correlations(misfit: Observations) -> np.ndarray:
 
 
 def _amplitudes(fit: PoleFit, some: Observations, ratios: np.ndarray) -> np.ndarray:
-    carried = some.spread(ratios) ** np.diff(some.cols, prepend=0).clip(0)
-    carried[some.starts[:-1][some.counts > 0]] = 0
-    rows = np.column_stack([fit.waveforms_at(some.cols), some.values])
-    rows[1:] -= carried[1:, None] * rows[:-1]
-    rows *= 1 / np.sqrt(1 - squared(carried))[:, None]
+    rows = _whitened(np.column_stack([fit.waveforms_at(some.cols), some.values]), some, ratios)
     mirrored = rows.conj()
     sums = np.array([mirrored[a:b, :-1].T @ rows[a:b] for a, b in pairwise(some.starts.tolist())])
     return np.linalg.solve(sums[..., :-1] + fit.ridge, sums[..., -1:])[..., 0]
