@@ -14,7 +14,7 @@ LAYERS = [
     {"_statistics"},
     {"_inputs"},
     {"_models"},
-    {"_tensor", "_poles", "_background", "_bounds"},
+    {"_tensor", "_poles", "_background", "_separable", "_bounds"},
     {"_predictors"},
     {"_judge"},
     {"_auto"},

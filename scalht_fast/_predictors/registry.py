@@ -2,10 +2,12 @@
 
 from .background import Background
 from .base import Predictor
+from .field import Field
 from .interpolation import Interpolation
 from .lines import Lines
 from .many_poles import ManyPoles
 from .regression import Regression
+from .seasons import Seasons
 
 # They are asked in this order, the cheap ones first.
 PREDICTORS: tuple[Predictor, ...] = (
@@ -14,6 +16,8 @@ PREDICTORS: tuple[Predictor, ...] = (
     Regression(),
     Regression(changes=True),
     Lines(),
+    Field(),
+    Seasons(),
     Background(Lines(), optional=True),
     Background(Lines(), long=True, optional=True),
     Background(long=True),

@@ -1,0 +1,124 @@
+"""Finding the period of a season, and a longer one that holds it a whole number of times."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._inputs.geometry import Geometry
+from .._inputs.observations import Observations
+
+FEWEST_CYCLES = 4
+_SHORTEST = 4  # Samples. A shorter cycle has one harmonic, and is a line.
+_CHANNELS = 8  # The spectrum is taken from no more.
+_PADDING = 2
+_BAND = 32  # Bins, whose median is the level of the spectrum around them.
+_FALSE_ALARMS = 0.01
+_CANDIDATES, _HARMONICS = 12, 64
+_MOST_NESTED, _FEWEST_NESTS = 31, 6  # Days in a month; and the weeks that it takes to learn one.
+
+
+class Season(NamedTuple):
+    period: float  # In samples.
+    nested: int = 1  # How many periods make up the longer cycle, such as 7.
+    local: bool = False  # It follows the local clock.
+
+
+def find_season(observations: Observations, geometry: Geometry) -> Season | None:
+    """The season whose harmonics hold the most power, or None if the record shows none.
+
+    The periods of `geometry` are taken on trust, and no others are looked for.
+    """
+    if observations.length < FEWEST_CYCLES * _SHORTEST:
+        return None
+    found = []
+    for clock in [None] if geometry.clock is None else [None, geometry.clock]:
+        spectrum = _Spectrum(observations, clock)
+        periods = [each for each in geometry.periods if 2 <= each <= observations.length / 2]
+        for period in periods or spectrum.periods():
+            power = spectrum.comb(np.array([period]))[0]
+            # A multiple of the period has all its harmonics too, and must hold clearly more.
+            found.append((power / period ** (1 / 3), period, clock is not None, spectrum))
+    if not found:
+        return None
+    _, period, local, spectrum = max(found, key=lambda each: each[0])
+    # Twin peaks, such as rush hours, make half of the period look like the whole.
+    while 1 < (nested := spectrum.nested(period, geometry.periods)) < _SHORTEST:
+        period *= nested
+    return Season(period, nested, local)
+
+
+class _Spectrum:
+    """The power of the steps between samples, where it stands out from the level around it."""
+
+    def __init__(self, observations: Observations, clock: np.ndarray | None) -> None:
+        self.length = observations.length
+        self.size = fft.next_fast_len(_PADDING * self.length, real=True)
+        rows = np.unique(np.linspace(0, observations.channels - 1, _CHANNELS).astype(int))
+        steps = np.zeros((len(rows), self.size), np.float32)
+        for out, row in zip(steps, rows, strict=True):
+            own = slice(*observations.starts[row : row + 2])
+            cols = observations.cols[own]
+            # Steps are nearly white, so the gaps do not smear a drift over the lines.
+            step = np.diff(observations.values[own].real) / np.sqrt(np.diff(cols))
+            if len(step) > 1 and (scale := step.std()):
+                times = cols if clock is None else cols + np.rint(clock[cols]).astype(int)
+                out[times[1:]] = (step - step.mean()) / scale
+        power = np.square(abs(fft.rfft(steps, overwrite_x=True))).sum(axis=0)
+        band = min(_BAND * _PADDING, len(power))
+        bands = power[: len(power) // band * band].reshape(-1, band)
+        medians = np.partition(bands, band // 2)[:, band // 2]
+        level = np.interp(np.arange(len(power)), (np.arange(len(bands)) + 0.5) * band, medians)
+        # One bin of noise exceeds t times its median with a chance of 2⁻ᵗ.
+        self.stands_out = power > np.log2(self.length / _FALSE_ALARMS) * level
+        self.stands_out[: (FEWEST_CYCLES - 1) * self.size // self.length] = False
+        self.power = power
+
+    def comb(self, periods: np.ndarray) -> np.ndarray:
+        """The outstanding power at the harmonics of each period."""
+        return self._harmonics(periods).sum(axis=1)
+
+    def periods(self) -> list[float]:
+        """The periods of the strongest lines, where one of their harmonics stands out too."""
+        power = self.power * self.stands_out
+        peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
+        if len(peaks) < 2:
+            return []
+        peaks = peaks[peaks <= self.size / _SHORTEST + 1]
+        # A line's side lobes are peaks too.
+        peaks = peaks[np.argsort(-power[peaks], kind="stable")[: 4 * _CANDIDATES]]
+        lobes = np.triu(abs(peaks[:, None] - peaks) < (FEWEST_CYCLES - 1) * _PADDING, 1)
+        found = []
+        for peak in peaks[~lobes.any(axis=0)][:_CANDIDATES]:
+            trials = self.size / (peak + np.linspace(-1, 1, _HARMONICS + 1))
+            combs = self.comb(trials)
+            period = float(trials[combs.argmax()])
+            if self.comb(np.rint([period]))[0] >= 0.9 * combs.max():
+                period = float(round(period))
+            if np.count_nonzero(self._harmonics(np.array([period]))) > 1:
+                found.append(period)
+        return found
+
+    def nested(self, period: float, known: tuple[float, ...]) -> int:
+        """The multiple of the period whose own harmonics hold the most power, or 1."""
+        if period != round(period):
+            return 1
+        most = min(_MOST_NESTED, int(self.length / period / _FEWEST_NESTS))
+        best, choice = 0.0, 1
+        for count in range(2, most + 1):
+            if count * period in known:
+                return count
+            powers = self._harmonics(np.array([count * period]))[0]
+            powers[count - 1 :: count] = 0
+            if np.count_nonzero(powers) > 2 and (gain := powers.sum() / count ** (1 / 3)) > best:
+                best, choice = gain, count
+        return choice
+
+    def _harmonics(self, periods: np.ndarray) -> np.ndarray:
+        count = min(max(int(periods.max() / 2), 1), _HARMONICS)
+        bins = np.arange(1, count + 1) * (self.size / periods[:, None])
+        nearest = np.clip(np.rint(bins).astype(int), 1, len(self.power) - 2)
+        left, middle, right = (self.power[nearest + step] for step in (-1, 0, 1))
+        off = bins - nearest
+        parabola = middle + off * (right - left + off * (left + right - 2 * middle)) / 2
+        return np.where(self.stands_out[nearest] & (off <= 1), parabola, 0)
