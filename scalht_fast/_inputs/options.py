@@ -49,9 +49,11 @@ class Options:
         else:
             _check_count(self.rank, "rank", 1)
         _check_count(self.max_iter, "max_iter", 0)
-        if isinstance(self.max_gap, Duration):
-            number_and_unit(self.max_gap, "max_gap")
-        else:
+        for name, lengths in (("max_gap", [self.max_gap]), ("periods", self.periods or ())):
+            for length in lengths:
+                if isinstance(length, Duration) and number_and_unit(length, name)[1] is None:
+                    raise TypeError(f"{name} must be a number, or have a unit; got {length!r}")
+        if not isinstance(self.max_gap, Duration):
             _check_count(self.max_gap, "max_gap", 0)
         _check_count(self.window, "window", 1)
         _check_count(self.threads, "threads", 1)
