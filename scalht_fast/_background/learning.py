@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs.observations import squared
 from .._statistics.whiteness import are_independent
 from .adequacy import are_white
+from .coherence import can_cohere
 from .gaps import Gaps
 from .posterior import Posterior, adjoint
 from .process import Process, estimate, first_process
@@ -29,6 +30,16 @@ class Learned(NamedTuple):
     scales: np.ndarray
     adequate: bool = False  # No richer model would have anything to find.
     backwards: bool = False  # Time runs backwards in `posterior` and `standard`.
+
+    @property
+    def narrow(self) -> bool:
+        coherence = self.posterior.process.coherence
+        return coherence is not None and coherence.narrow
+
+    def solved(self, narrow: bool = False) -> "Learned":
+        """The same with the conditional mean in its gaps, under coherence in `narrow` bands."""
+        posterior = self.posterior.narrowed() if narrow else self.posterior
+        return self._replace(posterior=posterior, standard=posterior.mean(self.standard))
 
     def completed(self) -> np.ndarray:
         return self.means + self.scales * (
@@ -74,7 +85,9 @@ def learn(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) ->
     return lengthened(Learned(posterior, standard, means, scales), order, rng)
 
 
-def lengthened(before: Learned, order: int, rng: np.random.Generator) -> Learned:
+def lengthened(
+    before: Learned, order: int, rng: np.random.Generator, narrow: bool = False
+) -> Learned:
     """The same background, after rounds of EM that raise its filter to this order."""
     if before.adequate:
         return before
@@ -87,15 +100,20 @@ def lengthened(before: Learned, order: int, rng: np.random.Generator) -> Learned
     last = order == highest_order(*standard.shape)
     orders += [order] * ((share > _FEW_GAPS / 2) + (share > _MANY_GAPS and last))
     for each in orders:
-        coherent = coherent or not are_independent(posterior.process.innovations(standard))
+        coherent = coherent or (
+            can_cohere(*standard.shape)
+            and not are_independent(posterior.process.innovations(standard))
+        )
         standard, posterior = _round(standard, posterior, each, coherent, rng)
-    return before._replace(posterior=posterior, standard=posterior.mean(standard))
+    return before._replace(posterior=posterior, standard=standard).solved(narrow)
 
 
 def _simple(
     standard: np.ndarray, first: Posterior, order: int, rng: np.random.Generator
 ) -> Posterior | None:
     """Independent channels with a filter of this order, if that leaves nothing to predict."""
+    if not can_cohere(*standard.shape):  # Too many channels to tell that they are independent.
+        return None
     drawn = first.draw(standard, 1.0, rng)  # A partial draw would itself be correlated.
     process = estimate(drawn, first.process, order, coherent=False)
     innovations = process.innovations(drawn)
@@ -140,7 +158,9 @@ def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Genera
     if not before.adequate:
         coherent = process.coherence is not None
         standard, posterior = _round(standard, posterior, process.order, coherent, rng)
-    return before._replace(posterior=posterior, standard=posterior.mean(standard), means=means)
+    return before._replace(posterior=posterior, standard=standard, means=means).solved(
+        before.narrow
+    )
 
 
 def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Learned:
@@ -152,7 +172,7 @@ def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Lear
     weights = before._replace(gains=before.gains * scales / like.scales)
     posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
     standard, posterior = _round(standard, posterior, before.order, coherent, rng)
-    return Learned(posterior, posterior.mean(standard), means, scales, backwards=like.backwards)
+    return Learned(posterior, standard, means, scales, backwards=like.backwards).solved(like.narrow)
 
 
 def _mirrored(grid: np.ndarray) -> np.ndarray:

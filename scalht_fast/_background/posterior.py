@@ -1,5 +1,7 @@
 """The gaps given the samples, under a process with precision Q = Aᴴ D R⁻¹ D A."""
 
+import copy
+
 import numpy as np
 
 from scalht_kernels.background.banded import factor_band, invert_band, measure_band, solve_band
@@ -23,6 +25,15 @@ class Posterior:
         tails = np.empty((process.order + 3, process.order + 1), self._dtype)
         where = gaps.missing.shape[1], gaps.starts, gaps.cols, self._ends
         factor_band(self._dtype).bind(*process[:3], *where, tails, self._band)()
+
+    def narrowed(self) -> "Posterior":
+        """The same, with the coherence in narrow bands; itself if that changes nothing."""
+        wide = self.process.coherence
+        if wide is None or (narrow := wide.narrowed()) is wide:
+            return self
+        other = copy.copy(self)
+        other.process = self.process._replace(coherence=narrow)
+        return other
 
     def mean(self, grid: np.ndarray) -> np.ndarray:
         """`grid` with the conditional mean in its gaps. What they hold now is the first guess."""

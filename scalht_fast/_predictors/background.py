@@ -14,7 +14,8 @@ from .._background.learning import (
     restarted,
     starts_loud,
 )
-from .base import Fitted, Noise, Predictor, Record
+from .._inputs.observations import Observations
+from .base import Fitted, Noise, Predictor, Record, held_out_score
 from .sinusoids import SinusoidFit
 
 _SHORT_ORDER = 16
@@ -27,31 +28,44 @@ class Background(Predictor):
     beside: Predictor | None = None
     long: bool = False  # The order of the filter, which is the background's memory.
     optional: bool = False
+    narrow: bool | None = None  # The bands of a long one's coherence, unless it is to choose.
 
     def fit(self, record: Record) -> "Fitted | None":
         waves = None if self.beside is None else record.fit(self.beside)
         if self.beside is not None and waves is None:
-            return record.fit(Background(long=self.long)) if self.optional else None
+            return (
+                record.fit(Background(long=self.long, narrow=self.narrow))
+                if self.optional
+                else None
+            )
         assert waves is None or isinstance(waves, SinusoidFit)
         rest = record.grid if waves is None else record.grid - waves.grid
         gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
+        other = _long_background(record)
+        narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:
             learned = learn(rest, gaps, max(1, min(order // 4, _SHORT_ORDER)), rng)
-        elif waves is None and len(rest) > 1 and (other := _long_background(record)) is not None:
+        elif waves is None and len(rest) > 1 and other is not None:
             # Coherence is slow to learn, so several channels start from one that is known.
             learned = restarted(other.learned, record.completed(other.mean), rng)
         elif starts_loud(record.grid, gaps, order):
             learned = learn_backwards(rest, gaps, order, rng)
+            learned = learned.solved(narrow=True) if narrow else learned
         else:
-            short = record.fit(replace(self, long=False))
+            short = record.fit(replace(self, long=False, narrow=None))
             assert isinstance(short, BackgroundFit)
-            learned = lengthened(short.learned, order, rng)
-        return BackgroundFit(record, waves, learned)
+            learned = lengthened(short.learned, order, rng, bool(narrow))
+        fitted = BackgroundFit(record, waves, learned)
+        if not self.long or narrow is not None or record.test is None:
+            return fitted
+        return _with_best_bands(fitted, record.test)
 
     def tuned(self, fitted: Fitted) -> "Background":
+        assert isinstance(fitted, BackgroundFit)
+        tuned = replace(self, narrow=fitted.learned.narrow) if self.long else self
         if self.beside is None or fitted.sinusoids is None:
-            return self
-        return replace(self, beside=self.beside.tuned(fitted.sinusoids))
+            return tuned
+        return replace(tuned, beside=self.beside.tuned(fitted.sinusoids))
 
 
 class BackgroundFit(Fitted):
@@ -82,6 +96,15 @@ class BackgroundFit(Fitted):
             start -= waves.grid
         learned = relearn(self.learned, start, record.gaps, record.context.rng)
         return BackgroundFit(record, waves, learned)
+
+
+def _with_best_bands(wide: BackgroundFit, test: Observations) -> BackgroundFit:
+    """This fit, or the one with narrow bands of coherence if that foresees `test` better."""
+    if (posterior := wide.learned.posterior.narrowed()) is wide.learned.posterior:
+        return wide
+    learned = wide.learned._replace(posterior=posterior).solved()
+    narrow = BackgroundFit(wide.record, wide.waves, learned)
+    return min(wide, narrow, key=lambda fit: held_out_score(test, fit.errors))
 
 
 def _long_background(record: Record) -> BackgroundFit | None:
