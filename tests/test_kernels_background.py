@@ -5,18 +5,17 @@ import pytest
 
 from scalht_fast._background.coherence import Coherence
 from scalht_fast._background.gaps import Gaps
-from scalht_fast._background.posterior import Posterior, adjoint
+from scalht_fast._background.posterior import Posterior
 from scalht_fast._background.process import Process
 from scalht_fast._inputs.lags import summed_power
 from scalht_fast._poles.periodogram import summits
-from scalht_kernels.background.prediction import lag_grams
 from scalht_kernels.samples.moments import score_lags, score_pairs
 from tests import cases
 from tests.cases import EagerTeam, assert_close, gaussian
 
 each_kind = pytest.mark.parametrize("real", [True, False], ids=["real", "complex"])
 each_size = pytest.mark.parametrize(
-    ("length", "order", "block"), [(9, 1, 9), (40, 4, 4), (61, 7, 5), (1100, 10, 16)]
+    ("length", "order", "block"), [(9, 1, 9), (40, 4, 4), (61, 7, 5), (300, 70, 8), (700, 10, 16)]
 )
 
 
@@ -28,7 +27,8 @@ def draw(real, length, order, block, channels=3):
     rng = np.random.default_rng(length)
     taps = numbers(rng, real, channels, order + 1) / (2 * order)
     taps[:, 0] = 1
-    process = Process(taps, rng.uniform(0.5, 2, (channels, -(-length // block))), block, None)
+    gains = rng.uniform(0.5, 2, (channels, length)).repeat(block, axis=1)[:, :length]
+    process = Process(taps, gains.astype(np.float32), block, np.zeros(channels, bool), None)
     missing = rng.random((channels, length)) < 0.3
     missing[0, :3] = missing[1, -2:] = missing[2, length // 3 : length // 2] = True
     return process, numbers(rng, real, channels, length), Gaps(missing)
@@ -43,7 +43,7 @@ def whitener(process, row, length):
             matrix[t, t : t + order + 1] = taps.conj()
         else:
             matrix[t, t - order : t + 1] = taps[::-1]
-    return process.gains[row].repeat(process.block)[:length, None] * matrix
+    return process.gains[row, :, None] * matrix
 
 
 @each_kind
@@ -51,17 +51,21 @@ def whitener(process, row, length):
 def test_innovations_and_their_adjoint(real, length, order, block):
     process, grid, gaps = draw(real, length, order, block)
     matrices = [whitener(process, row, length) for row in range(3)]
-    assert_close(
-        process.innovations(grid), np.array([m @ x for m, x in zip(matrices, grid, strict=True)])
-    )
-    back = np.array([m.conj().T @ x for m, x in zip(matrices, grid, strict=True)])
-    assert_close(adjoint(process, grid.copy(), gaps), back[gaps.missing])
+    sparse = process.innovations(grid[gaps.missing], gaps)
+    for given, found in ((grid, process.innovations(grid)), (grid * gaps.missing, sparse)):
+        assert_close(found, np.array([m @ x for m, x in zip(matrices, given, strict=True)]), 1e-6)
+    back = np.array([m.conj().T @ x for m, x in zip(matrices, sparse, strict=True)])
+    assert_close(process.adjoint(sparse, gaps), back[gaps.missing])
 
 
 @each_kind
 @each_size
-def test_the_conditional_mean_and_variance(real, length, order, block):
+@pytest.mark.parametrize("shared", [False, True], ids=["own", "shared"])
+def test_the_conditional_mean_and_variance(real, length, order, block, shared):
     process, grid, gaps = draw(real, length, order, block)
+    if shared:
+        process.taps[2], process.gains[2] = process.taps[1], 2 * process.gains[1]
+        process.shared[1:], gaps = True, Gaps(gaps.missing[[2, 2, 2]])
     posterior, means, variances = Posterior(process, gaps), [], []
     for row, gap in enumerate(gaps.missing):
         matrix = whitener(process, row, length)
@@ -70,7 +74,7 @@ def test_the_conditional_mean_and_variance(real, length, order, block):
         means.append(-covariance @ precision[gap][:, ~gap] @ grid[row, ~gap])
         variances.append(covariance.diagonal().real)
     found = posterior.mean(grid)
-    assert_close(found[gaps.missing], np.concatenate(means), 1e-8)
+    assert_close(found[gaps.missing], np.concatenate(means), 1e-6)
     assert np.array_equal(found[~gaps.missing], grid[~gaps.missing])
     assert_close(posterior.variance(), np.concatenate(variances), 1e-8)
 
@@ -79,12 +83,12 @@ def test_the_conditional_mean_and_variance(real, length, order, block):
 def test_the_mean_of_coherent_channels(real):
     process, grid, gaps = draw(real, 20, 2, 4)
     grid += 2 * grid[0]
-    coherence = Coherence(grid)
+    coherence = Coherence(process.innovations(grid))
     whole = np.zeros((3, 20, 3, 20), grid.dtype)
     for row in range(3):
         whole[row, :, row] = whitener(process, row, 20)
     whole, gap = whole.reshape(60, 60), gaps.missing.ravel()
-    precision = whole.conj().T @ np.kron(np.linalg.inv(coherence.overall), np.eye(20)) @ whole
+    precision = whole.conj().T @ np.kron(coherence.inverses[0], np.eye(20)) @ whole
     expected = -np.linalg.solve(
         precision[gap][:, gap], precision[gap][:, ~gap] @ grid.ravel()[~gap]
     )
@@ -96,12 +100,10 @@ def test_the_mean_of_coherent_channels(real):
 @each_size
 def test_the_sums_that_fit_a_filter(real, length, order, block):
     process, grid, _ = draw(real, length, order, block)
-    out = np.empty((3 * (order + 1), order + 1), grid.dtype)
-    lag_grams(grid.dtype)(process.gains, block, grid, np.empty(length, grid.dtype), out)
-    for row, found in enumerate(out.reshape(3, order + 1, -1)):
-        windows = np.lib.stride_tricks.sliding_window_view(grid[row], order + 1)
-        weights = process.gains[row].repeat(block)[order:length, None] ** 2
-        assert_close(np.triu(found), np.triu(windows.conj().T @ (weights * windows)), 1e-9)
+    for row, found in enumerate(process.lag_grams(grid, order)):
+        windows = np.lib.stride_tricks.sliding_window_view(grid[row], order + 1)[:, ::-1]
+        weights = process.gains[row, order:, None].astype(float) ** 2
+        assert_close(found, windows.conj().T @ (weights * windows), 1e-9)
 
 
 def gappy(real, channels, length, share):

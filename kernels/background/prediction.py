@@ -2,11 +2,15 @@
 
 With taps a of order p, a[0] = 1, the innovation at t is Σ_k a[k] x[t − k]. The first p samples
 have no past, and are predicted backwards: Σ_k conj a[k] x[t + k]. Records hold at least 2p
-samples. Gains are constant over blocks of samples. Flops are for real data; complex takes four
-times as many.
+samples. Gains are (s, n), and constant over blocks of samples. They and the innovations, which
+have about unit variance, are in single precision. Rows of innovations may be longer than n.
+Flops are for real data; complex takes four times as many.
 """
 
-from numba import uint64
+from functools import partial
+from typing import Any
+
+from numba import float64, types, uint64
 
 from ..compiling.compiler import (
     Array,
@@ -19,103 +23,162 @@ from ..compiling.compiler import (
     array,
     kernel_by_type,
 )
-
-Gains = array(Real, 2)
-_CHUNK = 1024  # Outputs that stay in cache while all the taps visit them.
-
-
-@kernel_by_type(Table, Gains, Int, Table, Table)
-def innovate(taps: Array, gains: Array, block: int, x: Array, out: Array) -> None:
-    """out = gains · innovations of x. taps: (s, p + 1); gains: (s, ⌈n / block⌉); x, out: (s, n).
-
-    Flops: 2 s n p.
-    """
-    order, length = taps.shape[1] - 1, x.shape[1]
-    for row in range(len(x)):
-        a, source, target = taps[row], x[row], out[row]
-        for t in range(uint64(order)):
-            total = source[t]
-            for k in range(uint64(1), uint64(order + 1)):
-                total += a[k].conjugate() * source[t + k]
-            target[t] = total
-        for begin in range(order, length, _CHUNK):
-            first, count = uint64(begin), uint64(min(_CHUNK, length - begin))
-            for t in range(count):
-                target[first + t] = source[first + t]
-            for k in range(1, order - 2, 4):
-                a0, a1, a2, a3 = a[k], a[k + 1], a[k + 2], a[k + 3]
-                far = uint64(begin - k - 3)
-                for t in range(count):
-                    at = far + t
-                    near = a0 * source[at + uint64(3)] + a1 * source[at + uint64(2)]
-                    target[first + t] += near + a2 * source[at + uint64(1)] + a3 * source[at]
-            for k in range(order // 4 * 4 + 1, order + 1):
-                a0, far = a[k], uint64(begin - k)
-                for t in range(count):
-                    target[first + t] += a0 * source[far + t]
-        for piece in range(gains.shape[1]):
-            gain = gains[row, piece]
-            for t in range(uint64(piece * block), uint64(min(piece * block + block, length))):
-                target[t] *= gain
+from ..simd.packs import (
+    RUN,
+    SIDE,
+    add_scaled,
+    load_column,
+    load_run,
+    load_tile,
+    scaled,
+    store,
+    subtract_outer,
+)
 
 
-@kernel_by_type(Table, Gains, Int, Table, Offsets, Columns, Vector)
-def innovate_adjoint(
-    taps: Array, gains: Array, block: int, e: Array, starts: Array, cols: Array, out: Array
+def _in_single(number: Any, ndim: int) -> types.Array:
+    return array(types.float32 if number == Real else types.complex64, ndim)
+
+
+Gains, Innovations = array(types.float32, 2), partial(_in_single, ndim=2)
+
+
+@kernel_by_type(Table, Gains, Offsets, Columns, Vector, Table, Innovations)
+def innovate(
+    taps: Array, gains: Array, starts: Array, cols: Array, x: Array, scratch: Array, out: Array
 ) -> None:
-    """The adjoint of `innovate`, at the row-compressed places `starts`, `cols`. It spoils `e`.
+    """out = gains · the innovations of a grid that holds x at `starts`, `cols`, and else zeros.
 
-    Flops: 2 p a place.
+    With no `starts`, x is the whole grid. taps: (s, p + 1). scratch: (2, n + p + RUN).
+    Flops: 2 p for each entry within p of one of x.
     """
-    order, length = taps.shape[1] - 1, e.shape[1]
-    for row in range(len(e)):
-        a, source = taps[row], e[row]
-        for piece in range(gains.shape[1]):
-            gain = gains[row, piece]
-            for t in range(uint64(piece * block), uint64(min(piece * block + block, length))):
-                source[t] *= gain
-        for place in range(uint64(starts[row]), uint64(starts[row + 1])):
-            t, total = cols[place], a[0] * 0
-            for k in range(uint64(max(order - t, 0)), uint64(min(order + 1, length - t))):
-                total += a[k].conjugate() * source[uint64(t) + k]
-            for head in range(max(t - order, 0), min(t + 1, order)):
-                total += a[uint64(t - head)] * source[uint64(head)]
-            out[place] = total
+    order, length, whole = taps.shape[1] - 1, gains.shape[1], len(starts) == 0
+    source, target = scratch[0], scratch[1]
+    for row in range(len(taps)):
+        a, place, stop = taps[row], 0, 0
+        if whole:
+            for t in range(uint64(length)):
+                source[t] = x[uint64(row * length) + t]
+        else:
+            place, stop = starts[row], starts[row + 1]
+            for t in range(uint64(length)):
+                source[t] = 0
+            for each in range(uint64(place), uint64(stop)):
+                source[uint64(cols[each])] = x[each]
+        for begin in range(0, order, SIDE):
+            head = load_column(source, begin)
+            for k in range(1, order + 1):
+                head = add_scaled(head, load_column(source, begin + k), a[uint64(k)].conjugate())
+            store(target, begin, head)
+        for begin in range(order, length, RUN):
+            while place < stop and cols[uint64(place)] < begin - order:
+                place += 1
+            total = load_run(source, begin)
+            if whole or (place < stop and cols[uint64(place)] < begin + RUN):
+                for k in range(1, order + 1):
+                    total = add_scaled(total, load_run(source, begin - k), a[uint64(k)])
+            store(target, begin, total)
+        for t in range(uint64(length)):
+            out[row, t] = target[t] * gains[row, t]
 
 
-@kernel_by_type(Gains, Int, Table, Vector, Table)
-def lag_grams(gains: Array, block: int, x: Array, scratch: Array, out: Array) -> None:
-    """G[i, j] = Σ_{t ≥ p} gains[t]² conj x[t − p + i] x[t − p + j], for i ≤ j, in each channel.
+@kernel_by_type(Table, Gains, Innovations, Offsets, Columns, Table, Vector)
+def innovate_adjoint(
+    taps: Array, gains: Array, e: Array, starts: Array, cols: Array, scratch: Array, out: Array
+) -> None:
+    """The adjoint of `innovate`, at the row-compressed places `starts`, `cols`.
+
+    scratch: (2, n + p + RUN). Flops: 2 p for each entry of a run that holds a place.
+    """
+    order, length = taps.shape[1] - 1, gains.shape[1]
+    source, target = scratch[0], scratch[1]
+    for t in range(uint64(length), uint64(len(source))):
+        source[t] = 0
+    for row in range(len(taps)):
+        a, place, stop = taps[row], uint64(starts[row]), uint64(starts[row + 1])
+        for t in range(uint64(length if place < stop else 0)):
+            source[t] = e[row, t]
+            source[t] *= gains[row, t]
+        for t in range(uint64(2 * order)):
+            target[t] = 0
+        for head in range(uint64(order)):
+            value, source[head] = source[head], 0
+            for k in range(uint64(order + 1)):
+                target[head + k] += a[k] * value
+        for each in range(place, stop):
+            out[each] = target[uint64(cols[each])] if cols[each] < 2 * order else 0
+        while place < stop:
+            begin = cols[place]
+            total = load_run(source, begin)
+            for k in range(1, order + 1):
+                total = add_scaled(total, load_run(source, begin + k), a[uint64(k)].conjugate())
+            store(target, 0, total)
+            while place < stop and cols[place] < begin + RUN:
+                out[place] += target[uint64(cols[place] - begin)]
+                place += uint64(1)
+
+
+@kernel_by_type(Gains, Int, Table, Table, Vector, Table)
+def lag_grams(gains: Array, block: int, x: Array, scratch: Array, tile: Array, out: Array) -> None:
+    """G[i, j] = Σ_{t ≥ p} gains[t]² conj x[t − i] x[t − j], in each channel.
 
     One entry differs from the next along a diagonal only where the gain changes.
-    out: (s (p + 1), p + 1), the matrices one above another. scratch: (n,).
-    Flops: 2 s n p + s n p² / block.
+    out: (s (p + 1), p + 1), the matrices one above another. scratch: (3, n + p + RUN).
+    tile: (2 SIDE²,), its second half zeros. Flops: 2 s n p + s n p² / block.
     """
     size, length = out.shape[1], x.shape[1]
-    order = size - 1
+    order, first = size - 1, (size - 1) // block + 1
+    source, weighted, changes = scratch[0], scratch[1], scratch[2]
     for row in range(len(x)):
-        source, gram = x[row], out[row * size : row * size + size]
-        for i in range(uint64(size)):
-            for j in range(uint64(size)):
-                gram[i, j] = 0
-        t, before = order, 0.0
-        while t <= length:
-            stop = min((t // block + 1) * block, length)
-            weight = gains[row, t // block] ** 2 if t < length else 0.0
-            for at in range(uint64(t - order), uint64(stop - order)):
-                scratch[at] = weight * source[at].conjugate()
-            if weight != before:
-                window = source[t - order : t]
-                for i in range(uint64(order)):
-                    factor = (before - weight) * window[i].conjugate()
-                    for j in range(i, uint64(order)):
-                        gram[i + uint64(1), j + uint64(1)] += factor * window[j]
-            t, before = stop + (t == length), weight
+        gram = out[row * size : row * size + size]
+        for t in range(uint64(length)):
+            source[t] = x[row, t]
+        count = 0
+        for t in range(first * block, length, block):
+            now, before = float64(gains[row, uint64(t)]), float64(gains[row, uint64(t - 1)])
+            changes[uint64(count)] = now * now - before * before
+            count += 1
+        rise, fall = float64(gains[row, order]) ** 2, -(float64(gains[row, length - 1]) ** 2)
+        # Rows and columns of a tile run forwards in time, and so down the lags.
+        for j in range(0, order, SIDE):
+            for i in range(0, j + 1, SIDE):
+                sums = load_tile(tile, SIDE * SIDE)
+                for k in range(count):
+                    at = (first + k) * block - order
+                    column = scaled(load_column(source, at + j), changes[uint64(k)].real)
+                    sums = subtract_outer(source, at + i, column, sums)
+                for at, change in ((0, rise), (length - order, fall)):
+                    column = scaled(load_column(source, at + j), change)
+                    sums = subtract_outer(source, at + i, column, sums)
+                store(tile, 0, sums)
+                for m in range(min(SIDE, order - i)):
+                    line = gram[order - 1 - i - m]
+                    for k in range(min(SIDE, order - j)):
+                        line[uint64(order - 1 - j - k)] = tile[uint64(m * SIDE + k)]
+        # Those were the steps down each diagonal, from its start in the last row.
+        for t in range(uint64(length - order)):
+            ahead = float64(gains[row, t + uint64(order)])
+            weighted[t] = source[t].conjugate() * (ahead * ahead)
         for j in range(uint64(size)):
             total = source[0] * 0
-            for at in range(uint64(length - order)):
-                total += scratch[at] * source[at + j]
-            gram[0, j] = total
-        for i in range(uint64(order)):
-            for j in range(i, uint64(order)):
-                gram[i + uint64(1), j + uint64(1)] += gram[i, j]
+            for t in range(uint64(length - order)):
+                total += weighted[t] * source[t + j]
+            gram[order, uint64(order) - j] = total
+        for i in range(order - 1, -1, -1):
+            for j in range(uint64(i + 1)):
+                gram[uint64(i), j] += gram[uint64(i + 1), j + uint64(1)]
+        for i in range(uint64(size)):
+            for j in range(i):
+                gram[j, i] = gram[i, j].conjugate()
+
+
+@kernel_by_type(Innovations, Int, array(Real, 2))
+def block_powers(e: Array, block: int, out: Array) -> None:
+    """out = the mean of |e|² in each block. e: (s, n); out: (s, ⌈n / block⌉)."""
+    for row in range(len(e)):
+        for piece in range(out.shape[1]):
+            begin, total = piece * block, 0.0
+            count = min(block, e.shape[1] - begin)
+            for t in range(uint64(begin), uint64(begin + count)):
+                total += e[row, t].real * e[row, t].real + e[row, t].imag * e[row, t].imag
+            out[row, piece] = total / count

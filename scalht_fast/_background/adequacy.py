@@ -14,7 +14,7 @@ _CHANNELS = 32
 def are_white(innovations: np.ndarray) -> bool:
     """Whether they are uncorrelated in time, and hold no line, which would outlast any lag."""
     rows = innovations[spread_channels(np.ones(len(innovations), int), _CHANNELS)]
-    rows *= 1 / np.sqrt(squared(rows).sum(axis=1, keepdims=True) + 1e-300)
+    rows *= 1 / np.sqrt(squared(rows).sum(axis=1, keepdims=True) + 1e-30)
     (channels, length), real = rows.shape, rows.dtype.kind == "f"
     spectra = squared((fft.rfft if real else fft.fft)(rows, fft.next_fast_len(length, real)))
     if spectra.max() > np.log(spectra.size / _FALSE_ALARMS):

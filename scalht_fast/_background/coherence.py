@@ -1,9 +1,11 @@
 """How the channels' innovations go together, in bands of frequency."""
 
 import numpy as np
-from scipy import fft
 
+from .._runtime.fft import Plan, smooth_size
 from .._runtime.lazy import cached_property
+from .._runtime.memory import aligned_empty
+from .noise import white_noise
 
 _MOST_BANDS = 64
 # Bins in a band, for each channel. Rounds of EM in narrow bands would learn their own fill.
@@ -19,73 +21,109 @@ def can_cohere(channels: int, length: int) -> bool:
 
 
 class Coherence:
-    """R(f), the covariance across channels of innovations of unit variance."""
+    """R(f), the covariance across channels of single-precision innovations of unit variance."""
 
     def __init__(self, innovations: np.ndarray, narrow: bool = False) -> None:
-        channels, self._length = innovations.shape
         self.narrow, self._innovations = narrow, None if narrow else innovations
-        self._real = innovations.dtype.kind == "f"
-        overall = innovations @ innovations.conj().T / self._length
-        own = min(1.0, _OVERALL_PRIOR * channels / self._length) + _LEAST_OWN
-        floor = np.diag(overall.diagonal().real + 1e-12)
-        self.overall = (1 - own) * overall + own * floor
+        (self.channels, self.length), self.dtype = innovations.shape, innovations.dtype
+        self.size = smooth_size(self.length)
+        self.bins = self.size // 2 + 1 if self.dtype.kind == "f" else self.size
+        self.width = self._width(narrow)
+        self.bands = -(-self.bins // self.width)
 
-        self._size = fft.next_fast_len(self._length, self._real)
-        self._bins = self._size // 2 + 1 if self._real else self._size
-        self._bands = self._count_bands(narrow)
-        if self._bands == 1:
-            self._matrices = self.overall[None]
+        if self.bands == 1:
+            rows = innovations.astype(np.result_type(innovations, float))
+            self.matrices = self._leaning(rows @ rows.conj().T / self.length)[None]
         else:
-            self._width = -(-self._bins // self._bands)
-            self._bands = -(-self._bins // self._width)
-            spectra = self._banded(innovations)
-            sums = spectra @ spectra.conj().transpose(0, 2, 1) / self._length
-            counts = np.minimum(self._width, self._bins - self._width * np.arange(self._bands))
-            prior = _BAND_PRIOR * channels
-            self._matrices = (sums + prior * self.overall) / (counts + prior)[:, None, None]
-        self._inverses = np.linalg.inv(self._matrices)
+            spectra = Spectra(self)
+            spectra.rows[:, : self.length] = innovations
+            spectra.transform()
+            sums = (spectra.bands @ spectra.bands.conj().transpose(0, 2, 1)).astype(complex)
+            sums /= self.length
+            overall = sums.sum(axis=0) / self.bins
+            overall = self._leaning(overall.real if self.dtype.kind == "f" else overall)
+            counts = np.minimum(self.width, self.bins - self.width * np.arange(self.bands))
+            prior = _BAND_PRIOR * self.channels
+            self.matrices = (sums + prior * overall) / (counts + prior)[:, None, None]
+        self.inverses = np.linalg.inv(self.matrices)
 
     def narrowed(self) -> "Coherence":
         """The estimate from the same innovations in narrow bands; itself if they are no more."""
-        if self._innovations is None or self._count_bands(True) == self._count_bands(False):
+        if self._innovations is None or self._width(narrow=True) == self.width:
             return self
         return Coherence(self._innovations, narrow=True)
+
+    def _width(self, narrow: bool) -> int:
+        least = max(_LEAST_BINS, (_NARROW if narrow else _WIDE) * self.channels)
+        return -(-self.bins // min(max(self.bins // least, 1), _MOST_BANDS))
+
+    def _leaning(self, overall: np.ndarray) -> np.ndarray:
+        """The covariance over all bands, drawn towards that of independent channels."""
+        own = min(1.0, _OVERALL_PRIOR * self.channels / self.length) + _LEAST_OWN
+        return (1 - own) * overall + own * np.diag(overall.diagonal().real + 1e-12)
 
     @cached_property
     def unexplained(self) -> np.ndarray:
         """The share of each channel's innovations that the other channels do not tell."""
-        return 1 / np.einsum("bll->l", self._inverses).real * self._bands
+        return self.bands / np.einsum("bll->l", self.inverses).real
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """One R that stands for all bands."""
+        return self.matrices[0] if self.bands == 1 else np.linalg.inv(self._mean_inverse())
 
     @cached_property
     def root(self) -> np.ndarray:
-        """The square root of one R that stands for all bands."""
-        mean = self._inverses.mean(axis=0)
-        values, vectors = np.linalg.eigh(mean.real if self._real else mean)
+        """The symmetric square root of `typical`."""
+        values, vectors = np.linalg.eigh(self._mean_inverse())
         return (vectors / np.sqrt(values)) @ vectors.conj().T
 
-    def divide(self, innovations: np.ndarray) -> np.ndarray:
-        """R⁻¹ innovations."""
-        return self._multiply(self._inverses, innovations)
+    def _mean_inverse(self) -> np.ndarray:
+        mean = self.inverses.mean(axis=0)
+        return mean.real if self.dtype.kind == "f" else mean
 
-    def colour(self, white: np.ndarray) -> np.ndarray:
-        """Noise with covariance R⁻¹."""
-        hermitian = (self._inverses + self._inverses.conj().transpose(0, 2, 1)) / 2
-        return self._multiply(np.linalg.cholesky(hermitian), white)
 
-    def _count_bands(self, narrow: bool) -> int:
-        width = max(_LEAST_BINS, (_NARROW if narrow else _WIDE) * len(self.overall))
-        return min(max(self._bins // width, 1), _MOST_BANDS)
+class Spectra:
+    """Zero-padded `rows`, their spectra as `bands` × channels × bins, and a plan between them."""
 
-    def _banded(self, rows: np.ndarray) -> np.ndarray:
-        spectra = np.zeros((len(rows), self._bands * self._width), complex)
-        spectra[:, : self._bins] = (fft.rfft if self._real else fft.fft)(rows, self._size)
-        return spectra.reshape(len(rows), self._bands, self._width).transpose(1, 0, 2)
+    def __init__(self, layout: Coherence, inverse: bool = False) -> None:
+        channels, bins = layout.channels, layout.bins
+        self.rows = aligned_empty(channels * layout.size, layout.dtype).reshape(channels, -1)
+        padded = layout.bands * layout.width
+        spectra = aligned_empty(channels * (padded + padded % 2), np.complex64)
+        spectra = spectra.reshape(channels, -1)[:, :padded]
+        self.rows[:, layout.length :] = spectra[:, bins:] = 0
+        self.bands = spectra.reshape(channels, layout.bands, -1).transpose(1, 0, 2)
+        ends = self.rows, spectra[:, :bins]
+        self.transform = Plan(*(ends[::-1] if inverse else ends), inverse)
 
-    def _multiply(self, matrices: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        if self._bands == 1:
-            return matrices[0] @ rows
-        spectra = np.empty((len(rows), self._bands, self._width), complex)
-        np.matmul(matrices, self._banded(rows), out=spectra.transpose(1, 0, 2))
-        spectra = spectra.reshape(len(rows), -1)[:, : self._bins]
-        back = (fft.irfft if self._real else fft.ifft)(spectra, self._size, overwrite_x=True)
-        return np.ascontiguousarray(back[:, : self._length])
+
+class Division:
+    """Multiplies what is in `rows` by R⁻¹, on buffers and plans of its own."""
+
+    def __init__(self, coherence: Coherence) -> None:
+        self._coherence = coherence
+        if coherence.bands == 1:
+            self.rows = np.empty((coherence.channels, coherence.length), coherence.dtype)
+            self._inverses = coherence.inverses.astype(coherence.dtype)
+        else:
+            self._given, self._found = Spectra(coherence), Spectra(coherence, inverse=True)
+            self.rows = self._given.rows
+            self._inverses = (coherence.inverses / coherence.size).astype(np.complex64)
+
+    def __call__(self, spread: float = 0.0, rng: np.random.Generator | None = None) -> np.ndarray:
+        """R⁻¹ (rows + `spread` times noise of covariance R). The next call may overwrite it."""
+        coherence = self._coherence
+        if coherence.bands == 1:
+            given = self.rows[None]
+        else:
+            self._given.transform()
+            given, spread = self._given.bands, spread * coherence.size**0.5
+        if rng is not None:
+            roots = np.linalg.cholesky(coherence.matrices).astype(given.dtype)
+            given += roots @ white_noise(given.shape, given.dtype, spread, rng)
+        if coherence.bands == 1:
+            return self._inverses[0] @ self.rows
+        np.matmul(self._inverses, given, out=self._found.bands)
+        self._found.transform()
+        return self._found.rows

@@ -21,6 +21,11 @@ class Gaps:
         return len(self.places) / self.missing.size
 
     @cached_property
+    def longest(self) -> int:
+        """The most gaps in one channel."""
+        return int(self.counts.max())
+
+    @cached_property
     def mirrored(self) -> "Gaps":
         """With time running backwards."""
         return Gaps(np.ascontiguousarray(self.missing[:, ::-1]))

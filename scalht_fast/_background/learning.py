@@ -9,7 +9,7 @@ from .._statistics.whiteness import are_independent
 from .adequacy import are_white
 from .coherence import can_cohere
 from .gaps import Gaps
-from .posterior import Posterior, adjoint
+from .posterior import Posterior
 from .process import Process, estimate, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
@@ -55,13 +55,12 @@ class Learned(NamedTuple):
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""
         process, samples = self.posterior.process, samples.mirrored if self.backwards else samples
-        plain = Process(process.taps, np.ones((len(self.scales), 1)), self.standard.shape[1], None)
+        plain = Process.steady(process.taps, 1.0, self.standard.shape[1])
         gain, scales = process.white_gain(), self.scales[:, 0]
         part = (
-            adjoint(plain, plain.innovations(self.standard), samples)
-            * (scales / gain)[samples.rows]
+            plain.adjoint(plain.innovations(self.standard), samples) * (scales / gain)[samples.rows]
         )
-        variances = (process.gains**-2).mean(axis=1) * scales**2 / gain
+        variances = (1 / process.gains**2).mean(axis=1, dtype=float) * scales**2 / gain
         return samples.turned(part) if self.backwards else part, variances
 
 
@@ -169,7 +168,7 @@ def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Lear
     grid = _mirrored(grid) if like.backwards else grid
     _, means, scales = _standardised(grid, gaps)
     standard, coherent = (grid - means) / scales, before.coherence is not None
-    weights = before._replace(gains=before.gains * scales / like.scales)
+    weights = before._replace(gains=before.gains * (scales / like.scales).astype(np.float32))
     posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
     standard, posterior = _round(standard, posterior, before.order, coherent, rng)
     return Learned(posterior, standard, means, scales, backwards=like.backwards).solved(like.narrow)

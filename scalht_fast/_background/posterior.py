@@ -1,13 +1,15 @@
-"""The gaps given the samples, under a process with precision Q = Aᴴ D R⁻¹ D A."""
+"""The gaps given the samples, under a process with precision Q = Aᴴ D R⁻¹ D A.
 
-import copy
+A is each channel's filter, D its gains, and R the coherence of the channels.
+"""
 
 import numpy as np
 
-from scalht_kernels.background.banded import factor_band, invert_band, measure_band, solve_band
-from scalht_kernels.background.prediction import innovate_adjoint
-
+from .._runtime.lazy import cached_property
+from .coherence import Division
+from .factor import BandFactor
 from .gaps import Gaps
+from .noise import white_noise
 from .process import Process
 
 # Conjugate gradients: the most steps, and the fall in the squared residual that ends them.
@@ -15,99 +17,99 @@ _FOR_A_DRAW, _FOR_THE_MEAN = (8, 1e-3), (24, 1e-4)
 
 
 class Posterior:
-    """Holds each channel's own banded factor, which is exact unless the channels are coherent."""
+    """Each channel's own factor solves it exactly, or preconditions it if they are coherent."""
 
     def __init__(self, process: Process, gaps: Gaps) -> None:
-        self.process, self.gaps, self._dtype = process, gaps, process.taps.dtype
-        self._ends = np.empty(len(gaps.cols) + 1, np.int64)
-        measure_band.bind(gaps.starts, gaps.cols, process.order, self._ends)()
-        self._band = np.empty(self._ends[-1], self._dtype)
-        tails = np.empty((process.order + 3, process.order + 1), self._dtype)
-        where = gaps.missing.shape[1], gaps.starts, gaps.cols, self._ends
-        factor_band(self._dtype).bind(*process[:3], *where, tails, self._band)()
+        self.process, self.gaps = process, gaps
+
+    @cached_property
+    def _factor(self) -> BandFactor:
+        return BandFactor(self.process, self.gaps)
 
     def narrowed(self) -> "Posterior":
         """The same, with the coherence in narrow bands; itself if that changes nothing."""
         wide = self.process.coherence
         if wide is None or (narrow := wide.narrowed()) is wide:
             return self
-        other = copy.copy(self)
-        other.process = self.process._replace(coherence=narrow)
+        other = Posterior(self.process._replace(coherence=narrow), self.gaps)
+        other._factor = self._factor
         return other
 
     def mean(self, grid: np.ndarray) -> np.ndarray:
         """`grid` with the conditional mean in its gaps. What they hold now is the first guess."""
-        return self._solved(grid, 0.0, *_FOR_THE_MEAN)
+        return self._solved(grid, 0.0, None, *_FOR_THE_MEAN)
 
     def draw(self, grid: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
         """`mean`, plus `spread` times a draw of its error."""
-        if self._dtype.kind == "f":
-            kick = spread * rng.standard_normal(grid.shape)
-        else:
-            kick = rng.standard_normal((len(grid), 2 * grid.shape[1])).view(complex)
-            kick *= spread / 2**0.5
-        if self.process.coherence is not None:
-            kick = self.process.coherence.colour(kick)
-        return self._solved(grid, kick, *_FOR_A_DRAW)
+        return self._solved(grid, spread, rng, *_FOR_A_DRAW)
 
     def variance(self) -> np.ndarray:
-        """Of each gap. It is exact for one channel; what the others tell is approximated."""
-        out, inverse = np.empty(len(self.gaps.cols)), np.empty_like(self._band)
-        scratch = np.empty((2, self.process.order + 1), self._dtype)
-        invert_band(self._dtype).bind(self._ends, self._band, scratch, inverse, out)()
+        """The variance of each gap: exact for one channel, approximate in what the others tell."""
+        out = self._factor.inverse_diagonal()
         if (coherence := self.process.coherence) is not None:
-            alone = np.minimum(coherence.unexplained, 1)[self.gaps.rows]
-            out *= alone ** (1 - self.gaps.company)
+            alone = np.log(np.minimum(coherence.unexplained, 1))[self.gaps.rows]
+            out *= np.exp(alone * (1 - self.gaps.company))
         return out
 
-    def _weighed(self, grid: np.ndarray) -> np.ndarray:
-        innovations, coherence = self.process.innovations(grid), self.process.coherence
-        return innovations if coherence is None else coherence.divide(innovations)
+    def _solved(
+        self,
+        grid: np.ndarray,
+        spread: float,
+        rng: np.random.Generator | None,
+        steps: int,
+        fall: float,
+    ) -> np.ndarray:
+        process, gaps, out = self.process, self.gaps, grid.copy()
+        if not len(gaps.places):
+            return out
+        if process.coherence is None:
+            innovations = process.innovations(grid)
+            if rng is not None:
+                innovations += white_noise(innovations.shape, innovations.dtype, spread, rng)
+            move = self._factor.solve(process.adjoint(innovations, gaps))
+        else:
+            division = Division(process.coherence)
+            process.innovations(grid, out=division.rows)
+            gradient = process.adjoint(division(spread, rng), gaps)
+            move = self._conjugate_gradients(gradient, division, steps, fall)
+        out.reshape(-1)[gaps.places] -= move
+        return out
 
-    def _adjoint(self, weighed: np.ndarray) -> np.ndarray:
-        return adjoint(self.process, weighed, self.gaps)
+    def _conjugate_gradients(
+        self, residual: np.ndarray, division: Division, steps: int, fall: float
+    ) -> np.ndarray:
+        """Q⁻¹ residual, which it spoils."""
+        move, direction = np.zeros_like(residual), self._preconditioned(residual)
+        size = first = np.vdot(residual, direction).real
+        for _ in range(steps):
+            if not size > fall * first:
+                break
+            self.process.innovations(direction, self.gaps, division.rows)
+            image = self.process.adjoint(division(), self.gaps)
+            stride = size / np.vdot(direction, image).real
+            move += stride * direction
+            image *= stride
+            residual -= image
+            better = self._preconditioned(residual)
+            size, before = np.vdot(residual, better).real, size
+            direction *= size / before
+            direction += better
+        return move
+
+    @cached_property
+    def _mixing(self) -> np.ndarray:
+        """R, or its root if the channels' filters differ, in the units of the channels."""
+        assert self.process.coherence is not None
+        coherence, scales = self.process.coherence, self.process.gains.mean(axis=1, dtype=float)
+        matrix = coherence.typical if self.process.shared.all() else coherence.root
+        return matrix * (scales / scales[:, None])
 
     def _preconditioned(self, residual: np.ndarray) -> np.ndarray:
-        coherence, solve = self.process.coherence, solve_band(self._dtype)
-        if coherence is not None and self.gaps.alike:
-            # Exact if the channels share one filter and R is the same in every band.
-            scales = self.process.gains.mean(axis=1)
-            mixing = coherence.root * (scales / scales[:, None])
-            out = mixing.conj().T @ residual.reshape(len(scales), -1)
-            solve.bind(self._ends, self._band, out.reshape(-1))()
-            return (mixing @ out).reshape(-1)
-        out = residual.copy()
-        solve.bind(self._ends, self._band, out)()
-        return out if coherence is None else out * coherence.unexplained[self.gaps.rows]
-
-    def _solved(
-        self, grid: np.ndarray, kick: np.ndarray | float, steps: int, fall: float
-    ) -> np.ndarray:
-        places, grid = self.gaps.places, grid.copy()
-        if not len(places):
-            return grid
-        residual = self._adjoint(kick - self._weighed(grid))
-        move = direction = self._preconditioned(residual)
-        if self.process.coherence is not None:
-            move, probe = np.zeros_like(residual), np.zeros_like(grid)
-            size = first = np.vdot(residual, direction).real
-            for _ in range(steps):
-                if not size > fall * first:
-                    break
-                probe.reshape(-1)[places] = direction
-                image = self._adjoint(self._weighed(probe))
-                stride = size / np.vdot(direction, image).real
-                move += stride * direction
-                residual -= stride * image
-                better = self._preconditioned(residual)
-                size, before = np.vdot(residual, better).real, size
-                direction = better + (size / before) * direction
-        grid.reshape(-1)[places] += move
-        return grid
-
-
-def adjoint(process: Process, innovations: np.ndarray, where: Gaps) -> np.ndarray:
-    """Aᴴ D innovations at these places. It spoils `innovations`."""
-    out = np.empty(len(where.cols), innovations.dtype)
-    innovate_adjoint(out.dtype).bind(*process[:3], innovations, where.starts, where.cols, out)()
-    return out
+        assert self.process.coherence is not None
+        if not self.gaps.alike:
+            return self._factor.solve(residual, self.process.coherence.unexplained)
+        # Exact if the channels share one filter and R is the same in every band.
+        shape = len(self._mixing), -1
+        if not self.process.shared.all():
+            residual = (self._mixing.conj().T @ residual.reshape(shape)).reshape(-1)
+        return (self._mixing @ self._factor.solve(residual).reshape(shape)).reshape(-1)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.background.prediction import innovate, lag_grams
+from scalht_kernels.background.prediction import block_powers, innovate, innovate_adjoint, lag_grams
+from scalht_kernels.simd.packs import RUN, TILE
 
 from .._inputs.observations import squared
 from .._statistics.autoregression import lag_one_correlations
 from .coherence import Coherence
+from .gaps import Gaps
 
 _LEAST_VARIANCE = 1e-13  # Of innovations, beside a channel's own. Below it Q loses its digits.
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
@@ -17,24 +19,57 @@ _LEANING = 8  # Samples for each tap that a channel with its own filter borrows 
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
 _LEVEL_SPAN = 12  # Samples, in one channel, on each side of the estimate of a level.
 _QUIETEST = 0.03  # Of the median level, so that no stretch is believed to be free of noise.
+_WHOLE_GRID = np.zeros(0, np.int64), np.zeros(0, np.int32)
 
 
 class Process(NamedTuple):
     """Filtering by `taps` and scaling by `gains` leaves innovations white in time."""
 
     taps: np.ndarray  # (s, p + 1)
-    gains: np.ndarray  # (s, blocks), one over the innovations' level
-    block: int
+    gains: np.ndarray  # (s, n), in single precision: one over the innovations' level.
+    block: int  # Samples over which a gain is constant.
+    shared: np.ndarray  # Marks the channels with one common filter, and gains in proportion.
     coherence: Coherence | None
+
+    @classmethod
+    def steady(cls, taps: np.ndarray, gains: np.ndarray | float, length: int) -> "Process":
+        """Independent channels, each with one gain throughout."""
+        table = np.empty((len(taps), length), np.float32)
+        table.T[:] = gains
+        return cls(taps, table, length, np.zeros(len(taps), bool), None)
 
     @property
     def order(self) -> int:
         return self.taps.shape[1] - 1
 
-    def innovations(self, grid: np.ndarray) -> np.ndarray:
-        out = np.empty_like(grid)
-        innovate(grid.dtype).bind(self.taps, self.gains, self.block, grid, out)()
+    def innovations(
+        self, values: np.ndarray, where: Gaps | None = None, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """D A x in single precision. x is the grid `values`, or is zero but for them at `where`."""
+        if out is None:
+            out = np.empty(self.gains.shape, np.float32 if values.dtype == float else np.complex64)
+        places = _WHOLE_GRID if where is None else (where.starts, where.cols)
+        arrays = self.taps, self.gains, *places, values.reshape(-1), self._scratch(2), out
+        innovate(values.dtype).bind(*arrays)()
         return out
+
+    def adjoint(self, innovations: np.ndarray, where: Gaps) -> np.ndarray:
+        """Aᴴ D innovations, at these places."""
+        out = np.empty(len(where.cols), self.taps.dtype)
+        arrays = innovations, where.starts, where.cols, self._scratch(2), out
+        innovate_adjoint(out.dtype).bind(self.taps, self.gains, *arrays)()
+        return out
+
+    def lag_grams(self, grid: np.ndarray, order: int) -> np.ndarray:
+        """Each channel's Gram matrix of its lags 0 to `order`, weighted by the squared gains."""
+        grams = np.empty((len(grid), order + 1, order + 1), grid.dtype)
+        scratch = self._scratch(3), np.zeros(2 * TILE, grid.dtype)
+        out = grams.reshape(-1, order + 1)
+        lag_grams(grid.dtype).bind(self.gains, self.block, grid, *scratch, out)()
+        return grams
+
+    def _scratch(self, rows: int) -> np.ndarray:
+        return np.zeros((rows, self.gains.shape[1] + self.order + RUN), self.taps.dtype)
 
     def white_gain(self) -> np.ndarray:
         """Each filter's power gain at the quiet frequencies, where there is only white noise."""
@@ -54,26 +89,21 @@ def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
         product + 1e-3 * 0.99, power + 1e-3, both.sum(axis=1), _LEAST_VARIANCE
     )
     taps = np.column_stack([np.ones_like(ratio), -ratio])
-    return Process(taps, left[:, None] ** -0.5, grid.shape[1], None)
+    return Process.steady(taps, left**-0.5, grid.shape[1])
 
 
 def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -> Process:
-    """One M step of EM, weighted by the levels of the step `before`."""
-    (channels, length), size = grid.shape, order + 1
-    grams = np.empty((channels * size, size), grid.dtype)
-    scratch = np.empty(length, grid.dtype)
-    lag_grams(grid.dtype).bind(before.gains, before.block, grid, scratch, grams)()
-    grams = grams.reshape(channels, size, size)
-    grams = (grams + np.triu(grams, 1).conj().transpose(0, 2, 1))[:, ::-1, ::-1]
-    taps, own = _filters(grams, length - order)
-
-    block = max(4, order // 8)
-    plain = Process(taps, np.ones((channels, 1)), length, None).innovations(grid)
-    gains = _gains(squared(plain), block, own, 2 if grid.dtype.kind == "f" else 1)
-    if not coherent:
-        return Process(taps, gains, block, None)
-    plain *= np.repeat(gains, block, axis=1)[:, :length]
-    return Process(taps, gains, block, Coherence(plain))
+    """The process that fits a completed grid: an M step, weighted by the gains of the last one."""
+    channels, length = grid.shape
+    taps, own = _filters(before.lag_grams(grid, order), length - order)
+    block, innovations = max(4, order // 8), Process.steady(taps, 1.0, length).innovations(grid)
+    power = np.empty((channels, -(-length // block)))
+    block_powers(grid.dtype).bind(innovations, block, power)()
+    gains = _gains(power, block, own, 2 if grid.dtype.kind == "f" else 1)
+    gains = np.ascontiguousarray(gains.astype(np.float32).repeat(block, axis=1)[:, :length])
+    if coherent:
+        innovations *= gains
+    return Process(taps, gains, block, ~own, Coherence(innovations) if coherent else None)
 
 
 def _filters(grams: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -105,13 +135,11 @@ def _left(grams: np.ndarray, taps: np.ndarray) -> np.ndarray:
     return np.maximum(squares, 1e-15 * grams[:, 0, 0].real + 1e-300)
 
 
-def _gains(squares: np.ndarray, block: int, own: np.ndarray, scatter: int) -> np.ndarray:
+def _gains(power: np.ndarray, block: int, own: np.ndarray, scatter: int) -> np.ndarray:
     """Channels that share a filter also share the rise and fall of their level.
 
     `scatter` is the variance of one of the `squares`, over its squared mean.
     """
-    edges = np.arange(0, squares.shape[1], block)
-    power = np.add.reduceat(squares, edges, axis=1) / np.diff(edges, append=squares.shape[1])
     power += _LEAST_VARIANCE
     levels = np.empty_like(power)
     if own.any():

@@ -1,6 +1,7 @@
 """Aligned buffers, and refusing what cannot fit before it is allocated."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from scalht_kernels.simd.lanes import BLOCK
 
@@ -21,6 +22,14 @@ def row_stride(length: int) -> int:
     Rows a large power of two apart would compete for the same cache sets.
     """
     return padded(length) + (4 if padded(length) % 64 == 0 else 0)
+
+
+def aligned_empty(size: int, dtype: DTypeLike) -> np.ndarray:
+    """Return an uninitialised vector that starts on a cache line."""
+    count = size * np.dtype(dtype).itemsize
+    raw = np.empty(count + 64, np.uint8)
+    skip = -raw.__array_interface__["data"][0] % 64
+    return raw[skip : skip + count].view(dtype)
 
 
 def aligned_zeros(size: int) -> np.ndarray:
