@@ -17,6 +17,7 @@ LAYERS = [
     {"_tensor", "_poles", "_background", "_separable", "_bounds"},
     {"_predictors"},
     {"_judge"},
+    {"_tiling"},
     {"_auto"},
     {"_results"},
     {"_complete"},

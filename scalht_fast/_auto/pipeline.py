@@ -17,13 +17,13 @@ from .._poles.scaling import Scaling, dominant_offsets, uneven_levels
 from .._poles.significance import spare_samples
 from .._poles.whiteness import is_white
 from .._predictors.context import Context
+from .._tiling.in_memory import finish_with_background, has_room_for_a_grid
 from .aliases import Choice, choose_among_aliases
 from .exact import finish_exact
 from .locate import Located, locate_poles, stands_out
 from .outliers import find_outliers
 from .poles_alone import finish_with_poles
 from .white import finish_white
-from .windows import finish_with_background, has_room_for_a_grid
 
 _FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
 _BALANCINGS = 3

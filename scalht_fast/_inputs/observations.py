@@ -150,16 +150,21 @@ class Observations:
             return self.window(slice(0, length))
         return replace(self.where(self.cols < length), length=length)
 
-    def window(self, times: slice, channels: slice = slice(None)) -> "Observations":
+    def window(self, times: slice, channels: slice | np.ndarray = slice(None)) -> "Observations":
         """These columns as a record of their own. Its cost does not grow with the rest."""
-        if times == slice(0, self.length) and channels == slice(None):
+        if (
+            times == slice(0, self.length)
+            and isinstance(channels, slice)
+            and channels == slice(None)
+        ):
             return self
-        edges, parts = np.array([times.start, times.stop], np.int32), []
-        for row in range(self.channels)[channels]:
-            first, stop = self.starts[row : row + 2]
-            parts.append(slice(*(first + self.cols[first:stop].searchsorted(edges))))
+        edges, parts = np.array([times.start, times.stop], np.int32), [slice(0, 0)]
+        firsts, stops = self.starts[:-1][channels].tolist(), self.starts[1:][channels].tolist()
+        for first, stop in zip(firsts, stops, strict=True):
+            low, high = self.cols[first:stop].searchsorted(edges).tolist()
+            parts.append(slice(first + low, first + high))
         return Observations(
-            offsets(np.array([part.stop - part.start for part in parts])),
+            offsets(np.array([part.stop - part.start for part in parts[1:]], np.int64)),
             np.concatenate([self.cols[part] for part in parts]) - edges[0],
             np.concatenate([self.values[part] for part in parts]),
             times.stop - times.start,

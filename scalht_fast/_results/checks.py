@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.canvas import FEWEST_SAMPLES
 from .._bounds.angles import with_angles
 from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
@@ -21,6 +20,7 @@ from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
+from .._tiling.tile import FEWEST_SAMPLES
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _NO_SKILL, _POOR_SKILL = 0.97, 0.25

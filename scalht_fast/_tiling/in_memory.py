@@ -1,0 +1,181 @@
+"""The tiles of a record that is in memory, filled on threads and added up."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._inputs.geometry import Geometry
+from .._inputs.observations import Observations, offsets
+from .._models import outcome
+from .._models.background import Background
+from .._models.poles import PoleModel
+from .._predictors.context import Context
+from .._runtime.memory import require_memory
+from .._runtime.threads import ThreadPool
+from .amplitudes import fit_baseline, on_grid
+from .layout import Box, Layout
+from .plan import plan_tiles
+from .source import Job, Reduction, Source, coverage_of
+from .tile import Patch, Pilot, Tile
+
+_SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
+_BYTES_A_TILE_VALUE = 750
+
+
+class MemorySource(Source):
+    """A field takes the smallest box around its cells. Those that it lacks have no samples."""
+
+    def __init__(self, observations: Observations, geometry: Geometry, team: ThreadPool) -> None:
+        self._observations, self._team, channels = observations, team, observations.channels
+        space, self.places = (channels,), np.arange(channels)
+        if geometry.cells is not None:
+            space, self.places = geometry.box()
+        self.shape, self.real = (*space, observations.length), observations.real
+        self.rows = self._in_space(np.arange(channels), -1)  # Each cell's channel.
+        self.counts = self._in_space(observations.counts)
+        self.means, self.variances = map(self._in_space, observations.moments)
+
+    def _in_space(self, values: np.ndarray, filler: int = 0) -> np.ndarray:
+        spread = np.full(self.shape[:-1], filler, values.dtype)
+        spread.flat[self.places] = values
+        return spread
+
+    @property
+    def coverage(self) -> np.ndarray:
+        return coverage_of(self._observations)
+
+    def read(self, box: Box) -> Observations:
+        rows, samples = self.rows[box[:-1]].ravel(), self._observations
+        present = rows[rows >= 0]
+        if len(present) < samples.channels or box[-1] != slice(0, samples.length):
+            samples = samples.window(box[-1], present)
+        if len(present) == len(rows):
+            return samples
+        counts = np.zeros(len(rows), np.int64)
+        counts[rows >= 0] = samples.counts
+        return replace(samples, starts=offsets(counts))
+
+    def results(self, jobs: Sequence[Job]) -> Iterator[Any]:
+        """Each job's result in turn, with one on each thread at a time."""
+
+        def run(box: Box, function: Any) -> Any:
+            with np.errstate(all="ignore"):  # Each thread has its own setting.
+                return function(self.read(box))
+
+        for first in range(0, len(jobs), self._team.threads):
+            some = jobs[first : first + self._team.threads]
+            yield from self._team.run([partial(run, *job) for job in some])
+
+    def reduce(self, reductions: Sequence[Reduction]) -> list[Any]:
+        results, done = self.results([job for each in reductions for job in each.jobs]), []
+        for jobs, merge, finish in reductions:
+            merged = next(results)
+            for _ in jobs[1:]:
+                merged = merge([merged, next(results)])
+            done.append(merged if finish is None else finish(merged))
+        return done
+
+
+def has_room_for_a_grid(observations: Observations) -> bool:
+    small = observations.channels * observations.length <= _SMALL_GRID
+    return observations.length >= 8 and (small or observations.rate >= _SPARSEST)
+
+
+def finish_with_background(
+    observations: Observations, lines: np.ndarray | None, context: Context
+) -> outcome.Outcome:
+    """The outcome of filling every tile. `lines` are poles that are known to be there."""
+    monitor = context.monitor
+    monitor.enter("background")
+    source = MemorySource(observations, context.geometry, context.team)
+    total, tried = _Total(observations, source), {}
+
+    def try_tiles(tiles: list[Tile]) -> list[Pilot]:
+        pilots = []
+        for tile, patch in zip(tiles, _patches(source, tiles), strict=True):
+            if patch.pilot.verdict is not None:  # Otherwise the lasting lines may yet change.
+                tried[_corner(tile)] = total.add(tile, patch)
+            pilots.append(patch.pilot)
+        return pilots
+
+    plan = plan_tiles(source, lines, context, try_tiles)
+    tiles = [tile for strip in plan.strips for tile in strip.tiles() if _corner(tile) not in tried]
+    if len(tiles) == 1 and plan.baseline is None:  # It has the threads and the monitor to itself.
+        patches = iter([tiles[0].fill(source.read(tiles[0].reach), context)])
+    else:
+        patches = _patches(source, tiles)
+        monitor.expect(len(tiles))
+    own = None
+    for tile, patch in zip(tiles, patches, strict=True):
+        total.add(tile, patch)
+        own = own or patch.model
+        monitor.advance(1)
+
+    baseline = plan.baseline
+    if baseline is None and (own is None or len(own.mixing) < observations.channels):
+        poles = np.zeros(1, complex) if own is None else own.poles
+        baseline = fit_baseline(source, plan.layout, poles, 0, white=True)
+    if baseline is not None:
+        own = baseline.model()
+        own = replace(own, mixing=own.mixing[source.places], window=context.options.window)
+    assert own is not None
+    if plan.baseline is None:
+        total.values -= on_grid(own, slice(0, observations.length), observations.real)
+    return total.outcome(own)
+
+
+def _corner(tile: Tile) -> tuple[int, ...]:
+    return tuple(each.start for each in tile.core)
+
+
+def _patches(source: MemorySource, tiles: list[Tile]) -> Iterator[Patch]:
+    return source.results([(tile.reach, tile.fill) for tile in tiles])
+
+
+class _Total:
+    """The sum of the patches, as channels × samples."""
+
+    def __init__(self, observations: Observations, source: MemorySource) -> None:
+        shape, size = (observations.channels, observations.length), 1 if observations.real else 2
+        tile = math.prod(int(edges[1]) for edges in Layout.of(source.shape).edges)
+        needed = math.prod(shape) * (4 + 8 * size) + _BYTES_A_TILE_VALUE * size * tile
+        require_memory(needed, f"a background of {shape[0]} x {shape[1]}", "pass background=False")
+        self._observations, self._rows = observations, source.rows
+        self.values = np.zeros(shape, float if observations.real else complex)
+        # The variances can be beyond single precision, so `std` holds multiples of the swings.
+        self._std, self._swings = np.zeros(shape, np.float32), np.sqrt(observations.moments[1])
+        self._sums = np.zeros((3, observations.channels))
+
+    def add(self, tile: Tile, patch: Patch) -> None:
+        rows, present = self._channels(patch.box)
+        swings = self._swings[rows, None]
+        self.values[rows, patch.box[-1]] += patch.values[present]
+        self._std[rows, patch.box[-1]] += patch.std[present] / (swings + (swings == 0))
+        rows, present = self._channels(tile.core)
+        self._sums[:, rows] += patch.sums[:, present]
+
+    def _channels(self, box: Box) -> tuple[Any, Any]:
+        """The channels in a box, and which of its cells they are."""
+        if self._rows.ndim == 1 and len(self._rows) == len(self.values):
+            return box[0], slice(None)
+        rows = self._rows[box[:-1]]
+        return rows[rows >= 0], rows >= 0
+
+    def outcome(self, model: PoleModel) -> outcome.Outcome:
+        observations, (squares, noise, missed) = self._observations, self._sums
+        variations = observations.moments[1] * observations.counts
+        hopeless = (missed > variations) & (observations.counts < observations.length)
+        return outcome.Outcome(
+            model,
+            outcome.VALIDATED,
+            expected_error=math.sqrt(missed.sum() / observations.energy),
+            skill=math.sqrt(np.mean((missed / variations)[variations > 0])),
+            squares=float(squares.sum()),
+            noise=float(noise.sum() / observations.size),
+            unpredictable=np.flatnonzero(hopeless),
+            background=Background(self.values, self._std, self._swings),
+        )

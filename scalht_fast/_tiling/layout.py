@@ -1,0 +1,135 @@
+"""Where a record is cut: into blocks of channels or of space, and into windows of time."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from .._inputs.geometry import field_shape
+from .._runtime.lazy import cached_property
+
+# A slice along each axis of the channels, and then one along time. A block has only the former.
+Box = tuple[slice, ...]
+
+WINDOW = 8192  # Samples: enough to learn the longest filter, and few enough to follow drift.
+_CHANNELS = 256  # Of a table's tile. Their coherence costs the square of this.
+_VALUES = WINDOW * _CHANNELS  # What one task holds, at most. A field's tile has a quarter of it.
+_MARGINS_A_WINDOW = 32  # A margin of the usual window is twice the longest filter.
+_HALO = 6  # Cells around a field's block.
+_CYCLES = 8  # Of a season, in a window.
+WINDOWS_A_VERDICT = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The cuts along each axis, time last, and how far a tile reads past them.
+
+    A tile is one block over one window. A strip is one block over a run of windows: what a task
+    reads at once.
+    """
+
+    edges: tuple[np.ndarray, ...]
+    halos: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], season: float = 0.0) -> "Layout":
+        """The layout for this shape. Windows grow, if they can, to hold a `season` often enough."""
+        *space, length = shape
+        cells = math.prod(space)
+        is_field = bool(field_shape(tuple(space))) and cells > _CHANNELS
+        if is_field:
+            whole = 2 * cells * length <= _VALUES
+            window = length if whole else max(_VALUES // (4 * cells), WINDOW // _MARGINS_A_WINDOW)
+            window = max(window, min(int(_CYCLES * season), WINDOW))
+        else:
+            window = max(WINDOW, min(int(_CYCLES * season), _VALUES // min(cells, _CHANNELS)))
+        windows = max(length // window, 1)
+        room = _CHANNELS
+        if is_field:
+            room = cells if whole else max(_VALUES * windows // (4 * length), _CHANNELS)
+        edges = [*map(_even_cuts, space, _block_counts(space, room)), _even_cuts(length, windows)]
+        halos = [_HALO * is_field] * len(space) + [min(window, WINDOW) // _MARGINS_A_WINDOW]
+        # Tiles overlap only their neighbours.
+        widths = (int(np.diff(each).min()) for each in edges)
+        return cls(tuple(edges), tuple(map(min, halos, widths)))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(each[-1]) for each in self.edges)
+
+    @property
+    def windows(self) -> int:
+        return len(self.edges[-1]) - 1
+
+    @cached_property
+    def blocks(self) -> list[Box]:
+        return list(product(*(slices(each.tolist()) for each in self.edges[:-1])))
+
+    @cached_property
+    def windows_a_strip(self) -> int:
+        values = math.prod(int(each[1]) for each in self.edges)
+        return min(max(_VALUES // (2 * values), 1), WINDOWS_A_VERDICT)
+
+    @cached_property
+    def runs(self) -> list[slice]:
+        """The numbers of the windows in each strip of a block."""
+        return slices(_even_cuts(self.windows, -(-self.windows // self.windows_a_strip)).tolist())
+
+    def times(self, run: slice) -> slice:
+        """The columns of a run of windows."""
+        return slice(int(self.edges[-1][run.start]), int(self.edges[-1][run.stop]))
+
+    def with_halo(self, block: Box) -> Box:
+        return grown(block, self.halos, self.shape)
+
+
+def _even_cuts(size: int, parts: int) -> np.ndarray:
+    return np.arange(parts + 1) * size // parts
+
+
+def _block_counts(space: list[int], room: int) -> list[int]:
+    """Into how many parts to cut each axis, for blocks of about equal sides and `room` cells."""
+    counts = np.ones(len(space), int)
+    while (sides := -(-np.array(space) // counts)).prod() > room:
+        counts[sides.argmax()] += 1
+    return counts.tolist()
+
+
+def slices(edges: Iterable[int]) -> list[slice]:
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(each.stop - each.start for each in box)
+
+
+def grown(box: Box, margins: Iterable[int], shape: Iterable[int]) -> Box:
+    """`box` with these margins, as far as they lie within `shape`."""
+    return tuple(
+        slice(max(each.start - margin, 0), min(each.stop + margin, size))
+        for each, margin, size in zip(box, margins, shape, strict=False)
+    )
+
+
+def within(box: Box, outer: Box) -> Box:
+    """Where `box` lies in an array that covers `outer`."""
+    return tuple(
+        slice(each.start - around.start, each.stop - around.start)
+        for each, around in zip(box, outer, strict=True)
+    )
+
+
+def cross_fade(values: np.ndarray, box: Box, core: Box, margins: Iterable[int]) -> None:
+    """Weigh a tile's `values`, which cover `box`, so that overlapping tiles add up to one.
+
+    The weight falls from one to zero over `margins` on both sides of each cut around its `core`.
+    """
+    for axis, (outer, inner, margin) in enumerate(zip(box, core, margins, strict=True), -len(box)):
+        along = np.moveaxis(values, axis, -1)
+        rise = np.sin(np.pi * (np.arange(2 * margin) + 0.5) / (4 * margin or 1)) ** 2
+        if outer.start < inner.start:
+            along[..., : 2 * margin] *= rise
+        if outer.stop > inner.stop:
+            along[..., -2 * margin :] *= rise[::-1]

@@ -1,0 +1,137 @@
+"""Filling one tile: a pure function of its samples, the lasting lines and a verdict."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from .._inputs.geometry import Geometry
+from .._inputs.observations import Observations, squared
+from .._inputs.options import Options
+from .._judge.judge import Verdict
+from .._judge.tile import fill_tile
+from .._models.poles import PoleModel
+from .._poles.whiteness import is_white
+from .._predictors.context import Context
+from .._runtime.monitor import Monitor
+from .._runtime.threads import ThreadPool
+from .amplitudes import Baseline, on_grid
+from .layout import Box, cross_fade, shape_of, within
+from .source import seed_at
+
+FEWEST_SAMPLES = 4
+_MEMORY = 256  # Samples: twice that of the longest filter.
+
+
+class Pilot(NamedTuple):
+    """What held-out samples said of one tile. The tiles around it in time follow that."""
+
+    varying: np.ndarray  # Marks the channels that the verdict is about.
+    verdict: Verdict | None  # None if the lasting lines leave white noise, or nothing.
+
+
+class Patch(NamedTuple):
+    """A tile's share of the record. Those of all tiles add up."""
+
+    box: Box
+    values: np.ndarray  # The signal less the lasting lines.
+    std: np.ndarray
+    # 3 × the channels of its block: the squared residual, the noise's squares and the held-out
+    # squared error, each summed over the samples.
+    sums: np.ndarray
+    pilot: Pilot
+    model: PoleModel | None  # The tile's own sinusoids, in the channels that vary.
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """All that it takes to fill `core`, but the samples in `reach`. It pickles."""
+
+    core: Box
+    reach: Box
+    box: Box  # The core, and the margins over which it fades into its neighbours.
+    fades: tuple[int, ...]
+    options: Options
+    geometry: Geometry  # Of the reach, as the next two.
+    spreads: np.ndarray  # How far a channel strays from the baseline, if it has no samples here.
+    baseline: Baseline | None = None
+    lines: np.ndarray | None = None  # Poles that are known to be there, if there is no baseline.
+    pilot: Pilot | None = None
+    thrifty: bool = False
+
+    def fill(self, samples: Observations, context: Context | None = None) -> Patch:
+        """The tile's patch. With no `context` it takes one thread, and a seed from its place."""
+        if context is None:
+            seed = seed_at(self.options.seed, self.core)
+            context = Context(replace(self.options, seed=seed), ThreadPool(), Monitor())
+        lines = None
+        if self.baseline is not None:
+            lines = on_grid(self.baseline.model(), self.reach[-1], samples.real)
+            samples = samples.with_values(samples.values - lines.reshape(-1)[samples.places()])
+
+        means, variances = samples.moments
+        known = samples.counts >= FEWEST_SAMPLES
+        varying, missing = known & (variances > 0), samples.missing()
+        signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
+        missed = np.where(known, 0.0, self.spreads.ravel() ** 2)
+        variance, noise = missing * missed[:, None], np.zeros_like(missed)
+        pilot, model = Pilot(varying, None), None
+        if varying.any():
+            some = samples if varying.all() else samples.take_channels(np.flatnonzero(varying))
+            if self._is_noise(some):
+                noise[varying] = missed[varying] = (squared(means) + variances)[varying]
+                signal[varying], variance = 0, missing * missed[:, None]
+            else:
+                geometry = self.geometry.take_channels(varying)
+                removed = lines if lines is None or varying.all() else lines[varying]
+                context = replace(context, geometry=geometry, thrifty=self.thrifty, removed=removed)
+                filled = fill_tile(some, self.lines, self._verdict(varying), context)
+                signal[varying], variance[varying], noise[varying] = filled[:3]
+                missed[varying] = filled.verdict.missed * variances[varying]
+                pilot, model = Pilot(varying, filled.verdict), filled.model
+                if self.baseline is not None:
+                    _fade(signal, variance, samples)
+
+        shape, core = shape_of(self.reach), within(self.core, self.reach)
+        seen = ~missing[:, core[-1]]
+        squares = (squared(samples.grid() - signal)[:, core[-1]] * seen).sum(axis=1)
+        sums = np.array([squares, *(each * seen.sum(axis=1) for each in (noise, missed))])
+        inside = within(self.box, self.reach)
+        values, std = signal.reshape(shape)[inside], np.sqrt(variance.reshape(shape)[inside])
+        for each in (values, std):
+            cross_fade(each, self.box, self.core, self.fades)
+        sums = sums.reshape(3, *shape[:-1])[(slice(None), *core[:-1])]
+        return Patch(self.box, values, std, sums, pilot, model)
+
+    def judge(self, samples: Observations) -> tuple[Pilot, np.ndarray]:
+        """The tile's verdict and its sums, without its fill."""
+        patch = self.fill(samples)
+        return patch.pilot, patch.sums
+
+    def _is_noise(self, samples: Observations) -> bool:
+        if self.baseline is None:
+            return False
+        if not self.options.background:
+            return True
+        may_be = self.pilot is None or self.pilot.verdict is None
+        return may_be and is_white(samples, np.zeros(0, complex))
+
+    def _verdict(self, varying: np.ndarray) -> Verdict | None:
+        if self.pilot is None or not np.array_equal(varying, self.pilot.varying):
+            return None
+        return self.pilot.verdict
+
+
+def _fade(signal: np.ndarray, variance: np.ndarray, samples: Observations) -> None:
+    """A window's own lines do not last, so far from its samples only their mean is kept."""
+    seen, times = np.flatnonzero(samples.column_counts), np.arange(samples.length)
+    if np.diff(seen, prepend=-1, append=samples.length).max() <= _MEMORY:
+        return
+    after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
+    distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
+    far = np.flatnonzero(distances > _MEMORY)
+    lost = 1 - np.exp(1 - (distances[far] / _MEMORY) ** 2)
+    waves = signal - uniform_filter1d(signal, 2 * _MEMORY, mode="nearest")
+    variance[:, far] += lost * uniform_filter1d(squared(waves), 2 * _MEMORY)[:, far].clip(0)
+    signal[:, far] -= lost * waves[:, far]
