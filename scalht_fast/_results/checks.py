@@ -20,7 +20,7 @@ from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
-from .._tiling.tile import FEWEST_SAMPLES
+from .._tiling.source import FEWEST_SAMPLES
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _NO_SKILL, _POOR_SKILL = 0.97, 0.25

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,20 @@ from .._predictors.context import Context
 from .amplitudes import Baseline, fit_baseline, polished
 from .lasting import lasting_poles
 from .layout import WINDOWS_A_VERDICT, Box, Layout, grown, shape_of, slices
-from .source import Reduction, Source, sample_edges
+from .outages import Overview, overview_of
+from .source import FEWEST_SAMPLES, Reduction, Source, sample_edges
 from .tile import Pilot, Tile
 
 _FEW_WINDOWS = 8  # With more, the time of a predictor counts beside its error.
+
+
+class Census(NamedTuple):
+    """Where the samples of one block lie."""
+
+    # 3 × windows: the number of samples, and the longest gaps at the start and at the end, among
+    # the channels that have samples in that window.
+    windows: np.ndarray
+    absent: np.ndarray  # Marks the channels that have next to no samples in some window.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +110,29 @@ def plan_tiles(
     poles = poles if len(poles) else np.zeros(1, complex)
     baseline = fit_baseline(source, layout, poles, options.seed)
     census = source.reduce([_census_of(layout, block) for block in layout.blocks])
-    reaches = [_reaches(layout, each) for each in census]
+    reaches = [_reaches(layout, each.windows) for each in census]
     free = replace(options, rank=None, periods=None, window=None)
+    overviews = _overviews(source, layout, baseline, census, free) if options.background else {}
 
     def strip(number: int, run: slice, pilot: Pilot | None) -> Strip:
         block = layout.blocks[number]
         own = baseline.of(layout.with_halo(block))
         shared = {"baseline": own, "pilot": pilot, "thrifty": layout.windows > _FEW_WINDOWS}
+        if number in overviews:
+            times = slice(reaches[number][run].min(), reaches[number][run].max())
+            shared["overview"] = overviews[number].over(times)
         return _strip(
             layout, block, run, reaches[number], free, geometry, baseline.spreads, **shared
         )
 
     groups = [(number, runs) for number in range(len(census)) for runs in _groups(layout)]
-    chosen = [_pilot_window(census[number][0], runs) for number, runs in groups]
+    chosen = [_pilot_window(census[number].windows[0], runs) for number, runs in groups]
     pilots = try_tiles(
         [next(strip(at, run, None).tiles()) for (at, _), run in zip(groups, chosen, strict=True)]
     )
     white = lines is None and all(pilot.verdict is None for pilot in pilots)
     if white and poles.any():  # Then the lines are the whole fill, and all samples must count.
+        overviews.clear()
         poles = polished(source, layout, poles, options.known_poles)
         baseline = fit_baseline(source, layout, poles, options.seed, white=True)
     strips = [
@@ -171,18 +186,31 @@ def _census_of(layout: Layout, block: Box) -> Reduction:
     for run in layout.runs:
         edges = layout.edges[-1][run.start : run.stop + 1]
         jobs.append(((*block, layout.times(run)), partial(_census, edges - edges[0])))
-    return Reduction(jobs, np.hstack)
+    return Reduction(jobs, _merged)
 
 
-def _census(edges: np.ndarray, samples: Observations) -> np.ndarray:
-    """3 × windows: the number of samples, and the longest gaps at the start and at the end.
+def _merged(parts: list[Census]) -> Census:
+    windows, absent = zip(*parts, strict=True)
+    return Census(np.hstack(windows), np.any(absent, axis=0))
 
-    The gaps are of channels that have samples in that window.
-    """
+
+def _census(edges: np.ndarray, samples: Observations) -> Census:
     at = sample_edges(samples, edges)
     counts, cols = np.diff(at), np.append(samples.cols, 0)
     gaps = np.array([cols[at[:, :-1]] - edges[:-1], edges[1:] - 1 - cols[at[:, 1:] - 1]])
-    return np.vstack([counts.sum(axis=0), (gaps * (counts > 0)).max(axis=1)])
+    windows = np.vstack([counts.sum(axis=0), (gaps * (counts > 0)).max(axis=1)])
+    return Census(windows, counts.min(axis=1) < FEWEST_SAMPLES)
+
+
+def _overviews(
+    source: Source, layout: Layout, baseline: Baseline, census: list[Census], options: Options
+) -> dict[int, Overview]:
+    """By its number, the overview of each block of a table that has a gap as long as a window."""
+    wanted = {}
+    for number, block in enumerate(() if any(layout.halos[:-1]) else layout.blocks):
+        if (absent := census[number].absent & (source.variances[block].ravel() > 0)).any():
+            wanted[number] = overview_of(layout, block, baseline.of(block), absent, options)
+    return dict(zip(wanted, source.reduce([*wanted.values()]), strict=True))
 
 
 def _reaches(layout: Layout, census: np.ndarray) -> np.ndarray:

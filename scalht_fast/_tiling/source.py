@@ -15,6 +15,9 @@ from .layout import WINDOW, Box
 Job = tuple[Box, Callable[[Observations], Any]]
 
 
+FEWEST_SAMPLES = 4
+
+
 class Reduction(NamedTuple):
     """Jobs whose results are merged, some neighbours at a time, and then finished."""
 
@@ -48,6 +51,11 @@ class Source(ABC):
 
 def _first(results: list[Any]) -> Any:
     return results[0]
+
+
+def varying_channels(samples: Observations) -> np.ndarray:
+    """Marks the channels that a tile can fit."""
+    return (samples.counts >= FEWEST_SAMPLES) & (samples.moments[1] > 0)
 
 
 def coverage_of(samples: Observations, first: int = 0) -> np.ndarray:

@@ -18,10 +18,8 @@ from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .amplitudes import Baseline, on_grid
 from .layout import Box, cross_fade, shape_of, within
-from .source import seed_at
-
-FEWEST_SAMPLES = 4
-_MEMORY = 256  # Samples: twice that of the longest filter.
+from .outages import MEMORY, Overview, disbelief
+from .source import FEWEST_SAMPLES, seed_at, varying_channels
 
 
 class Pilot(NamedTuple):
@@ -58,6 +56,7 @@ class Tile:
     baseline: Baseline | None = None
     lines: np.ndarray | None = None  # Poles that are known to be there, if there is no baseline.
     pilot: Pilot | None = None
+    overview: Overview | None = None
     thrifty: bool = False
 
     def fill(self, samples: Observations, context: Context | None = None) -> Patch:
@@ -65,16 +64,15 @@ class Tile:
         if context is None:
             seed = seed_at(self.options.seed, self.core)
             context = Context(replace(self.options, seed=seed), ThreadPool(), Monitor())
-        lines = None
+        lines = np.zeros((samples.channels, 1))
         if self.baseline is not None:
             lines = on_grid(self.baseline.model(), self.reach[-1], samples.real)
             samples = samples.with_values(samples.values - lines.reshape(-1)[samples.places()])
 
         means, variances = samples.moments
-        known = samples.counts >= FEWEST_SAMPLES
-        varying, missing = known & (variances > 0), samples.missing()
+        varying, missing = varying_channels(samples), samples.missing()
         signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
-        missed = np.where(known, 0.0, self.spreads.ravel() ** 2)
+        missed = np.where(samples.counts < FEWEST_SAMPLES, self.spreads.ravel() ** 2, 0.0)
         variance, noise = missing * missed[:, None], np.zeros_like(missed)
         pilot, model = Pilot(varying, None), None
         if varying.any():
@@ -84,7 +82,7 @@ class Tile:
                 signal[varying], variance = 0, missing * missed[:, None]
             else:
                 geometry = self.geometry.take_channels(varying)
-                removed = lines if lines is None or varying.all() else lines[varying]
+                removed = lines if varying.all() else lines[varying]
                 context = replace(context, geometry=geometry, thrifty=self.thrifty, removed=removed)
                 filled = fill_tile(some, self.lines, self._verdict(varying), context)
                 signal[varying], variance[varying], noise[varying] = filled[:3]
@@ -92,6 +90,8 @@ class Tile:
                 pilot, model = Pilot(varying, filled.verdict), filled.model
                 if self.baseline is not None:
                     _fade(signal, variance, samples)
+        if self.overview is not None:
+            self.overview.bridge(signal, variance, samples, self.reach[-1].start)
 
         shape, core = shape_of(self.reach), within(self.core, self.reach)
         seen = ~missing[:, core[-1]]
@@ -126,12 +126,12 @@ class Tile:
 def _fade(signal: np.ndarray, variance: np.ndarray, samples: Observations) -> None:
     """A window's own lines do not last, so far from its samples only their mean is kept."""
     seen, times = np.flatnonzero(samples.column_counts), np.arange(samples.length)
-    if np.diff(seen, prepend=-1, append=samples.length).max() <= _MEMORY:
+    if np.diff(seen, prepend=-1, append=samples.length).max() <= MEMORY:
         return
     after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
     distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
-    far = np.flatnonzero(distances > _MEMORY)
-    lost = 1 - np.exp(1 - (distances[far] / _MEMORY) ** 2)
-    waves = signal - uniform_filter1d(signal, 2 * _MEMORY, mode="nearest")
-    variance[:, far] += lost * uniform_filter1d(squared(waves), 2 * _MEMORY)[:, far].clip(0)
+    far = np.flatnonzero(distances > MEMORY)
+    lost = disbelief(distances[far])
+    waves = signal - uniform_filter1d(signal, 2 * MEMORY, mode="nearest")
+    variance[:, far] += lost * uniform_filter1d(squared(waves), 2 * MEMORY)[:, far].clip(0)
     signal[:, far] -= lost * waves[:, far]
