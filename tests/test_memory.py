@@ -10,7 +10,7 @@ from scalht_fast import complete
 from tests.signals import hide, red_noise
 
 MODULES = (
-    "_auto.canvas",
+    "_tiling.in_memory",
     "_inputs.orientation",
     "_results.completion",
     "_results.grids",

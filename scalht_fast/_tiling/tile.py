@@ -132,6 +132,6 @@ def _fade(signal: np.ndarray, variance: np.ndarray, samples: Observations) -> No
     distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
     far = np.flatnonzero(distances > MEMORY)
     lost = disbelief(distances[far])
-    waves = signal - uniform_filter1d(signal, 2 * MEMORY, mode="nearest")
-    variance[:, far] += lost * uniform_filter1d(squared(waves), 2 * MEMORY)[:, far].clip(0)
-    signal[:, far] -= lost * waves[:, far]
+    means = uniform_filter1d(signal, 2 * MEMORY, mode="nearest")
+    signal[:, far] += lost * (means - signal)[:, far]
+    variance[:, far] += lost * (samples.moments[1][:, None] - variance[:, far]).clip(0)
