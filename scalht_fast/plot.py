@@ -1,6 +1,7 @@
 """Plots of a completion and of a MUSIC spectrum. Each takes optional axes and returns axes."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ._extras import require
 from ._results.completion import Completion
+from ._results.maps import maps_at
 from ._results.modal.curves import background_curve, fill_curve
 from ._results.modes import Modes
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
     from .doa import MusicSpectrum
 
-__all__ = ["convergence", "fill", "music", "spectrum"]
+__all__ = ["convergence", "field", "fill", "music", "spectrum"]
 
 # Told apart under every common colour blindness.
 _MODEL, _MARK, _DRIVEN, _SAMPLES, _FAINT = "#0072B2", "#D55E00", "#009E73", "#222222", "#B0B0B0"
@@ -72,6 +74,56 @@ def fill(
     ax.margins(x=0.01)
     _legend(ax)
     return ax
+
+
+def field(
+    result: Completion, time: Any = None, *, layer: int = 0, axes: "Sequence[Axes] | None" = None
+) -> "Sequence[Axes]":
+    """Draw a field at one time: its samples, its fill and its `std`, in three maps.
+
+    Complex data shows its real part. Where there is no value, a map is grey.
+
+    Parameters
+    ----------
+    result : Completion
+        Of an array with two or more axes beside time. The last two of those span the maps.
+    time : int or label, optional
+        A position along the time axis, or a label of a DataArray. By default, one with as many
+        gaps as is usual.
+    layer : int
+        Which map to draw where there are further axes, such as depth, counted through them all.
+    axes : three matplotlib Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    sequence of three Axes
+    """
+    _check_result(result)
+    view = maps_at(result, time, layer)
+    if axes is None:
+        from matplotlib import pyplot
+
+        wide = view.fill.shape[1] > 1.5 * view.fill.shape[0]
+        grid, size = ((3, 1), (8, 6.5)) if wide else ((1, 3), (12, 3.6))
+        figure = pyplot.figure(figsize=size, layout="constrained")
+        axes = list(figure.subplots(*grid, sharex=True, sharey=True))
+    if np.shape(np.array(axes, object)) != (3,):
+        raise ValueError("axes must be three matplotlib Axes: for the samples, the fill and std")
+    known = view.fill[np.isfinite(view.fill)]
+    shared = {"vmin": known.min(), "vmax": known.max()} if len(known) else {}
+    maps = (
+        (f"samples, {view.when}", view.samples, shared),
+        ("fill", view.fill, shared),
+        ("std", view.std, {"vmin": 0, "cmap": "magma"}),
+    )
+    (y_name, y), (x_name, x) = view.coordinates
+    for ax, (title, values, style) in zip(axes, maps, strict=True):
+        ax.figure.colorbar(ax.pcolormesh(x, y, values, shading="nearest", **style), ax=ax)
+        ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
+        ax.set(xlabel=x_name, ylabel=y_name, facecolor=_FAINT)
+        ax.label_outer()
+    return axes
 
 
 def convergence(result: Completion, *, ax: "Axes | None" = None) -> "Axes":

@@ -18,14 +18,17 @@ class Fold(NamedTuple):
     runs: np.ndarray  # How many gaps were imitated in each channel. Their errors are independent.
 
 
-def draw_folds(observations: Observations, count: int, rng: np.random.Generator) -> list[Fold]:
-    """Up to `count`: there may be no samples to spare."""
-    folds = (_hold_out(observations, rng) for _ in range(count))
+def draw_folds(
+    observations: Observations, count: int, rng: np.random.Generator, field: bool = False
+) -> list[Fold]:
+    """Up to `count`: there may be no samples to spare. A `field` has gaps with a shape in space."""
+    folds = (_hold_out(observations, rng, field) for _ in range(count))
     return [fold for fold in folds if fold.train.variation and fold.test.size]
 
 
-def _hold_out(observations: Observations, rng: np.random.Generator) -> Fold:
-    held = _under_shifted_gaps(observations, rng) if observations.rate < 1 else None
+def _hold_out(observations: Observations, rng: np.random.Generator, field: bool) -> Fold:
+    imitate = _under_other_clouds if field else _under_shifted_gaps
+    held = imitate(observations, rng) if observations.rate < 1 else None
     if held is None or not held.any():
         held = rng.random(observations.size) < _SHARE
     held &= observations.spread(observations.channel_sums(held) < observations.counts - 1)
@@ -63,6 +66,20 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     taken = order[affordable & (lots[order] <= lots[order[min(int(enough), len(order) - 1)]])]
     opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
     return np.cumsum(opened - closed)[:-1] > 0
+
+
+def _under_other_clouds(observations: Observations, rng: np.random.Generator) -> np.ndarray:
+    """Lay the gaps of all channels at other times over stretches as long as the usual run."""
+    missing, length = observations.missing(), observations.length
+    runs = observations.gap_runs()[2]
+    stretch = math.ceil(min(np.median(runs.repeat(runs)), _SHARE * length / 2))
+    held, wanted = np.zeros_like(missing), _SHARE * observations.size
+    for first in rng.permutation(np.arange(0, length, stretch)):
+        times = np.arange(first, min(first + stretch, length))
+        held[:, times] = missing[:, (times + rng.integers(1, length)) % length] & ~missing[:, times]
+        if (wanted := wanted - np.count_nonzero(held[:, times])) <= 0:
+            break
+    return held[~missing]
 
 
 def _running_sums(sizes: np.ndarray, owners: np.ndarray) -> np.ndarray:

@@ -5,35 +5,45 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._separable.process import Separable
+from .._separable.spread import Spread
 from .base import Fitted, Predictor, Record
 from .separable import Layout, SeparableFit
 
 
 @dataclass(frozen=True)
 class Field(Predictor):
-    def fit(self, record: Record) -> Fitted | None:
-        if record.geometry.cells is None or not len(record.gaps.places):
-            return None
-        (box, cells), context, length = record.geometry.box(), record.context, record.grid.shape[1]
-        observations = record.observations
-        levels = np.broadcast_to(context.levels, len(cells))
-        removed = np.atleast_2d(context.removed)
-        whole = np.where(record.gaps.missing, 0, record.grid + removed) * levels[:, None]
-        counts = observations.counts
-        means = whole.sum(axis=1) / counts
-        squares = (abs(whole - means[:, None]) ** 2 * ~record.gaps.missing).sum(axis=1)
-        # Neighbours are alike in the caller's units, but a short axis may list unlike quantities.
-        slices = np.unique(np.unravel_index(cells, box)[int(np.argmin(box))], return_inverse=True)[
-            1
-        ]
-        members = (slices == np.arange(slices.max() + 1)[:, None]) * counts
-        centres = (members @ means / members.sum(axis=1))[slices]
-        scales = np.sqrt(np.bincount(slices, squares) / members.sum(axis=1))[slices]
-        offsets = removed - (centres / levels)[:, None]
-        layout = Layout((*box, length), cells * length, np.arange(length), offsets, levels / scales)
+    """It declines where the channels have no shape."""
 
+    spread: Spread | None = None
+
+    def fit(self, record: Record) -> Fitted | None:
+        if record.geometry.cells is None:
+            return None
+        layout = _layout(record)
         values, missing = layout.arranged(record)
-        guess = np.zeros(box, values.dtype)
-        guess.reshape(-1)[cells] = (means - centres) / scales
-        values = np.where(missing, guess[..., None], values)
-        return SeparableFit(record, layout, Separable(values, missing, [True] * values.ndim))
+        counts = np.count_nonzero(~missing, axis=-1, keepdims=True)
+        guess = np.where(missing, values.sum(axis=-1, keepdims=True) / counts.clip(1), values)
+        process = Separable(guess, missing, [True] * guess.ndim)
+        return SeparableFit(record, layout, process, self.spread)
+
+    def tuned(self, fitted: Fitted) -> "Field":
+        assert isinstance(fitted, SeparableFit)
+        return Field(fitted.spread)
+
+
+def _layout(record: Record) -> Layout:
+    """The box of the cells, by time.
+
+    Neighbours are alike in the caller's units, and not in each cell's own. But the shortest axis
+    may list unlike quantities, so each slice of it has a centre and a scale.
+    """
+    (box, cells), (_, length) = record.geometry.box(), record.grid.shape
+    levels, removed = np.broadcast_to(record.context.levels, len(cells)), record.context.removed
+    whole = np.where(record.gaps.missing, np.nan, record.grid + removed) * levels[:, None]
+    slices = np.unravel_index(cells, box)[int(np.argmin(box))]
+    centres, scales = np.empty(len(cells), whole.dtype), np.empty(len(cells))
+    for members in slices == np.unique(slices)[:, None]:
+        centres[members] = np.nanmean(whole[members])
+        scales[members] = np.sqrt(np.nanvar(whole[members], axis=1).mean())
+    offsets = removed - (centres / levels)[:, None]
+    return Layout((*box, length), cells * length, np.arange(length), offsets, levels / scales)

@@ -5,75 +5,76 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._inputs.observations import Observations
 from .._separable.folding import Folding, first_guess, mean_profile
 from .._separable.periods import Season, find_season
 from .._separable.process import Separable
+from .._separable.spread import Spread
 from .base import Fitted, Predictor, Record
 from .separable import Layout, SeparableFit
 
-# Deviations. A level tells how busy a channel is, but a high one would use up single precision.
+# In deviations. A level tells how busy a channel is, but a high one would use up single precision.
 _HIGHEST_LEVEL = 3.0
 
 
 @dataclass(frozen=True)
 class Seasons(Predictor):
-    """With no `season`, it looks for one."""
+    """With no `season`, it looks for one. It leaves complex records and fields to others."""
 
     season: Season | None = None
+    spread: Spread | None = None
 
     def fit(self, record: Record) -> Fitted | None:
-        observations, context = record.observations, record.context
-        if (
-            not observations.real
-            or not len(record.gaps.places)
-            or record.geometry.cells is not None
-        ):
+        if not record.observations.real or record.geometry.cells is not None:
             return None
-        offsets = np.atleast_2d(context.removed)
-        if offsets.shape[1] > 1:
-            observations = observations.with_values(
-                observations.values + offsets.reshape(-1)[observations.places()]
-            )
-            means = observations.moments[0].real
-        else:
-            means = observations.moments[0].real + offsets[:, 0]
-        season = self.season or find_season(observations, record.geometry)
+        whole = _with_lasting_lines(record)
+        season = self.season or find_season(whole, record.geometry)
         if season is None:
             return None
-        folding = Folding(season, observations.length, record.geometry.clock)
+        folding = Folding(season, whole.length, record.geometry.clock)
         if not _shows_the_phases_of_its_gaps(record, folding):
             return None
-
-        gains = 1 / np.sqrt(np.maximum(observations.moments[1], 1e-12))
-        level = np.clip(means * gains, -_HIGHEST_LEVEL, _HIGHEST_LEVEL) / gains
-        rows = np.arange(observations.channels) * math.prod(folding.shape)
-        offsets = offsets + (level - means)[:, None]
-        layout = Layout((len(rows), *folding.shape), rows, folding.places, offsets, gains)
+        layout = _layout(record, whole, folding)
         values, missing = layout.arranged(record)
-        if folding.late.any():  # Each sample is moved to its phase along the mean profile.
-            slopes = np.gradient(mean_profile(values, missing), axis=1) / gains[:, None]
-            layout = layout._replace(offsets=offsets - slopes[:, folding.phases] * folding.late)
-            values, missing = layout.arranged(record)
         ordered = [False] + [True] * len(folding.shape)
         process = Separable(first_guess(values, missing), missing, ordered)
-        fitted = SeasonsFit(record, layout, process)
+        fitted = SeasonsFit(record, layout, process, self.spread)
         fitted.season = season
         return fitted
 
     def tuned(self, fitted: Fitted) -> "Seasons":
         assert isinstance(fitted, SeasonsFit)
-        return Seasons(fitted.season)
+        return Seasons(fitted.season, fitted.spread)
 
 
 class SeasonsFit(SeparableFit):
     season: Season
 
 
+def _with_lasting_lines(record: Record) -> Observations:
+    """The samples with what was taken off them."""
+    observations = record.observations
+    removed = np.broadcast_to(record.context.removed, record.grid.shape)
+    return observations.with_values(observations.values + removed[~record.gaps.missing])
+
+
 def _shows_the_phases_of_its_gaps(record: Record, folding: Folding) -> bool:
     """Held-out samples lie on observed phases, and cannot vouch for a fill of the others."""
-    counts, phases = (
-        record.observations.column_counts,
-        folding.places % math.prod(folding.shape[1:]),
-    )
-    unseen = np.bincount(phases, counts)[phases] == 0
-    return 2 * int(unseen.sum()) * len(record.grid) < len(record.gaps.places)
+    phases = folding.places % math.prod(folding.shape[1:])
+    unseen = np.bincount(phases, record.observations.column_counts)[phases] == 0
+    tested = 0 if record.test is None else record.test.size
+    return 2 * int(unseen.sum()) * len(record.grid) < len(record.gaps.places) - tested
+
+
+def _layout(record: Record, whole: Observations, folding: Folding) -> Layout:
+    """Channels of unit variance, by cycles, by phases."""
+    means, scales = whole.moments[0].real, np.sqrt(np.maximum(whole.moments[1], 1e-12))
+    excess = means - np.clip(means, -_HIGHEST_LEVEL * scales, _HIGHEST_LEVEL * scales)
+    offsets = record.context.removed - excess[:, None]
+    rows = np.arange(whole.channels) * math.prod(folding.shape)
+    layout = Layout((len(rows), *folding.shape), rows, folding.places, offsets, 1 / scales)
+    if not folding.late.any():
+        return layout
+    # A sample between two phases is moved to the nearer one along the mean profile.
+    slopes = np.gradient(mean_profile(*layout.arranged(record)), axis=1) * scales[:, None]
+    return layout._replace(offsets=offsets - slopes[:, folding.phases] * folding.late)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._runtime.lazy import cached_property
 from .._separable.process import Separable
-from .._separable.spread import crowding_slopes, variances_at
+from .._separable.spread import Spread, fit_spread, variances_at
 from .base import Fitted, Noise, Record
 
 
@@ -34,31 +33,24 @@ class Layout(NamedTuple):
 
 
 class SeparableFit(Fitted):
-    """`parent` is the fit to fewer samples from which this one was carried on."""
+    """With no `spread`, the record's held-out samples give one."""
 
     def __init__(
-        self,
-        record: Record,
-        layout: Layout,
-        process: Separable,
-        parent: "SeparableFit | None" = None,
+        self, record: Record, layout: Layout, process: Separable, spread: Spread | None
     ) -> None:
-        self.layout, self.process, self._parent, gaps = layout, process, parent, record.gaps
-        mean = process.values.ravel()[layout.places(gaps)] / layout.gains[gaps.rows]
-        offsets = np.broadcast_to(layout.offsets, record.grid.shape)
-        super().__init__(record, mean - offsets[gaps.rows, gaps.cols])
-
-    @cached_property
-    def _slopes(self) -> np.ndarray:
-        if self._parent is not None:
-            return self._parent._slopes
-        places = self.layout.places(self.record.gaps)
-        return crowding_slopes(self.process, places, self.record.context.rng)
+        self.layout, self.process, gaps, test = layout, process, record.gaps, record.test
+        self._places, gains = layout.places(gaps), layout.gains[gaps.rows]
+        offsets = np.broadcast_to(layout.offsets, record.grid.shape)[gaps.rows, gaps.cols]
+        super().__init__(record, process.values.ravel()[self._places] / gains - offsets)
+        if spread is None and test is not None:
+            runs = 1 + int(np.count_nonzero(np.diff(test.cols) != 1))
+            errors = self.errors * gains[record.tested]
+            spread = fit_spread(process, self._places[record.tested], errors, runs)
+        self.spread = spread
 
     def variance(self) -> np.ndarray:
-        layout, gaps = self.layout, self.record.gaps
-        variances = variances_at(self.process, self._slopes, layout.places(gaps))
-        return variances / layout.gains[gaps.rows] ** 2
+        gains = self.layout.gains[self.record.gaps.rows]
+        return variances_at(self.process, self.spread, self._places) / gains**2
 
     def noise(self) -> Noise:
         samples, gains = self.record.samples, self.layout.gains
@@ -68,4 +60,4 @@ class SeparableFit(Fitted):
 
     def refit(self, record: Record) -> "SeparableFit":
         process = self.process.given(*self.layout.arranged(record))
-        return SeparableFit(record, self.layout, process, self)
+        return SeparableFit(record, self.layout, process, self.spread)

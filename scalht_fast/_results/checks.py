@@ -9,6 +9,7 @@ import numpy as np
 from .._bounds.angles import with_angles
 from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
+from .._inputs.geometry import field_shape
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
 from .._inputs.orientation import Orientation
@@ -95,7 +96,10 @@ def _named(channels: np.ndarray) -> str:
 def _empty_channels(orientation: Orientation) -> Iterator[str]:
     if len(orientation.active) < orientation.channels:
         empty = np.setdiff1d(np.arange(orientation.channels), orientation.active)
-        yield f"no samples in {_named(empty)}, so the result there is NaN"
+        where = _named(empty)
+        if orientation.labels is not None and field_shape(orientation.labels.channel_shape):
+            where = f"{len(empty):,} of the {orientation.channels:,} cells"
+        yield f"no samples in {where}, so the result there is NaN"
 
 
 def _sampling_doubts(
