@@ -10,6 +10,7 @@ from .._judge.holdout import Fold
 from .._predictors.base import Fitted, Predictor, Record
 from .weights import consensus, inflation, mixture, one_if_enough
 
+_FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
 
 Fits = dict[Predictor, Fitted]
@@ -55,7 +56,7 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     promised = [mixed(fits, weights)[1][fits[present[0]].record.tested] for fits in trials]
     counts = np.bincount(rows, None, len(runs))
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
-    squares[counts == 0] = squared(missed).mean()
+    squares[counts < _FEWEST_TESTS] = squared(missed).mean()
     return Verdict(weights, inflation(missed, np.concatenate(promised), rows, runs), squares)
 
 

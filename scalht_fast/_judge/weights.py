@@ -9,6 +9,7 @@ _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all c
 _IDLE = 0.06  # A predictor with less of the weight is not worth its time.
 _NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
 _MEDIAN_STEPS = 4
+_OUTLYING = 10.0  # A channel that misses by more than the others does not widen them further.
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
 
 
@@ -76,6 +77,8 @@ def inflation(
     """For each channel, the held-out squared errors over the `variances` that were promised."""
     ratios = squared(errors) / np.maximum(variances, 1e-300)
     own = np.bincount(rows, ratios, len(runs)) / np.maximum(np.bincount(rows, None, len(runs)), 1)
+    # A geometric mean alone is too low where channels have few errors each.
     usual = np.exp(runs @ np.log(own + 1e-300) / runs.sum())
+    usual = runs @ np.minimum(own, _OUTLYING * usual) / runs.sum()
     usual = (runs.sum() * usual + _TRUST * max(usual, 1.5)) / (runs.sum() + _TRUST)
     return np.maximum((runs * own + _TRUST * usual) / (runs + _TRUST), 0.5 * usual)

@@ -32,6 +32,8 @@ class Separable:
         self.basis = ProductBasis(values.shape, self.values.dtype)
         self._floor = _FIRST_FLOOR / _COOLING
         self._learn(None, _ROUNDS, _MOST_ROUNDS)
+        # Of the precision, flat. `given` keeps it, as errors were measured against this one.
+        self.diagonal = self.basis.diagonal(self.precision).ravel()
 
     def given(self, values: np.ndarray, missing: np.ndarray) -> "Separable":
         """The process carried on with other samples, which `values` has where not `missing`."""

@@ -25,7 +25,7 @@ class Spread(NamedTuple):
 def fit_spread(process: Separable, places: np.ndarray, errors: np.ndarray, runs: int) -> Spread:
     """A gamma regression on the errors at these flat places, of which `runs` are independent."""
     some = slice(None, None, len(places) // _SAMPLED + 1)
-    ratios = abs(errors[some]) ** 2 * _own_precision(process, places[some]) + 1e-12
+    ratios = abs(errors[some]) ** 2 * process.diagonal[places[some]] + 1e-12
     depths = _depths(process, places[some]).astype(float)
     ridge = np.full(len(depths), _DOUBT * len(ratios) / runs)
     slopes, ridge[0] = np.zeros(len(depths)), 0
@@ -45,15 +45,11 @@ def fit_spread(process: Separable, places: np.ndarray, errors: np.ndarray, runs:
 
 def variances_at(process: Separable, spread: Spread | None, places: np.ndarray) -> np.ndarray:
     """The variance of the error at these flat places."""
-    variances = 1 / _own_precision(process, places)
+    variances = 1 / process.diagonal[places]
     if spread is None:
         return variances
     slopes, deepest = np.array(spread, "f4")
     return variances * np.exp(slopes @ np.minimum(_depths(process, places), deepest[:, None]))
-
-
-def _own_precision(process: Separable, places: np.ndarray) -> np.ndarray:
-    return process.basis.diagonal(process.precision).ravel()[places]
 
 
 def _depths(process: Separable, places: np.ndarray) -> np.ndarray:
