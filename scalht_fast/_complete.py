@@ -22,6 +22,7 @@ from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
 from ._inputs.reading import read, seems_complex
+from ._inputs.timeline import Placing
 from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
 from ._poles.fitter import PoleFitter
@@ -76,6 +77,8 @@ def complete(
     max_gap: int | Duration | None = None,
     periods: ArrayLike | Duration | Sequence[float | Duration] | None = None,
     bounds: Any = None,
+    resample: Duration | float | None = None,
+    repeats: str | None = None,
 ) -> Completion:
     """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
 
@@ -138,6 +141,11 @@ def complete(
         "falling" for a counter; "degrees" or "radians" for an angle; or limits and a word. A dict
         or a list gives them by channel. "auto" infers those that are not given, and lists them in
         `Completion.inferred_bounds`; False turns that off.
+    resample : duration or float, optional
+        Average rows with uneven time stamps onto a grid of this step, such as ``"15min"``.
+        A bare number is in seconds for dates, and otherwise in the stamps' own unit.
+    repeats : {"mean", "first", "last"}, optional
+        Which value to take where rows have the same time stamp. By default that is an error.
 
     Returns
     -------
@@ -192,7 +200,7 @@ def complete(
         serial_blas(),
         np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
     ):
-        observations, orientation = read(data, mask, axis, team)
+        observations, orientation = read(data, mask, axis, team, Placing(resample, repeats))
         options = options.in_samples(orientation.rate)
         options.check_rank_fits(observations)
         if not is_flag(projection):

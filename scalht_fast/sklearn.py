@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from ._complete import complete
 from ._errors import ReliabilityWarning
 from ._extras import require
-from ._inputs.frames import is_labelled, unwrap
+from ._inputs.durations import Duration
+from ._inputs.labelled import library_of
+from ._inputs.labels import TableLabels
 
 require("sklearn", "sklearn")
 
@@ -28,11 +30,20 @@ def _masked_as_nan(X: Any) -> Any:
     return np.where(np.ma.getmaskarray(X), np.nan, X.data)
 
 
+def _record(X: Any, values: np.ndarray) -> Any:
+    """Return a frame with its labels, which may show missing rows, and else the bare values."""
+    if library_of(X) == "polars":
+        import polars as pl
+
+        return X.cast({pl.Boolean: pl.Float64})
+    return X if library_of(X) == "pandas" else values
+
+
 class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill NaN and masked entries in samples × channels from the sinusoids that the channels share.
 
     Each `transform` completes the record it is given, from that record's own samples. Its
-    rows must be in time order and evenly spaced; a DataFrame's index may skip rows.
+    rows must be in time order and evenly spaced; a frame's time may skip rows, or be in any order.
 
     Parameters
     ----------
@@ -106,12 +117,14 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return values
         settings = self.get_params(deep=False)
         settings |= settings.pop("options") or {}
-        record, rows = values, np.arange(len(values))
+        length, max_gap = len(values), settings["max_gap"]
         if len(values) > 1 and not gaps.all():
-            if is_labelled(X) and (grid := unwrap(X, None)[2].grid) is not None:
-                record, rows = grid.spread(values, np.nan), grid.positions
-            np.copyto(values, complete(record, axis=0, **settings).filled[rows], where=gaps)
-        if settings["max_gap"] is None or len(record) <= settings["max_gap"]:
+            result = complete(_record(X, values), axis=0, **settings)
+            labels, length = result._orientation.labels, result._orientation.length
+            rows = labels.rows_out() if isinstance(labels, TableLabels) else slice(None)
+            np.copyto(values, np.asarray(result.filled, float)[rows], where=gaps)
+            max_gap = result._contents.request.max_gap  # in samples
+        if max_gap is None or (not isinstance(max_gap, Duration) and length <= max_gap):
             if len(values) == 1 or gaps.all():  # A pipeline may be asked to predict a single row.
                 message = (
                     "X has too few samples to fit, so its gaps get the channels' means from fit"

@@ -124,9 +124,9 @@ def test_bad_masks_are_refused(mask, message):
     ("frame", "error", "message"),
     [
         (frame_on([0, 1, 2, 3.4, 4.4]), ValueError, r"unevenly spaced at row 3 .*3\.4"),
-        (frame_on(INDEXES["naive"][::-1]), ValueError, "backwards"),
+        (frame_on(INDEXES["naive"][[0, 1, 1, 2]]), ValueError, "repeats at row 2.*`repeats` mean"),
         (frame_on(pd.to_datetime(["2024-01-01", None])), ValueError, "no time stamp at row 1"),
-        (frame_on(["2024-01-01", "2024-01-03"]), TypeError, "to_datetime"),
+        (frame_on(["0.5", "1.5"]), TypeError, "to_datetime"),
         (frame_on(pd.MultiIndex.from_product([[0], [1, 2]])), TypeError, "MultiIndex"),
         (frame_on(range(2)).assign(site="x"), TypeError, "column 'site'"),
         (frame_on(INDEXES["seconds"]).assign(when=INDEXES["naive"]), TypeError, "set_index"),

@@ -18,8 +18,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import io
+from scalht_fast._inputs.cells import arrow
 from scalht_fast.io._arrays.netcdf import require_xarray
-from scalht_fast.io._tables import arrow, channels
+from scalht_fast.io._tables import channels
 from scalht_fast.io._text import decode
 
 from .tables import read_text

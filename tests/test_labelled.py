@@ -195,7 +195,7 @@ def test_doubts_about_a_frame_become_notes(change, note):
     [
         (pl.DataFrame({"a": [1.0, 2.0], "site": ["x", "y"]}), "column 'site'"),
         (pl.DataFrame({"a": [1.0, 2.0]}).lazy(), "collect"),
-        (pl.DataFrame({"t": MOMENTS[[0, 2, 1]], "a": [1, 2, 3]}), "backwards at row 2 of column"),
+        (pl.DataFrame({"t": MOMENTS[[0, 1, 1]], "a": [1, 2, 3]}), "repeats at row 2 of column"),
         (pl.DataFrame(), "empty"),
         (xr.Dataset({"a": ("time", ["x", "y"])}), "no numeric variable over time"),
         (xr.DataArray(["a", "b"]), "numeric"),

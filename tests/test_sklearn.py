@@ -52,7 +52,7 @@ def test_a_frame_keeps_its_rows_while_skipped_ones_count_as_gaps():
     assert filled.index.equals(frame.index)
     assert filled.columns.equals(frame.columns)
     assert_allclose(filled, TRUTH[frame.index], atol=1e-5)
-    with pytest.raises(ValueError, match="time runs backwards"):
+    with pytest.warns(ReliabilityWarning, match="sorted by time"):
         HankelImputer(4).fit_transform(frame.sample(frac=1, random_state=0))
 
 

@@ -25,6 +25,7 @@ READER: dict[str, dict[str, Any]] = {
     },
     "skip_rows": {"metavar": "N", "type": int, "help": "lines at the top that are no table"},
     "resample": {"metavar": "STEP", "help": "average uneven rows onto a grid, as in 20ms or 1h"},
+    "repeats": {"choices": ["mean", "first", "last"], "help": "the value of a repeated stamp"},
     "timezone": {"metavar": "ZONE", "help": "of local dates, as in Europe/Berlin"},
     "delimiter": {
         "metavar": "CHAR",

@@ -1,5 +1,6 @@
 """Signs that a column is no signal, or that a clock is not what it seems."""
 
+import re
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -14,6 +15,7 @@ _ZONES = (
     *("America/New_York", "Europe/Berlin", "Europe/London", "Europe/Helsinki"),
     *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "Asia/Jerusalem"),
 )
+_CLOCK_OR_YEAR = re.compile(r"\d[:h]\d\d|(?<!\d)(?:19|20)\d\d(?!\d)")
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -45,6 +47,11 @@ def flag_channels(channels: np.ndarray) -> list[int]:
     may_be = ((start == 0) | (start == 1) | np.isnan(start)).all(axis=1)
     flags = [int(row) for row in np.flatnonzero(may_be) if is_flag(channels[row])]
     return flags if len(flags) < len(channels) else []
+
+
+def may_be_times(labels: list[str]) -> bool:
+    """Tell whether some labels may be times in a format that is not known."""
+    return len(set(labels)) > 2 and all(map(_CLOCK_OR_YEAR.search, labels))
 
 
 def describe_wander(grid: Grid) -> list[str]:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from . import frames, polars_frames, xarray_arrays
+from .frame_rows import require_no_placing
 from .labels import BaseLabels, Unwrapped
 from .plain_fields import FieldLabels
+from .timeline import AS_STAMPED, Placing
 
 _KINDS = {
     "pandas": ("DataFrame", "Series"),
@@ -24,18 +26,21 @@ def library_of(data: object) -> str | None:
     return None
 
 
-def unwrap_labelled(data: Any, mask: Any, axis: int) -> Unwrapped | None:
+def unwrap_labelled(
+    data: Any, mask: Any, axis: int, placing: Placing = AS_STAMPED
+) -> Unwrapped | None:
     """Return None for an object that has no labels."""
     library = library_of(data)
     if library == "xarray":
-        return xarray_arrays.unwrap(data, mask, axis)
+        return xarray_arrays.unwrap(data, mask, axis, placing)
     if library is None:
+        require_no_placing(placing)
         # The frames of other libraries, such as Arrow and Dask, have time down the rows too.
         is_frame = axis == -1 and hasattr(data, "columns")
         return Unwrapped(np.asarray(data), mask, None) if is_frame else None
     if axis not in (-1, 0):
         raise ValueError(f"{library} data has time down the rows; transpose it, and omit axis")
-    return (frames if library == "pandas" else polars_frames).unwrap(data, mask)
+    return (frames if library == "pandas" else polars_frames).unwrap(data, mask, placing)
 
 
 def restored_labels(stored: dict[str, Any]) -> BaseLabels:

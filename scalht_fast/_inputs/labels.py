@@ -1,25 +1,16 @@
 """What the labels of pandas, polars and xarray objects have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import doubts
 from .durations import Rate
-from .time_grid import Grid, find_grid
-from .time_names import (
-    TIME_NAME,
-    calendar_columns,
-    dates_from_parts,
-    in_seconds,
-    unit_named,
-    unix_unit,
-)
-
-STAMP = "stamp"  # The part of the time that a column holds, if it holds all of it.
+from .frame_rows import LABEL, Arranged, Layout
+from .time_grid import Grid
+from .time_names import TIME_NAME, calendar_columns, in_seconds, unit_named, unix_unit
 
 
 class BaseLabels(ABC):
@@ -71,29 +62,62 @@ class BaseLabels(ABC):
 
 
 class TableLabels(BaseLabels):
-    """A frame or a single series. Columns that hold the time keep their places in it."""
+    """A frame or a single series. Columns that are no channels keep their places in it.
+
+    A long frame comes back long, but its entries are addressed by time and channel.
+    """
 
     time_columns: tuple[tuple[int, Any, str], ...]  # place, name and part, from left to right
+    grid: Grid | None  # None where the rows are consecutive as they stand
+    layout: Layout | None
+
+    def _stored(self, library: str) -> dict[str, Any]:
+        parts = {"grid": self.grid, "layout": self.layout}
+        plain = {name: part and dict(vars(part)) for name, part in parts.items()}
+        return vars(self) | plain | {"library": library}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Any:
+        fields = {name: value for name, value in stored.items() if name != "library"}
+        for name, kind in (("grid", Grid), ("layout", Layout)):
+            fields[name] = fields.get(name) and kind(**fields[name])
+        return cls(**fields)
+
+    @property
+    def _long(self) -> dict[str, Any] | None:
+        return None if self.layout is None else self.layout.long
+
+    @property
+    def _beside(self) -> tuple[tuple[int, Any, str], ...]:
+        """The columns that stand among the channels where entries are addressed."""
+        return () if self._long else self.time_columns
+
+    def rows_out(self) -> np.ndarray | slice:
+        """Return the row that each row of the input has in the results."""
+        if self.layout is not None:
+            return self.layout.rows_out()
+        return slice(None) if self.grid is None else self.grid.positions
 
     def shape(self, length: int) -> tuple[int, ...]:
         if self.columns is None:
             return (length,)
-        return length, len(self.columns) + len(self.time_columns)
+        return length, len(self.columns) + len(self._beside)
 
     def locate(self, indices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         if self.columns is None:
             return np.zeros_like(indices[0]), indices[0]
         times, columns = indices
-        for place, name, _ in self.time_columns:
+        for place, name, part in self._beside:
             if (columns == place).any():
-                raise ValueError(f"column {place} ({name!r}) holds the time, not a channel")
-        return columns - np.searchsorted([at for at, _, _ in self.time_columns], columns), times
+                held = "labels" if part == LABEL else "the time"
+                raise ValueError(f"column {place} ({name!r}) holds {held}, not a channel")
+        return columns - np.searchsorted([at for at, _, _ in self._beside], columns), times
 
     def positions(self, axis: int, wanted: np.ndarray) -> np.ndarray:
         if axis == 0:
             return self._rows_at(wanted)
         names = list(self.columns)
-        for place, name, _ in self.time_columns:
+        for place, name, _ in self._beside:
             names.insert(place, name)
         places = {name: place for place, name in reversed(list(enumerate(names)))}
         return np.array([places.get(name, -1) for name in wanted.tolist()])
@@ -122,28 +146,6 @@ class Unwrapped(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def time_columns_in(
-    names: Sequence[Any], kinds: Sequence[str], numbers: Callable[[int], np.ndarray]
-) -> tuple[tuple[int, Any, str], ...]:
-    """Find the columns that hold the time, from their names and NumPy's letters for their types."""
-    if len(names) < 2:
-        return ()
-    if dated := [place for place, kind in enumerate(kinds) if kind in "mM"]:
-        place = max(dated, key=lambda place: bool(TIME_NAME.fullmatch(str(names[place]))))
-        return ((place, names[place], STAMP),)
-    words = [str(name) if kind in "iuf" else "" for name, kind in zip(names, kinds, strict=True)]
-    if 0 < len(parts := calendar_columns(words)) < len(names):
-        with suppress(ValueError):  # Then they are channels, and get a note.
-            find_grid(dates_from_parts({part: numbers(at) for part, at in parts.items()}), str)
-            return tuple(sorted((place, names[place], part) for part, place in parts.items()))
-    for place, word in enumerate(words):
-        if TIME_NAME.fullmatch(word):
-            with suppress(ValueError):
-                find_grid(numbers(place), str)
-                return ((place, names[place], STAMP),)
-    return ()
-
-
 def rate_of(grid: Grid, name: Any) -> Rate:
     """Return the samples per second, per month, or per unit of numeric stamps with this name."""
     if grid.stamps.dtype.kind in "mM":
@@ -170,25 +172,21 @@ def checked_flags(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def on_grid(
-    values: np.ndarray, mask: np.ndarray | None, grid: Grid | None, labels: BaseLabels, naive: bool
+    values: np.ndarray, mask: np.ndarray | None, rows: Arranged, labels: BaseLabels, naive: bool
 ) -> Unwrapped:
-    """Insert the missing rows, and note what is in doubt. `naive` dates have no time zone."""
-    notes = []
-    if isinstance(labels, TableLabels) and labels.columns is not None:
-        notes += _doubtful_columns(values.T, list(labels.columns))
-    if grid is not None:
-        values = grid.spread(values, np.nan)
-        mask = None if mask is None else grid.spread(mask, False)
-        notes += doubts.describe_wander(grid)
-        if naive and (stamp := doubts.skipped_hour(grid)) is not None:
-            notes.append(
-                f"the hour after {stamp} is read as a gap, but clocks were put forward then; "
-                "give the stamps their time zone, or UTC if the hour is really missing"
-            )
-    return Unwrapped(values, mask, labels, tuple(notes))
+    """Put the rows in their places, and note what is in doubt. `naive` dates have no time zone."""
+    notes = list(rows.notes)
+    if isinstance(labels, TableLabels) and labels.columns is not None and rows.groups is None:
+        notes += _doubtful_columns(values.T, list(labels.columns), said=" ".join(notes))
+    if rows.timeline and naive and (stamp := doubts.skipped_hour(rows.timeline.grid)) is not None:
+        notes.append(
+            f"the hour after {stamp} is read as a gap, but clocks were put forward then; "
+            "give the stamps their time zone, or UTC if the hour is really missing"
+        )
+    return Unwrapped(*rows.on_grid(values, mask), labels, tuple(notes))
 
 
-def _doubtful_columns(channels: np.ndarray, names: list[Any]) -> list[str]:
+def _doubtful_columns(channels: np.ndarray, names: list[Any], said: str) -> list[str]:
     timelike = {
         *doubts.rising_channels(channels),
         *calendar_columns(list(map(str, names))).values(),
@@ -199,6 +197,7 @@ def _doubtful_columns(channels: np.ndarray, names: list[Any]) -> list[str]:
         "if it is one of those, drop it, or give it evenly spaced stamps and name it 'time'"
         for number in sorted(timelike)
         if not (np.diff(channels[number].real) < 0).any()
+        if f"column {names[number]!a} looks" not in said
     ] + [
         f"column {names[number]!a} holds only 0 and 1, but is fitted as a channel, so its gaps "
         "get fractions; drop it if it is a flag"

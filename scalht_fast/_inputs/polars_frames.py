@@ -1,23 +1,24 @@
 """polars objects in and out. polars is imported only once a caller has passed one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .durations import Rate
-from .labels import (
-    STAMP,
-    TableLabels,
-    Unwrapped,
-    checked_flags,
-    nearest_stamps,
-    on_grid,
-    rate_of,
-    time_columns_in,
+from .frame_rows import (
+    LABEL,
+    Arranged,
+    Layout,
+    arrange_by_columns,
+    kind_of_texts,
+    require_no_placing,
 )
-from .time_grid import Grid, find_grid, share_time_of_day
-from .time_names import dates_from_parts, part_of
+from .labels import TableLabels, Unwrapped, checked_flags, nearest_stamps, on_grid, rate_of
+from .time_columns import Columns, Kind
+from .time_grid import Grid, share_time_of_day
+from .time_names import STAMP, part_of
+from .timeline import AS_STAMPED, Placing
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +27,20 @@ class PolarsLabels(TableLabels):
     name: str
     grid: Grid | None
     time_columns: tuple[tuple[int, Any, str], ...] = ()
-    time_types: tuple[Any, ...] = ()
+    time_types: tuple[Any, ...] = ()  # of those that are no labels
     local: bool = False  # The grid is in local days, which may last 23 or 25 hours.
+    layout: Layout | None = None
 
     def stored(self) -> dict[str, Any]:
-        grid = None if self.grid is None else dict(vars(self.grid))
-        return vars(self) | {"library": "polars", "grid": grid}
+        return self._stored("polars")
 
-    @classmethod
-    def restored(cls, fields: dict[str, Any]) -> "PolarsLabels":
-        return replace(cls(**fields), grid=fields["grid"] and Grid(**fields["grid"]))
+    @property
+    def _time(self) -> list[tuple[int, Any, str]]:
+        return [column for column in self.time_columns if column[2] != LABEL]
 
     @property
     def rate(self) -> Rate:
-        return Rate() if self.grid is None else rate_of(self.grid, self.time_columns[0][1])
+        return Rate() if self.grid is None else rate_of(self.grid, self._time[0][1])
 
     def utc_offsets(self) -> np.ndarray | None:
         if self.grid is None or getattr(self.time_types[0], "time_zone", None) is None:
@@ -58,19 +59,33 @@ class PolarsLabels(TableLabels):
 
         if self.columns is None:
             return pl.Series(self.name, values)
-        series = [pl.Series(*column) for column in zip(self.columns, values.T, strict=True)]
-        for place, column in self._time_at(first + np.arange(len(values))).items():
+        layout, names, times, sources = self.layout, self.columns, np.arange(len(values)), None
+        others = {}
+        if layout is not None:
+            values, times, sources = layout.rows(values, first > 0)
+            names = layout.long["values"] if layout.long else names
+            for place, column in layout.carried.items():
+                others[place] = column.gather(
+                    pl.Series(layout.picks(place, sources)).replace(-1, None)
+                )
+        series = [pl.Series(*column) for column in zip(names, values.T, strict=True)]
+        for place, column in sorted((others | self._time_at(first + times, sources)).items()):
             series.insert(place, column)
         return pl.DataFrame(series)
 
-    def _time_at(self, rows: np.ndarray) -> dict[int, Any]:
+    def _time_at(self, rows: np.ndarray, sources: np.ndarray | None = None) -> dict[int, Any]:
         """Return the columns that hold the time, by their places."""
         import polars as pl
 
-        columns = {}
-        if self.grid is not None:
-            stamps = self.grid.stamps_at(rows)
-            for (place, name, part), dtype in zip(self.time_columns, self.time_types, strict=True):
+        if self.grid is None:
+            return {}
+        sources = np.full(len(rows), -1) if sources is None else sources
+        spelled = {} if self.layout is None else self.layout.spelled(self.grid, rows, sources)
+        stamps, columns = self.grid.stamps_at(rows), {}
+        for (place, name, part), dtype in zip(self._time, self.time_types, strict=True):
+            if part in spelled:
+                columns[place] = pl.Series(name, spelled[part])
+            else:
                 column = pl.Series(name, stamps if part == STAMP else part_of(stamps, part))
                 columns[place] = self._like_the_input(column, dtype)
         return columns
@@ -119,10 +134,13 @@ class PolarsLabels(TableLabels):
         if dtype == pl.Time:
             return (column.cast(pl.Int64) % (86_400 * 10**9)).cast(dtype)
         narrowed = column.cast(dtype, strict=False)  # A forecast may outgrow a small integer type.
-        return column if narrowed.null_count() else narrowed
+        is_cut = (
+            dtype.is_integer() and (narrowed != column).any()
+        )  # A resampled grid has fractions.
+        return column if narrowed.null_count() or is_cut else narrowed
 
 
-def unwrap(data: Any, mask: Any) -> Unwrapped:
+def unwrap(data: Any, mask: Any, placing: Placing = AS_STAMPED) -> Unwrapped:
     import polars as pl
 
     if isinstance(data, pl.LazyFrame):
@@ -130,27 +148,65 @@ def unwrap(data: Any, mask: Any) -> Unwrapped:
     if 0 in data.shape:
         raise ValueError(f"data is empty: its shape is {data.shape}")
     if isinstance(data, pl.Series):
+        require_no_placing(placing)
         flags = None if mask is None else checked_flags(mask, data.shape)
         return Unwrapped(_numbers(data), flags, PolarsLabels(None, data.name, None))
 
-    kinds = ["M" if t.is_temporal() else "f" if t.is_numeric() else "O" for t in data.dtypes]
-    time = time_columns_in(data.columns, kinds, lambda place: _stamps(data[:, place])[0])
-    time_names = [name for _, name, _ in time]
-    channels = data.drop(time_names)
+    def stamps(place: int) -> np.ndarray | None:
+        column = data.to_series(place)
+        return (
+            _stamps(column)[0] if column.dtype.is_numeric() or column.dtype.is_temporal() else None
+        )
+
+    rows = arrange_by_columns(_columns(data), stamps, placing)
+    if not isinstance(rows, Arranged):
+        require_no_placing(placing)
+        rows = Arranged(None, {}, [], notes=rows)
+    others = rows.other_columns(data.columns)
+    channels = data.drop([name for _, name, _ in others])
+    if not channels.width:
+        raise TypeError("data has a time and labels, but no column of numbers")
     values = np.column_stack([_numbers(column) for column in channels.get_columns()])
     flags = None if mask is None else _flags(mask, data, channels.columns)
 
-    grid, local = None, False
-    if time:
-        first = data[time_names[0]]
-        stamps, local = _stamps(first)
-        if len(time) > 1:
-            stamps = dates_from_parts({part: _numbers(data[name]) for _, name, part in time})
-        grid = find_grid(stamps, lambda row: f"row {row} of column {first.name!a} ({first[row]})")
-    types = tuple(data[name].dtype for name in time_names)
-    naive = not any(getattr(dtype, "time_zone", None) for dtype in types)
-    labels = PolarsLabels(channels.columns, "", grid, time, types, local)
-    return on_grid(values, flags, grid, labels, naive)
+    time = [data[name] for _, name, part in others if part != LABEL]
+    types = tuple(column.dtype for column in time)
+    is_aware = any(getattr(dtype, "time_zone", None) for dtype in types)
+    labels = PolarsLabels(
+        rows.groups.channel_names(channels.columns) if rows.groups else channels.columns,
+        "",
+        None if rows.timeline is None else rows.timeline.grid,
+        others,
+        types,
+        is_aware and _stamps(time[0])[1],
+        rows.layout(len(data), lambda place: data.to_series(place).clone(), channels.columns),
+    )
+    return on_grid(values, flags, rows, labels, rows.naive if rows.written else not is_aware)
+
+
+def _columns(data: Any) -> Columns:
+    import polars as pl
+
+    def text(column: Any) -> Any:
+        return pl.Series(map(str, column)) if column.dtype.is_nested() else column.cast(pl.String)
+
+    def cells(place: int) -> Any:
+        column = data.to_series(place)
+        if column.dtype.is_numeric() or column.dtype.is_temporal():
+            return column.to_arrow()
+        return text(column).fill_null("").to_arrow().cast("string")
+
+    def kind(column: Any) -> Kind:
+        if column.dtype.is_numeric() or column.dtype == pl.Null:
+            return Kind.NUMBER
+        if column.dtype.is_temporal():
+            return Kind.DATE
+        return kind_of_texts(text(column.drop_nulls()[:50]).to_list())
+
+    def numbers(place: int, rows: slice) -> np.ndarray:
+        return _numbers(data.to_series(place)[rows])
+
+    return Columns(data.columns, [*map(kind, data.get_columns())], len(data), numbers, cells)
 
 
 def _numbers(column: Any) -> np.ndarray:
@@ -174,7 +230,7 @@ def _stamps(column: Any) -> tuple[np.ndarray, bool]:
         column = column.cast(pl.Float64)
     if getattr(column.dtype, "time_zone", None) is not None:
         local = column.dt.replace_time_zone(None)
-        if local.is_unique().all() and share_time_of_day(local.to_numpy()):
+        if share_time_of_day(local.to_numpy()) and local.n_unique() == column.n_unique():
             return np.array(local.to_numpy()), True
     return np.array(column.to_numpy()), False
 

@@ -16,16 +16,21 @@ from .observations import Observations, offsets
 from .orientation import Orientation
 from .plain_fields import FieldLabels
 from .samples import Samples, numeric_array
+from .timeline import AS_STAMPED, Placing
 
 _LARGEST_SIDE = 2**31 - 1  # The kernels index columns and rows with 32 bits.
 _SAFE_ENERGY = 2.0**-60, 2.0**80  # Fourth powers of such data neither overflow nor underflow.
 
 
-def read(data: Any, mask: Any, axis: int, team: ThreadPool) -> tuple[Observations, Orientation]:
+def read(
+    data: Any, mask: Any, axis: int, team: ThreadPool, placing: Placing = AS_STAMPED
+) -> tuple[Observations, Orientation]:
     if isinstance(axis, bool) or not isinstance(axis, int | np.integer):
         raise TypeError(f"axis must be an integer, the axis along which time runs; got {axis!r}")
     labels, notes = None, cast(tuple[str, ...], ())
-    if not isinstance(data, np.ndarray) and (unwrapped := unwrap_labelled(data, mask, axis)):
+    if (placing.is_given or not isinstance(data, np.ndarray)) and (
+        unwrapped := unwrap_labelled(data, mask, axis, placing)
+    ):
         (data, mask, labels, notes), axis = unwrapped, 0
     if not isinstance(data, np.ndarray):
         data = with_mask(data)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .months import SHORTEST_STEP, Months, are_monthly, offsets_into
+
 # A stamp may miss its grid point by this share of a step, besides its rounding.
 JITTER = 0.02
 # A free-running clock may miss its step by this share of it, in root mean square. At three and
@@ -14,7 +16,6 @@ LOOSE_JITTER = 0.1
 MAX_DRIFT = 0.08
 # A grid this much longer than the table comes from a mistyped stamp, not from drop-outs.
 MAX_GROWTH = 100
-_DAY = np.timedelta64(1, "D")
 
 Place = Callable[[int], str]
 
@@ -54,8 +55,9 @@ class Grid:
         before = self.stamps[rows]
         ahead = (positions - self.positions[rows]) * self.step
         if self.monthly:
-            months = before.astype("M8[M]") + np.rint(ahead).astype(np.int64)
-            return _same_day_in(months, self.stamps)
+            months = before.astype("M8[M]") + np.rint(ahead).astype("m8[M]")
+            new = months + offsets_into(Months.of(months), *_in_months(self.stamps))
+            return np.where(ahead > 0, new.astype(before.dtype), before)
         if before.dtype.kind == "f":
             return (before + ahead).astype(before.dtype)
         if before.dtype.kind in "mM":
@@ -117,26 +119,20 @@ def _check_order(stamps: np.ndarray, place: Place) -> None:
         raise ValueError(f"time runs backwards at {place(row)}; sort the rows by time")
 
 
-def _at_month_ends(stamps: np.ndarray) -> bool:
-    return bool(((stamps.astype("M8[D]") + _DAY).astype("M8[M]") != stamps.astype("M8[M]")).all())
+def _in_months(stamps: np.ndarray) -> tuple[Months, np.ndarray]:
+    """Return the dates' months, and their offsets into them."""
+    return Months.of(stamps), _in_days_or_finer(stamps) - stamps.astype("M8[M]")
+
+
+def _in_days_or_finer(stamps: np.ndarray) -> np.ndarray:
+    return stamps.astype(np.result_type(stamps.dtype, "M8[D]"), copy=False)
 
 
 def _is_monthly(stamps: np.ndarray) -> bool:
-    if stamps[1] - stamps[0] < 28 * _DAY:
-        return False
-    into_month = stamps - stamps.astype("M8[M]")
-    same_day = bool((into_month == into_month[0]).all())
-    return same_day or (share_time_of_day(stamps) and _at_month_ends(stamps))
-
-
-def _same_day_in(months: np.ndarray, stamps: np.ndarray) -> np.ndarray:
-    """Return the moment in each of `months` that `stamps` have in theirs."""
-    first = stamps[0]
-    days = (months + np.timedelta64(1, "M")).astype("M8[D]") - _DAY
-    if not _at_month_ends(stamps):
-        day_of_month = first.astype("M8[D]") - first.astype("M8[M]")
-        days = np.minimum(days, months.astype("M8[D]") + day_of_month)
-    return (days + (first - first.astype("M8[D]"))).astype(stamps.dtype)
+    stamps = _in_days_or_finer(stamps)
+    return stamps[1] - stamps[0] >= SHORTEST_STEP and are_monthly(
+        *_in_months(stamps), np.diff(stamps)
+    )
 
 
 def _typical(spacings: np.ndarray) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+STAMP = "stamp"  # The part of the time that a column holds, if it holds all of it.
+
 # Each unit of time with its spellings, and its length in seconds where that is fixed.
 _UNITS = {
     "s": (r"s|secs?|seconds?", 1.0),
@@ -38,6 +40,7 @@ _PARTS = {
     "day": r"day|dy|dd|da|tag|jour|d[ií]a",
     "day of year": r"doy|yday|jday|day[ _]?of[ _]?year|julian[ _]?day",
     "hour": r"hour|hr|hh|stunde|heure|hora",
+    "hhmm": r"hhmm|hrmin|hour[ _]?min(?:ute)?",
     "minute": r"minute|min|mn|mi|mm",
     "second": r"second|sec|ss",
 }
@@ -45,11 +48,14 @@ _NEXT_PARTS = {
     "": ("year",),
     "year": ("month", "day of year"),
     "month": ("day",),
-    "day": ("hour",),
-    "day of year": ("hour",),
+    "day": ("hour", "hhmm"),
+    "day of year": ("hour", "hhmm"),
     "hour": ("minute",),
+    "hhmm": ("second",),
     "minute": ("second",),
 }
+# The parts that may have a fraction, if they come last, and the seconds in each.
+_DIVISIBLE = {"second": 1, "minute": 60, "hour": 3600, "day of year": 86400, "day": 86400}
 
 
 def unit_spelled(word: str) -> str | None:
@@ -104,8 +110,20 @@ def calendar_columns(names: Sequence[str]) -> dict[str, int]:
     return found if len(found) > 1 else {}
 
 
+def full_years(years: np.ndarray) -> np.ndarray:
+    """Return years of two digits with their century, as POSIX assigns it."""
+    return years + np.where(years < 69, 2000, np.where(years < 100, 1900, 0))
+
+
 def dates_from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
     """Return the dates that the parts spell, with NaT where there is no such date."""
+    parts, extra = dict(parts), None
+    if "hhmm" in parts:
+        parts["hour"], parts["minute"] = np.divmod(parts.pop("hhmm"), 100)
+    last = next((part for part in _DIVISIBLE if part in parts), None)
+    if last is not None and parts[last].dtype.kind == "f" and (parts[last] % 1 > 0).any():
+        extra = _fraction_as_time(np.nan_to_num(parts[last] % 1), _DIVISIBLE[last])
+        parts[last] = np.floor(parts[last])
     checks = [(values >= 0) & (values < 10_000) for values in parts.values()]
     checks += [values == np.rint(values) for values in parts.values() if values.dtype.kind == "f"]
     valid = np.logical_and.reduce(checks)
@@ -116,15 +134,35 @@ def dates_from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
     days = months.astype("M8[D]") + np.asarray(day - 1).astype("m8[D]")
     period = "M8[Y]" if "day of year" in parts else "M8[M]"
     hour, minute, second = (whole.get(part, 0) for part in ("hour", "minute", "second"))
-    valid &= (days.astype(period) == months.astype(period)) & (month >= 1) & (month <= 12)
+    # Loggers that stamp an interval by its end close a year at midnight of the day after its last.
+    closes_year = ("day of year" in parts and "hour" in parts) & (hour + minute == 0) & (day > 1)
+    counted = days - np.asarray(closes_year).astype("m8[D]")
+    valid &= (counted.astype(period) == months.astype(period)) & (month >= 1) & (month <= 12)
     valid &= (hour <= 24) & (minute < 60) & (second < 60)
     dates = days + np.asarray((hour * 60 + minute) * 60 + second).astype("m8[s]")
     dates[~valid] = np.datetime64("NaT", "s")
-    return dates
+    return dates if extra is None else dates + extra
 
 
-def part_of(dates: np.ndarray, part: str) -> np.ndarray:
-    """Return one part of each date, as integers."""
+def _fraction_as_time(fractions: np.ndarray, seconds: int) -> np.ndarray:
+    """Return fractions of so many seconds as durations. 0.167 hours is ten minutes, rounded."""
+    digits = next(
+        (d for d in range(1, 9) if np.allclose(fractions.round(d), fractions, 0, 1e-10)), 9
+    )
+    exact, rounding = fractions * seconds, 0.51 * seconds / 10**digits
+    for unit, length in (("h", 3600), ("m", 60), ("s", 1), ("ms", 1e-3)):
+        counts = np.rint(exact / length)
+        if length < seconds and np.abs(counts * length - exact).max() <= min(
+            rounding, length / 2.5
+        ):
+            return counts.astype(f"m8[{unit}]")
+    return np.rint(exact * 1e6).astype("m8[us]")
+
+
+def part_of(dates: np.ndarray, part: str, is_last: bool = False) -> np.ndarray:
+    """Return one part of each date, as integers. The last part takes what remains as a fraction."""
+    if part == "hhmm":
+        return 100 * part_of(dates, "hour") + part_of(dates, "minute")
     unit, within, first = {
         "year": ("Y", None, 1970),
         "month": ("M", "Y", 1),
@@ -136,4 +174,7 @@ def part_of(dates: np.ndarray, part: str) -> np.ndarray:
     }[part]
     floored = dates.astype(f"M8[{unit}]")
     counted = floored if within is None else floored - dates.astype(f"M8[{within}]")
-    return counted.astype(np.int64) + first
+    whole = counted.astype(np.int64) + first
+    if is_last and part in _DIVISIBLE and (dates != floored).any():
+        return np.round(whole + (dates - floored) / np.timedelta64(_DIVISIBLE[part], "s"), 9)
+    return whole

@@ -10,10 +10,12 @@ import numpy as np
 
 from .declared_gaps import UNWRITTEN, attributes_for, fill_values, is_code
 from .durations import Rate
-from .frames import Labels, grid_of, is_naive, places_in
+from .frames import Labels, arrange_by_index, is_naive, labels_of, places_in
 from .labels import BaseLabels, Unwrapped, checked_flags, on_grid
+from .model_calendars import dates_in_months, month_numbers
 from .samples import numeric_array
 from .time_names import TIME_NAME
+from .timeline import AS_STAMPED, Placing, Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class XarrayLabels(BaseLabels):
     name: Any
     attributes: dict[Any, Any]
     origin: Any = None  # In a model's calendar, the date from which `time` counts.
+    monthly: bool = False  # It counts that calendar's months instead, from the year 0.
 
     def stored(self) -> dict[str, Any]:
         return vars(self) | {"library": "xarray", "time": self.time.stored()}
@@ -74,7 +77,7 @@ class XarrayLabels(BaseLabels):
     def wrap_future(self, values: np.ndarray) -> Any:
         coordinates = self.coordinates.drop_dims(self.dimension, errors="ignore")
         if self.dimension in self.coordinates.indexes:
-            stamps = self._stamps(self.time.future_index(len(values)))
+            stamps = self._stamps(self.time.future_index(len(values)), len(self.time.whole_index()))
             attributes = self.coordinates[self.dimension].attrs
             coordinates = coordinates.assign_coords({self.dimension: stamps})
             coordinates[self.dimension].attrs.update(attributes)
@@ -98,9 +101,11 @@ class XarrayLabels(BaseLabels):
             return self.coordinates
         return self.coordinates.reindex({self.dimension: self._stamps(index)})
 
-    def _stamps(self, index: Any) -> Any:
+    def _stamps(self, index: Any, first: int = 0) -> Any:
+        if self.monthly:
+            return dates_in_months(index, self.coordinates[self.dimension].to_numpy())
         if self.origin is None:
-            return index.rename(self.dimension)
+            return self.time.shown(index, first).rename(self.dimension)
         return [self.origin + elapsed for elapsed in index.to_pytimedelta()]
 
     def _build(self, values: np.ndarray, coordinates: Any) -> Any:
@@ -111,7 +116,7 @@ class XarrayLabels(BaseLabels):
         return xr.DataArray(array, coordinates.coords, list(self.sizes), self.name, attributes)
 
 
-def unwrap(data: Any, mask: Any, axis: int) -> Unwrapped:
+def unwrap(data: Any, mask: Any, axis: int, placing: Placing = AS_STAMPED) -> Unwrapped:
     import pandas as pd
     import xarray as xr
 
@@ -120,22 +125,29 @@ def unwrap(data: Any, mask: Any, axis: int) -> Unwrapped:
     if data.size == 0 or data.ndim == 0:
         raise ValueError(f"data is empty or a single number: its shape is {data.shape}")
     dimension = time_dimension(data, axis)
-    index, origin = data.get_index(dimension), None
+    index, origin, months = data.get_index(dimension), None, None
     if isinstance(index, xr.CFTimeIndex):
-        index, origin = pd.to_timedelta([stamp - index[0] for stamp in index]), index[0]
-    if dimension in data.coords and index.dtype.kind in "iuf":
+        if placing.resample is None and (months := month_numbers(index)) is not None:
+            index = pd.Index(months, name="time in months")
+        else:
+            origin = index.min().replace(hour=0, minute=0, second=0, microsecond=0)
+            index = pd.to_timedelta([stamp - origin for stamp in index])
+    elif dimension in data.coords and index.dtype.kind in "iuf":
         units = str(data[dimension].attrs.get("units", "")).partition(" since ")[0]
         index = index.rename(f"{dimension} {units}")  # The rate takes its unit from the name.
-    grid = grid_of(index, f"the coordinate {dimension!a}")
+    rows = arrange_by_index(index, f"the coordinate {dimension!a}", placing)
     labels = XarrayLabels(
         sizes=dict(data.sizes),
         dimension=dimension,
-        time=Labels(index, None, None, grid),
+        time=labels_of(index, rows),
         coordinates=data.coords.to_dataset().copy(deep=True),
         name=data.name,
         attributes=dict(data.attrs),
         origin=origin,
+        monthly=months is not None,
     )
+    if rows.timeline is not None and not rows.timeline.keeps_rows:
+        labels = replace(labels, coordinates=_arranged_coordinates(labels, rows.timeline))
 
     def time_first(array: np.ndarray) -> np.ndarray:
         array = np.moveaxis(array, data.get_axis_num(dimension), 0)
@@ -147,7 +159,18 @@ def unwrap(data: Any, mask: Any, axis: int) -> Unwrapped:
         values = np.where(gaps, np.nan, values)
     values = time_first(values.astype(np.result_type(values, np.float64), copy=False))
     flags = None if mask is None else time_first(checked_flags(_aligned(mask, data), data.shape))
-    return on_grid(values, flags, grid, labels, is_naive(index))
+    return on_grid(values, flags, rows, labels, rows.naive or is_naive(index))
+
+
+def _arranged_coordinates(labels: XarrayLabels, timeline: Timeline) -> Any:
+    """Return the coordinates with one entry for each time that is there, in order."""
+    coordinates, dimension = labels.coordinates, labels.dimension
+    if not timeline.resampled:
+        return coordinates.isel({dimension: timeline.sources(None)[0, timeline.grid.positions]})
+    stamps = labels._stamps(labels.time.index)
+    arranged = coordinates.drop_dims(dimension).assign_coords({dimension: stamps})
+    arranged[dimension].attrs.update(coordinates[dimension].attrs)
+    return arranged
 
 
 def time_dimension(data: Any, axis: int) -> Any:

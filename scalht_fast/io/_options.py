@@ -8,7 +8,9 @@ from numbers import Integral
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from .._inputs.time_names import SECONDS_IN, split_duration
+from .._inputs.durations import Duration
+from .._inputs.time_columns import Columns, TimeColumns, find_time_columns
+from .._inputs.timeline import Placing
 
 DEFAULT_MAX_MB = 2000.0
 
@@ -30,8 +32,9 @@ class Options:
     max_mb: float
     columns: tuple[str | int, ...] | None
     skip_rows: int
-    resample: str | float | None
+    resample: Duration | float | None
     timezone: str | None
+    repeats: str | None
 
     def __post_init__(self) -> None:
         if self.time not in (None, "down", "across"):
@@ -46,8 +49,7 @@ class Options:
             raise ValueError(f"skip_rows must be a number of lines, not {self.skip_rows!r}")
         if self.columns == ():
             raise ValueError("columns must name at least one column")
-        if self.resample is not None:
-            self.resampling_step()
+        self.placing()
         if self.timezone not in (None, "UTC"):
             try:
                 ZoneInfo(str(self.timezone))
@@ -60,15 +62,21 @@ class Options:
     def ignores_time(self) -> bool:
         return self.time_column is not None and str(self.time_column).lower() in ("none", "false")
 
-    def resampling_step(self) -> tuple[float, str | None]:
-        """Return the number in `resample`, and its unit if it has one."""
-        step, unit = split_duration(str(self.resample)) or (0, None)
-        if not step or (unit is not None and unit not in SECONDS_IN):
-            raise ValueError(
-                f"resample must be a positive step such as 0.01, 20ms, 15min or 1d, "
-                f"not {self.resample!r}"
-            )
-        return step, unit
+    def placing(self) -> Placing:
+        return Placing(self.resample, self.repeats, True, self.check_size)
+
+    def require_no_time(self) -> None:
+        """Refuse the options that need a time column, for a file that has none."""
+        for name in ("resample", "repeats"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"--{name} needs a time column; name it with --time-column")
+
+    def find_time(self, columns: Columns) -> TimeColumns:
+        """Return the columns that hold the time, in keeping with `time_column`."""
+        if self.time_column is None or self.ignores_time:
+            return find_time_columns(columns, is_wanted=not self.ignores_time)
+        chosen = column_number(self.time_column, columns.names, len(columns.kinds), "--time-column")
+        return find_time_columns(columns, chosen)
 
     def chosen_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
         """Return the places of `columns`, each a name, a number, a range or a list of these."""

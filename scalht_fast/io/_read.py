@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._inputs.durations import Duration
 from ._arrays.audio import is_audio, list_audio
 from ._arrays.hdf5 import is_hdf5, list_hdf5
 from ._arrays.matlab import list_matlab
@@ -41,8 +42,9 @@ def read(
     max_mb: float = DEFAULT_MAX_MB,
     columns: str | int | Iterable[str | int] | None = None,
     skip_rows: int = 0,
-    resample: str | float | None = None,
+    resample: Duration | float | None = None,
     timezone: str | None = None,
+    repeats: Literal["mean", "first", "last"] | None = None,
 ) -> Recording:
     """Read a table, an array file or a sound. What is left at None is detected.
 
@@ -76,11 +78,13 @@ def read(
         Other columns are kept as they are.
     skip_rows : int
         Lines at the top that are no part of the table.
-    resample : str or float, optional
+    resample : duration or float, optional
         Average rows with uneven stamps onto a grid of this step, such as "20ms" or "1h".
         A bare number is in seconds for dates, and otherwise in the time column's unit.
     timezone : str, optional
         The zone of dates that carry no offset, such as "Europe/Berlin".
+    repeats : {"mean", "first", "last"}, optional
+        Which value to take where rows have the same stamp. By default that is an error.
 
     Raises
     ------
@@ -108,6 +112,7 @@ def read(
         skip_rows=skip_rows,
         resample=resample,
         timezone=timezone,
+        repeats=repeats,
     )
     try:
         recording = _read_by_format(Path(path).absolute(), options)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from .._inputs.cells import arrow
 from ._numbers import Notation
 from ._options import DEFAULT_MAX_MB, Options
 from ._recording import Form, Recording
-from ._tables import arrow
 from ._tables.cells import Kind
 from ._tables.channels import Table, read_time
 from ._tables.series import Series

@@ -49,7 +49,7 @@ def list_octave(path: Path, options: Options) -> list[Variable]:
 
 
 def _load(cells: list[str], shape: tuple[int, ...], order: str) -> np.ndarray:
-    from .._tables.arrow import text_column
+    from ..._inputs.cells.arrow import text_column
     from .._tables.values import parse_column
 
     values = parse_column(text_column(cells), Notation())

@@ -3,25 +3,20 @@
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._inputs.doubts import flag_channels, rising_channels
-from ..._inputs.time_names import TIME_NAME, unit_named, unit_spelled
+from ..._inputs.doubts import flag_channels
+from ..._inputs.time_names import TIME_NAME
+from ..._inputs.timeline import Timeline
 from .._numbers import sentinel_numbers
-from .._options import Options, column_number
+from .._options import Options
 from .._recording import Form, Recording, describe_shape, doubt_about_direction
 from .._sentinels import is_sentinel
 from .._settings import StatedStep, is_setting, stated_step
-from .._timeline import Timeline, describe_step, place_stamps, sampling
+from .._timeline import describe_step, describe_time, notes_on_time, sampling
+from .clock import clock_beside, clock_within, title_of
 from .variables import Lister, Variable, blaming_the_file, choose, load, named
-
-
-class _Clock(NamedTuple):
-    timeline: Timeline
-    title: str
-    row: int | None  # its place in the matrix, if it is no variable of its own
 
 
 def read_variables(path: Path, list_variables: Lister, options: Options) -> Recording:
@@ -34,12 +29,26 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
     values = _values(chosen, variables, options, notes)
     vector = _time_vector(chosen, variables, options)
     matrix, down = _along_rows(values, chosen, vector, options, notes)
-    clock = _find_clock(matrix, chosen, vector, down, options, notes)
+    clock = None
+    if vector is not None and vector.sides[0] == matrix.shape[1]:
+        is_stated = options.time_column is not None or chosen.time_name is not None
+        clock = clock_beside(vector, is_stated, options, notes)
+    elif (
+        "sample_rate" in chosen.attributes
+        and chosen.time_axis == 0
+        and not chosen.channels
+        and options.time_column is None
+    ):
+        options.require_no_time()  # A sound has only channels.
+    else:
+        clock = clock_within(matrix, chosen.channels, down, options, notes)
     timeline = None if clock is None else clock.timeline
 
     rows = list(range(len(matrix)))
     rows = rows if options.columns is None else options.chosen_columns(chosen.channels, len(rows))
-    rows = [row for row in rows if clock is None or row != clock.row]
+    if clock is not None:
+        unused = {*clock.rows, *(clock.labels if options.columns is None else ())}
+        rows = [row for row in rows if row not in unused]
     if not rows:
         raise ValueError(
             "found a time column but no channel; if it is one, pass --time-column none"
@@ -49,7 +58,7 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
     kept = dict(zip(others, _on_grid(matrix, others, timeline, options), strict=True))
     if options.columns is None and chosen.time_axis is None:
         notes += [
-            f"{_title(rows[channel], down)} holds only 0 and 1, but is read as a channel, so its "
+            f"{title_of(rows[channel], down)} holds only 0 and 1, but is read as a channel, so its "
             "gaps get fractions; if it is a flag, leave it out of --columns"
             for channel in flag_channels(data)[:1]
         ]
@@ -59,12 +68,11 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
     variable = f"variable {chosen.name}" + f", mask {options.mask_var}" * bool(options.mask_var)
     parts, time = [describe_shape(data, down), variable], None
     if clock is not None and timeline is not None:
-        parts.append(timeline.describe(clock.title))
-        notes += timeline.notes(naive=False)
-        if clock.row is not None:
-            kept[clock.row] = timeline.all_stamps()
-        else:
-            time = clock.title, timeline.all_stamps()[:: -1 if timeline.newest_first else 1]
+        parts.append(describe_time(timeline, clock.title))
+        notes += notes_on_time(timeline, naive=False)
+        kept |= clock.rows
+        if clock.stamps is not None:
+            time = clock.title, clock.stamps[:: -1 if timeline.newest_first else 1]
     if source is not None and step is not None:
         parts.append(f"{describe_step(step, unit)} from {source!r}")
     form = Form(
@@ -158,80 +166,6 @@ def _along_rows(
     if not options.time and (vector is None or height == width):
         notes += doubt_about_direction(height, width)
     return matrix.T if down else matrix, down
-
-
-def _title(row: int, down: bool) -> str:
-    return f"{'column' if down else 'row'} {row + 1}"
-
-
-def _find_clock(
-    matrix: np.ndarray,
-    chosen: Variable,
-    vector: Variable | None,
-    down: bool,
-    options: Options,
-    notes: list[str],
-) -> _Clock | None:
-    row, is_guess = None, False
-    if vector is not None and vector.sides[0] == matrix.shape[1]:
-        stamps, name, title = load(vector, options).ravel(), vector.own_name, vector.name
-        unit = unit_spelled(str(vector.attributes.get("units", ""))) or unit_named(name)
-    elif (found := _time_row(matrix, chosen, options)) is not None:
-        row, is_guess = found
-        stamps, name = matrix[row].real.copy(), chosen.channels[row] if chosen.channels else ""
-        title, unit = repr(name) if name else _title(row, down), unit_named(name)
-    elif options.resample is not None:
-        raise ValueError("--resample needs a time column; name it with --time-column")
-    else:
-        return None
-
-    try:
-        if np.iscomplexobj(stamps):
-            raise ValueError(f"{title} is complex")
-        timeline = place_stamps(
-            stamps, unit, name, lambda at: f"sample {at + 1} of {title}", options, shared=False
-        )
-    except ValueError as error:
-        if "--" in str(error):
-            raise
-        problem = (
-            f"{error} (--resample STEP averages the samples onto a grid; --time-column none takes "
-            "them as consecutive)"
-        )
-        if options.time_column is not None or chosen.time_name is not None:
-            raise ValueError(problem) from None
-        timeline = None
-        notes += [f"{title} is not used as the time: {problem}"] * (not is_guess)
-    if is_guess and options.resample is None and (timeline is None or not timeline.is_steady):
-        assert row is not None
-        notes.append(
-            f"{title} only rises, but is read as a channel; if it is the time, pass "
-            f"--time-column {row + 1}"
-        )
-        return None
-    if is_guess and timeline is not None and timeline.may_be_a_channel(has_name=False):
-        notes.append(
-            f"{title} is read as the time because it advances evenly; "
-            "if it is a channel, pass --time-column none"
-        )
-    return None if timeline is None else _Clock(timeline, title, row)
-
-
-def _time_row(matrix: np.ndarray, chosen: Variable, options: Options) -> tuple[int, bool] | None:
-    """Return the row of the matrix that holds the time, and whether that is a guess."""
-    if options.ignores_time:
-        return None
-    if options.time_column is not None:
-        return column_number(
-            options.time_column, chosen.channels, len(matrix), "--time-column"
-        ), False
-    for row, name in enumerate(chosen.channels or ()):
-        if TIME_NAME.fullmatch(name):
-            return row, False
-    is_sound = chosen.time_axis is not None and "sample_rate" in chosen.attributes
-    rising = [] if is_sound else rising_channels(matrix)
-    rising = [row for row in rising if not matrix[row].imag.any()]
-    return (rising[0], True) if rising else None
 
 
 def _on_grid(

@@ -1,22 +1,15 @@
 """What a single cell holds, and how a label is kept from acting as a formula."""
 
 import re
-from enum import Enum, auto
 
+from ..._inputs.cells.dates import is_date
+from ..._inputs.time_columns import Kind
 from .._numbers import Notation, is_number
-from .dates import is_date
 
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 # The same for Arrow, less the plain numbers, of which a column may have millions.
 MAY_BE_FORMULA = r"^[\s\pZ]*(?:[=@＝＋－＠]|[-+](?:$|.*[^-+\d.,eE]|.*[^eE][-+]|[-+eE]))|^[\t\r]"
-
-
-class Kind(Enum):
-    GAP = auto()
-    NUMBER = auto()
-    DATE = auto()
-    TEXT = auto()
 
 
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:

@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from ..._inputs.time_grid import Place
+from ..._inputs.cells import arrow
+from ..._inputs.long_tables import Groups, find_groups
+from ..._inputs.timeline import OffGrid, Stamps, Timeline, place_stamps
 from .._numbers import Notation, is_number, sentinel_numbers, split_unit
 from .._options import Options
 from .._progress import tracked
 from .._recording import describe_shape
 from .._sentinels import is_sentinel
 from .._text.body import LAYOUT_OPTIONS
-from .._timeline import Timeline, place_stamps
-from . import arrow
-from .cells import Kind
-from .roles import Groups, find_groups, set_aside_labels
+from .._timeline import describe_time, notes_on_time
+from .cells import Kind, label_in
+from .columns import plain_columns
+from .roles import set_aside_labels
 from .series import Series
-from .stamps import Stamps, read_stamps
+from .stamps import read_stamps
 from .values import CellError, find_notation, parse_column, with_unit
 
 # Text is kept so that observed cells are written back as they came. In a table of more than
@@ -43,10 +45,8 @@ class Table:
         series = self.series
         if self.groups is None:
             return None if series.names is None else tuple(map(series.name, series.channels))
-        if len(series.channels) == 1:
-            return tuple(self.groups.names)
         names = [series.name(number) or str(number + 1) for number in series.channels]
-        return tuple(f"{group} {name}" for group in self.groups.names for name in names)
+        return tuple(self.groups.channel_names(names))
 
     @property
     def channel_units(self) -> tuple[str, ...]:
@@ -66,7 +66,7 @@ class Table:
             parts.append(f"long format, with names in {' and '.join(map(series.title, keys))}")
         if self.timeline is not None:
             parts.append(
-                self.timeline.describe(" and ".join(map(series.title, series.time.values())))
+                describe_time(self.timeline, " and ".join(map(series.title, series.time.values())))
             )
         if self.units:
             units = {(each.prefix + each.suffix).strip(): 0 for each in self.units.values()}
@@ -89,8 +89,8 @@ def read_channels(series: Series, delimiter: str, options: Options) -> tuple[np.
     del numeric
     if series.time:
         read_time(table, options)
-    elif options.resample is not None:
-        raise ValueError("--resample needs a time column; name it with --time-column")
+    else:
+        options.require_no_time()
     if options.columns is None:
         stamps = None if table.stamps is None else table.stamps.values
         table.notes += set_aside_labels(series, table.notation, stamps)
@@ -109,57 +109,25 @@ def read_time(table: Table, options: Options) -> None:
     try:
         readings = read_stamps(series, table.notation, options, place)
         naive = readings[0].naive and readings[0].values.dtype.kind == "M"
-        table.groups = find_groups(series, readings[0].values)
-        table.stamps, table.timeline = _likeliest(readings, table, place, options)
-        if table.groups is not None:
-            _check_groups(table.groups, table.timeline, place)
-            series.channels = [n for n in series.channels if n not in table.groups.keys]
+        columns = plain_columns(series.cells, series.kinds, series.names)
+        time, values = series.time.values(), len(series.channels)
+        if groups := series.down and find_groups(columns, time, readings[0].values, values):
+            table.groups = groups._replace(names=[*map(label_in, groups.names)])
+            series.channels = [n for n in series.channels if n not in groups.keys]
+        table.stamps, table.timeline = place_stamps(
+            readings, series.name(first), place, options.placing(), table.groups
+        )
     except ValueError as error:
         if "--" in str(error):
             raise
-        is_irregular = not str(error).startswith(("cannot read", "there is no"))
         ways = [
-            *["--timezone allows for a change of the clocks"] * (is_irregular and naive),
-            *["--resample STEP averages the rows onto a grid"] * is_irregular,
+            *["--timezone allows for a change of the clocks"]
+            * (isinstance(error, OffGrid) and naive),
+            *options.placing().ways_out(error),
             "--time-column none takes the rows as consecutive samples",
         ]
         raise ValueError(f"{error} ({'; '.join(ways)})") from None
-    table.notes += table.timeline.notes(naive)
-
-
-def _likeliest(
-    readings: list[Stamps], table: Table, place: Place, options: Options
-) -> tuple[Stamps, Timeline]:
-    name = table.series.name(next(iter(table.series.time.values())))
-    placed, errors = [], []
-    for stamps in readings:
-        try:
-            shared = table.groups is not None
-            timeline = place_stamps(stamps.values, stamps.unit, name, place, options, shared)
-            placed.append((stamps, timeline))
-        except ValueError as error:
-            errors.append(error)
-    if not placed:
-        raise errors[0]
-    # Under the wrong order of day and month, midnight opens a gap of a month.
-    placed.sort(key=lambda reading: reading[1].grid.size)
-    best, other = placed[0][1].grid, placed[-1][1].grid
-    is_same = (best.step, best.monthly, best.size) == (other.step, other.monthly, other.size)
-    if not is_same and other.size < 2 * best.size:
-        raise ValueError(
-            f"the date at {place(0)} could have the day or the month first; "
-            "pass --day-first or --no-day-first"
-        )
-    return placed[0]
-
-
-def _check_groups(groups: Groups, timeline: Timeline, place: Place) -> None:
-    slots = groups.of_row.astype(np.int64) * timeline.grid.size + timeline.places
-    order = np.argsort(slots, kind="stable")
-    repeats = order[1:][np.diff(slots[order]) == 0]
-    if repeats.size and not timeline.resampled:
-        name = groups.names[groups.of_row[repeats.min()]]
-        raise ValueError(f"a time stamp of {name!r} repeats at {place(int(repeats.min()))}")
+    table.notes += notes_on_time(table.timeline, naive)
 
 
 def _read_values(table: Table, options: Options) -> np.ndarray:

@@ -1,20 +1,16 @@
 """Notes on a table that could have been meant another way than it was read."""
 
-import re
-
 import numpy as np
 
-from ..._inputs.doubts import rising_channels
+from ..._inputs.cells import arrow
+from ..._inputs.doubts import may_be_times, rising_channels
+from ..._inputs.time_columns import INDEX_NAME
 from ..._inputs.time_names import TIME_NAME
 from .._options import Options
 from .._text.split import Sheet, split_line
-from . import arrow
 from .cells import Kind, kind_of
 from .channels import Table
 from .series import Series
-from .time_column import INDEX_NAME
-
-_CLOCK_OR_YEAR = re.compile(r"\d[:h]\d\d|(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
 def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[str]:
@@ -49,7 +45,7 @@ def _unread_times(series: Series) -> list[str]:
     for number, kind in enumerate(series.kinds):
         if kind is Kind.TEXT and number not in series.ignored and series.down:
             cells = arrow.head(series.cells[number], 20)
-            if len(set(cells)) > 2 and all(map(_CLOCK_OR_YEAR.search, cells)):
+            if may_be_times(cells):
                 return [
                     f"{series.title(number)} may hold times, such as {cells[0].strip()[:40]!r}, "
                     "but is read as labels, so missing rows go unseen; write them like "

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._extras import require
+from ..._inputs.cells import arrow
 from .._arrays.variables import blaming_the_file
 from .._options import Options
 from .._recording import Recording
@@ -21,7 +22,6 @@ from .._text.decode import Encoding, Text
 from .._text.reader import read_lines
 from .._text.split import lines_in
 from .._text.writer import Page, margin_places, walk
-from . import arrow
 from .cells import Kind, kind_of, label_in
 from .channels import Table
 from .rows import Block, typed_labels

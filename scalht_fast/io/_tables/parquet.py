@@ -9,14 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
 from ..._inputs.time_names import unit_named, unit_spelled
 from .._arrays.variables import blaming_the_file
 from .._options import Options
 from .._progress import tracked
 from .._recording import Form, Recording
 from .._text.layout import kind_of_cells
-from . import arrow
-from .arrow import Column
 from .cells import Kind
 from .channels import Table, read_channels
 from .doubts import doubts_about_time

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import arrow
-from .arrow import Column
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.cells.stamps import with_stamps
 from .cells import Kind
 from .channels import Table
 from .series import Series
@@ -42,10 +43,7 @@ class Rows:
         slots = np.arange(len(data) // len(table.series.channels) * length).reshape(-1, length)
         slots = slots[:, ::-1] if timeline.newest_first else slots
         self._slots = (slots if groups is None or groups.are_in_blocks else slots.T).ravel()
-        taken = timeline.places + (0 if groups is None else groups.of_row.astype(np.int64) * length)
-        sources = np.full(slots.size, -1)
-        sources[taken[::-1]] = np.arange(len(taken))[::-1]  # A bin keeps its first row's labels.
-        self.sources = sources[self._slots]
+        self.sources = timeline.sources(groups).ravel()[self._slots]
         if groups is not None:
             firsts = np.unique(groups.of_row, return_index=True)[1]
             self._names = {key: arrow.take(table.series.cells[key], firsts) for key in groups.keys}
@@ -79,22 +77,13 @@ class Rows:
         cells = {number: arrow.take(series.cells[number], sources) for number in others}
         if table.groups is not None:
             cells |= {key: names.take(groups) for key, names in self._names.items()}
-        if table.timeline is not None and table.stamps is not None:
+        if table.timeline is not None and table.stamps is not None and table.stamps.spell:
             is_new = (sources < 0) | table.timeline.resampled
             if is_new.any():
                 spelled = table.stamps.spell(table.timeline.grid.stamps_at(samples[is_new]))
                 for number, stamps in zip(series.time.values(), spelled, strict=True):
-                    cells[number] = _with_stamps(cells[number], is_new, stamps)
+                    cells[number] = with_stamps(cells[number], is_new, stamps)
         return cells
-
-
-def _with_stamps(cells: Column, is_new: np.ndarray, stamps: Column) -> Column:
-    if pa.types.is_time(cells.type):  # Arrow reads a clock only as part of a date.
-        stamps = arrow.joined(["1970-01-01 ", stamps]).cast(pa.timestamp("ns"))
-    if is_new.all() and pa.types.is_integer(cells.type) and pa.types.is_floating(stamps.type):
-        return stamps
-    both = pa.concat_arrays([cells, pc.cast(stamps, cells.type, safe=False)])
-    return both.take(np.where(is_new, len(cells) + np.cumsum(is_new) - 1, np.arange(len(cells))))
 
 
 def typed_labels(table: Table, number: int, cells: Column) -> Column:

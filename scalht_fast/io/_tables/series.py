@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.time_columns import INDEX_NAME, TimeColumns
 from .._numbers import is_number
 from .._options import Options
 from .._recording import doubt_about_direction
 from .._text.header import COMMENT_NAME, is_counter
 from .._text.layout import Layout
-from . import arrow
-from .arrow import Column
 from .cells import Kind, kind_of, label_in
-from .time_column import INDEX_NAME, TimeColumns, find_time_columns, looks_like_time
+from .columns import advances_evenly, plain_columns
 
 
 @dataclass
@@ -38,10 +39,10 @@ class Series:
         if self.ignored and options.time_column is None:
             names = self.names and [self.names[n] for n in used]
             cells, kinds = [self.cells[n] for n in used], [self.kinds[n] for n in used]
-            parts, labels = find_time_columns(cells, kinds, names, options)
+            parts, labels, _ = options.find_time(plain_columns(cells, kinds, names))
             found = TimeColumns({p: used[n] for p, n in parts.items()}, [used[n] for n in labels])
         else:
-            found = find_time_columns(self.cells, self.kinds, self.names, options)
+            found = options.find_time(plain_columns(self.cells, self.kinds, self.names))
         self.time = found.parts
         if options.columns is None:
             others = {*found.labels, *found.parts.values()}
@@ -79,9 +80,7 @@ def cut_along_time(layout: Layout, options: Options) -> Series:
         return down
     labels = [down.names[n] for n in down.channels] if down.names else []
     has_named_rows = bool(labels) and layout.kinds[0] is Kind.TEXT
-    if has_named_rows and (
-        kind_of(labels[0]) is Kind.DATE or looks_like_time(arrow.text_column(labels))
-    ):
+    if has_named_rows and (kind_of(labels[0]) is Kind.DATE or advances_evenly(labels)):
         return _by_rows(layout, options)
     if not down.time and len(labels) > len(layout.body) and kind_of(labels[0]) is Kind.DATE:
         return _by_rows(layout, options)

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.cells.parallel import in_parallel
 from .._numbers import Notation, notation_shown, split_unit
-from .._parallel import in_parallel
-from . import arrow
-from .arrow import Column
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPLEX = rf"^\(?(?P<real>[-+]?{_REAL})(?P<imag>[-+]{_REAL})[ij]\)?$"

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .._parallel import in_parallel
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.cells.parallel import in_parallel
 from .._progress import tracked
-from .._tables import arrow
-from .._tables.arrow import Column
 from .._tables.cells import Kind, kind_of
 from .split import Sheet, split_line
 

@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
+from ..._inputs.cells.parallel import in_parallel
 from .._options import Options
-from .._parallel import in_parallel
 from .._progress import tracked
 
 Block = TypeVar("Block")

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
 from .._numbers import Notation
 from .._options import Options
-from .._tables import arrow
-from .._tables.arrow import Column
 from .._tables.cells import Kind, label_in
-from .._tables.time_column import find_time_columns
+from .._tables.columns import plain_columns
 from .layout import Layout
 from .split import Sheet
 
@@ -27,7 +27,9 @@ def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
     filled = np.flatnonzero(~body.empty)
     top = [arrow.take(column, filled[:_ROWS_TO_FIND_THE_TIME]) for column in body.columns]
     names = layout.names and [label_in(name) for name in layout.names]
-    if layout.kinds[0] is Kind.TEXT or any(find_time_columns(top, layout.kinds, names, options)):
+    if layout.kinds[0] is Kind.TEXT or any(
+        options.find_time(plain_columns(top, layout.kinds, names))
+    ):
         layout.keep_rows(~body.empty)  # A real row would have its label.
         return
 

@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._inputs.cells import arrow
+from ..._inputs.time_columns import INDEX_NAME
 from ..._inputs.time_names import TIME_NAME, calendar_columns, unit_spelled
 from .._settings import Setting, is_setting, settings_in
-from .._tables import arrow
 from .._tables.cells import Kind, kind_of
-from .._tables.time_column import INDEX_NAME, looks_like_time
+from .._tables.columns import advances_evenly
 from .body import Body
 from .split import Row, Sheet, split_line
 
@@ -157,10 +158,12 @@ def is_numbered_header(body: Body, first_kind: Kind) -> bool:
     if labels and (first_kind is Kind.TEXT or not corner) and _are_numbers(labels):
         if first_kind is Kind.TEXT:
             is_named = TIME_NAME.fullmatch(corner) or INDEX_NAME.fullmatch(corner)
-            return bool(is_named) or (len(labels) > 3 and _advances(labels))
-        is_indexed = first_kind is Kind.DATE or _advances(first_column)
+            return bool(is_named) or (len(labels) > 3 and advances_evenly(labels))
+        is_indexed = first_kind is Kind.DATE or advances_evenly(first_column)
         return is_indexed or (is_counter(labels) and (len(labels) > 2 or is_counter(first_column)))
-    if not all(map(INTEGER.fullmatch, first)) or (labels and _advances([corner, *first_column])):
+    if not all(map(INTEGER.fullmatch, first)) or (
+        labels and advances_evenly([corner, *first_column])
+    ):
         return False
     has_integer_rows = any(
         all(INTEGER.fullmatch(cell) for cell in body.cells(row) if cell.strip())
@@ -180,7 +183,3 @@ def is_numbered_header(body: Body, first_kind: Kind) -> bool:
 
 def _are_numbers(cells: Sequence[str]) -> bool:
     return all(kind_of(cell) is Kind.NUMBER for cell in cells)
-
-
-def _advances(cells: Sequence[str]) -> bool:
-    return looks_like_time(arrow.text_column(cells))

@@ -8,12 +8,12 @@ from itertools import takewhile
 import numpy as np
 import pyarrow.compute as pc
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
 from ..._inputs.time_names import TIME_NAME
 from .._numbers import split_unit
 from .._options import Options
 from .._settings import Setting, is_setting, settings_in
-from .._tables import arrow
-from .._tables.arrow import Column
 from .._tables.cells import Kind, kind_of
 from . import header as headers
 from .body import LAYOUT_OPTIONS, Body, split_body

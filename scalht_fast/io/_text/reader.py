@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
 from ..._inputs.time_names import TIME_NAME
 from .._options import Options
 from .._recording import Form, Recording
 from .._settings import stated_step
-from .._tables import arrow
-from .._tables.arrow import Column
 from .._tables.channels import read_channels
 from .._tables.doubts import doubts_about_rows, doubts_about_time
 from .._tables.series import Series, cut_along_time

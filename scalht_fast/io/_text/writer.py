@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._parallel import in_parallel
+from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.cells.parallel import in_parallel
 from .._progress import tracked
-from .._tables import arrow
-from .._tables.arrow import Column
 from .._tables.cells import MAY_BE_FORMULA, as_text
 from .._tables.channels import Table
 from .._tables.rows import Block, Rows

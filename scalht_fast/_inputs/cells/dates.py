@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -25,6 +26,9 @@ _CLOCK = (
     rf"(?P<hour>\d{{1,3}}):(?P<minute>\d\d)(?::(?P<second>\d\d))?{_FRACTION}"
     rf"(?:\s*(?P<half>[ap])\.?m\.?)?{_ZONE}"
 )
+# After a date, 18.00.00 and 18h00 can only be clocks.
+_LATER_CLOCK = _CLOCK.replace("):(?P<minute>", ")[:.h](?P<minute>").replace("(?::(?P", "(?:[:.](?P")
+_DOTTED = re.compile(r"\s*([01]?\d|2[0-4])\.([0-5]\d)\.([0-5]\d)\s*")
 _DAYS = (
     r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
     rf"(?P<left>\d\d?)[-/.](?P<right>\d\d?)[-/.]{_YEAR}",
@@ -38,7 +42,7 @@ _UNTIL = r"(?P<until> - [\d ./:T-]{5,})?"  # A row that covers an interval is da
 _WRITTEN = [
     re.compile(rf"'?\[?{pattern}\]?'?", re.IGNORECASE)
     for pattern in (
-        *(rf"{_WEEKDAY}{day}(?:(?:T|_|,?\s+){_CLOCK})?{_UNTIL}" for day in _DAYS),
+        *(rf"{_WEEKDAY}{day}(?:(?:T|_|,?\s+){_LATER_CLOCK})?{_UNTIL}" for day in _DAYS),
         rf"{_WEEKDAY}{_NAME} +(?P<day>\d\d?) {_CLOCK} (?P<year>\d{{4}})",
         r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])",
         r"Q(?P<quarter>[1-4])[- ](?P<year>\d{4})",
@@ -48,6 +52,7 @@ _WRITTEN = [
         rf"{_COMPACT_DAY}[T_\s-]{_COMPACT_CLOCK}{_FRACTION}{_ZONE}",
     )
 ]
+MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
 DIGITS_ONLY = re.compile(rf"{_COMPACT_DAY}(?:{_COMPACT_CLOCK})?")
 
 
@@ -64,6 +69,19 @@ def is_date(cell: str) -> bool:
 def is_clock_only(cell: str) -> bool:
     match = match_date(cell)
     return match is not None and "year" not in match.groupdict()
+
+
+def is_dotted_clock(cells: Sequence[str]) -> bool:
+    """Tell whether cells like 18.05.00 are clock times, and not dates with a short year."""
+    fields = [tuple(map(int, match.groups())) for match in map(_DOTTED.fullmatch, cells) if match]
+    if not fields or len(fields) < len([cell for cell in cells if cell.strip()]):
+        return False
+    no_date = any(
+        not (middle and (left or right)) or min(left, middle) > 12 for left, middle, right in fields
+    )
+    ticking = sum(one[2] != next_one[2] for one, next_one in pairwise(fields))
+    is_yearly = len({each[:2] for each in fields}) == 1
+    return bool(no_date or (2 * ticking > len(fields) and not is_yearly))
 
 
 def has_open_order(cells: Sequence[str]) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._inputs.time_grid import Place, share_time_of_day
-from ..._inputs.time_names import dates_from_parts, part_of
-from .._parallel import in_parallel
+from ..time_grid import Place, share_time_of_day
+from ..time_names import dates_from_parts, part_of
 from . import arrow
 from .arrow import Column
 from .dates import DIGITS_ONLY, MONTHS, WEEKDAYS, ZONE_HOURS, match_date, month_named
+from .parallel import in_parallel
 
 _ZEROED_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<utc>Z)?)?")
@@ -40,12 +40,8 @@ class Dates:
             fields.get("offset") or fields.get("zone") or re.search(r"(?i)z$|utc|gmt", self._model)
         )
         if "year" not in fields:
-            # Keep counting where a clock without a date starts again from zero.
-            clock = self.stamps - _EPOCH
             period = np.timedelta64(1 if _is_minutes_and_seconds(fields) else 24, "h")
-            self.stamps = (
-                clock + np.cumsum(np.diff(clock, prepend=clock[0]) / period < -0.5) * period
-            )
+            self.stamps = _unwound(self.stamps - _EPOCH, period)
         elif follows_the_calendar(self.stamps):
             pass
         elif not self.naive and offsets is not None:
@@ -103,6 +99,16 @@ class Dates:
         return arrow.joined([*parts, model.string[end:]])
 
 
+def _unwound(clock: np.ndarray, period: np.timedelta64) -> np.ndarray:
+    """Keep counting where a clock without a date starts again from zero."""
+    steps = np.diff(clock, prepend=clock[0]) / period
+    direction = -1 if np.count_nonzero(steps < 0) > 3 * np.count_nonzero(steps > 0) else 1
+    wraps, is_back = direction * steps < -0.5, direction * steps < 0
+    if wraps.sum() > 1 and is_back.sum() > 2 * wraps.sum() and len(np.unique(clock)) == len(clock):
+        return clock  # One day's rows, out of order.
+    return clock + direction * np.cumsum(wraps) * period
+
+
 def padded(numbers: np.ndarray, width: int) -> Column:
     return pc.ascii_lpad(pc.cast(pa.array(numbers), pa.string()), width, "0")
 
@@ -118,7 +124,7 @@ def _names(names: tuple[str, ...], numbers: np.ndarray, like: str) -> Column:
 
 def follows_the_calendar(local: np.ndarray) -> bool:
     """Tell whether stamps step in local days, which may last 23 or 25 hours."""
-    return share_time_of_day(local[:3]) and share_time_of_day(local) and local[0] != local[-1]
+    return share_time_of_day(local[:3]) and share_time_of_day(local) and (local != local[0]).any()
 
 
 def to_utc(local: np.ndarray, zone: str, place: Place) -> np.ndarray:
