@@ -23,7 +23,7 @@ from .source import Job, Reduction, Source, coverage_of
 from .tile import Patch, Pilot, Tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
-_BYTES_A_TILE_VALUE = 750
+_BYTES_A_TILE_VALUE = 1200
 
 
 class MemorySource(Source):
