@@ -66,10 +66,10 @@ def fill_band(
 ) -> None:
     """band = the lower triangle of Q. Flops: p² / block a gap.
 
-    Scratch: tails ((p + 3) (p + 1 + RUN),), all zeros.
+    Scratch: tails, p + 3 rows of at least p + RUN zeros, one after another.
     """
     order, length = taps.shape[1] - 1, gains.shape[1]
-    stride = order + 1 + RUN
+    stride = len(tails) // (order + 3)
     entries = tails[(order + 2) * stride :]
     for row in range(len(firsts) - 1):
         a, gain, own = taps[row], gains[row], cols[starts[row] : starts[row + 1]]

@@ -18,9 +18,11 @@ from ..compiling.compiler import (
     Int,
     Offsets,
     Real,
+    Reals,
     Table,
     Vector,
     array,
+    kernel,
     kernel_by_type,
 )
 from ..simd.packs import (
@@ -182,3 +184,17 @@ def block_powers(e: Array, block: int, out: Array) -> None:
             for t in range(uint64(begin), uint64(begin + count)):
                 total += e[row, t].real * e[row, t].real + e[row, t].imag * e[row, t].imag
             out[row, piece] = total / count
+
+
+@kernel(array(Real, 2), Reals, Reals, array(Real, 2))
+def smooth_rows(x: Array, weights: Array, padded: Array, out: Array) -> None:
+    """out = each row of x, mirrored at its ends, under the weights. Scratch: (n + len(weights),)."""
+    length, reach = x.shape[1], len(weights) // 2
+    for row in range(len(x)):
+        for t in range(length + 2 * reach):
+            padded[uint64(t)] = x[row, uint64(length - 1 - abs(length - 1 - abs(t - reach)))]
+        for t in range(uint64(length)):
+            out[row, t] = 0
+        for k in range(uint64(len(weights))):
+            for t in range(uint64(length)):
+                out[row, t] += weights[k] * padded[t + k]

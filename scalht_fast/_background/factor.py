@@ -28,7 +28,8 @@ class BandFactor:
         banded.measure_band.bind(gaps.starts, gaps.cols, order, *where)()
 
         self._band = aligned_empty(self._ends[-1] * TILE, self._dtype)
-        tails = np.zeros((order + 3) * (order + 1 + RUN), self._dtype)
+        tails = aligned_empty((order + 3) * (order // SIDE * SIDE + SIDE + RUN), self._dtype)
+        tails[:] = 0
         filters = process.taps, process.gains, process.block
         fill = banded.fill_band(self._dtype)
         fill.bind(*filters, gaps.starts, gaps.cols, *where, tails, self._band)()

@@ -13,7 +13,7 @@ from .noise import white_noise
 from .process import Process
 
 # Conjugate gradients: the most steps, and the fall in the squared residual that ends them.
-_FOR_A_DRAW, _FOR_THE_MEAN = (8, 1e-3), (24, 1e-4)
+_FOR_A_DRAW, _FOR_THE_MEAN = (3, 1e-2), (12, 1e-3)
 
 
 class Posterior:
@@ -81,17 +81,19 @@ class Posterior:
         """Q⁻¹ residual, which it spoils."""
         move, direction = np.zeros_like(residual), self._preconditioned(residual)
         size = first = np.vdot(residual, direction).real
-        for _ in range(steps):
-            if not size > fall * first:
-                break
+        for left in reversed(range(steps if first > 0 else 0)):
             self.process.innovations(direction, self.gaps, division.rows)
             image = self.process.adjoint(division(), self.gaps)
             stride = size / np.vdot(direction, image).real
             move += stride * direction
+            if not left:
+                break
             image *= stride
             residual -= image
             better = self._preconditioned(residual)
             size, before = np.vdot(residual, better).real, size
+            if not size > fall * first:
+                break
             direction *= size / before
             direction += better
         return move

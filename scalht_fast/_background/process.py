@@ -5,20 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from scalht_kernels.background.prediction import block_powers, innovate, innovate_adjoint, lag_grams
+from scalht_kernels.background.prediction import innovate, innovate_adjoint, lag_grams
 from scalht_kernels.simd.packs import RUN, TILE
 
 from .._inputs.observations import squared
 from .._statistics.autoregression import lag_one_correlations
 from .coherence import Coherence
 from .gaps import Gaps
+from .levels import LEAST_VARIANCE, estimated_gains
 
-_LEAST_VARIANCE = 1e-13  # Of innovations, beside a channel's own. Below it Q loses its digits.
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
 _LEANING = 8  # Samples for each tap that a channel with its own filter borrows from the others.
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
-_LEVEL_SPAN = 12  # Samples, in one channel, on each side of the estimate of a level.
-_QUIETEST = 0.03  # Of the median level, so that no stretch is believed to be free of noise.
 _WHOLE_GRID = np.zeros(0, np.int64), np.zeros(0, np.int32)
 
 
@@ -86,7 +84,7 @@ def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
     product = (now * before.conj()).sum(axis=1)
     # With no neighbours to go by, the signal is taken to be smooth.
     ratio, left = lag_one_correlations(
-        product + 1e-3 * 0.99, power + 1e-3, both.sum(axis=1), _LEAST_VARIANCE
+        product + 1e-3 * 0.99, power + 1e-3, both.sum(axis=1), LEAST_VARIANCE
     )
     taps = np.column_stack([np.ones_like(ratio), -ratio])
     return Process.steady(taps, left**-0.5, grid.shape[1])
@@ -97,10 +95,7 @@ def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -
     channels, length = grid.shape
     taps, own = _filters(before.lag_grams(grid, order), length - order)
     block, innovations = max(4, order // 8), Process.steady(taps, 1.0, length).innovations(grid)
-    power = np.empty((channels, -(-length // block)))
-    block_powers(grid.dtype).bind(innovations, block, power)()
-    gains = _gains(power, block, own, 2 if grid.dtype.kind == "f" else 1)
-    gains = np.ascontiguousarray(gains.astype(np.float32).repeat(block, axis=1)[:, :length])
+    gains = estimated_gains(innovations, block, own)
     if coherent:
         innovations *= gains
     return Process(taps, gains, block, ~own, Coherence(innovations) if coherent else None)
@@ -133,37 +128,3 @@ def _left(grams: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """The squares of the innovations that these taps leave."""
     squares = (taps.conj()[:, None] @ grams @ taps[:, :, None]).real.ravel()
     return np.maximum(squares, 1e-15 * grams[:, 0, 0].real + 1e-300)
-
-
-def _gains(power: np.ndarray, block: int, own: np.ndarray, scatter: int) -> np.ndarray:
-    """Channels that share a filter also share the rise and fall of their level.
-
-    `scatter` is the variance of one of the `squares`, over its squared mean.
-    """
-    power += _LEAST_VARIANCE
-    levels = np.empty_like(power)
-    if own.any():
-        levels[own] = _smoothed(power[own], _LEVEL_SPAN / block, scatter / block)
-    if not own.all():
-        sharing = power[~own] / power[~own].mean(axis=1, keepdims=True)
-        span = max(1.5, _LEVEL_SPAN / len(sharing) ** 0.5) / block
-        levels[~own] = _smoothed(
-            sharing.mean(axis=0, keepdims=True), span, scatter / block / len(sharing)
-        )
-    levels *= (power / levels).mean(axis=1, keepdims=True)
-    return 1 / np.sqrt(levels)
-
-
-def _smoothed(power: np.ndarray, span: float, scatter: float) -> np.ndarray:
-    reach = min(int(3 * span) + 1, power.shape[1] - 1)
-    ends = power[:, reach:0:-1], power, power[:, -2 : -reach - 2 : -1]
-    windows = np.lib.stride_tricks.sliding_window_view(np.hstack(ends), 2 * reach + 1, axis=1)
-    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / span) ** 2)
-    weights /= weights.sum()
-    smooth = np.einsum("ltk,k->lt", windows, weights)
-    # What a steady level would show by chance is no rise or fall.
-    logs = np.log(smooth)
-    middle = logs.mean(axis=1, keepdims=True)
-    chance = scatter * (weights @ weights) / (logs.var(axis=1, keepdims=True) + 1e-300)
-    smooth = np.exp(middle + np.maximum(1 - chance, 0) * (logs - middle))
-    return smooth + _QUIETEST * np.median(smooth, axis=1, keepdims=True)
