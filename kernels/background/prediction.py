@@ -188,7 +188,7 @@ def block_powers(e: Array, block: int, out: Array) -> None:
 
 @kernel(array(Real, 2), Reals, Reals, array(Real, 2))
 def smooth_rows(x: Array, weights: Array, padded: Array, out: Array) -> None:
-    """out = each row of x, mirrored at its ends, under the weights. Scratch: (n + len(weights),)."""
+    """out = each row of x, mirrored at its ends, under w weights. Scratch: padded (n + w,)."""
     length, reach = x.shape[1], len(weights) // 2
     for row in range(len(x)):
         for t in range(length + 2 * reach):

@@ -14,11 +14,11 @@ from .process import Process, estimate, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
-_SPREAD = 0.7
+_SPREAD = 0.6
 _FIRST_ORDER = 4
 _LOUDER = 4.0
 _SETTLED = 0.01  # The squared taps beyond the first. With more, the spectrum has a shape to learn.
-_FEW_GAPS, _MANY_GAPS = 0.1, 0.35  # Shares of the grid. EM converges at about this rate.
+_FEW_GAPS = 0.1  # Of the grid. The share of gaps is about the rate at which EM converges.
 
 
 class Learned(NamedTuple):
@@ -96,8 +96,7 @@ def lengthened(
     orders = [min(growth * posterior.process.order, order)]
     while orders[-1] < order:
         orders.append(min(growth * orders[-1], order))
-    last = order == highest_order(*standard.shape)
-    orders += [order] * ((share > _FEW_GAPS / 2) + (share > _MANY_GAPS and last))
+    orders += [order] * (share > _FEW_GAPS / 2)
     for each in orders:
         coherent = coherent or (
             can_cohere(*standard.shape)

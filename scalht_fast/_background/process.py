@@ -92,7 +92,7 @@ def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
 
 def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -> Process:
     """The process that fits a completed grid: an M step, weighted by the gains of the last one."""
-    channels, length = grid.shape
+    length = grid.shape[1]
     taps, own = _filters(before.lag_grams(grid, order), length - order)
     block, innovations = max(4, order // 8), Process.steady(taps, 1.0, length).innovations(grid)
     gains = estimated_gains(innovations, block, own)
