@@ -1,9 +1,11 @@
 """Clocks and meters that use the public API alone, so that they work on any commit."""
 
+import inspect
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +24,12 @@ def solve(data: Any, rank: int | None = None, **options: Any) -> "scalht_fast.Co
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", scalht_fast.ScalHTWarning)
         return scalht_fast.complete(data, rank, **{"threads": 1, **options})
+
+
+def require_option(name: str) -> None:
+    """Have asv skip a benchmark on a commit whose `complete` lacks this argument."""
+    if name not in inspect.signature(scalht_fast.complete).parameters:
+        raise NotImplementedError
 
 
 def timed(call: Callable[[], Value]) -> tuple[float, Value]:
@@ -111,3 +119,18 @@ def step_race(size: Size, steps: int, rounds: int) -> tuple[float, float]:
 
     seconds = interleaved({"theirs": theirs, "ours": ours}, rounds)
     return seconds["ours"], seconds["theirs"]
+
+
+def precision_race(size: Size, steps: int, rounds: int) -> tuple[float, float]:
+    """Seconds a step, in double and in single precision. Both must end at the same iterate."""
+    _, data = size.draw()
+    signals = {}
+
+    def clock(dtype: type) -> float:
+        seconds, result = step_seconds(data, size.rank, steps, step=size.step, dtype=dtype)
+        signals[dtype] = result.signal
+        return seconds
+
+    seconds = interleaved({each: partial(clock, each) for each in (float, np.float32)}, rounds)
+    require(relative_error(signals[np.float32], signals[float]), 1e-3, f"single steps at {size}")
+    return seconds[float], seconds[np.float32]

@@ -8,7 +8,7 @@ from inspect import unwrap
 from typing import Any, ParamSpec
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from scalht_kernels.compiling.ahead import compiling_ahead
 
@@ -18,6 +18,7 @@ from ._inputs.chunked import loading
 from ._inputs.datasets import is_dataset, stacks_of
 from ._inputs.durations import Duration
 from ._inputs.geometry import geometry_of
+from ._inputs.narrowing import narrowed
 from ._inputs.observations import Observations
 from ._inputs.options import Options, is_flag
 from ._inputs.orientation import Orientation
@@ -34,6 +35,7 @@ from ._results.datasets import DatasetCompletion
 from ._results.state import State
 from ._results.storage import Contents, Request
 from ._runtime.monitor import Listener, Monitor
+from ._runtime.precision import SINGLE
 from ._runtime.threads import ThreadPool, serial_blas, usable_cores
 from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 
@@ -79,6 +81,7 @@ def complete(
     bounds: Any = None,
     resample: Duration | float | None = None,
     repeats: str | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Completion:
     """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
 
@@ -101,8 +104,8 @@ def complete(
     step : float, optional
         The step size of "paper"; 0.25 by default.
     tol : float, optional
-        Stop at this relative residual on the samples; 1e-10 by default. With ``tol=0``, "paper"
-        and "accelerated" run exactly `max_iter` steps.
+        Stop at this relative residual on the samples; 1e-10 by default, and 1e-6 in single
+        precision. With ``tol=0``, "paper" and "accelerated" run exactly `max_iter` steps.
     max_iter : int, optional
         The most steps to take; 1000 by default, and no limit for "auto".
     window : int, optional
@@ -146,6 +149,9 @@ def complete(
         A bare number is in seconds for dates, and otherwise in the stamps' own unit.
     repeats : {"mean", "first", "last"}, optional
         Which value to take where rows have the same time stamp. By default that is an error.
+    dtype : data-type, optional
+        With ``np.float32`` or ``np.complex64``, ScalHT runs in single precision and the result's
+        arrays are single: real or complex, as the data is. The default is double.
 
     Returns
     -------
@@ -187,20 +193,24 @@ def complete(
         background=background,
         max_gap=max_gap,
         periods=periods,
+        dtype=dtype,
     )
     if start is not None and not isinstance(start, Completion):
         raise TypeError(f"start must be an earlier result of complete; got {type(start).__name__}")
     if max_iter is None and method != "auto":
         max_iter = DEFAULT_MAX_ITER
+    single = options.precision == SINGLE
 
     with (
         loading(data),
         ThreadPool(int(threads or usable_cores())) as team,
-        compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data)),
+        compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data), single=single),
         serial_blas(),
         np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
     ):
         observations, orientation = read(data, mask, axis, team, Placing(resample, repeats))
+        if single:
+            observations, orientation = narrowed(observations, orientation)
         options = options.in_samples(orientation.rate)
         options.check_rank_fits(observations)
         if not is_flag(projection):

@@ -16,11 +16,13 @@ from timeit import repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ._inputs.compression import compress_entries
 from ._models.tucker import Factors
 from ._runtime.fft import fft_flops, smooth_size
 from ._runtime.memory import require_memory
+from ._runtime.precision import DOUBLE, Precision, precision_of
 from ._runtime.threads import ThreadPool, serial_blas
 from ._tensor.fixed_step import FixedStep
 from ._tensor.objective import Objective
@@ -75,7 +77,10 @@ class StepProfile:
     paper_flops, explicit_flops : int
         The same step by the paper's Algorithm 3, and on the explicit n1 × n2 × s tensor.
     zgemm_gflops : float
-        This machine's rate on a large complex matrix product, on one thread.
+        This machine's rate on a large complex matrix product, on one thread. In single precision
+        that is cgemm.
+    dtype : str
+        The step's numbers: "complex128" or "complex64".
     """
 
     channels: int
@@ -87,6 +92,7 @@ class StepProfile:
     paper_flops: int
     explicit_flops: int
     zgemm_gflops: float
+    dtype: str = "complex128"
 
     @property
     def flops(self) -> int:
@@ -114,16 +120,17 @@ class StepProfile:
         def rival(name: str, flops: int) -> str:
             return f"{name:<20}{flops:>22,}   {flops / self.flops:,.1f} times as many"
 
+        is_single = self.dtype == "complex64"
         lines = [
             f"one step on one thread: s = {self.channels:,}, n = {self.length:,}, "
-            f"r = {self.rank}, m = {self.samples:,}",
+            f"r = {self.rank}, m = {self.samples:,}{', in single precision' * is_single}",
             "",
             f"{'stage':<20}{'flops':>22}{'ms':>11}{'GFLOP/s':>9}{'share':>8}",
             *map(row, self.stages),
             row(Stage("total", self.flops, self.seconds, 1.0)),
             "",
             f"{'unprofiled step':<42}{1e3 * self.unprofiled_seconds:>11.4f}",
-            f"{'zgemm':<53}{self.zgemm_gflops:>9.1f}",
+            f"{'cgemm' if is_single else 'zgemm':<53}{self.zgemm_gflops:>9.1f}",
             rival("paper's Algorithm 3", self.paper_flops),
             rival("explicit tensor", self.explicit_flops),
         ]
@@ -131,7 +138,13 @@ class StepProfile:
 
 
 def profile_step(
-    channels: int, length: int, rank: int, samples: int, *, seconds: float = 0.5
+    channels: int,
+    length: int,
+    rank: int,
+    samples: int,
+    *,
+    seconds: float = 0.5,
+    dtype: DTypeLike | None = None,
 ) -> StepProfile:
     """Time each stage of a ``method="paper"`` step, on one thread and on random samples.
 
@@ -145,6 +158,8 @@ def profile_step(
         The number of observed entries, m.
     seconds : float
         Steps with and without clocks alternate for about this long; each figure is a median.
+    dtype : data-type, optional
+        ``np.float32`` or ``np.complex64`` for the step in single precision.
 
     Examples
     --------
@@ -156,13 +171,13 @@ def profile_step(
     channels, length, rank, samples = map(_count, (channels, length, rank, samples), names)
     _check(channels, length, rank, samples, seconds)
     sizes = length // 2 + 1, length - length // 2, channels
-    ranks = rank, rank, min(rank, channels)
+    ranks, precision = (rank, rank, min(rank, channels)), precision_of(dtype)
 
     with serial_blas():
         # A step of zero does the same arithmetic, and cannot diverge however long it repeats.
-        stepper = FixedStep(_random_objective(sizes, ranks, samples), 0.0)
+        stepper = FixedStep(_random_objective(sizes, ranks, samples, precision), 0.0)
         times, unprofiled = _measure(stepper, seconds)
-        zgemm_gflops = _zgemm_gflops()
+        zgemm_gflops = _gemm_gflops(precision)
     flops, total = _stage_flops(stepper), sum(times.values())
     stages = (Stage(name, flops[name], time, time / total) for name, time in times.items())
     return StepProfile(
@@ -172,6 +187,7 @@ def profile_step(
         paper_flops=_paper_flops(sizes, ranks, samples),
         explicit_flops=_explicit_flops(sizes, ranks),
         zgemm_gflops=zgemm_gflops,
+        dtype=np.dtype(precision.complex).name,
     )
 
 
@@ -197,7 +213,10 @@ def _check(channels: int, length: int, rank: int, samples: int, seconds: float) 
 
 
 def _random_objective(
-    sizes: tuple[int, int, int], ranks: tuple[int, int, int], samples: int
+    sizes: tuple[int, int, int],
+    ranks: tuple[int, int, int],
+    samples: int,
+    precision: Precision = DOUBLE,
 ) -> Objective:
     """A step's cost depends on the shapes and the mask, not on the values."""
     (n1, n2, channels), rng, team = sizes, np.random.default_rng(0), ThreadPool()
@@ -212,7 +231,7 @@ def _random_objective(
     S = draw(*ranks)
     if n1 == n2:  # As the spectral start is for odd n.
         R, S = L, S + S.swapaxes(0, 1)
-    objective = Objective(Sampler(observations, n1, ranks[2], team), Factors(L, R, V, S))
+    objective = Objective(Sampler(observations, n1, ranks[2], team, precision), Factors(L, R, V, S))
     objective.evaluate()
     return objective
 
@@ -277,8 +296,8 @@ def _measure(stepper: FixedStep, seconds: float) -> tuple[dict[str, float], floa
     return medians, median(unprofiled)
 
 
-def _zgemm_gflops() -> float:
-    left, right, out = np.full((3, _ZGEMM_SIZE, _ZGEMM_SIZE), 1 + 1j)
+def _gemm_gflops(precision: Precision) -> float:
+    left, right, out = np.full((3, _ZGEMM_SIZE, _ZGEMM_SIZE), 1 + 1j, precision.complex)
     best = min(repeat(partial(np.matmul, left, right, out), number=1, repeat=5))
     return 8 * _ZGEMM_SIZE**3 / best / 1e9
 

@@ -3,7 +3,14 @@
 from typing import Any
 
 from asv_benchmarks import yardstick  # asv would take an imported `time_to` for a benchmark.
-from asv_benchmarks.measure import call_seconds, interleaved, solve, steps_to, traced
+from asv_benchmarks.measure import (
+    call_seconds,
+    interleaved,
+    require_option,
+    solve,
+    steps_to,
+    traced,
+)
 from asv_benchmarks.problems import SMALL, TABLE_III, add_noise, relative_error, require
 
 ACCURACY, RANK = 1e-8, TABLE_III.rank
@@ -43,6 +50,18 @@ class _Exact:
 class Time(_Exact):
     def time_solve(self, call: str) -> object:
         return solve(self.data, **CALLS[call]).signal
+
+
+class SinglePrecision:
+    param_names, params = ("call",), (["paper", "accelerated", "auto"],)
+
+    def setup(self, call: str) -> None:
+        require_option("dtype")
+        truth, self.data = TABLE_III.draw()
+        require(relative_error(self.time_solve(call), truth), 1e-5, call)
+
+    def time_solve(self, call: str) -> Any:
+        return solve(self.data, dtype="float32", **CALLS[call]).signal
 
 
 class Filled:

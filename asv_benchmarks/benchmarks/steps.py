@@ -1,6 +1,12 @@
 """One step of the paper's iteration, as each of s, n, m and r grows from a common base."""
 
-from asv_benchmarks.measure import solve, sparse_step_seconds, step_race
+from asv_benchmarks.measure import (
+    precision_race,
+    require_option,
+    solve,
+    sparse_step_seconds,
+    step_race,
+)
 from asv_benchmarks.problems import HIGH_RANK, ONE_CHANNEL, SMALL, TABLE_III, SparseProblem
 
 SIZES = {"Table III": TABLE_III, "small": SMALL, "rank 20": HIGH_RANK, "one channel": ONE_CHANNEL}
@@ -53,3 +59,17 @@ class AgainstYardstick:
     def track_step(self, problem: str) -> float:
         ours, theirs = step_race(SIZES[problem], steps=15, rounds=5)
         return ours / theirs
+
+
+class SinglePrecision:
+    """The step in single precision, over that in double."""
+
+    param_names, params = ("problem",), (list(SIZES),)
+    unit = "share of the double step's time"
+
+    def setup(self, problem: str) -> None:
+        require_option("dtype")
+
+    def track_step(self, problem: str) -> float:
+        double, single = precision_race(SIZES[problem], steps=15, rounds=5)
+        return single / double

@@ -9,14 +9,16 @@ from math import sqrt
 from numba import uint64
 
 from ..compiling.compiler import Array, Int, Matrix, Reals, Values, kernel
+from ..compiling.precision import IN_SINGLE
 from ..simd.access import load, store
 from ..simd.lanes import BLOCK, LANES, scale, splat
 from .dense import multiply
 
 _LOST_PIVOT = 4e-15  # Relative to the diagonal entry it started from.
+IN_SINGLE["_LOST_PIVOT"] = 1e-6
 
 
-@kernel(Matrix, Reals)
+@kernel(Matrix, Reals, single=True)
 def factor(matrix: Array, reciprocals: Array) -> int:
     """Eliminate the first k = len(reciprocals) unknowns, in the upper triangle and in place.
 
@@ -70,7 +72,7 @@ def factor_wide(matrix: Array, reciprocals: Array) -> None:
         row = pair
 
 
-@kernel(Matrix, Reals, Int, Values)
+@kernel(Matrix, Reals, Int, Values, single=True)
 def solve(factored: Array, reciprocals: Array, first: int, vector: Array) -> None:
     """Solve for the k eliminated unknowns in place; entries before `first` must be zero.
 
@@ -90,7 +92,7 @@ def solve(factored: Array, reciprocals: Array, first: int, vector: Array) -> Non
         vector[i] = complex(value.real * reciprocals[i], value.imag * reciprocals[i])
 
 
-@kernel(Matrix, Reals, Values, Matrix)
+@kernel(Matrix, Reals, Values, Matrix, single=True)
 def invert_factored(factored: Array, reciprocals: Array, vector: Array, out: Array) -> None:
     """out = the inverse of the eliminated block. vector: (k,), scratch. Flops: 16 k³ / 3."""
     for column in range(uint64(len(vector))):
@@ -101,7 +103,7 @@ def invert_factored(factored: Array, reciprocals: Array, vector: Array, out: Arr
             out[k, column] = vector[k]
 
 
-@kernel(Matrix, Reals, Matrix, Reals, Values, Matrix)
+@kernel(Matrix, Reals, Matrix, Reals, Values, Matrix, single=True)
 def invert(
     matrix: Array, damping: Array, scratch: Array, reciprocals: Array, vector: Array, out: Array
 ) -> None:

@@ -13,7 +13,7 @@ from ..simd.lanes import LANES, conj, fma, scale, slot_sums, splat, swap, total
 _CHUNK = 512  # Entries of each row that stay in cache while all pairs of rows visit them.
 
 
-@kernel(Real, Matrix, Flag, Matrix, Real, Matrix)
+@kernel(Real, Matrix, Flag, Matrix, Real, Matrix, single=True)
 def multiply(
     gain: float, small: Array, conjugate: bool, wide: Array, keep: float, out: Array
 ) -> None:
@@ -53,7 +53,7 @@ def multiply(
             store(out, v, g, a3)
 
 
-@kernel(Matrix, Matrix, Flag, Flag, Matrix)
+@kernel(Matrix, Matrix, Flag, Flag, Matrix, single=True)
 def inner_products(left: Array, right: Array, hermitian: bool, keep: bool, out: Array) -> None:
     """out[p, q] = Σ_f conj left[p, f] · right[q, f], added to `out` if `keep`.
 

@@ -14,15 +14,16 @@ from .interpreter import SERIAL_BLAS, can_start_python
 
 _MAIN = f"""
 import sys
-sys.path[:] = sys.argv[2:]
+sys.path[:] = sys.argv[3:]
 from {__package__}.inventory import last_needed_first
-for kernel in last_needed_first(sys.argv[1]):
+for kernel in last_needed_first(sys.argv[1], sys.argv[2] == "True"):
     kernel.compile()
 """
 
 
 class _Call(threading.local):
     number: str | None = None  # The type that its samples seem to have. None if it gets no helper.
+    single = False
     helper: "subprocess.Popen[bytes] | None" = None
 
 
@@ -30,9 +31,10 @@ _call = _Call()
 
 
 @contextmanager
-def compiling_ahead(*, allowed: bool, real: bool) -> Iterator[None]:
+def compiling_ahead(*, allowed: bool, real: bool, single: bool = False) -> Iterator[None]:
     """Lets this thread start a helper if it misses the cache. The helper ends with the block."""
     _call.number = ("float64" if real else "complex128") if allowed else None
+    _call.single = single
     try:
         yield
     finally:
@@ -48,7 +50,7 @@ def note_miss() -> None:
     if number is not None and _call.helper is None and can_start_python():
         with suppress(OSError):
             _call.helper = subprocess.Popen(
-                [sys.executable, "-c", _MAIN, number, *map(str, sys.path)],
+                [sys.executable, "-c", _MAIN, number, *map(str, [_call.single, *sys.path])],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,

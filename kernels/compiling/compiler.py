@@ -16,6 +16,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from .cache import PACKAGE, SETTINGS, KernelCache
 from .interrupts import signals_deferred
 from .pipeline import Compiler
+from .precision import double_signature, is_single, single_function, single_signature
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -108,11 +109,27 @@ class Kernel:
     layout it meets. Either would multiply the cold start.
     """
 
-    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-        self.function, self.signature = function, signature
+    def __init__(
+        self, function: Callable[..., Any], signature: tuple[Any, ...], has_single: bool = False
+    ) -> None:
+        self.function, self.signature = function, double_signature(signature)
+        self.has_single, self._declared = has_single, signature
         self.__doc__ = function.__doc__
         self._compiled: Any = None
         self._entry_point: Any = None
+
+    def single(self) -> "Kernel":
+        """Return its single-precision form."""
+        if not self.has_single:
+            raise TypeError(f"{self.function.__name__} is not declared with single=True")
+        if "_single" not in vars(self):
+            form = Kernel(single_function(self.function), single_signature(self._declared))
+            vars(self).setdefault("_single", form)  # Another thread may have come first.
+        return vars(self)["_single"]
+
+    def of(self, dtype: Any) -> "Kernel":
+        """Return its form for arrays with the precision of `dtype`."""
+        return self.single() if is_single(dtype) else self
 
     @property
     def compiled(self) -> Any:
@@ -151,10 +168,12 @@ class KernelsByWidth:
     """Gives the kernel for a row width."""
 
     def __init__(
-        self, function: Callable[..., Any], signature: tuple[Any, ...], *, used: bool
+        self, function: Callable[..., Any], signature: tuple[Any, ...], *, used: bool, single: bool
     ) -> None:
-        self.used, self.__doc__ = used, function.__doc__
-        self._kernel = cache(lambda n: Kernel(function, (*signature, types.UniTuple(Int, n))))
+        self.used, self.has_single, self.__doc__ = used, single, function.__doc__
+        self._kernel = cache(
+            lambda n: Kernel(function, (*signature, types.UniTuple(Int, n)), single)
+        )
 
     def __call__(self, width: int) -> Kernel:
         return self._kernel(width)
@@ -184,20 +203,20 @@ class KernelsByType:
         return numba.typeof(self._callee())
 
 
-def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    """Declare a kernel by its argument types."""
-    return lambda function: Kernel(function, signature)
+def kernel(*signature: Any, single: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+    """Declare a kernel by its argument types, and whether it has a `single`-precision form."""
+    return lambda function: Kernel(function, signature, single)
 
 
 def kernel_by_width(
-    *signature: Any, used: bool = True
+    *signature: Any, used: bool = True, single: bool = False
 ) -> Callable[[Callable[..., Any]], KernelsByWidth]:
     """Declare a kernel that is compiled once for each row width.
 
     Its last argument is a tuple of that many zeros: a tuple's length is part of its type.
-    `used` is False for a kernel that serves other processors than this one.
+    `used` is False where its double form serves other processors than this one.
     """
-    return lambda function: KernelsByWidth(function, signature, used=used)
+    return lambda function: KernelsByWidth(function, signature, used=used, single=single)
 
 
 def kernel_by_type(*signature: Any) -> Callable[[Callable[..., Any]], KernelsByType]:

@@ -36,12 +36,22 @@ def all_kernels(widths: Iterable[int]) -> list[Kernel]:
     return list(dict.fromkeys(kernels))
 
 
-def last_needed_first(dtype: str) -> list[Kernel]:
+def single_kernels(widths: Iterable[int]) -> list[Kernel]:
+    """Each single-precision form, for these row widths."""
+    kernels: list[Kernel] = []
+    widths = sorted(widths)
+    for item in _declared():
+        if isinstance(item, Kernel | KernelsByWidth) and item.has_single:
+            kernels += [item] if isinstance(item, Kernel) else map(item, widths)
+    return [kernel.single() for kernel in dict.fromkeys(kernels)]
+
+
+def last_needed_first(dtype: str, single: bool = False) -> list[Kernel]:
     """For a helper of a first call on this type of number, so that the two meet in the middle."""
     declared = (each(dtype) if isinstance(each, KernelsByType) else each for each in _declared())
     kernels = [each for each in declared if isinstance(each, Kernel)]
     return [
-        kernel
+        kernel.single() if single and kernel.has_single else kernel
         for name in _LATE_MODULES
         for kernel in kernels
         if kernel.function.__module__ == f"{_ROOT}.{name}"

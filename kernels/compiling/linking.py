@@ -5,12 +5,13 @@ if it is too large to inline. Here such a callee stays a symbol, which is bound 
 """
 
 import importlib
-import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+
+from .precision import SUFFIX
 
 
 class Callee(NamedTuple):
@@ -22,9 +23,17 @@ class Callee(NamedTuple):
 _CALLEES: dict[str, Callee] = {}  # By symbol. Each process that compiles a kernel names it anew.
 
 
+def _declared(module: str, name: str) -> Any:
+    """Return the kernel, or the single form of one, whose function has this name; or None."""
+    declared = getattr(importlib.import_module(module), name.removesuffix(SUFFIX), None)
+    if name.endswith(SUFFIX) and getattr(declared, "has_single", False):
+        return declared.single()  # type: ignore[union-attr]
+    return declared
+
+
 def share(function: Callable[..., Any], compiled: Any) -> None:
     """Have later callers of this compilation of `function` refer to it by its symbol."""
-    declared = getattr(sys.modules[function.__module__], function.__name__, None)
+    declared = _declared(function.__module__, function.__name__)
     if getattr(declared, "function", None) is not function:  # `bind` could not find it.
         return
     library, names = compiled.library, compiled.fndesc
@@ -52,8 +61,7 @@ def callees_of(compiled: Any) -> dict[str, Callee]:
 def bind(callees: dict[str, Callee]) -> None:
     """Load or compile these, and give each the symbol that a cached caller knows it by."""
     for symbol, callee in callees.items():
-        declared = getattr(importlib.import_module(callee.module), callee.name)
-        dispatcher = declared._numba_type_.dispatcher
+        dispatcher = _declared(callee.module, callee.name)._numba_type_.dispatcher
         if callee.arguments not in dispatcher.overloads:
             dispatcher.compile(callee.arguments)
         compiled = dispatcher.overloads[callee.arguments]

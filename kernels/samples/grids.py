@@ -19,6 +19,7 @@ from ..compiling.compiler import (
     kernel,
     kernel_by_type,
 )
+from ..compiling.precision import Double
 from ..simd.access import load, store
 from ..simd.lanes import LANES, fma, in_row, splat
 
@@ -61,11 +62,12 @@ def copy_marked(grid: Array, marks: Array, cols: Array, values: Array) -> None:
 @kernel(
     _stored(Int),
     _stored(types.int32),
-    _stored(types.complex128),
-    Real,
+    Double(_stored(types.complex128)),
+    Double(Real),
     _stored(Int),
     Flag,
     array(Real, 2),
+    single=True,
 )
 def place_samples(
     starts: Array, cols: Array, values: Array, gain: float, rows: Array, real: bool, grid: Array

@@ -7,7 +7,18 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .lanes import DOUBLE, INT32, LANES, WIDE, Lanes, broadcast, doubled, intrinsic, shuffle, unpack
+from .lanes import (
+    INT32,
+    LANES,
+    WIDE,
+    Lanes,
+    broadcast,
+    doubled,
+    intrinsic,
+    shuffle,
+    unpack,
+    wide_for,
+)
 
 
 def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> list[Any]:
@@ -21,11 +32,11 @@ def _pointers(context: Any, builder: Any, signature: Any, values: Any, lanes: La
         for entry in (column, last):
             cgutils.do_boundscheck(context, builder, entry, length, 1)
     strided = lanes.width == 2 and signature.args[0].layout != "C"
-    step = builder.extract_value(matrix.strides, 1) if strided else column.type(16)
+    step = builder.extract_value(matrix.strides, 1) if strided else column.type(lanes.bits // 4)
     start = builder.bitcast(matrix.data, cgutils.voidptr_t)
     start = builder.gep(start, [builder.mul(row, builder.extract_value(matrix.strides, 0))])
     columns = (builder.add(column, column.type(i * lanes.width // 2)) for i in range(lanes.count))
-    kind = ir.VectorType(DOUBLE, lanes.width).as_pointer()
+    kind = lanes.vector.as_pointer()
     return [builder.bitcast(builder.gep(start, [builder.mul(at, step)]), kind) for at in columns]
 
 
@@ -37,30 +48,38 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
 
 
 def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pointers = _pointers(context, builder, signature, values, signature.return_type)
-    return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
+    lanes = signature.return_type
+    pointers = _pointers(context, builder, signature, values, lanes)
+    return cgutils.pack_array(builder, [builder.load(at, align=lanes.bits // 8) for at in pointers])
 
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    return WIDE(matrix, row, column), _emit_load
+    return wide_for(matrix)(matrix, row, column), _emit_load
+
+
+@intrinsic
+def load_like(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
+    """As many entries as `like` holds."""
+    return like(matrix, row, column, like), _emit_load
 
 
 @intrinsic
 def load_row(_: Any, matrix: Any, row: Any, column: Any, span: Any) -> Any:
     """As many entries as the tuple `span` is long, so that a row can stay in registers."""
-    numbers = math.gcd(len(span), LANES)
-    return Lanes(2 * numbers, len(span) // numbers)(matrix, row, column, span), _emit_load
+    wide = wide_for(matrix)
+    numbers = math.gcd(len(span), wide.width // 2)
+    return wide.resized(2 * numbers, len(span) // numbers)(matrix, row, column, span), _emit_load
 
 
 @intrinsic
 def load_parts(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
     """Two vectors as wide as those of `like`, full of the two parts of matrix[row, column]."""
-    result = types.UniTuple(Lanes(like.width), 2)
+    result = types.UniTuple(like.resized(like.width), 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (pointer,) = _pointers(context, builder, signature, values, Lanes(2))
-        first, parts = builder.bitcast(pointer, DOUBLE.as_pointer()), []
+        (pointer,) = _pointers(context, builder, signature, values, like.resized(2))
+        first, parts = builder.bitcast(pointer, like.vector.element.as_pointer()), []
         for part in (0, 1):  # Two scalar loads broadcast for free, where one would need shuffles.
             full = broadcast(builder, builder.load(builder.gep(first, [INT32(part)])), like.width)
             parts.append(cgutils.pack_array(builder, [full]))
@@ -72,13 +91,14 @@ def load_parts(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
 @intrinsic
 def gather(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`load`, for a matrix with any strides."""
+    wide = wide_for(matrix)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = _pointers(context, builder, signature, values, Lanes(2, LANES))
-        parts = [builder.load(pointer, align=8) for pointer in pointers]
+        pointers = _pointers(context, builder, signature, values, wide.resized(2, wide.width // 2))
+        parts = [builder.load(pointer, align=wide.bits // 8) for pointer in pointers]
         return _joined(builder, parts)
 
-    return WIDE(matrix, row, column), emit
+    return wide(matrix, row, column), emit
 
 
 @intrinsic
@@ -98,19 +118,19 @@ def pick(_: Any, matrix: Any, rows: Any, column: Any) -> Any:
 @intrinsic
 def load_twice(_: Any, reals: Any, index: Any) -> Any:
     """LANES entries of a real vector, each in both slots of its lane."""
+    wide = wide_for(reals)
+    half = wide.resized(wide.width // 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(reals)(context, builder, values[0])
         if context.enable_boundscheck:
-            last = builder.add(values[1], values[1].type(LANES - 1))
+            last = builder.add(values[1], values[1].type(half.width - 1))
             cgutils.do_boundscheck(context, builder, last, array.nitems, 0)
         first = builder.gep(array.data, [values[1]])
-        half = builder.load(
-            builder.bitcast(first, ir.VectorType(DOUBLE, LANES).as_pointer()), align=8
-        )
-        return cgutils.pack_array(builder, [doubled(builder, half)])
+        once = builder.load(builder.bitcast(first, half.vector.as_pointer()), align=half.bits // 8)
+        return cgutils.pack_array(builder, [doubled(builder, once)])
 
-    return WIDE(reals, types.intp), emit
+    return wide(reals, types.intp), emit
 
 
 @intrinsic
@@ -118,7 +138,7 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointers = _pointers(context, builder, signature, values, lanes)
         for vector, pointer in zip(unpack(builder, values[3]), pointers, strict=True):
-            builder.store(vector, pointer, align=8)
+            builder.store(vector, pointer, align=lanes.bits // 8)
 
     return types.void(matrix, row, column, lanes), emit
 

@@ -2,6 +2,7 @@
 
 A `Lanes` value is one or more LLVM vectors, which LLVM maps to any CPU: `LANES` numbers, or a
 whole matrix row. Operations spread a single vector over a row. `access` loads and stores them.
+In single precision a vector has the same bytes, and so twice the lanes.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 from ..compiling.compiler import SETTINGS
+from ..compiling.precision import IN_SINGLE, is_single
 
 # Numba's stubs would have callers pass the typing context, which Numba itself supplies.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
@@ -32,27 +34,55 @@ def _has_avx512() -> bool:
 
 LANES = 4 if _has_avx512() else 2  # Vectors wider than a register would spill the accumulators.
 BLOCK = 8  # Rows that are walked with `load` are zero-padded to a multiple of this many entries.
+ENTRY_BYTES = 16
+IN_SINGLE.update(LANES=2 * LANES, BLOCK=max(BLOCK, 4 * LANES), ENTRY_BYTES=ENTRY_BYTES // 2)
 
 _IN_ORDER = ("nsz",)  # With the kernels' own flags, LLVM would merge short chains into a long one.
 DOUBLE, INT32 = ir.DoubleType(), ir.IntType(32)
 
 
-class Lanes(types.Type):
-    """The Numba type of `count` vectors of `width` doubles."""
+def lanes_of(dtype: Any) -> int:
+    """Return LANES for the precision of a NumPy type."""
+    return IN_SINGLE["LANES"] if is_single(dtype) else LANES
 
-    def __init__(self, width: int, count: int = 1) -> None:
-        self.width, self.count = width, count
-        super().__init__(name=f"Lanes({width}, {count})")
+
+def block_of(dtype: Any) -> int:
+    """Return BLOCK for the precision of a NumPy type."""
+    return IN_SINGLE["BLOCK"] if is_single(dtype) else BLOCK
+
+
+class Lanes(types.Type):
+    """The Numba type of `count` vectors of `width` real numbers, each of so many `bits`."""
+
+    def __init__(self, width: int, count: int = 1, bits: int = 64) -> None:
+        self.width, self.count, self.bits = width, count, bits
+        super().__init__(name=f"Lanes({width}, {count}, {bits})")
+
+    def resized(self, width: int, count: int = 1) -> "Lanes":
+        return Lanes(width, count, self.bits)
+
+    @property
+    def vector(self) -> Any:
+        """LLVM's type for one of the vectors."""
+        return ir.VectorType(DOUBLE if self.bits == 64 else ir.FloatType(), self.width)
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        vector = ir.VectorType(DOUBLE, lanes.width)
-        super().__init__(manager, lanes, ir.ArrayType(vector, lanes.count))
+        super().__init__(manager, lanes, ir.ArrayType(lanes.vector, lanes.count))
 
 
-WIDE = Lanes(2 * LANES)
+WIDE, _WIDE_SINGLE = Lanes(2 * LANES), Lanes(4 * LANES, bits=32)
+
+
+def wide_for(array: Any) -> Lanes:
+    """Return the type of one whole vector of the entries of this Numba array."""
+    return _WIDE_SINGLE if array.dtype in (types.float32, types.complex64) else WIDE
+
+
+def _bits(vector: Any) -> int:
+    return 64 if vector.type.element == DOUBLE else 32
 
 
 def unpack(builder: Any, lanes: Any) -> list[Any]:
@@ -73,18 +103,22 @@ def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
 
 
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
-    empty = ir.Constant(ir.VectorType(DOUBLE, width), None)
+    empty = ir.Constant(ir.VectorType(scalar.type, width), None)
     return _permute(builder, builder.insert_element(empty, scalar, INT32(0)), lambda _: 0)
 
 
-@intrinsic
-def splat(_: Any, real: Any) -> Any:
-    """One vector with `real` in every slot."""
+def _splatter(result: Lanes, number: Any) -> Any:
+    def typed(_: Any, real: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return cgutils.pack_array(builder, [broadcast(builder, values[0], result.width)])
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.pack_array(builder, [broadcast(builder, values[0], WIDE.width)])
+        return result(number), emit
 
-    return WIDE(types.float64), emit
+    return intrinsic(typed)
+
+
+splat = _splatter(WIDE, types.float64)  # One vector with a real number in every slot.
+IN_SINGLE["splat"] = _splatter(_WIDE_SINGLE, types.float32)
 
 
 @intrinsic
@@ -110,58 +144,84 @@ def in_row(_: Any, vectors: Any) -> Any:
         singles = cgutils.unpack_tuple(builder, values[0])
         return cgutils.pack_array(builder, [unpack(builder, each)[0] for each in singles])
 
-    return Lanes(WIDE.width, len(vectors))(vectors), emit
+    return vectors.dtype.resized(vectors.dtype.width, len(vectors))(vectors), emit
 
 
 @intrinsic
-def piece_of(_: Any, span: Any) -> Any:
-    """A span that divides `span`, short enough for four rows of it to stay in 16 registers."""
-    result = span if len(span) <= 6 else types.UniTuple(span.dtype, 4)
+def piece_of(_: Any, span: Any, like: Any) -> Any:
+    """A span that divides `span`, short enough for four rows of it to stay in 16 registers.
+
+    The rows have the precision of `like`.
+    """
+    per_register = 128 // like.bits
+    is_short = len(span) <= 3 * per_register
+    result = span if is_short else types.UniTuple(span.dtype, 2 * per_register)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.get_constant_null(result)
 
-    return result(span), emit
+    return result(span, like), emit
 
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of all the numbers, as a scalar."""
+    result = types.complex128 if lanes.bits == 64 else types.complex64
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = reduce(builder.fadd, unpack(builder, values[0]))
-        for distance in (4, 2):
+        for distance in (8, 4, 2):
             if distance < lanes.width:
                 vector = builder.fadd(vector, _permute(builder, vector, distance.__xor__))
-        number = context.make_complex(builder, types.complex128)
+        number = context.make_complex(builder, result)
         number.real, number.imag = (builder.extract_element(vector, INT32(i)) for i in (0, 1))
         return number._getvalue()
 
-    return types.complex128(lanes), emit
+    return result(lanes), emit
+
+
+def _totals(builder: Any, singles: list[Any]) -> Any:
+    """Return one vector with the sum of each of these vectors' numbers, side by side."""
+
+    def folded(first: Any, second: Any, slots: int, group: int) -> Any:
+        """Add the two halves of each group, in the first `slots` of the two vectors joined."""
+        lower = [slot for slot in range(slots) if slot % group < group // 2]
+        upper = [slot + group // 2 for slot in lower]
+        if slots > first.type.count and group == first.type.count:
+            half = len(lower) // 2  # One of the two shuffles is then a mere blend.
+            lower, upper = lower[:half] + upper[half:], upper[:half] + lower[half:]
+        return builder.fadd(*(shuffle(builder, first, second, at) for at in (lower, upper)))
+
+    vectors = [unpack(builder, single)[0] for single in singles]
+    group = width = vectors[0].type.count
+    while len(vectors) > 1:
+        pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+        if group > 2:
+            vectors, group = [folded(*pair, 2 * width, group) for pair in pairs], group // 2
+        else:
+            vectors = [shuffle(builder, *pair, list(range(2 * width))) for pair in pairs]
+    (vector,) = vectors
+    while group > 2:
+        vector, group = folded(vector, vector, vector.type.count, group), group // 2
+    return cgutils.pack_array(builder, [vector])
 
 
 @intrinsic
 def two_totals(_: Any, a: Any, b: Any) -> Any:
     """The sums of the numbers in the vectors a and b, side by side in a vector of two."""
+    return a.resized(4)(a, b), lambda _, builder, signature, values: _totals(builder, values)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (first,), (second,) = (unpack(builder, value) for value in values)
-        width, half = a.width, a.width // 2
-        kept = [*range(half), *range(width + half, 2 * width)]
-        crossed = list(range(half, width + half))
-        both = builder.fadd(*(shuffle(builder, first, second, at) for at in (kept, crossed)))
-        if width == 8:
-            parts = (shuffle(builder, both, both, at) for at in ([0, 1, 4, 5], [2, 3, 6, 7]))
-            both = builder.fadd(*parts)
-        return cgutils.pack_array(builder, [both])
 
-    return Lanes(4)(a, b), emit
+@intrinsic
+def four_totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """`two_totals` for four vectors, in fewer operations than two of those."""
+    return a.resized(8)(a, b, c, d), lambda _, builder, signature, values: _totals(builder, values)
 
 
 @intrinsic
 def spread(_: Any, two: Any, like: Any) -> Any:
     """Two vectors as wide as those of `like`, each full of one of the `two` numbers."""
-    result = types.UniTuple(Lanes(like.width), 2)
+    result = types.UniTuple(like.resized(like.width), 2)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = unpack(builder, values[0])
@@ -183,7 +243,7 @@ def dot(_: Any, a: Any, b: Any) -> Any:
             result = _fused(builder, left, right, result)
         return cgutils.pack_array(builder, [result])
 
-    return Lanes(a.width)(a, b), emit
+    return a.resized(a.width)(a, b), emit
 
 
 @intrinsic
@@ -198,7 +258,7 @@ def add_dot(_: Any, a: Any, b: Any, start: Any) -> Any:
             result = _fused(builder, left, right, result)
         return cgutils.pack_array(builder, [result])
 
-    return Lanes(a.width)(a, b, start), emit
+    return a.resized(a.width)(a, b, start), emit
 
 
 def _operation(emit: Callable[..., Any]) -> Any:
@@ -223,13 +283,13 @@ def _operation(emit: Callable[..., Any]) -> Any:
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f64"
+    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f{_bits(a)}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
 def _conjugated(builder: Any, a: Any) -> Any:
-    bits = ir.VectorType(ir.IntType(64), a.type.count)
-    signs = ir.Constant(bits, [0, -(1 << 63)] * (a.type.count // 2))
+    bits = ir.VectorType(ir.IntType(_bits(a)), a.type.count)
+    signs = ir.Constant(bits, [0, -(1 << _bits(a) - 1)] * (a.type.count // 2))
     return builder.bitcast(builder.xor(builder.bitcast(a, bits), signs), a.type)
 
 

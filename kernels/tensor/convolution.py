@@ -20,7 +20,7 @@ from .planes import Small, add_plane_products, join, multiply_planes, split
 Pairs = array(types.int64, 2)
 
 
-@kernel(Matrix, Pairs, Small)
+@kernel(Matrix, Pairs, Small, single=True)
 def pack_core(core: Array, pairs: Array, packed: Array) -> None:
     """packed[:, i] = the core's row for pair i, doubled where it stands for two."""
     for i in range(uint64(len(pairs))):
@@ -30,7 +30,7 @@ def pack_core(core: Array, pairs: Array, packed: Array) -> None:
             packed[0, i, c], packed[1, i, c], packed[2, i, c] = real, imag, real + imag
 
 
-@kernel(Small, Pairs, Real, Matrix)
+@kernel(Small, Pairs, Real, Matrix, single=True)
 def move_to_core(sums: Array, pairs: Array, gain: float, core: Array) -> None:
     """Add gain · the `sums` of `contract_adjoint` to the core's rows, and zero them."""
     for i in range(uint64(len(pairs))):
@@ -44,7 +44,7 @@ def move_to_core(sums: Array, pairs: Array, gain: float, core: Array) -> None:
                 core[mirror, c] += value
 
 
-@kernel(Matrix, Pairs, Small, Tensor, Tensor, Tensor, Matrix)
+@kernel(Matrix, Pairs, Small, Tensor, Tensor, Tensor, Matrix, single=True)
 def contract(
     spectra: Array,
     pairs: Array,
@@ -79,7 +79,7 @@ def contract_flops(pairs: Array, r3: int, length: int) -> int:
     return len(pairs) * length * (6 + 8 * r3)
 
 
-@kernel(Matrix, Pairs, Small, Matrix, Tensor, Tensor, Tensor, Tensor, Matrix, Small)
+@kernel(Matrix, Pairs, Small, Matrix, Tensor, Tensor, Tensor, Tensor, Matrix, Small, single=True)
 def contract_adjoint(
     spectra: Array,
     pairs: Array,

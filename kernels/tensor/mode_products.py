@@ -10,7 +10,7 @@ from ..algebra.dense import multiply
 from ..compiling.compiler import Array, Int, Matrix, kernel
 
 
-@kernel(Matrix, Matrix, Int, Matrix, Matrix)
+@kernel(Matrix, Matrix, Int, Matrix, Matrix, single=True)
 def mode_product(core: Array, matrix: Array, mode: int, scratch: Array, out: Array) -> None:
     """out = core ×_mode matrix, for mode 1, 2 or 3.
 

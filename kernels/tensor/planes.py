@@ -8,22 +8,21 @@ With Tₖ the product of two matrices' k-th planes, and the first matrix split w
     −1               conj first @ second    T₀ + T₁      T₂ + T₀ − T₁
 
 Wide planes are (3, rows, n / 2) arrays of complex type that merely hold n real numbers a row, in
-an order of their own. n is a multiple of STRIP, and rows come in multiples of TILE.
+an order of their own. A row is a multiple of STRIP vectors, and rows come in multiples of TILE.
 """
 
 from numba import uint64
 
 from ..compiling.compiler import Array, Flag, Int, Matrix, Real, Tensor, array, kernel
-from ..simd.access import load, load_row, store
+from ..simd.access import load, load_like, store
 from ..simd.lanes import LANES, add, firsts, fma, in_row, seconds, slot_sums, splat, subtract, total
 
 TILE = 3  # With four vectors across, its sums fill 12 of the 16 registers that AVX2 has.
-STRIP = 8 * LANES
-_FOUR_VECTORS = (0,) * (4 * LANES)
+STRIP = 4  # Vectors.
 Small = array(Real, 3, "A")  # The planes of a small matrix, in plain order.
 
 
-@kernel(Matrix, Int, Real, Tensor)
+@kernel(Matrix, Int, Real, Tensor, single=True)
 def split(source: Array, begin: int, sign: float, planes: Array) -> None:
     """Split the columns of `source` from `begin` on. Any past its end count as zeros."""
     real, imag, mixed = planes[0], planes[1], planes[2]
@@ -39,7 +38,7 @@ def split(source: Array, begin: int, sign: float, planes: Array) -> None:
             at += LANES
 
 
-@kernel(Tensor, Flag, Int, Matrix)
+@kernel(Tensor, Flag, Int, Matrix, single=True)
 def join(planes: Array, is_product: bool, begin: int, out: Array) -> None:
     """Undo `split`, or put together the Tₖ of a product with sign +1."""
     first, second, third = planes[0], planes[1], planes[2]
@@ -55,7 +54,7 @@ def join(planes: Array, is_product: bool, begin: int, out: Array) -> None:
             at += LANES
 
 
-@kernel(Small, Tensor, Flag, Tensor)
+@kernel(Small, Tensor, Flag, Tensor, single=True)
 def multiply_planes(small: Array, wide: Array, keep: bool, out: Array) -> None:
     """out[k] = small[k] @ wide[k], added to `out` if `keep`. small: (3, p, q)."""
     one, two = uint64(1), uint64(2)
@@ -85,17 +84,17 @@ def multiply_planes(small: Array, wide: Array, keep: bool, out: Array) -> None:
                     in_row((c0, c1, c2, c3)),
                 )
                 if keep:
-                    a = add(a, load_row(target, p, at, _FOUR_VECTORS))
-                    b = add(b, load_row(target, p + one, at, _FOUR_VECTORS))
-                    c = add(c, load_row(target, p + two, at, _FOUR_VECTORS))
+                    a = add(a, load_like(target, p, at, a))
+                    b = add(b, load_like(target, p + one, at, b))
+                    c = add(c, load_like(target, p + two, at, c))
                 store(target, p, at, a)
                 store(target, p + one, at, b)
                 store(target, p + two, at, c)
-                at += 4 * LANES
+                at += STRIP * LANES
             p += uint64(TILE)
 
 
-@kernel(Tensor, Tensor, Small)
+@kernel(Tensor, Tensor, Small, single=True)
 def add_plane_products(left: Array, right: Array, out: Array) -> None:
     """out[k] += left[k] @ right[k].T. out: (3, p, q)."""
     one, two = uint64(1), uint64(2)

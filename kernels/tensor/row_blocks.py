@@ -18,7 +18,7 @@ from ..compiling.compiler import (
 from ..simd.lanes import LANES
 
 
-@kernel(Offsets, Columns, Matrix, Real, Matrix, Matrix, Matrix, Reals, Values, Tensor)
+@kernel(Offsets, Columns, Matrix, Real, Matrix, Matrix, Matrix, Reals, Values, Tensor, single=True)
 def invert_row_blocks(
     starts: Array,
     cols: Array,
@@ -53,12 +53,12 @@ def invert_row_blocks(
         invert_factored(block, reciprocals, vector, inverses[row])
 
 
-@kernel(Tensor, Matrix, Matrix)
+@kernel(Tensor, Matrix, Matrix, single=True)
 def apply_row_blocks(inverses: Array, columns: Array, out: Array) -> None:
     """out[:, l] = inverses[l] @ columns[:, l]. Flops: 8 s r²."""
     for row in range(uint64(inverses.shape[0])):
         for p in range(uint64(inverses.shape[1])):
-            value = 0j
-            for q in range(uint64(inverses.shape[1])):
+            value = inverses[row, p, 0] * columns[0, row]
+            for q in range(uint64(1), uint64(inverses.shape[1])):
                 value += inverses[row, p, q] * columns[q, row]
             out[p, row] = value

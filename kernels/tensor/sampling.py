@@ -15,14 +15,17 @@ from ..compiling.compiler import (
     kernel,
     kernel_by_width,
 )
+from ..compiling.precision import IN_SINGLE, Double
 from ..simd.access import load_parts, load_row, prefetch, prefetch_once, store
 from ..simd.lanes import (
+    ENTRY_BYTES,
     LANES,
     add,
     add_dot,
     conj,
     dot,
     fma,
+    four_totals,
     imags,
     negate,
     piece_of,
@@ -41,11 +44,15 @@ LOOKAHEAD = 24  # Samples.
 _STREAM_AHEAD = 2048  # Bytes.
 _ONE = (0,)  # The span of one number.
 IN_TURNS = LANES < 4  # Without AVX-512 there are too few registers for one loop.
+GROUP = 2  # Samples that share a sum across the lanes. Each run is padded to a multiple of it.
+_GROUP_SPAN = (0,) * GROUP
+IN_SINGLE.update(GROUP=4, _GROUP_SPAN=(0,) * 4)
 
 
-def row_width(rank: int) -> int:
-    """Each width is compiled on its own, so the long ones are spaced more widely."""
-    return rank + (-rank % (2 if rank <= 8 else 4))
+def row_width(rank: int, single: bool = False) -> int:
+    """Return the padded rank. Each is compiled on its own, so long ones are spaced more widely."""
+    step = 4 if single else 2  # 32 bytes.
+    return rank + (-rank % (step if rank <= 4 * step else 2 * step))
 
 
 @kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, used=not IN_TURNS)
@@ -106,7 +113,9 @@ def residual_products(
     return parts.real + parts.imag
 
 
-@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, Rows, used=IN_TURNS)
+@kernel_by_width(
+    Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, Rows, used=IN_TURNS, single=True
+)
 def residual_products_in_turns(
     rows: Array,
     starts: Array,
@@ -120,57 +129,78 @@ def residual_products_in_turns(
 ) -> float:
     """`residual_products` for 16 vector registers, which cannot hold all that its loop needs.
 
-    Each run is walked twice while it is in cache: for its misfits, then for the sums.
+    Each run is walked twice while it is in cache: for its misfits, then for the sums. In single
+    precision this is also the quicker with 32 registers.
     misfits: (1, longest run), scratch.
     """
     width, one, two = len(span), uint64(1), uint64(2)
-    squares = zeros_like(load_row(values, 0, 0, (0, 0)))
-    pace = 16 if 16 * values.shape[1] > CACHE_BYTES else 0  # Few samples may stay in cache.
+    squares = zeros_like(load_row(values, 0, 0, _GROUP_SPAN))
+    # Few samples may stay in cache.
+    pace = ENTRY_BYTES if ENTRY_BYTES * values.shape[1] > CACHE_BYTES else 0
     for run in range(uint64(len(rows))):
         row, first, stop = rows[run], uint64(starts[run]), uint64(starts[run + one])
-        for line in range(width // 2):
+        for line in range(width * ENTRY_BYTES // 32):
             prefetch(mixing, row + 1, 64 * line)
         weights = negate(load_row(mixing, row, 0, span))
         real, imag = reals(weights), conj(imags(weights))
-        # One chain of `add_dot` makes a whole misfit, as −(im, re). Half of it runs a turn early.
         at = first
-        a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
-        x = add_dot(a, real, load_row(values, 0, at, _ONE))
-        y = add_dot(b, real, load_row(values, 0, at + one, _ONE))
-        while at < stop:
-            u, v, place = add_dot(a, imag, swap(x)), add_dot(b, imag, swap(y)), at - first
-            at += two
-            prefetch_once(values, 0, pace * int64(at) + _STREAM_AHEAD)
+        if GROUP == 4:
+            while at < stop:
+                a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+                x, y = add_dot(a, imag, swap(dot(a, real))), add_dot(b, imag, swap(dot(b, real)))
+                place, at = at, at + two
+                a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+                u, v = add_dot(a, imag, swap(dot(a, real))), add_dot(b, imag, swap(dot(b, real)))
+                at += two
+                prefetch_once(values, 0, pace * int64(at) + _STREAM_AHEAD)
+                four = four_totals(x, y, u, v)
+                four = add(four, swap(load_row(values, 0, place, _GROUP_SPAN)))
+                squares = fma(four, four, squares)
+                store(misfits, 0, place - first, four)
+        else:
+            # One chain of `add_dot` makes a whole misfit, as −(im, re). Half runs a turn early.
             a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
             x = add_dot(a, real, load_row(values, 0, at, _ONE))
             y = add_dot(b, real, load_row(values, 0, at + one, _ONE))
-            both = two_totals(u, v)
-            squares = fma(both, both, squares)
-            store(misfits, 0, place, both)
+            while at < stop:
+                u, v, place = add_dot(a, imag, swap(x)), add_dot(b, imag, swap(y)), at - first
+                at += two
+                prefetch_once(values, 0, pace * int64(at) + _STREAM_AHEAD)
+                a, b = load_row(table, cols[at], 0, span), load_row(table, cols[at + one], 0, span)
+                x = add_dot(a, real, load_row(values, 0, at, _ONE))
+                y = add_dot(b, real, load_row(values, 0, at + one, _ONE))
+                both = two_totals(u, v)
+                squares = fma(both, both, squares)
+                store(misfits, 0, place, both)
 
-        piece, ahead = piece_of(span), min(stop - first, uint64(LOOKAHEAD))
+        piece, ahead = piece_of(span, squares), min(stop - first, uint64(LOOKAHEAD))
         for left in range(0, width, len(piece)):
             weights, right = negate(load_row(mixing, row, left, piece)), width + left
             conjugate, turned = conj(weights), swap(weights)
-            straight = crossed = zeros_like(weights)
-            at = first
+            straight = crossed = idle_straight = idle_crossed = zeros_like(weights)
+            # A multiply-add waits for the last, so rows of one vector alternate between two sums.
+            alternate, at = len(piece) <= LANES, first
             while at < stop:
-                column, (im, re) = cols[at], load_parts(misfits, 0, at - first, weights)
-                if fetch_ahead:
-                    for line in range(len(piece) // 2):
-                        prefetch(table, cols[at + ahead], 32 * left + 64 * line)
-                entry = load_row(table, column, left, piece)
-                straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
-                pulled = fma(conjugate, re, load_row(table, column, right, piece))
-                store(table, column, right, fma(turned, im, pulled))
-                at += one
-            pulled = add(conj(straight), swap(crossed))
+                for _ in range(2 if alternate else 1):
+                    column, (im, re) = cols[at], load_parts(misfits, 0, at - first, weights)
+                    if fetch_ahead:
+                        for line in range(len(piece) * ENTRY_BYTES // 32):
+                            prefetch(table, cols[at + ahead], 2 * ENTRY_BYTES * left + 64 * line)
+                    entry = load_row(table, column, left, piece)
+                    straight, crossed = fma(entry, re, straight), fma(entry, im, crossed)
+                    pulled = fma(conjugate, re, load_row(table, column, right, piece))
+                    store(table, column, right, fma(turned, im, pulled))
+                    at += one
+                    if alternate:
+                        straight, idle_straight = idle_straight, straight
+                        crossed, idle_crossed = idle_crossed, crossed
+            pulled = add(conj(add(straight, idle_straight)), swap(add(crossed, idle_crossed)))
             store(mixing, row, right, subtract(load_row(mixing, row, right, piece), pulled))
     parts = total(squares)
     return parts.real + parts.imag
 
 
-@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag)
+@kernel_by_width(Columns, Offsets, Columns, Rows, Matrix, Matrix, Flag, single=True)
 def sample_products(
     rows: Array,
     starts: Array,
@@ -204,7 +234,7 @@ def sample_products(
         store(mixing, row, width, add(load_row(mixing, row, width, span), pulled))
 
 
-@kernel_by_width(Matrix, Matrix)
+@kernel_by_width(Matrix, Matrix, single=True)
 def stage(source: Array, rows: Array, span: tuple[int, ...]) -> None:
     """Prepare `mixing` or `table` for the pass: write source.T, and zero the sums beside it.
 
@@ -236,7 +266,19 @@ def subtract_model(
             out[at] = values[at] - total(add(straight, swap(conj(crossed))))
 
 
-@kernel(Offsets, Columns, Values, Reals, Int, Offsets, Columns, Offsets, Columns, Values)
+@kernel(
+    Offsets,
+    Columns,
+    Double(Values),
+    Double(Reals),
+    Int,
+    Offsets,
+    Columns,
+    Offsets,
+    Columns,
+    Values,
+    single=True,
+)
 def weighted_runs(
     starts: Array,
     cols: Array,
@@ -252,7 +294,7 @@ def weighted_runs(
     """Weight the samples by column and order them by tile of columns, then by row.
 
     Samples run_starts[i] to run_starts[i + 1] then lie in row run_rows[i]. A zero in column n
-    makes each run's length even. Returns the number of runs.
+    pads each run's length to a multiple of GROUP. Returns the number of runs.
     cursors: (rows,), scratch. Flops: 2 m.
     """
     runs = target = 0
@@ -269,7 +311,7 @@ def weighted_runs(
                 run_values[uint64(target)] = complex(value.real * weight, value.imag * weight)
                 at += 1
                 target += 1
-            if target % 2:
+            while target % GROUP:
                 run_cols[target], run_values[target] = len(weights), 0
                 target += 1
             if at > cursors[row]:

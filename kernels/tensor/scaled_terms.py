@@ -10,7 +10,7 @@ from ..algebra.dense import inner_products, multiply
 from ..compiling.compiler import Array, Int, Matrix, kernel
 
 
-@kernel(Matrix, Matrix, Int, Matrix, Matrix)
+@kernel(Matrix, Matrix, Int, Matrix, Matrix, single=True)
 def scaled_term(core: Array, weighted: Array, mode: int, scratch: Array, out: Array) -> None:
     """out = (M_mode(weighted) M_mode(core)ᴴ)ᵀ, for mode 1, 2 or 3.
 
@@ -30,7 +30,7 @@ def scaled_term(core: Array, weighted: Array, mode: int, scratch: Array, out: Ar
         inner_products(core[rows], weighted[rows], False, index > 0, out)
 
 
-@kernel(Matrix, Matrix, Matrix, Matrix)
+@kernel(Matrix, Matrix, Matrix, Matrix, single=True)
 def hankel_penalty(scaled_v: Array, gram_c: Array, gram_v: Array, off_hankel: Array) -> float:
     """Set off_hankel = (V̆ᴴV̆ − C Cᴴ)ᵀ and return the squared distance from the Hankel tensors.
 

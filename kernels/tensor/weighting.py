@@ -4,8 +4,8 @@ import numpy as np
 from numba import uint64
 
 from ..compiling.compiler import Array, Matrix, Offsets, Real, Reals, kernel
-from ..simd.access import gather, load_twice, store
-from ..simd.lanes import LANES, scale
+from ..simd.access import gather, load, load_twice, store
+from ..simd.lanes import ENTRY_BYTES, LANES, scale
 
 _CHUNK = 128  # Columns at a time, so that a transposed operand stays in cache across the rows.
 
@@ -16,26 +16,27 @@ def skew_diagonal_lengths(n1: int, n2: int) -> Array:
     return np.minimum(np.minimum(position, position[::-1]), min(n1, n2))
 
 
-@kernel(Matrix, Reals, Matrix)
+@kernel(Matrix, Reals, Matrix, single=True)
 def weigh(source: Array, weights: Array, out: Array) -> None:
     """out[p, t] = source[p, t] · weights[t] for t < len(weights).
 
     `source` has any strides, so this also transposes; `out` has contiguous rows. Flops: 2 an entry.
     """
-    whole = len(weights) // LANES * LANES
+    whole, is_contiguous = len(weights) // LANES * LANES, source.strides[1] == ENTRY_BYTES
     for begin in range(0, whole, _CHUNK):
         end = min(begin + _CHUNK, whole)
         for p in range(source.shape[0]):
             t = begin
             while t < end:
-                store(out, p, t, scale(gather(source, p, t), load_twice(weights, t)))
+                entries = load(source, p, t) if is_contiguous else gather(source, p, t)
+                store(out, p, t, scale(entries, load_twice(weights, t)))
                 t += LANES
     for p in range(source.shape[0]):
         for t in range(whole, len(weights)):
             out[p, t] = source[p, t] * weights[t]
 
 
-@kernel(Matrix, Offsets, Matrix)
+@kernel(Matrix, Offsets, Matrix, single=True)
 def scatter_columns(source: Array, places: Array, out: Array) -> None:
     """out[p, places[t]] = source[p, t]."""
     for p in range(uint64(source.shape[0])):
@@ -43,7 +44,7 @@ def scatter_columns(source: Array, places: Array, out: Array) -> None:
             out[p, uint64(places[t])] = source[p, t]
 
 
-@kernel(Matrix, Offsets, Real, Matrix)
+@kernel(Matrix, Offsets, Real, Matrix, single=True)
 def gather_columns(source: Array, places: Array, gain: float, out: Array) -> None:
     """out[p, t] = gain · source[p, places[t]]. Flops: 2 an entry."""
     for p in range(uint64(source.shape[0])):

@@ -8,6 +8,7 @@ from .._models.poles import Model
 from .._models.waveforms import clip_growth
 from .._poles.ridge import with_new_amplitudes
 from .._predictors.context import Context
+from .._runtime.precision import DOUBLE
 from .._tensor.fast_start import fast_start
 from .._tensor.objective import Objective
 from .._tensor.quasi_newton import accelerate
@@ -28,12 +29,13 @@ def objective_for(
     observations: Observations, rank: int, start: Model | None, context: Context
 ) -> Objective:
     ranks = context.options.ranks(rank, observations.channels)
-    sampler = Sampler(
-        observations, context.options.rows(observations.length), ranks[2], context.team
-    )
+    # With a start it finishes an exact fit of nearly equal poles, which single precision cannot.
+    precision = context.options.precision if start is None else DOUBLE
+    window = context.options.rows(observations.length)
+    sampler = Sampler(observations, window, ranks[2], context.team, precision)
     if start is None:
         return Objective(sampler, fast_start(sampler, ranks, context.rng))
-    earlier = start, with_new_amplitudes(start, observations, sampler.window, context.team)
+    earlier = start, with_new_amplitudes(start, observations, window, context.team)
     return Objective(sampler, warm_start(sampler, earlier, ranks, context.rng))
 
 

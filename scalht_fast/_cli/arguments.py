@@ -37,6 +37,10 @@ READER: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "such as cp1251"},
     "max_mb": {"metavar": "MB", "type": float, "help": "refuse a file that needs more memory"},
 }
+_DTYPE: dict[str, Any] = {
+    "metavar": "TYPE",
+    "choices": ["float32", "complex64", "float64", "complex128"],
+}
 SOLVER: dict[str, dict[str, Any]] = {
     "rank": {
         "metavar": "R",
@@ -61,6 +65,7 @@ SOLVER: dict[str, dict[str, Any]] = {
         "help": "as in 0:100, rain=0:, meter=rising or wind=degrees; may be repeated; none turns "
         "off those that are inferred",
     },
+    "dtype": {**_DTYPE, "help": "float32 fits in single precision (default: float64)"},
     "tol": {"type": float, "help": "stopping tolerance"},
     "max_iter": {"metavar": "N", "type": int, "help": "most iterations"},
     "step": {"type": float, "help": "step size of --method paper"},
@@ -95,6 +100,10 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
+
+
+def add_dtype_argument(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--dtype", **_DTYPE, help=meaning)
 
 
 def given(arguments: argparse.Namespace, keywords: Iterable[str]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import argparse
 import time
 from typing import TYPE_CHECKING
 
-from .arguments import add_json_argument
+from .arguments import add_dtype_argument, add_json_argument
 from .console import print_json
 from .exit_codes import SUCCESS
 
@@ -22,14 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=USUAL_RANK,
         help=f"cover every rank up to this one (default: {USUAL_RANK})",
     )
+    add_dtype_argument(parser, "with float32, compile the kernels of single precision too")
     add_json_argument(parser)
 
 
-def kernels_up_to(rank: int) -> "list[Kernel]":
-    from scalht_kernels.compiling.inventory import all_kernels
+def kernels_up_to(rank: int, single: bool = False) -> "list[Kernel]":
+    from scalht_kernels.compiling.inventory import all_kernels, single_kernels
     from scalht_kernels.tensor.sampling import row_width
 
-    return all_kernels(set(map(row_width, range(1, rank + 1))))
+    ranks = range(1, rank + 1)
+    kernels = all_kernels({row_width(each) for each in ranks})
+    return (
+        kernels + single_kernels({row_width(each, True) for each in ranks}) if single else kernels
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,9 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
     from scalht_kernels.compiling import notice
     from scalht_kernels.compiling.cache import writable_folder
 
+    from .._runtime.precision import SINGLE, precision_of
+
     began = time.perf_counter()
     notice.silence()
-    kernels = kernels_up_to(arguments.max_rank)
+    kernels = kernels_up_to(arguments.max_rank, precision_of(arguments.dtype) == SINGLE)
     missing = [kernel for kernel in kernels if kernel.cache_file() is None]
     for kernel in tqdm(missing, "compiling", unit=" kernels", leave=False, disable=None):
         if writable_folder() is not None:

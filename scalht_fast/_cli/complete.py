@@ -60,6 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.denoise and arguments.max_gap is not None:
             values[np.isnan(result.filled)] = np.nan
             del result.filled
+        if result._orientation.single and not arguments.denoise:  # A file keeps its own digits.
+            kept = ~(np.isnan(recording.data) | result.outliers)
+            values = np.where(kept, recording.data, values)
         write(arguments.output, values, like=recording)
         delattr(result, grid)
         del values

@@ -174,7 +174,8 @@ def _like(values: Any, original: Any, kind: str) -> Any:
     variable = values.variable.transpose(*original.dims).copy(deep=False)
     if variable.dtype != bool and original.dtype.kind in "fc":
         dtype = original.dtype if variable.dtype.kind == "c" else np.finfo(original.dtype).dtype
-        variable = variable.astype(dtype, copy=False)
+        if dtype.itemsize < variable.dtype.itemsize:  # A single-precision result stays so.
+            variable = variable.astype(dtype)
     if variable.chunks and original.chunks:
         same = (dim for dim in original.dims if original.sizes[dim] == variable.sizes[dim])
         variable = variable.chunk({dim: original.chunksizes[dim] for dim in same})

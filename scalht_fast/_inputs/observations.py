@@ -203,7 +203,8 @@ class Observations:
         """Put gain · each sample in its place. Channel l goes to rows[l], or else to row l."""
         rows = np.arange(self.channels, dtype=np.int64) if rows is None else rows
         real = grid.dtype.kind != "c"
-        place_samples(self.starts, self.cols, self.values, gain, rows, real, grid.view(float))
+        place, parts = place_samples.of(grid.dtype), grid.view(grid.real.dtype)
+        place(self.starts, self.cols, self.values, gain, rows, real, parts)
 
     def missing(self) -> np.ndarray:
         """Channels × samples, True in the gaps."""

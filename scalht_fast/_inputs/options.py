@@ -10,10 +10,10 @@ import numpy as np
 
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
+from .._runtime.precision import Precision, precision_of
 from .durations import Duration, Rate, number_and_unit
 from .observations import Observations
 
-DEFAULT_TOL = 1e-10
 METHODS = ("auto", "accelerated", "paper")
 Ranks = tuple[int, int, int]
 
@@ -37,8 +37,10 @@ class Options:
     background: bool
     max_gap: Any  # It and the periods may be durations, until `in_samples`.
     periods: Any
+    dtype: Any = None
 
     def __post_init__(self) -> None:
+        precision_of(self.dtype)
         if self.periods is not None:
             is_several = np.iterable(self.periods) and not isinstance(self.periods, str)
             vars(self)["periods"] = list(self.periods) if is_several else [self.periods]
@@ -108,9 +110,13 @@ class Options:
         angles = np.unique(2 * np.pi / np.array(periods, float))
         return 1j * np.concatenate([angles, -angles[angles < np.pi]])
 
+    @cached_property
+    def precision(self) -> Precision:
+        return precision_of(self.dtype)
+
     @property
     def tolerance(self) -> float:
-        return DEFAULT_TOL if self.tol is None else float(self.tol)
+        return self.precision.tolerance if self.tol is None else float(self.tol)
 
     @property
     def poles(self) -> int | None:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.memory import require_memory
-from .._runtime.products import mixed
+from .._runtime.precision import DOUBLE, SINGLE, Precision
+from .._runtime.products import mixed, mixed_in_single
 from .durations import Rate
 from .labelled import restored_labels
 from .labels import BaseLabels
@@ -33,6 +34,7 @@ class Orientation:
     labels: BaseLabels | None
     listed: bool  # The input was a list of entries, so its grid may be too large to hold.
     notes: tuple[str, ...] = ()  # Doubts about how the input was read.
+    single: bool = False  # The caller asked for arrays in single precision.
 
     def stored(self) -> dict[str, Any]:
         """The orientation as plain data, for a pickle that outlives this class."""
@@ -66,6 +68,21 @@ class Orientation:
             return (self.length,)
         return (self.length, self.channels) if self.time_first else (self.channels, self.length)
 
+    @property
+    def precision(self) -> Precision:
+        return SINGLE if self.single else DOUBLE
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the signal's entries."""
+        return np.dtype(self.precision.dtype(self.real))
+
+    def rounded(self, array: Any) -> Any:
+        """Return real or complex numbers in the result's precision, and others as they are."""
+        if self.single and array.dtype.kind in "fc":
+            return array.astype(SINGLE.dtype(array.dtype.kind == "f"), copy=False)
+        return array
+
     def all_channels(self, matrix: np.ndarray, filler: float = np.nan) -> np.ndarray:
         """Put the rows of empty channels back."""
         if len(self.active) == self.channels:
@@ -76,7 +93,7 @@ class Orientation:
 
     def require_room(self, length: int) -> None:
         require_memory(
-            self.channels * length * (8 if self.real else 16),
+            self.channels * length * self.dtype.itemsize,
             f"a {self.channels} x {length} signal",
             "read the entries you need with .at(rows, cols), or use .factors or .modes()",
         )
@@ -84,7 +101,9 @@ class Orientation:
     def grid(self, mixing: np.ndarray, table: np.ndarray) -> np.ndarray:
         """`mixing @ table.T` as channels × samples, in the caller's units."""
         self.require_room(len(table))
-        grid = mixed(self.all_channels(mixing, 0.0), table, self.real)
+        grid = (mixed_in_single if self.single else mixed)(
+            self.all_channels(mixing, 0.0), table, self.real
+        )
         if self.unit != 1:
             grid *= self.unit
         if len(self.active) < self.channels:
@@ -93,6 +112,7 @@ class Orientation:
 
     def present(self, grid: np.ndarray, future: bool = False) -> Any:
         """Shape and label a channels × samples array like the input."""
+        grid = self.rounded(grid)
         array = grid[0] if self.ndim == 1 else grid.T if self.time_first else grid
         if self.labels is None:
             return array
@@ -141,6 +161,7 @@ class Orientation:
 
     def present_points(self, values: np.ndarray, points: Points) -> Any:
         """Label the values at `checked_points`."""
+        values = self.rounded(values)
         return values if self.labels is None else self.labels.wrap_points(values, *points)
 
     def marks(self, channels: np.ndarray, times: np.ndarray) -> Any:

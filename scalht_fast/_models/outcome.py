@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.precision import Precision
 from .background import Background
 from .poles import Model, PoleModel
 
 _STATIONARY = 1e-5
-_ROUNDING = 1e-14
 
 EXACT = "the samples are fitted to the tolerance"
 NOISE_FLOOR = "the fit reached the noise floor"
@@ -36,14 +36,15 @@ class Outcome(NamedTuple):
     inflation: float = 1.0  # Held-out squared errors, over what white noise would explain.
 
 
-def settled(residual: float, movement: float, tol: float) -> str | None:
+def settled(residual: float, movement: float, tol: float, precision: Precision) -> str | None:
     """The reason to stop, if any. `movement` is how far a full scaled step would move the model.
 
     Both are relative to the data. The loss is no guide: its penalty is a difference of large
     numbers, and is rounding noise long before the residual is.
     """
+    tol = tol or precision.tolerance
     if residual <= tol:
         return EXACT
-    if movement <= max(max(tol, _STATIONARY) * residual, _ROUNDING):
+    if movement <= max(max(tol, _STATIONARY) * residual, precision.rounding):
         return STATIONARY
     return None

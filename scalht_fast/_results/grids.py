@@ -101,7 +101,7 @@ class Grids:
         shape = orientation.channels, orientation.length
         what = f"the std of a {shape[0]} x {shape[1]} signal"
         require_memory(8.0 * (shape[0] + 12) * shape[1], what, "complete it in parts")
-        grid = np.full(shape, np.nan)
+        grid = np.full(shape, np.nan, orientation.precision.real)
         with serial_blas(), np.errstate(all="ignore"):
             for row, channel in enumerate(orientation.active):
                 grid[channel] = self._std(row)

@@ -13,7 +13,7 @@ def presented_factors(model: Model, orientation: Orientation) -> Factors:
     """A copy, with the caller's channels and units."""
     L, R, V, S = model.factors
     V = orientation.all_channels(V.copy(), 0.0)
-    return Factors(L.copy(), R.copy(), V, S * orientation.unit)
+    return Factors(*map(orientation.rounded, (L.copy(), R.copy(), V, S * orientation.unit)))
 
 
 class State:

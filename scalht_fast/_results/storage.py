@@ -22,7 +22,7 @@ from .._models.waveforms import envelopes
 from .._version import __version__
 from .checks import Quality
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Request(NamedTuple):

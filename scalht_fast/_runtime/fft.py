@@ -37,15 +37,15 @@ def _fftw() -> ModuleType:
 
 
 @lru_cache(maxsize=256)
-def smooth_size(length: int) -> int:
-    """Return the least multiple of BLOCK, from `length` up, with no prime factor above 5."""
-    blocks = -(-length // BLOCK)
+def smooth_size(length: int, block: int = BLOCK) -> int:
+    """Return the least multiple of `block`, from `length` up, with no prime factor above 5."""
+    blocks = -(-length // block)
     odd_parts = (
         3**threes * 5**fives
         for threes in range(int(math.log(blocks, 3)) + 2)
         for fives in range(int(math.log(blocks, 5)) + 2)
     )
-    return BLOCK * min(odd << (-(-blocks // odd) - 1).bit_length() for odd in odd_parts)
+    return block * min(odd << (-(-blocks // odd) - 1).bit_length() for odd in odd_parts)
 
 
 def fft_flops(rows: int, length: int) -> int:

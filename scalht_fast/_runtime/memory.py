@@ -1,9 +1,11 @@
 """Aligned buffers, and refusing what cannot fit before it is allocated."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import DTypeLike
 
-from scalht_kernels.simd.lanes import BLOCK
+from scalht_kernels.simd.lanes import BLOCK, block_of
 
 from .headroom import available_bytes
 
@@ -11,37 +13,41 @@ WORKSPACE = 1 << 26  # Bytes that one stage may use beyond O(m + (s + n) r + r³
 _LEAST_CHECKED = 1 << 25  # Bytes. A check takes 0.5 ms, a tenth of the time to fill them.
 
 
-def padded(length: int) -> int:
+def padded(length: int, dtype: DTypeLike = complex) -> int:
     """Return `length` rounded up to a whole number of vector blocks."""
-    return -(-length // BLOCK) * BLOCK
+    return length + -length % (BLOCK if dtype is complex else block_of(dtype))
 
 
-def row_stride(length: int) -> int:
+def row_stride(length: int, dtype: DTypeLike = complex) -> int:
     """Return the entries from one padded row to the next.
 
     Rows a large power of two apart would compete for the same cache sets.
     """
-    return padded(length) + (4 if padded(length) % 64 == 0 else 0)
+    width = padded(length, dtype)
+    return width + (64 // np.dtype(dtype).itemsize if width % 64 == 0 else 0)
+
+
+def _aligned(allocate: Callable[..., np.ndarray], size: int, dtype: DTypeLike) -> np.ndarray:
+    count = size * np.dtype(dtype).itemsize
+    raw = allocate(count + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + count].view(dtype)
 
 
 def aligned_empty(size: int, dtype: DTypeLike) -> np.ndarray:
     """Return an uninitialised vector that starts on a cache line."""
-    count = size * np.dtype(dtype).itemsize
-    raw = np.empty(count + 64, np.uint8)
-    skip = -raw.__array_interface__["data"][0] % 64
-    return raw[skip : skip + count].view(dtype)
+    return _aligned(np.empty, size, dtype)
 
 
-def aligned_zeros(size: int) -> np.ndarray:
-    """Return a complex vector of zeros that starts on a cache line."""
-    raw = np.zeros(2 * size + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + 2 * size].view(complex)
+def aligned_zeros(size: int, dtype: DTypeLike = complex) -> np.ndarray:
+    """Return a vector of zeros that starts on a cache line."""
+    return _aligned(np.zeros, size, dtype)
 
 
-def wide_zeros(rows: int, length: int) -> np.ndarray:
-    """Return a complex matrix of zeros, with rows aligned and padded for the vector kernels."""
-    return aligned_zeros(rows * row_stride(length)).reshape(rows, -1)[:, : padded(length)]
+def wide_zeros(rows: int, length: int, dtype: DTypeLike = complex) -> np.ndarray:
+    """Return a matrix of zeros, with rows aligned and padded for the vector kernels."""
+    flat = aligned_zeros(rows * row_stride(length, dtype), dtype)
+    return flat.reshape(rows, -1)[:, : padded(length, dtype)]
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:

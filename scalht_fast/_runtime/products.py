@@ -8,6 +8,7 @@ from scalht_kernels.tensor.sampling import CACHE_BYTES
 from .memory import aligned_zeros, padded
 
 _MANY_CHANNELS = 64  # With fewer, laying out the table costs what the kernel saves.
+_ENTRIES_AT_ONCE = 1 << 16
 
 
 def mixed(mixing: np.ndarray, table: np.ndarray, real: bool = False) -> np.ndarray:
@@ -24,4 +25,17 @@ def mixed(mixing: np.ndarray, table: np.ndarray, real: bool = False) -> np.ndarr
     np.multiply(waves[::2], 1j, out=waves[1::2])
     grid = np.empty((channels, length), complex)
     mix_rows.bind(np.array(mixing, order="C").view(float), waves, grid)()
+    return grid
+
+
+def mixed_in_single(mixing: np.ndarray, table: np.ndarray, real: bool = False) -> np.ndarray:
+    """Return `mixed`, rounded block by block. Close poles cancel, so it is summed in double."""
+    channels, length = len(mixing), len(table)
+    grid = np.empty((channels, length), np.float32 if real else np.complex64)
+    height = max(_ENTRIES_AT_ONCE // max(length, 1), 2 * _MANY_CHANNELS)
+    width = _ENTRIES_AT_ONCE // min(height, channels)
+    for left in range(0, length, width):
+        for top in range(0, channels, height):
+            rows, cols = slice(top, top + height), slice(left, left + width)
+            grid[rows, cols] = mixed(mixing[rows], table[cols], real)
     return grid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.simd.lanes import BLOCK
+from scalht_kernels.simd.lanes import block_of, lanes_of
 from scalht_kernels.tensor import convolution
 from scalht_kernels.tensor.planes import STRIP, TILE
 
@@ -12,7 +12,7 @@ from .layout import Layout
 from .program import Program
 
 # What is worked on at a time. More would leave the cache, and fewer would shorten the sums.
-_FREQUENCIES, _PAIRS = 128, 14 * TILE
+_ROW_BYTES, _PAIRS = 1024, 14 * TILE
 _STAGE = "contractions"
 
 
@@ -25,24 +25,26 @@ class Contraction:
 
     def __init__(self, layout: Layout, spectra: np.ndarray, team: ThreadPool) -> None:
         self._spectra, self._pairs, self._ranks = spectra, layout.pairs(), layout.ranks
-        (rows, size), r3 = spectra.shape, layout.ranks[2]
-        self._flops = convolution.contract_flops(self._pairs, r3, size)
-        self._bands = team.ranges(size, self._flops, BLOCK)
+        (rows, size), r3, dtype = spectra.shape, layout.ranks[2], spectra.dtype
+        self._dtype, self._flops = dtype, convolution.contract_flops(self._pairs, r3, size)
+        self._bands = team.ranges(size, self._flops, block_of(dtype))
         pairs, signals = _rounded_up(len(self._pairs), TILE), _rounded_up(r3, TILE)
-        self._packed = np.zeros((3, pairs, signals))
+        self._packed = np.zeros((3, pairs, signals), spectra.real.dtype)
 
-        width = min(_rounded_up(size, STRIP), _FREQUENCIES) // 2
+        width = min(_rounded_up(size // 2, STRIP * lanes_of(dtype)), _ROW_BYTES // dtype.itemsize)
         heights = rows, min(pairs, _PAIRS), signals, rows
         self._scratch = [
-            [aligned_zeros(3 * height * width).reshape(3, height, width) for height in heights]
+            [aligned_zeros(3 * height * width, dtype).reshape(3, -1, width) for height in heights]
             for _ in self._bands
         ]
 
     def add_forward(self, program: Program, core: np.ndarray, out: np.ndarray) -> None:
         pairs, transposed = self._pairs, self._packed.transpose(0, 2, 1)
-        program.add(_STAGE, 0, convolution.pack_core.bind(core, pairs, self._packed))
+        program.add(
+            _STAGE, 0, convolution.pack_core.of(self._dtype).bind(core, pairs, self._packed)
+        )
         calls = [
-            convolution.contract.bind(
+            convolution.contract.of(self._dtype).bind(
                 self._spectra[:, at], pairs, transposed, *scratch[:3], out[:, at]
             )
             for at, scratch in zip(self._bands, self._scratch, strict=True)
@@ -56,7 +58,7 @@ class Contraction:
         pairs, size, (r1, r2, r3) = self._pairs, self._spectra.shape[1], self._ranks
         sums = [np.zeros_like(self._packed) for _ in self._bands]
         calls = [
-            convolution.contract_adjoint.bind(
+            convolution.contract_adjoint.of(self._dtype).bind(
                 self._spectra[:, at],
                 pairs,
                 self._packed,
@@ -69,5 +71,7 @@ class Contraction:
         ]
         program.add(_STAGE, convolution.contract_adjoint_flops(pairs, r3, size), *calls)
         for own in sums:
-            call = convolution.move_to_core.bind(own, pairs, 1 / size, core_out[:, :r3])
+            call = convolution.move_to_core.of(self._dtype).bind(
+                own, pairs, 1 / size, core_out[:, :r3]
+            )
             program.add("gradient", 4 * r1 * r2 * r3, call)

@@ -8,6 +8,7 @@ from scalht_kernels.algebra.cholesky import factor_wide
 from scalht_kernels.algebra.dense import inner_products, multiply
 
 from .._runtime.memory import padded, wide_zeros
+from .._runtime.precision import DOUBLE
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -24,17 +25,18 @@ def leading_eigenvectors(
     tol: float,
     rounds: int,
     guess: np.ndarray | None = None,
+    rounding: float = DOUBLE.rounding,
 ) -> tuple[np.ndarray, bool]:
     """Block Krylov iteration with thick restarts. `apply` gets at most `count` columns at once.
 
     Returns orthonormal columns, largest eigenvalue first, and whether they reached `tol`.
-    `guess` has up to `count` columns that roughly span them.
+    `guess` has up to `count` columns that roughly span them. `rounding` is that of `apply`.
     """
     limit = max((_KEPT_BLOCKS + 1) * count, 12)
     if size <= limit + count:
         identity = np.eye(size, dtype=complex)
         matrix = np.hstack([apply(identity[:, at : at + count]) for at in range(0, size, count)])
-        return dense_eigenvectors(matrix, count), True
+        return dense_eigenvectors(np.asarray(matrix, complex), count), True
 
     # Each row holds a vector of the basis and, beside it, its image.
     width = padded(size)
@@ -54,7 +56,7 @@ def leading_eigenvectors(
 
         fresh = space[:count, width:] - space[:count, :width] * values[:count, None]
         norms = np.sqrt(_products(fresh, fresh).diagonal().real)
-        unsettled = norms > np.maximum(tol * abs(values[:count]), 1e-14 * abs(values).max())
+        unsettled = norms > np.maximum(tol * abs(values[:count]), rounding * abs(values).max())
         if converged := not unsettled.any():
             break
         fresh = fresh[unsettled]

@@ -8,7 +8,6 @@ import numpy as np
 from scalht_kernels.tensor.updates import step_from
 
 from .._inputs.observations import Observations
-from .._inputs.options import DEFAULT_TOL
 from .._models import outcome
 from .._runtime.monitor import Monitor
 from .objective import Objective
@@ -24,21 +23,22 @@ class FixedStep:
     def __init__(self, objective: Objective, step: float) -> None:
         self.objective, self._step = objective, step
         self.precondition = Preconditioner(objective, objective.gradient)
-        self._gradient = objective.gradient.flat.view(float)
-        self._direction = self.precondition.direction.flat.view(float)
-        self._point = objective.point.flat.view(float)
+        self._gradient = objective.gradient.reals
+        self._direction = self.precondition.direction.reals
+        self._point = objective.point.reals
         self.before = np.empty_like(self._point)  # The point that the last step left.
+        self._step_from = step_from.of(self._point.dtype).bind()
 
     def movement(self) -> float:
         """Scale the gradient, and return its size relative to the data."""
         self.precondition()
         sampler = self.objective.sampler
-        slope = abs(self._gradient.dot(self._direction))
+        slope = abs(float(self._gradient.dot(self._direction)))
         return math.sqrt(slope * sampler.observations.rate / sampler.energy)
 
     def advance(self) -> None:
         """Step along the direction that `movement` found."""
-        step_from(self._step, self._direction, self._point, self.before)
+        self._step_from(self._step, self._direction, self._point, self.before)
 
 
 def descend(
@@ -58,12 +58,12 @@ def descend(
             objective.sampler.load(next(batches))
         objective.evaluate()
 
-    stepper, point = FixedStep(objective, step), objective.point.flat.view(float)
+    stepper, point = FixedStep(objective, step), objective.point.reals
     evaluate()
     first = lowest = objective.residual
     best, at_best = np.empty_like(point), True
     while True:
-        reason = outcome.settled(objective.residual, stepper.movement(), tol or DEFAULT_TOL)
+        reason = outcome.settled(objective.residual, stepper.movement(), tol, objective.precision)
         if monitor.halted or (reason and tol):
             break
         stepper.advance()

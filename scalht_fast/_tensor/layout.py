@@ -1,7 +1,7 @@
 """The four factors as one flat vector, so that optimisers can treat them as a point."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class Parts(NamedTuple):
     mixing: np.ndarray
     core: np.ndarray  # (r1 r2, padded r3)
 
+    @property
+    def reals(self) -> np.ndarray:
+        """`flat`, as one real vector."""
+        return self.flat.view(self.flat.real.dtype)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -30,26 +35,28 @@ class Layout:
     sizes: tuple[int, int, int]
     ranks: tuple[int, int, int]
     symmetric: bool
+    dtype: Any = complex
 
     @classmethod
-    def of(cls, factors: Factors) -> "Layout":
+    def of(cls, factors: Factors, dtype: Any = complex) -> "Layout":
         L, R, V, S = factors
         symmetric = np.array_equal(L, R) and np.array_equal(S, S.transpose(1, 0, 2))
-        return cls((len(L), len(R), len(V)), (L.shape[1], R.shape[1], V.shape[1]), symmetric)
+        ranks = L.shape[1], R.shape[1], V.shape[1]
+        return cls((len(L), len(R), len(V)), ranks, symmetric, dtype)
 
     def zeros(self) -> Parts:
-        (n1, n2, channels), (r1, r2, r3) = self.sizes, self.ranks
+        (n1, n2, channels), (r1, r2, r3), dtype = self.sizes, self.ranks, self.dtype
         rows, longer = r1 if self.symmetric else r1 + r2, max(n1, n2)
-        first = rows * row_stride(longer)
-        second = first + r3 * row_stride(channels)
-        flat = aligned_zeros(second + r1 * r2 * padded(r3))
-        hankel = flat[:first].reshape(rows, -1)[:, : padded(longer)]
+        first = rows * row_stride(longer, dtype)
+        second = first + r3 * row_stride(channels, dtype)
+        flat = aligned_zeros(second + r1 * r2 * padded(r3, dtype), dtype)
+        hankel = flat[:first].reshape(rows, -1)[:, : padded(longer, dtype)]
         return Parts(
             flat,
             hankel,
-            hankel[:r1, : padded(n1)],
-            hankel[-r2:, : padded(n2)],
-            flat[first:second].reshape(r3, -1)[:, : padded(channels)],
+            hankel[:r1, : padded(n1, dtype)],
+            hankel[-r2:, : padded(n2, dtype)],
+            flat[first:second].reshape(r3, -1)[:, : padded(channels, dtype)],
             flat[second:].reshape(r1 * r2, -1),
         )
 
@@ -67,7 +74,8 @@ class Layout:
         return parts
 
     def unpack(self, parts: Parts) -> Factors:
-        L, R, V, S = (factor.copy() for factor in self._trimmed(parts))
+        """Return a copy of the factors, in double precision."""
+        L, R, V, S = (factor.astype(complex, order="C") for factor in self._trimmed(parts))
         if self.symmetric:  # Rounding leaves the two triangles an ulp or so apart.
             S = (S + S.transpose(1, 0, 2)) / 2
         return Factors(L, R, V, S)

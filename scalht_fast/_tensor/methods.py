@@ -37,7 +37,7 @@ def run_paper(
         steps = int(monitor.max_iter) if is_flag(options.split) else int(options.split)
         observations, *later = split_samples(observations, steps + 1, ranks[2], rng)
         batches = cycle(later or [observations])
-    sampler = Sampler(observations, options.window, ranks[2], team)
+    sampler = Sampler(observations, options.window, ranks[2], team, options.precision)
     monitor.enter("spectral start" if not start else "warm start")
     if not start:
         factors = spectral_start(sampler, ranks, rng)
@@ -64,7 +64,7 @@ def run_accelerated(
     monitor: Monitor,
 ) -> Outcome:
     rng = np.random.default_rng(options.seed)
-    sampler = Sampler(observations, options.window, ranks[2], team)
+    sampler = Sampler(observations, options.window, ranks[2], team, options.precision)
     monitor.enter("fast start" if not start else "warm start")
     if not start:
         factors = fast_start(sampler, ranks, rng)

@@ -25,32 +25,39 @@ class Objective:
 
     def __init__(self, sampler: Sampler, factors: Factors) -> None:
         self.sampler, self.team = sampler, sampler.team
-        self.layout = layout = Layout.of(factors)
+        self.precision, dtype = sampler.precision, sampler.precision.complex
+        self.layout = layout = Layout.of(factors, dtype)
         self.point, self.gradient = layout.pack(factors), layout.zeros()
         self.loss = self.residual = math.inf
         self.evaluations = 0
 
         r3, self._length = layout.ranks[2], sampler.observations.length
-        self.grams = [np.zeros((rank, rank), complex) for rank in layout.ranks]
-        self.scaled = [np.zeros((rank, rank), complex) for rank in layout.ranks]  # Transposed.
+        self.grams = [np.zeros((rank, rank), dtype) for rank in layout.ranks]
+        self.scaled = [np.zeros((rank, rank), dtype) for rank in layout.ranks]  # Transposed.
         if layout.symmetric:
             self.grams[1], self.scaled[1] = self.grams[0], self.scaled[0]
-        self.off_hankel = np.zeros((r3, r3), complex)  # (V̆ᴴV̆ − C Cᴴ)ᵀ
-        self.weighted = wide_zeros(r3, self._length)  # C
-        self.core_scratch = wide_zeros(r3, r3)
+        self.off_hankel = np.zeros((r3, r3), dtype)  # (V̆ᴴV̆ − C Cᴴ)ᵀ
+        self.weighted = self.wide_zeros(r3, self._length)  # C
+        self.core_scratch = self.wide_zeros(r3, r3)
         self._distance = np.zeros(1)
 
-        self._size = size = smooth_size(self._length)
-        self._spectra = wide_zeros(len(self.point.hankel), size)
+        self._size = size = smooth_size(self._length, self.precision.block)
+        self._spectra = self.wide_zeros(len(self.point.hankel), size)
         self._contraction = Contraction(layout, self._spectra, self.team)
         # Both directions pass their transforms through these, to keep the cache warm.
-        self._before, self._after = (wide_zeros(max(r3, len(self._spectra)), size) for _ in "ab")
+        self._before, self._after = (
+            self.wide_zeros(max(r3, len(self._spectra)), size) for _ in "ab"
+        )
 
         self.scaling, self.program = Program(self.team), Program(self.team)
         self._add_scaled_terms(self.scaling)
         self._add_signal(self.program)
         self._add_sampling(self.program)
         self._add_gradient(self.program)
+
+    def wide_zeros(self, rows: int, length: int) -> np.ndarray:
+        """Return a padded matrix of zeros in this objective's precision."""
+        return wide_zeros(rows, length, self.layout.dtype)
 
     def evaluate(self) -> None:
         self.scaling()
@@ -62,10 +69,11 @@ class Objective:
 
     def model(self) -> TuckerModel:
         """A copy of the model, as last evaluated."""
-        table = self.weighted[:, : self._length] / self.sampler.root_weights
+        weighted, weights = self.weighted[:, : self._length].T, self.sampler.root_weights[:, None]
+        table = np.divide(weighted, weights, out=np.empty(weighted.shape, complex))
         factors, sampler = self.layout.unpack(self.point), self.sampler
         grid = (sampler.hankel.shape, sampler.hankel.rows) if sampler.observations.axes else ()
-        return TuckerModel(factors, np.ascontiguousarray(table.T), *grid)
+        return TuckerModel(factors, table, *grid)
 
     def _add_scaled_terms(self, program: Program) -> None:
         """Lemma 4. It leaves (LᴴL, RᴴR, VᴴV)·S in the core's gradient."""
@@ -75,15 +83,19 @@ class Objective:
                 program.gram("Gram matrices", factor, self.grams[mode], layout.sizes[mode])
 
         def times_gram(core: np.ndarray, mode: int, out: np.ndarray) -> np.ndarray:
-            call = mode_product.bind(core, self.grams[mode - 1], mode, scratch, out)
+            call = mode_product.of(layout.dtype).bind(
+                core, self.grams[mode - 1], mode, scratch, out
+            )
             program.add("scaled terms", mode_product_flops(layout.ranks, mode), call)
             return out
 
         def term(weighted: np.ndarray, mode: int) -> None:
-            call = scaled_term.bind(point.core, weighted, mode, scratch, self.scaled[mode - 1])
+            call = scaled_term.of(layout.dtype).bind(
+                point.core, weighted, mode, scratch, self.scaled[mode - 1]
+            )
             program.add("scaled terms", mode_product_flops(layout.ranks, mode), call)
 
-        one, two = (wide_zeros(*point.core.shape) for _ in "ab")
+        one, two = (self.wide_zeros(*point.core.shape) for _ in "ab")
         times_gram(point.core, 2, one)
         term(times_gram(one, 1, two), 3)
         term(times_gram(one, 3, two), 1)
@@ -94,7 +106,7 @@ class Objective:
     def _add_signal(self, program: Program) -> None:
         """C = G*((L, R, I)·S)."""
         (r1, _, r3), hankel = self.layout.ranks, self.sampler.hankel
-        zero_padded = wide_zeros(*self._spectra.shape)
+        zero_padded = self.wide_zeros(*self._spectra.shape)
         program.scatter(self.point.left, hankel.left, zero_padded[:r1])
         if not self.layout.symmetric:
             program.scatter(self.point.right, hankel.right, zero_padded[r1:])
@@ -116,9 +128,11 @@ class Objective:
         gain = 1 / sampler.observations.rate
 
         # ∇V = M Cᴴ + V (V̆ᴴV̆ − C Cᴴ)
-        gram_c = np.zeros((r3, r3), complex)
+        gram_c = np.zeros((r3, r3), layout.dtype)
         program.gram("Gram matrices", self.weighted, gram_c, length)
-        penalty = hankel_penalty.bind(self.scaled[2], gram_c, self.grams[2], self.off_hankel)
+        penalty = hankel_penalty.of(layout.dtype).bind(
+            self.scaled[2], gram_c, self.grams[2], self.off_hankel
+        )
         distance = self._distance
         program.add("scaled terms", 6 * r3 * r3, lambda: distance.fill(penalty()))
         program.weigh("weighting", sampler.mixing_out.T, np.full(channels, gain), gradient.mixing)
@@ -127,7 +141,7 @@ class Objective:
         )
 
         # E = Vᴴ M − (VᴴV) C, divided by √w and transformed
-        pull = wide_zeros(r3, size)
+        pull = self.wide_zeros(r3, size)
         near = pull[:, : self.weighted.shape[1]]
         program.weigh("weighting", sampler.table_out.T, np.full(length, gain), near)
         program.multiply("gradient", -1.0, self.grams[2], self.weighted, near, length, 1.0)

@@ -6,7 +6,7 @@ from scalht_kernels.algebra.cholesky import invert, invert_flops
 from scalht_kernels.tensor.mode_products import mode_product, mode_product_flops
 from scalht_kernels.tensor.row_blocks import apply_row_blocks, invert_row_blocks
 
-from .._runtime.memory import WORKSPACE, wide_zeros
+from .._runtime.memory import WORKSPACE
 from .layout import Parts
 from .objective import Objective
 from .program import Program
@@ -14,8 +14,9 @@ from .program import Program
 _BLOCK_FLOOR = 0.1  # The share of V̆ᴴV̆ that keeps a thinly sampled row's block definite.
 
 
-def _scratch(rank: int) -> tuple[np.ndarray, ...]:
-    return np.zeros((rank, rank), complex), np.zeros(rank), np.zeros(rank, complex)
+def _scratch(like: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return what inverting the square matrix `like` needs."""
+    return np.zeros_like(like), np.zeros(len(like), like.real.dtype), np.zeros_like(like[0])
 
 
 class RowBlocks:
@@ -24,7 +25,7 @@ class RowBlocks:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         rank = objective.layout.ranks[2]
-        self.inverses = np.zeros((objective.layout.sizes[2], rank, rank), complex)
+        self.inverses = np.zeros((objective.layout.sizes[2], rank, rank), objective.layout.dtype)
 
     @staticmethod
     def affordable(objective: Objective) -> bool:
@@ -40,10 +41,11 @@ class RowBlocks:
         shared += np.eye(rank) * (damping * scaled.trace().real / rank)
 
         def invert_rows(part: slice) -> None:
-            invert_row_blocks(
+            invert_row_blocks.of(shared.dtype)(
                 *(observations.starts[part.start : part.stop + 1], observations.cols),
                 *(objective.sampler.table, 1 / observations.rate, shared),
-                *(wide_zeros(rank, observations.longest), *_scratch(rank), self.inverses[part]),
+                *(objective.wide_zeros(rank, observations.longest), *_scratch(shared)),
+                self.inverses[part],
             )
 
         team = objective.team
@@ -62,12 +64,12 @@ class Preconditioner(Program):
         super().__init__(objective.team)
         layout = objective.layout
         self.direction = direction = layout.zeros()
-        self.damping = np.zeros(1)
+        self.damping = np.zeros(1, objective.precision.real)
         stage = "scaling"
 
         def inverse(matrix: np.ndarray, damping: np.ndarray) -> np.ndarray:
             out = np.zeros_like(matrix)
-            call = invert.bind(matrix, damping, *_scratch(len(matrix)), out)
+            call = invert.of(layout.dtype).bind(matrix, damping, *_scratch(matrix), out)
             self.add(stage, invert_flops(len(matrix)), call)
             return out
 
@@ -83,19 +85,19 @@ class Preconditioner(Program):
         else:
             flops = 8 * blocks.inverses.size
             calls = [
-                apply_row_blocks.bind(
+                apply_row_blocks.of(layout.dtype).bind(
                     blocks.inverses[at], source.mixing[:, at], direction.mixing[:, at]
                 )
                 for at in self.team.ranges(layout.sizes[2], flops)
             ]
             self.add(stage, flops, *calls)
 
-        undamped, between = np.zeros(1), wide_zeros(*source.core.shape)
+        undamped, between = np.zeros_like(self.damping), objective.wide_zeros(*source.core.shape)
         route = (source.core, direction.core, between, direction.core)
         for mode in (1, 2, 3):
             if mode != 2 or not layout.symmetric:
                 small = inverse(objective.grams[mode - 1], undamped)
-            call = mode_product.bind(
+            call = mode_product.of(layout.dtype).bind(
                 route[mode - 1], small, mode, objective.core_scratch, route[mode]
             )
             self.add(stage, mode_product_flops(layout.ranks, mode), call)

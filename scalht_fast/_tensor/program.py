@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scalht_kernels.algebra.dense import gram_flops, inner_products, multiply, product_flops
-from scalht_kernels.simd.lanes import BLOCK
+from scalht_kernels.simd.lanes import block_of
 from scalht_kernels.tensor.weighting import gather_columns, scatter_columns, weigh, weigh_flops
 
 from .._inputs.hankel import is_run
@@ -50,16 +50,17 @@ class Program:
     ) -> None:
         """out = gain · small @ wide + keep · out, of which `length` columns are not padding."""
         flops = product_flops(len(small), len(wide), length)
-        parts = self.team.ranges(out.shape[1], flops, BLOCK)
-        calls = [multiply.bind(gain, small, False, wide[:, at], keep, out[:, at]) for at in parts]
+        parts = self.team.ranges(out.shape[1], flops, block_of(out.dtype))
+        kernel = multiply.of(out.dtype)
+        calls = [kernel.bind(gain, small, False, wide[:, at], keep, out[:, at]) for at in parts]
         self.add(stage, flops, *calls)
 
     def gram(self, stage: str, wide: np.ndarray, out: np.ndarray, length: int) -> None:
         flops = gram_flops(len(wide), length)
-        parts = [wide[:, at] for at in self.team.ranges(wide.shape[1], flops, BLOCK)]
+        parts = [wide[:, at] for at in self.team.ranges(wide.shape[1], flops, block_of(out.dtype))]
         sums = [out, *(np.empty_like(out) for _ in parts[1:])]
-        pairs = zip(parts, sums, strict=True)
-        self.add(stage, flops, *(inner_products.bind(x, x, True, False, to) for x, to in pairs))
+        kernel, pairs = inner_products.of(out.dtype), zip(parts, sums, strict=True)
+        self.add(stage, flops, *(kernel.bind(x, x, True, False, to) for x, to in pairs))
         for partial_sum in sums[1:]:
             self.add(stage, 2 * out.size, partial(np.add, out, partial_sum, out))
 
@@ -71,21 +72,22 @@ class Program:
         out: np.ndarray,
     ) -> None:
         parts = self.team.ranges(len(weights), _MOVE_FLOPS * len(source) * len(weights))
-        calls = [weigh.bind(source[:, at], weights[at], out[:, at]) for at in parts]
+        kernel, weights = weigh.of(out.dtype), weights.astype(out.real.dtype, copy=False)
+        calls = [kernel.bind(source[:, at], weights[at], out[:, at]) for at in parts]
         self.add(stage, weigh_flops(len(source), len(weights)), *calls)
 
     def scatter(self, source: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
         """out[:, places] = source."""
         if is_run(places):
             return self.weigh("weighting", source, np.ones(len(places)), out)
-        self.add("weighting", 0, scatter_columns.bind(source, places, out))
+        self.add("weighting", 0, scatter_columns.of(out.dtype).bind(source, places, out))
 
     def gather(self, source: np.ndarray, places: np.ndarray, gain: float, out: np.ndarray) -> None:
         """out = gain · source[:, places]."""
         if is_run(places):
             return self.weigh("weighting", source, np.full(len(places), gain), out)
         flops = weigh_flops(len(source), len(places))
-        self.add("weighting", flops, gather_columns.bind(source, places, gain, out))
+        self.add("weighting", flops, gather_columns.of(out.dtype).bind(source, places, gain, out))
 
     def fft(self, source: np.ndarray, target: np.ndarray, inverse: bool = False) -> None:
         flops = fft_flops(*source.shape)

@@ -26,19 +26,19 @@ class Projection:
     def __init__(self, objective: Objective, radius: float) -> None:
         self._objective, self._scratch = objective, objective.layout.zeros()
         self._limit = radius**2 / objective.sampler.observations.length
-        self._gains = np.empty(self._scratch.hankel.shape[1])
+        self._gains = np.empty(self._scratch.hankel.shape[1], objective.precision.real)
 
     def __call__(self) -> None:
         objective, scratch = self._objective, self._scratch
         objective.scaling()
         sides = [(objective.point.left, scratch.left), (objective.point.right, scratch.right)]
         for mode, (factor, scaled) in enumerate(sides[: 1 if objective.layout.symmetric else 2]):
-            multiply(1.0, objective.scaled[mode], False, factor, 0.0, scaled)
+            multiply.of(factor.dtype)(1.0, objective.scaled[mode], False, factor, 0.0, scaled)
             np.conjugate(scaled, out=scaled)
             scaled *= factor
             gains = np.sum(scaled.real, axis=0, out=self._gains[: factor.shape[1]])
             np.divide(self._limit, np.maximum(gains, self._limit, out=gains), out=gains)
-            weigh(factor, np.sqrt(gains, out=gains), factor)
+            weigh.of(factor.dtype)(factor, np.sqrt(gains, out=gains), factor)
 
 
 def split_samples(

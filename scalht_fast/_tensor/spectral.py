@@ -8,12 +8,10 @@ from scipy import fft
 from scalht_kernels.samples.sample_pairs import mark_hankel_gram, sum_hankel_gram
 
 from .._inputs.hankel import picked, placed, zero_outside
-from .._inputs.observations import Observations
 from .._inputs.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 from .._models.tucker import Factors
 from .._runtime.fft import smooth_size
 from .._runtime.memory import WORKSPACE
-from .._runtime.threads import ThreadPool
 from .eigen import Operator, dense_eigenvectors, leading_eigenvectors
 from .sampler import Sampler
 
@@ -22,14 +20,19 @@ _DIRECT_SIZE = 100  # Up to here a full eigendecomposition is quicker than itera
 _FALLBACK_SIZE = 600  # Up to here it is affordable, when iterating is slow.
 
 
+def _tolerance(sampler: Sampler) -> float:
+    """Return that of the eigenvectors, which must lie above the rounding in their products."""
+    return max(_TOL, 100 * sampler.precision.rounding)
+
+
 def spectral_start(
     sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator
 ) -> Factors:
-    observations, hankel, team = sampler.observations, sampler.hankel, sampler.team
-    left = right = _hankel_subspace(observations, hankel.left, hankel.right, ranks[0], team, rng)
+    hankel = sampler.hankel
+    left = right = _hankel_subspace(sampler, hankel.left, hankel.right, ranks[0], rng)
     if (hankel.rows, ranks[0]) != (hankel.columns, ranks[1]):
-        right = _hankel_subspace(observations, hankel.right, hankel.left, ranks[1], team, rng)
-    return finish_start(sampler, left, right, ranks[2], rng, _TOL)
+        right = _hankel_subspace(sampler, hankel.right, hankel.left, ranks[1], rng)
+    return finish_start(sampler, left, right, ranks[2], rng, _tolerance(sampler))
 
 
 def finish_start(
@@ -43,8 +46,9 @@ def finish_start(
     """Steps 2 and 3: V and S, for orthonormal L and R."""
     observations, hankel = sampler.observations, sampler.hankel
     length, size = observations.length, smooth_size(observations.length)
-    left_spectra = fft.fft(placed(left.T, hankel.left), size)
-    right_spectra = fft.fft(placed(right.T, hankel.right), size)
+    dtype = sampler.precision.complex
+    left_spectra = fft.fft(placed(np.asarray(left.T, dtype), hankel.left), size)
+    right_spectra = fft.fft(placed(np.asarray(right.T, dtype), hankel.right), size)
     batch = max(1, BLOCK_ENTRIES // left_spectra.size)
 
     def channel_gram(mixing: np.ndarray) -> np.ndarray:
@@ -59,7 +63,16 @@ def finish_start(
     # Convolutions of L with R roughly span the waveforms, and so pick out V from the data.
     waves = fft.ifft(left_spectra[:r3] * right_spectra.sum(axis=0))[:, :length]
     guess, channels = sampler.correlate_channels(waves), observations.channels
-    mixing, _ = leading_eigenvectors(channel_gram, channels, r3, rng, tol, _ROUNDS, guess)
+    mixing, _ = leading_eigenvectors(
+        channel_gram,
+        channels,
+        r3,
+        rng,
+        tol,
+        _ROUNDS,
+        np.asarray(guess, complex),
+        sampler.precision.rounding,
+    )
     spectra = fft.fft(sampler.combine_channels(mixing), size).T / (observations.rate * size)
     core = np.array([(row * right_spectra).conj() @ spectra for row in left_spectra])
     if right is left:
@@ -68,20 +81,21 @@ def finish_start(
 
 
 def _hankel_subspace(
-    observations: Observations,
+    sampler: Sampler,
     rows: np.ndarray,
     columns: np.ndarray,
     rank: int,
-    team: ThreadPool,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Step 1: the leading left singular vectors of the channels' Hankel matrices, side by side."""
+    observations, tol = sampler.observations, _tolerance(sampler)
     height, size = len(rows), smooth_size(observations.length)
     pair_cost = np.square(observations.counts, dtype=float).sum() + 2.0 * rank * height**2
     streaming_cost = 10.0 * rank * observations.channels * size * math.log2(size)
     if observations.axes or 16 * height**2 > WORKSPACE or pair_cost > streaming_cost:
-        apply = _streamed_gram(observations, rows, columns, team)
-        return leading_eigenvectors(apply, height, rank, rng, _TOL, 2 * _ROUNDS)[0]
+        apply = _streamed_gram(sampler, rows, columns)
+        rounding = sampler.precision.rounding
+        return leading_eigenvectors(apply, height, rank, rng, tol, 2 * _ROUNDS, None, rounding)[0]
 
     gram = np.zeros((height, height), complex)
     other = len(columns)
@@ -90,24 +104,23 @@ def _hankel_subspace(
     sum_hankel_gram(gram)
     if height > _DIRECT_SIZE:
         rounds = _ROUNDS // 2 if height <= _FALLBACK_SIZE else 4 * _ROUNDS
-        vectors, converged = leading_eigenvectors(gram.__matmul__, height, rank, rng, _TOL, rounds)
+        vectors, converged = leading_eigenvectors(gram.__matmul__, height, rank, rng, tol, rounds)
         if converged or height > _FALLBACK_SIZE:
             return vectors
     return dense_eigenvectors(gram, rank)
 
 
-def _streamed_gram(
-    observations: Observations, rows: np.ndarray, columns: np.ndarray, team: ThreadPool
-) -> Operator:
+def _streamed_gram(sampler: Sampler, rows: np.ndarray, columns: np.ndarray) -> Operator:
     """Σ_l H_l H_lᴴ by FFTs, a few channels at a time."""
+    observations, team, dtype = sampler.observations, sampler.team, sampler.precision.complex
     size = smooth_size(observations.length)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
-        filters = fft.fft(placed(vectors.T, rows), size).conj()
+        filters = fft.fft(placed(np.asarray(vectors.T, dtype), rows), size).conj()
 
         def add_up(part: slice) -> np.ndarray:
             total = np.zeros_like(filters)
-            for spectra in channel_spectra(observations, part, size):
+            for spectra in channel_spectra(observations, part, size, dtype):
                 for index, single in enumerate(filters):
                     inner = fft.ifft(spectra * single, overwrite_x=True)
                     zero_outside(inner, columns)
