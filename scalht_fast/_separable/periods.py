@@ -14,8 +14,9 @@ _CHANNELS = 8  # The spectrum is taken from no more.
 _PADDING = 2
 _BAND = 32  # Bins, whose median is the level of the spectrum around them.
 _FALSE_ALARMS = 0.01
-_CANDIDATES, _HARMONICS = 12, 64
-_MOST_NESTED, _FEWEST_NESTS = 31, 6  # Days in a month; and the weeks that it takes to learn one.
+_CANDIDATES, _HARMONICS, _MOST_HARMONICS = 10, 16, 2048
+_NEARLY = 0.9  # Of the best comb's power: a whole number of samples that has it is the period.
+MOST_NESTED, FEWEST_NESTS = 31, 6  # Days in a month; and the weeks that it takes to learn one.
 
 
 class Season(NamedTuple):
@@ -36,9 +37,7 @@ def find_season(observations: Observations, geometry: Geometry) -> Season | None
         spectrum = _Spectrum(observations, clock)
         periods = [each for each in geometry.periods if 2 <= each <= observations.length / 2]
         for period in periods or spectrum.periods():
-            power = spectrum.comb(np.array([period]))[0]
-            # A multiple of the period has all its harmonics too, and must hold clearly more.
-            found.append((power / period ** (1 / 3), period, clock is not None, spectrum))
+            found.append((spectrum.merit(period), period, clock is not None, spectrum))
     if not found:
         return None
     _, period, local, spectrum = max(found, key=lambda each: each[0])
@@ -74,9 +73,9 @@ class _Spectrum:
         self.stands_out[: (FEWEST_CYCLES - 1) * self.size // self.length] = False
         self.power = power
 
-    def comb(self, periods: np.ndarray) -> np.ndarray:
-        """The outstanding power at the harmonics of each period."""
-        return self._harmonics(periods).sum(axis=1)
+    def merit(self, period: float) -> float:
+        """The power at its harmonics. A multiple has them too, so it must hold clearly more."""
+        return float(self._harmonics(period).sum() / period ** (1 / 3))
 
     def periods(self) -> list[float]:
         """The periods of the strongest lines, where one of their harmonics stands out too."""
@@ -85,38 +84,45 @@ class _Spectrum:
         if len(peaks) < 2:
             return []
         peaks = peaks[peaks <= self.size / _SHORTEST + 1]
-        # A line's side lobes are peaks too.
-        peaks = peaks[np.argsort(-power[peaks], kind="stable")[: 4 * _CANDIDATES]]
+        # Steps make all harmonics of an edge alike, and the first is strongest in the signal.
+        peaks = peaks[np.argsort(-power[peaks] / peaks**2, kind="stable")[: 4 * _CANDIDATES]]
         lobes = np.triu(abs(peaks[:, None] - peaks) < (FEWEST_CYCLES - 1) * _PADDING, 1)
-        found = []
-        for peak in peaks[~lobes.any(axis=0)][:_CANDIDATES]:
-            trials = self.size / (peak + np.linspace(-1, 1, _HARMONICS + 1))
-            combs = self.comb(trials)
-            period = float(trials[combs.argmax()])
-            if self.comb(np.rint([period]))[0] >= 0.9 * combs.max():
-                period = float(round(period))
-            if np.count_nonzero(self._harmonics(np.array([period]))) > 1:
-                found.append(period)
-        return found
+        periods = map(self._refined, peaks[~lobes.any(axis=0)][:_CANDIDATES].tolist())
+        return [each for each in periods if np.count_nonzero(self._harmonics(each)) > 1]
+
+    def _refined(self, peak: float) -> float:
+        """The period of the comb that best fits this bin, by ever more harmonics."""
+        reach, count = 1.0, _HARMONICS
+        while True:
+            trials = peak + np.linspace(-reach, reach, 2 * _HARMONICS + 1)
+            combs = self._harmonics(self.size / trials, count).sum(axis=-1)
+            peak, whole = float(trials[combs.argmax()]), count >= len(self.power) / peak
+            if whole or count >= _MOST_HARMONICS:
+                break
+            reach, count = 2 / count, min(count * _HARMONICS // 2, _MOST_HARMONICS)
+        rounded = float(round(self.size / peak))
+        fits = self._harmonics(rounded, count).sum() >= _NEARLY * combs.max()
+        return rounded if fits else self.size / peak
 
     def nested(self, period: float, known: tuple[float, ...]) -> int:
         """The multiple of the period whose own harmonics hold the most power, or 1."""
         if period != round(period):
             return 1
-        most = min(_MOST_NESTED, int(self.length / period / _FEWEST_NESTS))
+        most = min(MOST_NESTED, int(self.length / period / FEWEST_NESTS))
         best, choice = 0.0, 1
         for count in range(2, most + 1):
             if count * period in known:
                 return count
-            powers = self._harmonics(np.array([count * period]))[0]
+            powers = self._harmonics(count * period)
             powers[count - 1 :: count] = 0
             if np.count_nonzero(powers) > 2 and (gain := powers.sum() / count ** (1 / 3)) > best:
                 best, choice = gain, count
         return choice
 
-    def _harmonics(self, periods: np.ndarray) -> np.ndarray:
-        count = min(max(int(periods.max() / 2), 1), _HARMONICS)
-        bins = np.arange(1, count + 1) * (self.size / periods[:, None])
+    def _harmonics(self, periods: np.ndarray | float, most: float = np.inf) -> np.ndarray:
+        """The power at each harmonic of each period, or zero where it does not stand out."""
+        count = int(min(np.max(periods) / 2, most))
+        bins = np.multiply.outer(self.size / periods, np.arange(1, count + 1))
         nearest = np.clip(np.rint(bins).astype(int), 1, len(self.power) - 2)
         left, middle, right = (self.power[nearest + step] for step in (-1, 0, 1))
         off = bins - nearest

@@ -11,6 +11,7 @@ from .._inputs.geometry import Geometry, field_shape
 from .._inputs.observations import Observations
 from .._inputs.options import Options
 from .._predictors.context import Context
+from .._separable.periods import FEWEST_NESTS, MOST_NESTED
 from .amplitudes import Baseline, fit_baseline, polished
 from .lasting import lasting_poles
 from .layout import WINDOWS_A_VERDICT, Box, Layout, grown, shape_of, slices
@@ -18,6 +19,7 @@ from .outages import Overview, overview_of
 from .source import FEWEST_SAMPLES, Reduction, Source, sample_edges
 from .tile import Pilot, Tile
 
+_SAME_LINE = 0.05  # Cycles in the record.
 _FEW_WINDOWS = 8  # With more, the time of a predictor counts beside its error.
 
 
@@ -175,10 +177,17 @@ def _strongest(poles: np.ndarray, rank: int | None, real: bool) -> np.ndarray:
 
 
 def _season(poles: np.ndarray, geometry: Geometry, length: int) -> float:
-    """The longest period that the caller named, or else that of the strongest line."""
+    """The longest period that the caller named, or the strongest line's, or the week around it."""
     if geometry.periods:
         return geometry.periods[-1]
-    return next((2 * np.pi / abs(pole.imag) for pole in poles if pole.imag), 0.0)
+    cycles = abs(poles.imag[poles.imag != 0]) * length / (2 * np.pi)
+    if not len(cycles):
+        return 0.0
+    # A week shows as a line of its own, or as side bands of the day.
+    beats = np.append(cycles, abs(cycles - cycles[0]))
+    counts = np.arange(2, min(MOST_NESTED, cycles[0] / FEWEST_NESTS) + 1)
+    nested = counts[abs(cycles[0] / counts[:, None] - beats).min(axis=1) < _SAME_LINE]
+    return float(length / cycles[0] * nested.max(initial=1))
 
 
 def _census_of(layout: Layout, block: Box) -> Reduction:

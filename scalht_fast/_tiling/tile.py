@@ -71,6 +71,8 @@ class Tile:
 
         means, variances = samples.moments
         varying, missing = varying_channels(samples), samples.missing()
+        if self.geometry.cells is not None and varying.any():  # Neighbours fill the thin cells.
+            varying |= (samples.counts > 0) & (samples.counts < FEWEST_SAMPLES)
         signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
         missed = np.where(samples.counts < FEWEST_SAMPLES, self.spreads.ravel() ** 2, 0.0)
         variance, noise = missing * missed[:, None], np.zeros_like(missed)
