@@ -71,7 +71,7 @@ def _fit(observations: Observations, poles: np.ndarray | None, context: Context)
 
     trusted = context.rank is not None or found.white
     lines = found.located.fit.poles if trusted else None
-    if context.options.background and has_room_for_a_grid(observations):
+    if context.options.background and has_room_for_a_grid(observations, context.geometry):
         result = finish_with_background(observations, lines, context)
     else:
         result = finish_with_poles(observations, lines, context)

@@ -15,6 +15,7 @@ from .._predictors.context import Context
 from .._predictors.registry import PREDICTORS, UNTESTED
 from .judge import Fits, Verdict, best_sinusoids, fit_each, mixed, try_all, weigh
 
+FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
 
 
@@ -31,14 +32,18 @@ def fill_tile(
 ) -> Filled:
     """The fill of these samples. It depends on nothing but the arguments, and changes none.
 
-    Every channel must vary. `lines` are poles that are known to be there. With no `verdict`,
-    samples are held out to reach one. Random draws start afresh from the context's seed.
+    Every channel must vary, but for cells of a field that have fewer than `FEWEST_SAMPLES`.
+    `lines` are poles that are known to be there. With no `verdict`, samples are held out to reach
+    one. Random draws start afresh from the context's seed.
     """
     means, variances = observations.moments
     if context.rank is None:
         centred = bool(has_level(means, variances).mean() > 0.25)
     else:
         centred = context.can_centre() and dominant_offsets(observations) is not None
+    if (thin := observations.counts < FEWEST_SAMPLES).any():
+        usual = means.var() + variances.mean() if thin.all() else np.median(variances[~thin])
+        variances = np.where(thin, usual, variances)
     scaling = Scaling(means if centred else None, np.sqrt(variances))
     offsets, levels = (means.real if observations.real else means) * centred, np.sqrt(variances)
     removed = (context.removed + offsets[:, None]) / levels[:, None]

@@ -13,6 +13,7 @@ from .._inputs.geometry import field_shape
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
 from .._inputs.orientation import Orientation
+from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
@@ -21,7 +22,6 @@ from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
-from .._tiling.source import FEWEST_SAMPLES
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _NO_SKILL, _POOR_SKILL = 0.97, 0.25
@@ -93,11 +93,15 @@ def _named(channels: np.ndarray) -> str:
     return f"channel{'s' * (len(channels) > 1)} {names}{f' and {more} more' * (more > 0)}"
 
 
+def _is_field(orientation: Orientation) -> bool:
+    return orientation.labels is not None and bool(field_shape(orientation.labels.channel_shape))
+
+
 def _empty_channels(orientation: Orientation) -> Iterator[str]:
     if len(orientation.active) < orientation.channels:
         empty = np.setdiff1d(np.arange(orientation.channels), orientation.active)
         where = _named(empty)
-        if orientation.labels is not None and field_shape(orientation.labels.channel_shape):
+        if _is_field(orientation):
             where = f"{len(empty):,} of the {orientation.channels:,} cells"
         yield f"no samples in {where}, so the result there is NaN"
 
@@ -109,7 +113,7 @@ def _sampling_doubts(
     needed = min(rank, options.rank[2]) if np.ndim(options.rank) else rank
     # Where held-out samples vouch for the ridge, a channel may have fewer samples than poles.
     if outcome.background is not None:
-        needed = FEWEST_SAMPLES
+        needed = 1 if _is_field(orientation) else FEWEST_SAMPLES
     elif outcome.reason == reasons.VALIDATED:
         needed = min(needed, max(2, observations.size // (4 * observations.channels)))
     elif spare_samples(observations, needed) < max(2, rank // 2):

@@ -68,8 +68,11 @@ class _Spectrum:
         bands = power[: len(power) // band * band].reshape(-1, band)
         medians = np.partition(bands, band // 2)[:, band // 2]
         level = np.interp(np.arange(len(power)), (np.arange(len(bands)) + 0.5) * band, medians)
-        # One bin of noise exceeds t times its median with a chance of 2⁻ᵗ.
-        self.stands_out = power > np.log2(self.length / _FALSE_ALARMS) * level
+        # One channel's noise exceeds t times its median with a chance of 2⁻ᵗ. A sum over several
+        # scatters less, as its upper eighth shows.
+        ratios = power / (level + 1e-30)
+        scatter = min((np.partition(ratios, -len(power) // 8)[-len(power) // 8] - 1) / 2, 1.0)
+        self.stands_out = ratios > 1 + scatter * np.log2(self.length / _FALSE_ALARMS)
         self.stands_out[: (FEWEST_CYCLES - 1) * self.size // self.length] = False
         self.power = power
 

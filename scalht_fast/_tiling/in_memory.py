@@ -10,6 +10,7 @@ import numpy as np
 
 from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations, offsets
+from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome
 from .._models.background import Background
 from .._models.poles import PoleModel
@@ -80,9 +81,10 @@ class MemorySource(Source):
         return done
 
 
-def has_room_for_a_grid(observations: Observations) -> bool:
+def has_room_for_a_grid(observations: Observations, geometry: Geometry) -> bool:
     small = observations.channels * observations.length <= _SMALL_GRID
-    return observations.length >= 8 and (small or observations.rate >= _SPARSEST)
+    long_enough = observations.length >= 8 or geometry.cells is not None
+    return long_enough and (small or observations.rate >= _SPARSEST)
 
 
 def finish_with_background(
@@ -148,13 +150,14 @@ class _Total:
         self.values = np.zeros(shape, float if observations.real else complex)
         # The variances can be beyond single precision, so `std` holds multiples of the swings.
         self._std, self._swings = np.zeros(shape, np.float32), np.sqrt(observations.moments[1])
+        self._swings += (self._swings == 0) * (self._swings.max() or 1.0)
         self._sums = np.zeros((3, observations.channels))
 
     def add(self, tile: Tile, patch: Patch) -> None:
         rows, present = self._channels(patch.box)
         swings = self._swings[rows, None]
         self.values[rows, patch.box[-1]] += patch.values[present]
-        self._std[rows, patch.box[-1]] += patch.std[present] / (swings + (swings == 0))
+        self._std[rows, patch.box[-1]] += patch.std[present] / swings
         rows, present = self._channels(tile.core)
         self._sums[:, rows] += patch.sums[:, present]
 
@@ -168,12 +171,14 @@ class _Total:
     def outcome(self, model: PoleModel) -> outcome.Outcome:
         observations, (squares, noise, missed) = self._observations, self._sums
         variations = observations.moments[1] * observations.counts
-        hopeless = (missed > variations) & (observations.counts < observations.length)
+        judged = (variations > 0) & (observations.counts >= FEWEST_SAMPLES)
+        hopeless = judged & (missed > variations) & (observations.counts < observations.length)
+        skill = math.sqrt(np.mean(missed[judged] / variations[judged])) if judged.any() else None
         return outcome.Outcome(
             model,
             outcome.VALIDATED,
             expected_error=math.sqrt(missed.sum() / observations.energy),
-            skill=math.sqrt(np.mean((missed / variations)[variations > 0])),
+            skill=skill,
             squares=float(squares.sum()),
             noise=float(noise.sum() / observations.size),
             unpredictable=np.flatnonzero(hopeless),

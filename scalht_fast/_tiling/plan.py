@@ -10,13 +10,14 @@ import numpy as np
 from .._inputs.geometry import Geometry, field_shape
 from .._inputs.observations import Observations
 from .._inputs.options import Options
+from .._judge.tile import FEWEST_SAMPLES
 from .._predictors.context import Context
 from .._separable.periods import FEWEST_NESTS, MOST_NESTED
 from .amplitudes import Baseline, fit_baseline, polished
 from .lasting import lasting_poles
 from .layout import WINDOWS_A_VERDICT, Box, Layout, grown, shape_of, slices
 from .outages import Overview, overview_of
-from .source import FEWEST_SAMPLES, Reduction, Source, sample_edges
+from .source import Reduction, Source, sample_edges
 from .tile import Pilot, Tile
 
 _SAME_LINE = 0.05  # Cycles in the record.

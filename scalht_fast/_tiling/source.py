@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.observations import Observations, offsets
+from .._judge.tile import FEWEST_SAMPLES
 from .layout import WINDOW, Box
 
 # A function of the samples in a box. Their channels are its cells in C order, empty or not.
 Job = tuple[Box, Callable[[Observations], Any]]
-
-
-FEWEST_SAMPLES = 4
 
 
 class Reduction(NamedTuple):

@@ -10,7 +10,7 @@ from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
 from .._judge.judge import Verdict
-from .._judge.tile import fill_tile
+from .._judge.tile import FEWEST_SAMPLES, fill_tile
 from .._models.poles import PoleModel
 from .._poles.whiteness import is_white
 from .._predictors.context import Context
@@ -19,7 +19,7 @@ from .._runtime.threads import ThreadPool
 from .amplitudes import Baseline, on_grid
 from .layout import Box, cross_fade, shape_of, within
 from .outages import MEMORY, Overview, disbelief
-from .source import FEWEST_SAMPLES, seed_at, varying_channels
+from .source import seed_at, varying_channels
 
 
 class Pilot(NamedTuple):
@@ -71,7 +71,8 @@ class Tile:
 
         means, variances = samples.moments
         varying, missing = varying_channels(samples), samples.missing()
-        if self.geometry.cells is not None and varying.any():  # Neighbours fill the thin cells.
+        if self.geometry.cells is not None and samples.size and np.ptp(abs(samples.values)):
+            # Its neighbours fill a cell that has too few samples to be fitted alone.
             varying |= (samples.counts > 0) & (samples.counts < FEWEST_SAMPLES)
         signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
         missed = np.where(samples.counts < FEWEST_SAMPLES, self.spreads.ravel() ** 2, 0.0)
