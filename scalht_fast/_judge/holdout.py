@@ -31,7 +31,7 @@ def _hold_out(observations: Observations, rng: np.random.Generator, field: bool)
     held = imitate(observations, rng) if observations.rate < 1 else None
     if held is None or not held.any():
         held = rng.random(observations.size) < _SHARE
-    held &= observations.spread(observations.channel_sums(held) < observations.counts - 1)
+    held &= observations.spread(observations.channel_sums(held) < observations.counts - (not field))
     firsts = held & ~np.append(False, held[:-1])
     return Fold(
         observations.where(~held), observations.where(held), observations.channel_sums(firsts)
@@ -74,9 +74,13 @@ def _under_other_clouds(observations: Observations, rng: np.random.Generator) ->
     runs = observations.gap_runs()[2]
     stretch = math.ceil(min(np.median(runs.repeat(runs)), _SHARE * length / 2))
     held, wanted = np.zeros_like(missing), _SHARE * observations.size
-    for first in rng.permutation(np.arange(0, length, stretch)):
+    clouds = np.count_nonzero(missing, axis=0)
+    firsts = rng.permutation(np.arange(0, length, stretch))
+    for first, source in zip(
+        firsts, rng.choice(length, len(firsts), p=clouds / clouds.sum()), strict=True
+    ):
         times = np.arange(first, min(first + stretch, length))
-        held[:, times] = missing[:, (times + rng.integers(1, length)) % length] & ~missing[:, times]
+        held[:, times] = missing[:, (times - first + source) % length] & ~missing[:, times]
         if (wanted := wanted - np.count_nonzero(held[:, times])) <= 0:
             break
     return held[~missing]

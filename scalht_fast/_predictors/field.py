@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._background.coherence import can_cohere
 from .._separable.process import Separable
-from .._separable.spread import Spread
-from .base import Fitted, Predictor, Record
-from .separable import Layout, SeparableFit
+from .base import Fitted, Record, held_out_score
+from .separable import Layout, SeparableFit, SeparablePredictor
+
+_PRIOR = 200.0  # Far more than for a season, as the fibres of a smooth field repeat each other.
 
 
 @dataclass(frozen=True)
-class Field(Predictor):
+class Field(SeparablePredictor):
     """It declines where the channels have no shape."""
-
-    spread: Spread | None = None
 
     def fit(self, record: Record) -> Fitted | None:
         if record.geometry.cells is None:
@@ -23,12 +23,12 @@ class Field(Predictor):
         values, missing = layout.arranged(record)
         counts = np.count_nonzero(~missing, axis=-1, keepdims=True)
         guess = np.where(missing, values.sum(axis=-1, keepdims=True) / counts.clip(1), values)
-        process = Separable(guess, missing, [True] * guess.ndim)
-        return SeparableFit(record, layout, process, self.spread)
-
-    def tuned(self, fitted: Fitted) -> "Field":
-        assert isinstance(fitted, SeparableFit)
-        return Field(fitted.spread)
+        process = Separable(guess, missing, [_PRIOR] * guess.ndim)
+        fitted = SeparableFit(record, layout, process, self)
+        # With too many cells for a coherence, no background can draw on a cell's neighbours.
+        if record.test is not None and not can_cohere(*record.grid.shape):
+            fitted.conclusive = held_out_score(record.test, fitted.errors) < record.best_score()
+        return fitted
 
 
 def _layout(record: Record) -> Layout:

@@ -25,6 +25,8 @@ class Regression(Predictor):
     changes: bool = False  # Fit the steps between samples, which is best if the misfit drifts.
 
     def fit(self, record: Record) -> "RegressionFit | None":
+        if record.geometry.cells is not None:  # `Field` does this, and without a loop over cells.
+            return None
         witnesses = _witnesses(record)
         if not witnesses.any():
             return None

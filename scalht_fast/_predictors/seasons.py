@@ -1,7 +1,7 @@
 """A record folded at its period, whose cycles may differ in level and in shape."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,20 +9,19 @@ from .._inputs.observations import Observations
 from .._separable.folding import Folding, first_guess, mean_profile
 from .._separable.periods import Season, find_season
 from .._separable.process import Separable
-from .._separable.spread import Spread
-from .base import Fitted, Predictor, Record
-from .separable import Layout, SeparableFit
+from .base import Fitted, Record
+from .separable import Layout, SeparableFit, SeparablePredictor
 
+_PRIOR = 10.0  # Fibres for each cycle or phase: the weight of the belief that neighbours are alike.
 # In deviations. A level tells how busy a channel is, but a high one would use up single precision.
 _HIGHEST_LEVEL = 3.0
 
 
 @dataclass(frozen=True)
-class Seasons(Predictor):
+class Seasons(SeparablePredictor):
     """With no `season`, it looks for one. It leaves complex records and fields to others."""
 
     season: Season | None = None
-    spread: Spread | None = None
 
     def fit(self, record: Record) -> Fitted | None:
         if not record.observations.real or record.geometry.cells is not None:
@@ -32,23 +31,13 @@ class Seasons(Predictor):
         if season is None:
             return None
         folding = Folding(season, whole.length, record.geometry.clock)
-        if not _shows_the_phases_of_its_gaps(record, folding):
+        if self.season is None and not _shows_the_phases_of_its_gaps(record, folding):
             return None
         layout = _layout(record, whole, folding)
         values, missing = layout.arranged(record)
-        ordered = [False] + [True] * len(folding.shape)
-        process = Separable(first_guess(values, missing), missing, ordered)
-        fitted = SeasonsFit(record, layout, process, self.spread)
-        fitted.season = season
-        return fitted
-
-    def tuned(self, fitted: Fitted) -> "Seasons":
-        assert isinstance(fitted, SeasonsFit)
-        return Seasons(fitted.season, fitted.spread)
-
-
-class SeasonsFit(SeparableFit):
-    season: Season
+        priors = [0.0] + [_PRIOR] * len(folding.shape)
+        process = Separable(first_guess(values, missing), missing, priors)
+        return SeparableFit(record, layout, process, replace(self, season=season))
 
 
 def _with_lasting_lines(record: Record) -> Observations:

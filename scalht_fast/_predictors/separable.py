@@ -1,5 +1,6 @@
 """The fit of a separable process to a record that is laid out as an array of several axes."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._background.gaps import Gaps
 from .._separable.process import Separable
 from .._separable.spread import Spread, fit_spread, variances_at
-from .base import Fitted, Noise, Record
+from .base import Fitted, Noise, Predictor, Record
 
 
 class Layout(NamedTuple):
@@ -32,25 +33,37 @@ class Layout(NamedTuple):
         return values, missing
 
 
-class SeparableFit(Fitted):
+@dataclass(frozen=True, kw_only=True)
+class SeparablePredictor(Predictor):
     """With no `spread`, the record's held-out samples give one."""
 
+    spread: Spread | None = None
+
+    def tuned(self, fitted: Fitted) -> Predictor:
+        assert isinstance(fitted, SeparableFit)
+        return fitted.predictor
+
+
+class SeparableFit(Fitted):
+    """`predictor` makes the same choices on other samples."""
+
     def __init__(
-        self, record: Record, layout: Layout, process: Separable, spread: Spread | None
+        self, record: Record, layout: Layout, process: Separable, predictor: SeparablePredictor
     ) -> None:
         self.layout, self.process, gaps, test = layout, process, record.gaps, record.test
         self._places, gains = layout.places(gaps), layout.gains[gaps.rows]
         offsets = np.broadcast_to(layout.offsets, record.grid.shape)[gaps.rows, gaps.cols]
         super().__init__(record, process.values.ravel()[self._places] / gains - offsets)
-        if spread is None and test is not None:
+        if predictor.spread is None and test is not None:
             runs = 1 + int(np.count_nonzero(np.diff(test.cols) != 1))
             errors = self.errors * gains[record.tested]
             spread = fit_spread(process, self._places[record.tested], errors, runs)
-        self.spread = spread
+            predictor = replace(predictor, spread=spread)
+        self.predictor = predictor
 
     def variance(self) -> np.ndarray:
         gains = self.layout.gains[self.record.gaps.rows]
-        return variances_at(self.process, self.spread, self._places) / gains**2
+        return variances_at(self.process, self.predictor.spread, self._places) / gains**2
 
     def noise(self) -> Noise:
         samples, gains = self.record.samples, self.layout.gains
@@ -58,6 +71,8 @@ class SeparableFit(Fitted):
         part = part.ravel()[self.layout.places(samples)]
         return Noise(part / gains[samples.rows], variance / gains**2)
 
-    def refit(self, record: Record) -> "SeparableFit":
-        process = self.process.given(*self.layout.arranged(record))
-        return SeparableFit(record, self.layout, process, self.spread)
+    def refit(self, record: Record) -> Fitted:
+        """A fresh fit: carried on, this one would keep the errors that it has learnt."""
+        fitted = record.fit(self.predictor)
+        assert fitted is not None
+        return fitted

@@ -189,7 +189,7 @@ def _fit_doubts(
             "the fit explains little more than it would of noise, so the fill cannot be trusted: "
             "the samples are too few or too noisy, or not a few shared sinusoids"
         )
-    elif _is_unsettled(observations, outcome):
+    elif not _is_field(orientation) and _is_unsettled(observations, outcome):
         yield (
             f"too few samples: {observations.size} do not settle the poles, and held-out ones are "
             f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"

@@ -10,7 +10,6 @@ from scipy import fft
 # An axis up to the first size always learns its basis, and one up to the second if the array has
 # as many entries as its matrix. Beyond, the eigenvectors would cost more than all the transforms.
 _SMALL, _LARGEST = 128, 512
-_PRIOR_FIBRES = 10  # For each entry of an ordered axis: the weight of the belief in cosines.
 
 
 class ProductBasis:
@@ -38,11 +37,14 @@ class ProductBasis:
         return np.broadcast_to(mode_products(weights, squares), self.shape)
 
     def learn(
-        self, coefficients: np.ndarray, variances: np.ndarray | None, ordered: Sequence[bool]
+        self, coefficients: np.ndarray, variances: np.ndarray | None, priors: Sequence[float]
     ) -> None:
-        """Turn each axis to the principal directions of these coefficients, the strongest first."""
+        """Turn each axis to the principal directions of these coefficients, the strongest first.
+
+        Their covariance is drawn toward one that is diagonal in the cosines, by `priors`.
+        """
         for axis, size in enumerate(self.shape):
-            if ordered[axis] and size > _SMALL and (size > _LARGEST or size**2 > coefficients.size):
+            if priors[axis] and size > _SMALL and (size > _LARGEST or size**2 > coefficients.size):
                 continue
             fibres = np.moveaxis(coefficients, axis, 0)
             if variances is not None:
@@ -53,9 +55,9 @@ class ProductBasis:
             before, cosines = self.rows[axis], _cosines(size)
             turn = np.eye(size, dtype="f4") if before is None else cosines @ before.conj().T
             gram = turn @ (fibres @ fibres.conj().T) @ turn.conj().T
-            if ordered[axis]:
+            if priors[axis]:
                 own = gram.diagonal().copy()
-                gram *= fibres.shape[1] / (fibres.shape[1] + _PRIOR_FIBRES * size)
+                gram *= fibres.shape[1] / (fibres.shape[1] + priors[axis] * size)
                 np.fill_diagonal(gram, own)
             self.rows[axis] = np.linalg.eigh(gram)[1][:, ::-1].conj().T @ cosines
 

@@ -1,20 +1,20 @@
 """Learning the process and its fill by turns, under a floor on the variances that falls."""
 
-import copy
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from .._runtime.lazy import cached_property
 from .bases import ProductBasis, mode_products
 from .conditional import descend
 
 # The floor hides weak structure until the strong is in place. It starts well above the variance
 # of an entry, and ends below the noise, for which the median coefficient stands.
 _FIRST_FLOOR, _COOLING, _LAST_FLOOR = 15.0, 0.45, 0.3
-_ROUNDS, _MOST_ROUNDS, _ROUNDS_AGAIN = 10, 14, 3
+_ROUNDS, _MOST_ROUNDS = 10, 14
 _STEPS, _LAST_STEPS = 3, 6  # Of conjugate gradients. More rounds gain more than more steps.
-_MOMENTUM = 0.6  # A fill teaches the process to repeat it, so plain turns creep.
+_MOMENTUM = 0.55  # A fill teaches the process to repeat it, so plain turns creep.
 _WIDTH = 0.25  # Variances are averaged over this much of the log of a coefficient's place.
 _SAMPLED = 4096  # Coefficients from which their median is taken.
 
@@ -23,56 +23,45 @@ class Separable:
     """A process for an array of about unit variance, and `values`, the array that it completes.
 
     `values` comes with a first guess where `missing` is set, and is kept in single precision.
-    Along an `ordered` axis, neighbours are expected to be alike.
+    `priors` has, for each axis, how many fibres an entry the belief is worth that neighbours
+    along it are alike: zero if it has no order.
     """
 
-    def __init__(self, values: np.ndarray, missing: np.ndarray, ordered: Sequence[bool]) -> None:
-        self.values = values.astype("c8" if np.iscomplexobj(values) else "f4", order="C")
-        self.missing, self.ordered = missing, ordered
-        self.basis = ProductBasis(values.shape, self.values.dtype)
-        self._floor = _FIRST_FLOOR / _COOLING
-        self._learn(None, _ROUNDS, _MOST_ROUNDS)
-        # Of the precision, flat. `given` keeps it, as errors were measured against this one.
-        self.diagonal = self.basis.diagonal(self.precision).ravel()
+    def __init__(self, values: np.ndarray, missing: np.ndarray, priors: Sequence[float]) -> None:
+        values = values.astype("c8" if np.iscomplexobj(values) else "f4", order="C")
+        basis, free = ProductBasis(values.shape, values.dtype), missing.astype("f4")
+        coefficients, before = np.empty_like(values), values.copy()
+        variances, floor = None, _FIRST_FLOOR / _COOLING
+        for turn in range(1, _MOST_ROUNDS + 1):
+            before -= values
+            before *= -_MOMENTUM
+            before += values
+            values, before = before, values
+            basis.learn(basis.forward(values), variances, priors)
+            coefficients[...] = basis.forward(values)
+            variances = _smoothed(coefficients)
+            sample = variances.ravel()[:: variances.size // _SAMPLED | 1]
+            median = float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
+            floor = max(floor * _COOLING, _LAST_FLOOR * median)
+            variances += floor
+            precision = 1 / variances
+            last = turn == _MOST_ROUNDS or (turn >= _ROUNDS and floor < median)
+            descend(values, coefficients, free, basis, precision, _LAST_STEPS if last else _STEPS)
+            if last:
+                break
+        self.values, self.missing, self.priors = values, missing, priors
+        self.basis, self.precision, self._median = basis, precision, median
 
-    def given(self, values: np.ndarray, missing: np.ndarray) -> "Separable":
-        """The process carried on with other samples, which `values` has where not `missing`."""
-        other = copy.copy(self)
-        other.values = np.where(missing, self.values, values).astype(self.values.dtype, order="C")
-        other.missing, other.basis = missing, copy.copy(self.basis)
-        other.basis.rows = list(self.basis.rows)
-        other._learn(1 / self.precision, _ROUNDS_AGAIN, _ROUNDS_AGAIN)
-        return other
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """Q_ii, the precision of each entry given all others, as a flat array."""
+        return self.basis.diagonal(self.precision).ravel()
 
     def noise(self) -> tuple[np.ndarray, float]:
         """The white part of each entry, and its variance at the samples."""
         gains = np.minimum(self._median * self.precision, 1)
         part = self.basis.inverse(gains * self.basis.forward(self.values)).copy()
         return part, self._median / (1 - float(self.missing.mean()))
-
-    def _learn(self, variances: np.ndarray | None, least: int, most: int) -> None:
-        values, basis, free = self.values, self.basis, self.missing.astype("f4")
-        coefficients, before = np.empty_like(values), values.copy()
-        for turn in range(1, most + 1):
-            before -= values
-            before *= -_MOMENTUM
-            before += values
-            values, before = before, values
-            basis.learn(basis.forward(values), variances, self.ordered)
-            coefficients[...] = basis.forward(values)
-            variances = _smoothed(coefficients)
-            sample = variances.ravel()[:: variances.size // _SAMPLED | 1]
-            self._median = float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
-            self._floor = max(self._floor * _COOLING, _LAST_FLOOR * self._median)
-            variances += self._floor
-            self.precision = 1 / variances
-            last = turn == most or (turn >= least and self._floor < self._median)
-            descend(
-                values, coefficients, free, basis, self.precision, _LAST_STEPS if last else _STEPS
-            )
-            if last:
-                break
-        self.values = values
 
 
 def _smoothed(coefficients: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def _depths(process: Separable, places: np.ndarray) -> np.ndarray:
     missing, nearness = process.missing, []
     for axis, size in enumerate(missing.shape):
         shape = [size if each == axis else 1 for each in range(missing.ndim)]
-        if process.ordered[axis]:
+        if process.priors[axis]:
             index, near = (
                 np.arange(size, dtype=np.int32).reshape(shape),
                 np.zeros(len(places), "f4"),
