@@ -1,10 +1,12 @@
 """Holding samples out in the shape of the real gaps: single entries, whole columns or runs."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations
 
 _SHARE = 0.15
@@ -19,19 +21,24 @@ class Fold(NamedTuple):
 
 
 def draw_folds(
-    observations: Observations, count: int, rng: np.random.Generator, field: bool = False
+    observations: Observations,
+    count: int,
+    rng: np.random.Generator,
+    geometry: Geometry | None = None,
 ) -> list[Fold]:
-    """Up to `count`: there may be no samples to spare. A `field` has gaps with a shape in space."""
+    """Up to `count`: there may be no samples to spare."""
+    field = None if geometry is None or geometry.cells is None else geometry
     folds = (_hold_out(observations, rng, field) for _ in range(count))
     return [fold for fold in folds if fold.train.variation and fold.test.size]
 
 
-def _hold_out(observations: Observations, rng: np.random.Generator, field: bool) -> Fold:
-    imitate = _under_other_clouds if field else _under_shifted_gaps
+def _hold_out(observations: Observations, rng: np.random.Generator, field: Geometry | None) -> Fold:
+    imitate = _under_shifted_gaps if field is None else partial(_under_other_clouds, field)
     held = imitate(observations, rng) if observations.rate < 1 else None
     if held is None or not held.any():
         held = rng.random(observations.size) < _SHARE
-    held &= observations.spread(observations.channel_sums(held) < observations.counts - (not field))
+    kept = observations.counts - observations.channel_sums(held)
+    held &= observations.spread(kept >= (2 if field is None else 1))
     firsts = held & ~np.append(False, held[:-1])
     return Fold(
         observations.where(~held), observations.where(held), observations.channel_sums(firsts)
@@ -68,19 +75,21 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     return np.cumsum(opened - closed)[:-1] > 0
 
 
-def _under_other_clouds(observations: Observations, rng: np.random.Generator) -> np.ndarray:
-    """Lay the gaps of all channels at other times over stretches as long as the usual run."""
-    missing, length = observations.missing(), observations.length
-    runs = observations.gap_runs()[2]
+def _under_other_clouds(
+    field: Geometry, observations: Observations, rng: np.random.Generator
+) -> np.ndarray:
+    """Lay a field's gaps, moved in time and in space, over stretches as long as their runs."""
+    (box, cells), missing, length = field.box(), observations.missing(), observations.length
+    runs, cover = observations.gap_runs()[2], np.count_nonzero(missing, axis=0)
     stretch = math.ceil(min(np.median(runs.repeat(runs)), _SHARE * length / 2))
     held, wanted = np.zeros_like(missing), _SHARE * observations.size
-    clouds = np.count_nonzero(missing, axis=0)
-    firsts = rng.permutation(np.arange(0, length, stretch))
-    for first, source in zip(
-        firsts, rng.choice(length, len(firsts), p=clouds / clouds.sum()), strict=True
-    ):
+    for first in rng.permutation(np.arange(0, length, stretch)):
         times = np.arange(first, min(first + stretch, length))
-        held[:, times] = missing[:, (times - first + source) % length] & ~missing[:, times]
+        sources = (times - first + rng.choice(length, p=cover / cover.sum())) % length
+        clouds = np.zeros((math.prod(box), len(times)), bool)
+        clouds[cells] = missing[:, sources]
+        clouds = np.roll(clouds.reshape(*box, -1), rng.integers(box), tuple(range(len(box))))
+        held[:, times] = clouds.reshape(-1, len(times))[cells] & ~missing[:, times]
         if (wanted := wanted - np.count_nonzero(held[:, times])) <= 0:
             break
     return held[~missing]

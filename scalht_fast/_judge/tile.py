@@ -72,8 +72,10 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
     observations, context = record.observations, record.context
     count = min(max(_SAMPLES_IN_FOLDS // observations.size, 1), _MOST_FOLDS)
     # On a lattice, samples cannot tell a line from its aliases. The smoothest fill is likeliest.
-    field = context.geometry.cells is not None
-    folds = draw_folds(observations, count, context.rng, field) if observations.spacing == 1 else []
+    geometry = context.geometry
+    folds = (
+        draw_folds(observations, count, context.rng, geometry) if observations.spacing == 1 else []
+    )
     if not folds:
         (filler, reporter), ones = UNTESTED, np.ones(observations.channels)
         verdict = Verdict({filler: ones}, 4 * ones, ones / 2)
