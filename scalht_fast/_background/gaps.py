@@ -30,7 +30,7 @@ class Gaps:
         """With time running backwards."""
         return Gaps(np.ascontiguousarray(self.missing[:, ::-1]))
 
-    def turned(self, values: np.ndarray) -> np.ndarray:
+    def reversed_rows(self, values: np.ndarray) -> np.ndarray:
         """One value for each gap, with each row in reverse."""
         lasts = self.starts[:-1] + self.starts[1:] - 1
         return values[lasts[self.rows] - np.arange(len(values))]

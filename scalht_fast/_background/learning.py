@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .._statistics.whiteness import are_independent
-from .adequacy import are_white
+from .adequacy import adequate_process
 from .coherence import can_cohere
 from .gaps import Gaps
 from .posterior import Posterior
@@ -15,10 +15,9 @@ from .process import Process, estimate, first_process
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
 _SPREAD = 0.6
-_FIRST_ORDER = 4
+_GROWTH = 4  # The order of the first filter, and the factor by which each round raises it.
+_FEW_GAPS = 0.05  # Of the grid. EM converges at about this rate, so more need a further round.
 _LOUDER = 4.0
-_SETTLED = 0.01  # The squared taps beyond the first. With more, the spectrum has a shape to learn.
-_FEW_GAPS = 0.1  # Of the grid. The share of gaps is about the rate at which EM converges.
 
 
 class Learned(NamedTuple):
@@ -42,15 +41,16 @@ class Learned(NamedTuple):
         return self._replace(posterior=posterior, standard=posterior.mean(self.standard))
 
     def completed(self) -> np.ndarray:
+        """The grid with its gaps filled, in its own units and order."""
         return self.means + self.scales * (
             self.standard[:, ::-1] if self.backwards else self.standard
         )
 
     def variance(self) -> np.ndarray:
-        """Of each gap."""
+        """The variance of each gap."""
         gaps = self.posterior.gaps
         variance = self.posterior.variance() * self.scales[gaps.rows, 0] ** 2
-        return gaps.turned(variance) if self.backwards else variance
+        return gaps.reversed_rows(variance) if self.backwards else variance
 
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""
@@ -61,11 +61,11 @@ class Learned(NamedTuple):
             plain.adjoint(plain.innovations(self.standard), samples) * (scales / gain)[samples.rows]
         )
         variances = (1 / process.gains**2).mean(axis=1, dtype=float) * scales**2 / gain
-        return samples.turned(part) if self.backwards else part, variances
+        return samples.reversed_rows(part) if self.backwards else part, variances
 
 
 def highest_order(channels: int, length: int) -> int:
-    """One channel has only its own past to go by. Many tell each other, and cost more."""
+    """The order of the longest filter. Many channels tell each other, and cost more."""
     return max(1, min(max(32, 128 // channels), length // 4))
 
 
@@ -75,10 +75,9 @@ def learn(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) ->
     What the gaps hold is ignored.
     """
     standard, means, scales = _standardised(grid, gaps)
-    first = Posterior(first_process(standard, gaps.missing), gaps)
-    lowest = min(_FIRST_ORDER, order)
-    if (simple := _simple(standard, first, lowest, rng)) is not None:
-        return Learned(simple, simple.mean(standard), means, scales, True)
+    first, lowest = Posterior(first_process(standard, gaps.missing), gaps), min(_GROWTH, order)
+    if (short := adequate_process(standard, first, lowest, rng)) is not None:
+        return Learned(Posterior(short, gaps), standard, means, scales, adequate=True).solved()
     # The first fill is each channel's alone, and would understate their coherence.
     standard, posterior = _round(standard, first, lowest, False, rng)
     return lengthened(Learned(posterior, standard, means, scales), order, rng)
@@ -91,12 +90,11 @@ def lengthened(
     if before.adequate:
         return before
     posterior, standard = before.posterior, before.standard
-    share, coherent = posterior.gaps.share, posterior.process.coherence is not None
-    growth = 4 if share < _FEW_GAPS else 2
-    orders = [min(growth * posterior.process.order, order)]
+    coherent = posterior.process.coherence is not None
+    orders = [min(_GROWTH * posterior.process.order, order)]
     while orders[-1] < order:
-        orders.append(min(growth * orders[-1], order))
-    orders += [order] * (share > _FEW_GAPS / 2)
+        orders.append(min(_GROWTH * orders[-1], order))
+    orders += [order] * (posterior.gaps.share > _FEW_GAPS)
     for each in orders:
         coherent = coherent or (
             can_cohere(*standard.shape)
@@ -106,36 +104,18 @@ def lengthened(
     return before._replace(posterior=posterior, standard=standard).solved(narrow)
 
 
-def _simple(
-    standard: np.ndarray, first: Posterior, order: int, rng: np.random.Generator
-) -> Posterior | None:
-    """Independent channels with a filter of this order, if that leaves nothing to predict."""
-    if not can_cohere(*standard.shape):  # Too many channels to tell that they are independent.
-        return None
-    drawn = first.draw(standard, 1.0, rng)  # A partial draw would itself be correlated.
-    process = estimate(drawn, first.process, order, coherent=False)
-    innovations = process.innovations(drawn)
-    if not (are_independent(innovations) and are_white(innovations)):
-        return None
-    # The draw follows the first process, so where gaps are many even a small step means much.
-    step = squared(process.taps[:, 2:]).sum(axis=1).mean() - 3 * order / drawn.size
-    if step > _SETTLED * min(1.0, 2 - 2 * first.gaps.share):
-        return None
-    return Posterior(process, first.gaps)
-
-
 def _round(
     standard: np.ndarray, posterior: Posterior, order: int, coherent: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, Posterior]:
-    """Draw the gaps, and fit a process to the grid that they complete."""
+    """One round of EM: the grid with its gaps drawn, and their posterior under a new process."""
     standard = posterior.draw(standard, _SPREAD, rng)
     process = estimate(standard, posterior.process, order, coherent=coherent)
     return standard, Posterior(process, posterior.gaps)
 
 
 def starts_loud(grid: np.ndarray, gaps: Gaps, order: int) -> bool:
-    """A filter has no past to go by in its first `order` samples, so it should meet them last."""
-    power = squared(grid - _standardised(grid, gaps)[1]) * ~gaps.missing
+    """Whether the first `order` samples, in which a filter has no past, are unusually loud."""
+    power = squared(_centred(grid, gaps)[0])
     return bool(
         power[:, :order].sum()
         > _LOUDER * power[:, -order:].sum() + 2 * order * power.mean() * len(grid)
@@ -143,14 +123,15 @@ def starts_loud(grid: np.ndarray, gaps: Gaps, order: int) -> bool:
 
 
 def learn_backwards(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) -> Learned:
+    """`learn`, with time running backwards, so that the filter meets a loud start last."""
     return learn(_mirrored(grid), gaps.mirrored, order, rng)._replace(backwards=True)
 
 
 def relearn(before: Learned, grid: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> Learned:
-    """Carry on from `before` with other samples. The gaps hold a first guess."""
+    """The background `before`, after one round on other samples. The gaps hold a first guess."""
     if before.backwards:
         grid, gaps = _mirrored(grid), gaps.mirrored
-    means = _standardised(grid, gaps)[1]
+    means = _centred(grid, gaps)[1]
     standard, process = (grid - means) / before.scales, before.posterior.process
     posterior = Posterior(process, gaps)
     if not before.adequate:
@@ -169,7 +150,6 @@ def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Lear
     standard, coherent = (grid - means) / scales, before.coherence is not None
     weights = before._replace(gains=before.gains * (scales / like.scales).astype(np.float32))
     posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
-    standard, posterior = _round(standard, posterior, before.order, coherent, rng)
     return Learned(posterior, standard, means, scales, backwards=like.backwards).solved(like.narrow)
 
 
@@ -178,18 +158,30 @@ def _mirrored(grid: np.ndarray) -> np.ndarray:
 
 
 def has_level(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """A small mean is chance, and taking it off a decay would give its tail an offset."""
+    """True where a mean is large enough to take off. That of a decay would offset its tail."""
     return squared(means) > 0.02 * variances
 
 
-def _standardised(grid: np.ndarray, gaps: Gaps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    counts = np.maximum(grid.shape[1] - gaps.counts, 1)[:, None]
-    grid = np.where(gaps.missing, 0, grid)
-    means = grid.sum(axis=1, keepdims=True) / counts
-    means *= has_level(means, squared(grid).sum(axis=1, keepdims=True) / counts)
-    grid -= means
+def _centred(grid: np.ndarray, gaps: Gaps) -> tuple[np.ndarray, np.ndarray]:
+    """The grid less the channels' levels, with zeros in its gaps, and those levels."""
+    counts, grid = np.maximum(grid.shape[1] - gaps.counts, 1), grid.copy()
     grid.reshape(-1)[gaps.places] = 0
-    scales = np.sqrt(squared(grid).sum(axis=1, keepdims=True) / counts)
+    means = grid.sum(axis=1) / counts
+    means *= has_level(means, _row_squares(grid) / counts)
+    if means.any():
+        grid -= means[:, None]
+        grid.reshape(-1)[gaps.places] = 0
+    return grid, means[:, None]
+
+
+def _standardised(grid: np.ndarray, gaps: Gaps) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The centred grid at unit power in each channel, the levels, and the scales."""
+    grid, means = _centred(grid, gaps)
+    scales = np.sqrt(_row_squares(grid) / np.maximum(grid.shape[1] - gaps.counts, 1))[:, None]
     scales[scales == 0] = scales.max() or 1.0
-    grid /= scales
+    grid *= 1 / scales
     return grid, means, scales
+
+
+def _row_squares(grid: np.ndarray) -> np.ndarray:
+    return np.einsum("lt,lt->l", grid.view(float), grid.view(float))

@@ -15,7 +15,6 @@ from .gaps import Gaps
 from .levels import LEAST_VARIANCE, estimated_gains
 
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
-_LEANING = 8  # Samples for each tap that a channel with its own filter borrows from the others.
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
 _WHOLE_GRID = np.zeros(0, np.int64), np.zeros(0, np.int32)
 
@@ -77,7 +76,7 @@ class Process(NamedTuple):
 
 
 def first_process(grid: np.ndarray, missing: np.ndarray) -> Process:
-    """Order 1, from neighbouring samples alone. Smooth data gets straight lines in its gaps."""
+    """A process of order 1, from neighbouring samples alone. It fills smooth data with lines."""
     both = ~(missing[:, 1:] | missing[:, :-1])
     now, before = grid[:, 1:] * both, grid[:, :-1] * both
     power = (squared(now) + squared(before)).sum(axis=1) / 2
@@ -104,18 +103,22 @@ def estimate(grid: np.ndarray, before: Process, order: int, *, coherent: bool) -
 def _filters(grams: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """The taps, and which channels have their own. One filter keeps the channels coherent."""
     channels, order = len(grams), grams.shape[1] - 1
-    common = _solved(grams.sum(axis=0, keepdims=True))
+    common = _best_taps(grams.sum(axis=0, keepdims=True))
     if channels == 1:
         return common, np.ones(1, bool)
-    taps = _solved(grams + min(1.0, _LEANING * order / samples) * grams.mean(axis=0))
-    saved = np.log(_left(grams, np.broadcast_to(common, taps.shape)) / _left(grams, taps))
+    taps = _best_taps(grams)
+    saved = np.log(
+        _residual_squares(grams, np.broadcast_to(common, taps.shape))
+        / _residual_squares(grams, taps)
+    )
     own = saved > _OWN_FILTER + 2 * order / samples
     if not own.all():
-        taps[~own] = _solved(grams[~own].sum(axis=0, keepdims=True)) if own.any() else common
+        taps[~own] = _best_taps(grams[~own].sum(axis=0, keepdims=True)) if own.any() else common
     return taps, own
 
 
-def _solved(grams: np.ndarray) -> np.ndarray:
+def _best_taps(grams: np.ndarray) -> np.ndarray:
+    """The taps that minimise each Gram matrix's form, under their prior."""
     lags = np.arange(1, grams.shape[1])
     matrices = grams[:, 1:, 1:].copy()
     matrices[:, lags - 1, lags - 1] += _TAP_PRIOR * lags + 1e-14 * grams[:, :1, 0].real
@@ -124,7 +127,7 @@ def _solved(grams: np.ndarray) -> np.ndarray:
     return taps
 
 
-def _left(grams: np.ndarray, taps: np.ndarray) -> np.ndarray:
+def _residual_squares(grams: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """The squares of the innovations that these taps leave."""
     squares = (taps.conj()[:, None] @ grams @ taps[:, :, None]).real.ravel()
     return np.maximum(squares, 1e-15 * grams[:, 0, 0].real + 1e-300)
