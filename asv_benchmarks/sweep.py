@@ -1,4 +1,6 @@
-"""Counts the fills that are far outside their own `std` and come with no warning.
+"""Counts the wrong fills that come with no warning.
+
+A fill is wrong if it is far outside its own `std`, or far worse than linear interpolation.
 
 python -m asv_benchmarks.sweep [COUNT] [--first SEED]
 """
@@ -14,7 +16,11 @@ import scalht_fast
 
 COLOURS = "white", "red", "pink", "band", "walk"
 PATTERNS = "scattered", "runs", "columns", "one long", "periodic", "ends"
+RECURRING = "weekends", "nights", "slow channels", "outage"
+SIGNALS = "tones", "random walk", "trend", "bounded"
+BOUNDED = "sunlight", "rain", "concentration", "counts", "counter", "saturating"
 FAR, FAR_IN_A_CHANNEL = 3.0, 5.0  # The RMS of error / std: over all gaps, and in one channel.
+BEHIND = 3.0  # The RMS error, over that of linear interpolation.
 
 
 class Problem(NamedTuple):
@@ -59,46 +65,99 @@ def gaps(pattern: str, shape: tuple[int, int], rng: np.random.Generator) -> np.n
     return np.broadcast_to(((firsts <= t) & (t < firsts + run)).any(axis=0), shape)
 
 
+def recurring_gaps(pattern: str, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """Half of them come with holidays and stray drop-outs. A lone slow channel is a lattice."""
+    (channels, length), t = shape, np.arange(shape[1]) + rng.integers(24)
+    missing = np.zeros(shape, bool)
+    some = rng.permutation(channels)[: max(1, channels // 3)]
+    if pattern == "weekends":
+        missing[:] = t // rng.choice([1, 1, 4]) % 7 > 4
+    elif pattern == "nights":
+        missing[:] = t % 24 < rng.integers(1, 15)
+    elif pattern == "slow channels":
+        missing[some] = t % rng.integers(2, 13) > 0
+    else:
+        run = int(rng.uniform(0.1, 0.4) * length)
+        missing[some, (first := rng.integers(length - run + 1)) : first + run] = True
+    if rng.random() < 0.5:
+        missing |= (rng.random(length) < 0.02) | (rng.random(shape) < 0.01)
+    return missing
+
+
+def bounded(kind: str, weather: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A signal of this kind, driven by `weather` of unit variance."""
+    day = -np.cos(2 * np.pi * np.arange(weather.shape[1]) / rng.choice([24, 48]))
+    if kind == "sunlight":
+        return np.maximum(day, 0) / (1 + np.exp(-1 - weather))
+    if kind == "rain":
+        return np.maximum(weather - 0.5, 0) * rng.gamma(4, 0.25, weather.shape)
+    if kind == "concentration":
+        return np.exp(0.7 * weather + 0.3 * day)
+    if kind == "saturating":
+        return np.minimum(88 + 10 * weather - 6 * day, 100)
+    counts = rng.poisson(10 ** rng.uniform(-0.5, 2) * np.exp(0.3 * weather + day)).astype(float)
+    return counts.cumsum(axis=1) if kind == "counter" else counts
+
+
 def draw(seed: int) -> Problem:
     rng = np.random.default_rng(seed)
     shape = int(rng.choice([1, 1, 2, 4, 12])), int(rng.integers(150, 900))
-    colour, pattern, tones = rng.choice(COLOURS), rng.choice(PATTERNS), rng.integers(1, 5)
-    decays = rng.uniform(0, 4, tones) * (rng.random(tones) < 0.3) / shape[1]
-    waves = np.exp(np.outer(1j * rng.uniform(0.03, 2.5, tones) - decays, np.arange(shape[1])))
-    truth = (rng.standard_normal((shape[0], tones, 2)) @ [1, 1j] @ waves).real
+    kind, pattern = rng.choice(SIGNALS, p=[0.5, 0.15, 0.15, 0.2]), rng.choice(PATTERNS + RECURRING)
+    colour = {"random walk": "walk", "bounded": "red"}.get(kind) or rng.choice(COLOURS)
     level, shared = 10 ** rng.uniform(-2.5, 0), rng.choice([0, 0.8])
     own = np.sqrt(1 - shared**2) * 10 ** rng.uniform(-0.5, 0.5, (shape[0], 1))
-    truth += level * (own * noise(colour, shape, rng) + shared * noise(colour, (1, shape[1]), rng))
-    truth += level * rng.choice([0.01, 0.3]) * rng.standard_normal(shape)
-
+    rough = own * noise(colour, shape, rng) + shared * noise(colour, (1, shape[1]), rng)
     spiky, scaled, shifted = rng.random(3) < [0.15, 0.3, 0.4]
+    if kind == "bounded":
+        name, spiky, shifted = rng.choice(BOUNDED), False, False
+        truth = bounded(name, rough / rough.std(axis=1, keepdims=True), rng)
+    else:
+        tones = rng.integers(1, 5) if kind == "tones" else rng.integers(2)
+        decays = rng.uniform(0, 4, tones) * (rng.random(tones) < 0.3) / shape[1]
+        waves = np.exp(np.outer(1j * rng.uniform(0.03, 2.5, tones) - decays, np.arange(shape[1])))
+        truth = (rng.standard_normal((shape[0], tones, 2)) @ [1, 1j] @ waves).real
+        if kind == "trend":
+            powers = np.linspace(-1, 1, shape[1]) ** np.arange(1, rng.integers(2, 5))[:, None]
+            truth += 3 * rng.standard_normal((shape[0], len(powers))) @ powers
+        level = 3.0 if kind == "random walk" else level
+        truth += level * (rough + rng.choice([0.01, 0.3]) * rng.standard_normal(shape))
+        name = f"{kind} ({tones} tones), {colour} {level:.2g}"
+
     spikes = spiky * 8 * rng.standard_normal(shape) * (rng.random(shape) < 0.005)
     scales = 10 ** (scaled * rng.uniform(-4, 4, (shape[0], 1)))
     offsets = shifted * rng.standard_normal((shape[0], 1)) * 10 ** rng.uniform(0, 6)
-    data = np.where(gaps(pattern, shape, rng), np.nan, (truth + spikes + offsets) * scales)
+    missing = (recurring_gaps if pattern in RECURRING else gaps)(pattern, shape, rng)
+    data = np.where(missing, np.nan, (truth + spikes + offsets) * scales)
     extras = " spiky" * int(spiky) + " scaled" * int(scaled) + " shifted" * int(shifted)
-    label = f"{shape[0]} x {shape[1]}, {tones} tones, {colour} {level:.2g}, {pattern}{extras}"
+    label = f"{shape[0]} x {shape[1]}, {name}, {pattern}{extras}"
     return Problem((truth + offsets) * scales, data, label)
 
 
 class Verdict(NamedTuple):
     overall: float
     worst_channel: float
+    behind: float
     warned: bool
 
     @property
     def silently_wrong(self) -> bool:
-        return not (self.warned or (self.overall <= FAR and self.worst_channel <= FAR_IN_A_CHANNEL))
+        within = self.overall <= FAR and self.worst_channel <= FAR_IN_A_CHANNEL
+        return not (self.warned or (within and self.behind <= BEHIND))
 
 
 def judge(problem: Problem) -> Verdict:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", scalht_fast.ScalHTWarning)
         result = scalht_fast.complete(problem.data, threads=1)
-    missing = np.isnan(problem.data)
-    squares = np.where(missing, (result.filled - problem.truth) / (result.std + 1e-300), 0) ** 2
-    channels = squares.sum(axis=1) / missing.sum(axis=1)
-    return Verdict(channels.mean() ** 0.5, channels.max() ** 0.5, bool(result.warnings))
+    missing, truth, t = np.isnan(problem.data), problem.truth, np.arange(problem.data.shape[1])
+    swings = truth.std(axis=1, keepdims=True) + 1e-100
+    errors, rounding = (result.filled - truth) * missing / swings, 1e-9
+    squares = (errors / (result.std / swings + rounding)) ** 2
+    channels = squares.sum(axis=1)[missing.any(axis=1)] / missing.sum(axis=1)[missing.any(axis=1)]
+    pairs = zip(problem.data, ~missing, strict=True)
+    lines = np.array([np.interp(t, t[seen], row[seen]) for row, seen in pairs])
+    behind = np.linalg.norm(errors) / np.linalg.norm((lines - truth) * missing / swings + rounding)
+    return Verdict(channels.mean() ** 0.5, channels.max() ** 0.5, behind, bool(result.warnings))
 
 
 def main() -> None:
@@ -109,15 +168,17 @@ def main() -> None:
     for seed in range(given.first, given.first + given.count):
         verdicts.append(verdict := judge(problem := draw(seed)))
         if verdict.silently_wrong:
-            sizes = f"{verdict.overall:.1f} overall, {verdict.worst_channel:.1f} in a channel"
-            print(f"seed {seed}: {problem.label}: {sizes}", flush=True)
-    wrong, warned = (
-        sum(each.silently_wrong for each in verdicts),
-        sum(each.warned for each in verdicts),
-    )
-    usual = np.median([each.overall for each in verdicts])
+            print(
+                f"seed {seed}: {problem.label}: error / std {verdict.overall:.1f} overall, "
+                f"{verdict.worst_channel:.1f} in a channel; {verdict.behind:.1f} times linear",
+                flush=True,
+            )
+    wrong = sum(each.silently_wrong for each in verdicts)
+    warned = sum(each.warned for each in verdicts)
+    usual, behind = np.median([(each.overall, each.behind) for each in verdicts], axis=0)
     print(
-        f"of {given.count}: {wrong} silently wrong, {warned} warned; median error / std {usual:.2f}"
+        f"of {given.count}: {wrong} silently wrong, {warned} warned; median error / std "
+        f"{usual:.2f}, and {behind:.2f} times that of linear interpolation"
     )
 
 
