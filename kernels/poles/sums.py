@@ -18,6 +18,7 @@ from ..compiling.compiler import (
     kernel,
 )
 from ..simd.lanes import BLOCK
+from .grid_sums import add_slopes
 from .steps import Tables
 from .waves import Pairing, gather_waveforms, project, waveform_gram
 
@@ -62,7 +63,7 @@ def subtract_from(whole: Array, gram: Array) -> bool:
 
 
 @kernel(
-    group(Offsets, Columns, Values, Int),
+    group(Offsets, Columns, Values, Int, Offsets),
     Tables,
     Offsets,
     Matrix,
@@ -83,7 +84,7 @@ def fit_channels(
 ) -> None:
     """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel.
 
-    samples: starts, cols, values, and the record's length.
+    samples: starts, cols, values, the record's length, and a grid's bit fields (else empty).
     `partners` is empty, or pairs the poles of real samples: only half are then gathered.
     `whole` is empty, or the (k, k) Gram matrix of all columns: a row with few gaps then subtracts
     their share from it.
@@ -91,23 +92,23 @@ def fit_channels(
     added to. With k = 2r, sums[:r] gets the upper triangle of the Gauss-Newton Hessian and
     sums[2r] the gradient; k = r skips them. With `posterior`, sums[r:2r] gets each
     (AᴴA + ridge)⁻¹, sums[2r + 1] the rise in the minimum if a pole were dropped, and sums[2r + 2]
-    keeps the largest diagonal of those inverses.
+    keeps the largest diagonal of those inverses. On a grid of d axes, k = (1 + d) r, and the
+    Hessian and the gradient are d r wide, so sums is (d r + r + 3, d r).
     scratch: a `Pairing`, waves (k, padded longest row), rest (1, the same), gram (k, padded k +
     padded r), inverse (r, padded r), reciprocals (r,), vector (k,), gaps (longest row,).
     Flops: 4 m k (k + 1) + O(m k + s k³), and a quarter of the first part for real samples. Rows
     that share a mask pay only the O(m k) part.
     """
-    (starts, cols, values, length), (amplitudes, squares, sums) = samples, results
+    (starts, cols, values, length, fields), (amplitudes, squares, sums) = samples, results
     pairing, waves, rest, gram, inverse, reciprocals, vector, gaps = scratch
     sources, mates = pairing
     rank, real, kept = len(reciprocals), len(partners) > 0, 0
-    size, derivatives = uint64(rank), len(waves) > rank
+    size, derivatives, width = uint64(rank), len(waves) > rank, uint64(sums.shape[1])
     for p in range(len(waves)):
-        own = p % rank
-        mates[p] = p - own + partners[own] if real else p
+        mates[p] = p - p % rank + partners[p % rank] if real else p
         if mates[p] >= p:
             sources[kept], kept = p, kept + 1
-    plain_rows = kept // 2 if derivatives else kept
+    plain_rows = kept // (len(waves) // rank)
     pairing, plain_pairing = (sources[:kept], mates), (sources[:plain_rows], mates)
     square = gram.shape[1] - inverse.shape[1]
     root = gram[:rank, square:]  # The identity, which the elimination turns into U⁻ᴴ.
@@ -126,7 +127,10 @@ def fit_channels(
                 gather_waveforms(gaps[:missing], tables, sources[:plain_rows], unseen)
                 waveform_gram(unseen, pairing, gram)
                 by_gaps = subtract_from(whole, gram)
-            gather_waveforms(cols[first:stop], tables, sources[:plain_rows], both)
+            seen, chosen = cols[first:stop], sources[:plain_rows]
+            gather_waveforms(seen, tables, chosen, plain if len(fields) else both)
+            if derivatives and len(fields):
+                add_slopes(seen, fields, tables[4], chosen, both)
             if not by_gaps:
                 waveform_gram(both, pairing, gram)
             for p in range(size):
@@ -169,17 +173,19 @@ def fit_channels(
                 for q in range(size):
                     vector[p] -= ridge[p, q] * mine[0, q]
             solve(gram, reciprocals, 0, vector)
-            for p in range(size):
-                weight = mine[0, p].conjugate()
-                sums[uint64(2 * rank), p] += weight * vector[size + p]
-                for q in range(p, size):
-                    sums[p, q] += weight * gram[size + p, size + q] * mine[0, q]
+            for top in range(uint64(0), width, size):
+                for own in range(size):
+                    p, weight = top + own, mine[0, own].conjugate()
+                    sums[width + size, p] += weight * vector[size + p]
+                    for left in range(top, width, size):
+                        for q in range(max(left, p), left + size):
+                            sums[p, q] += weight * gram[size + p, size + q] * mine[0, q - left]
         if posterior:
-            worth, loosest = sums[2 * rank + 1], sums[2 * rank + 2]
+            worth, loosest = sums[len(sums) - 2], sums[len(sums) - 1]
             for p in range(size):
                 variance = inverse[p, p].real
                 if variance > 0:
                     worth[p] += (mine[0, p].real ** 2 + mine[0, p].imag ** 2) / variance
                 loosest[p] = max(loosest[p].real, variance if variance > 0 else 1e300)
                 for q in range(size):
-                    sums[size + p, q] += inverse[p, q]
+                    sums[width + p, q] += inverse[p, q]

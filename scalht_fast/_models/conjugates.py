@@ -12,43 +12,39 @@ def on_real_axis(poles: np.ndarray) -> np.ndarray:
     return (poles.imag == 0) | (abs(poles.imag) == np.pi)
 
 
+def _is_own(poles: np.ndarray) -> np.ndarray:
+    return on_real_axis(poles) if poles.ndim == 1 else on_real_axis(poles).all(axis=1)
+
+
 def partners(poles: np.ndarray) -> np.ndarray:
     """The index of each pole's conjugate."""
+    if poles.ndim == 2:
+        twins = (poles[:, None] == poles.conj()).all(axis=2) & ~_is_own(poles)
+        return np.where(twins.any(axis=1), twins.argmax(axis=1), np.arange(len(poles)))
     index = np.empty(len(poles), np.int64)
     pair_poles.bind(np.array(poles, complex), index)()
     return index
 
 
 def with_conjugates(poles: np.ndarray) -> np.ndarray:
-    return np.concatenate([poles, poles[~on_real_axis(poles)].conj()])
+    return np.concatenate([poles, poles[~_is_own(poles)].conj()])
 
 
 def paired(poles: np.ndarray) -> np.ndarray:
     """`poles` if they pair up already, or else the conjugate set of their upper half."""
-    closed = with_conjugates(poles[(poles.imag > 0) | on_real_axis(poles)])
+    closed = with_conjugates(poles[upper_half(poles)])
     if len(closed) == len(poles) and np.isin(closed, poles).all():
         return poles
     return closed if len(closed) else with_conjugates(poles)
 
 
-def grid_partners(poles: np.ndarray) -> np.ndarray:
-    """The index of each pole's conjugate, for rank × axes poles from `grid_paired`."""
-    own, pairs = np.arange(len(poles)), np.count_nonzero(~on_real_axis(poles).all(axis=1))
-    return np.where(own < pairs, own ^ 1, own)
-
-
 def upper_half(poles: np.ndarray) -> np.ndarray:
-    """Marks one of each conjugate pair of rank × axes poles, and those that are their own."""
+    """Marks one of each conjugate pair of poles, and those that are their own."""
+    if poles.ndim == 1:
+        return (poles.imag > 0) | on_real_axis(poles)
     turning = ~on_real_axis(poles)
     first = poles.imag[np.arange(len(poles)), turning.argmax(axis=1)]
     return (first > 0) | ~turning.any(axis=1)
-
-
-def grid_paired(half: np.ndarray) -> np.ndarray:
-    """Rank × axes poles, each followed by its conjugate. Those that are their own come last."""
-    alone = on_real_axis(half).all(axis=1)
-    pairs = np.stack([half[~alone], half[~alone].conj()], axis=1)
-    return np.concatenate([pairs.reshape(-1, half.shape[1]), half[alone]])
 
 
 def crossings(poles: np.ndarray, length: int) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.hankel import Hankel, Window
 from .._runtime.lazy import cached_property
-from .conjugates import grid_paired, paired, upper_half
+from .conjugates import paired
 from .tucker import Factors, TuckerModel
 from .waveforms import grid_waveforms, waveforms
 
@@ -33,8 +33,6 @@ class PoleModel:
         return len(self.poles)
 
     def poles_for(self, real: bool) -> np.ndarray:
-        if real and self.axes:
-            return grid_paired(self.poles[upper_half(self.poles)])
         return paired(self.poles) if real else self.poles
 
     def scaled(self, gains: float | np.ndarray) -> "PoleModel":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.lazy import cached_property
-from .conjugates import grid_paired
+from .conjugates import with_conjugates
 from .waveforms import clip_grid_growth, clip_growth
 
 _SQUARE_FREE = 1, 2, 3, 5  # No whole multiples of their roots cancel.
@@ -88,7 +88,7 @@ def grid_esprit(
     if real:
         roots = np.where(values.imag[:, None] == 0, roots.real, roots)[values.imag >= 0]
     poles = clip_grid_growth(_logarithms(roots), shape)
-    return grid_paired(poles) if real else poles
+    return with_conjugates(poles) if real else poles
 
 
 @dataclass(frozen=True, eq=False)

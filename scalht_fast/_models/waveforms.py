@@ -3,6 +3,8 @@
 With several sampled axes, poles are rank × axes, and a waveform is the product of one for each.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from scalht_kernels.poles.steps import fill_tables
@@ -58,14 +60,27 @@ def axis_waveforms(poles: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray
 
 def grid_waveforms(poles: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The waveforms on a whole grid, as flat points × poles, scaled to unit RMS."""
-    table, *others = axis_waveforms(poles, shape)
+    return khatri_rao(axis_waveforms(poles, shape))
+
+
+def khatri_rao(tables: list[np.ndarray]) -> np.ndarray:
+    """The products of one row from each table, with the last table's running fastest."""
+    table, *others = tables
     for other in others:
-        table = (table[:, None] * other).reshape(len(table) * len(other), len(poles))
+        table = (table[:, None] * other).reshape(len(table) * len(other), table.shape[1])
     return table
+
+
+def grid_gram(poles: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """AᴴA for the waveforms A on a whole grid."""
+    columns = poles.reshape(len(poles), len(shape)).T
+    return reduce(np.multiply, map(waveform_gram, columns, shape))
 
 
 def clip_grid_growth(poles: np.ndarray, shape: tuple[int, ...], damped: bool = True) -> np.ndarray:
     """`clip_growth` along each axis of a grid."""
+    if poles.ndim == 1:
+        return clip_growth(poles, shape[0], damped)
     columns = zip(poles.T, shape, strict=True)
     return np.column_stack([clip_growth(column, n, damped) for column, n in columns])
 

@@ -9,6 +9,7 @@ import numpy as np
 from scalht_kernels.poles.steps import pair_poles
 from scalht_kernels.poles.sums import fit_channels
 
+from .._inputs.hankel import Window
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._models.waveforms import Tables, split_tables, waveform_gram
@@ -23,7 +24,8 @@ _MANY_POLES, _MOSTLY_OBSERVED = 12, 0.7
 _FLOPS_IN_PYTHON = 3e5  # What the interpreter's part of a fit takes, in the same currency.
 _IMMOVABLE = 1e200  # The curvature of a pinned pole.
 NO_POLES = np.zeros(0, complex)
-_NO_GRAM = np.zeros((0, 0), complex)
+_NO_FIELDS = np.zeros(0, np.int64)
+NO_GRAM = np.zeros((0, 0), complex)
 
 
 @dataclass(eq=False)
@@ -45,6 +47,7 @@ class PoleFit:
     worth: np.ndarray
     loosest: np.ndarray  # No channel has a larger variance of this amplitude, over the noise's.
     to_gain: float = math.inf  # What further steps would take off the cost, where that is known.
+    penalty: float = 0.0  # What a prior on the poles adds to the cost.
 
     @property
     def centres(self) -> np.ndarray:
@@ -70,8 +73,8 @@ class PoleFit:
     @cached_property
     def cost(self) -> float:
         if self.ridge is None:
-            return self.squares
-        return self.squares + np.vdot(self.ridge, self.scatter).real
+            return self.squares + self.penalty
+        return self.squares + self.penalty + np.vdot(self.ridge, self.scatter).real
 
     @property
     def confluent(self) -> bool:
@@ -85,6 +88,12 @@ class PoleFit:
         """Rows of the model's table, without building it."""
         coarse, fine, shift = self.tables[:3]
         return coarse[times >> shift] * fine[times & ((1 << shift) - 1)]
+
+    def slopes_at(self, times: np.ndarray, waves: np.ndarray) -> np.ndarray:
+        """Those rows times each axis's time from the waveforms' centres, side by side."""
+        points = np.unravel_index(times, self.observations.shape)
+        pairs = zip(points, self.centres.reshape(-1, self.rank), strict=True)
+        return np.hstack([(along[:, None] - centres) * waves for along, centres in pairs])
 
     def recombined(self, waves: np.ndarray) -> np.ndarray:
         """Rows of the table, with each conjugate pair turned into a cosine and a sine.
@@ -108,8 +117,9 @@ class PoleFit:
         half = self.ridge * weights + self.ridge[:, self.partners] * weights.conj()
         return (weights.conj()[:, None] * half + weights[:, None] * half[self.partners]).real
 
-    def model(self, window: int | None = None) -> PoleModel:
-        return PoleModel(self.poles, self.amplitudes, self.observations.length, window, self.ridge)
+    def model(self, window: Window = None) -> PoleModel:
+        length, axes = self.observations.length, self.observations.axes
+        return PoleModel(self.poles, self.amplitudes, length, window, self.ridge, axes)
 
     def misfit(self) -> Observations:
         return self._misfit
@@ -126,11 +136,14 @@ class PoleFitter:
     A pole that is among the `pinned` ones has no slope and infinite worth, so it stays.
     """
 
+    fit_type = PoleFit
+
     def __init__(
         self, observations: Observations, team: ThreadPool, pinned: np.ndarray = NO_POLES
     ) -> None:
         self.observations, self.team, self.pinned = observations, team, pinned
         self.work = 0.0  # Flops so far.
+        self._cols, self._fields = observations.cols, _NO_FIELDS
         self._shape, self._flops = (0, 0), 0
         self._waves: list[list[tuple[slice, tuple[Any, ...]]]] = []
         self._scratch: list[tuple[Any, ...]] = []
@@ -144,17 +157,27 @@ class PoleFitter:
         posterior: bool = True,
     ) -> PoleFit:
         """`slopes` adds the gradient and Hessian; `posterior` adds the covariance and worth."""
-        observations, rank = self.observations, len(poles)
-        self._prepare(rank, 2 * rank if slopes else rank)
-        poles, partners = np.array(poles, complex), np.empty(rank * observations.real, np.int64)
-        if observations.real and not pair_poles.bind(poles, partners)():
-            partners = partners[:0]
-        tables = split_tables(poles, observations.length, 0, observations.length)
+        fit = self._fit(np.array(poles, complex), ridge, slopes, posterior)
+        self.work += _FLOPS_IN_PYTHON
+        if len(self.pinned):
+            pinned = self.is_pinned(fit.poles)
+            fit.worth[pinned] = np.inf
+            still = np.flatnonzero(np.resize(pinned, len(fit.gradient)))
+            fit.hessian[still], fit.hessian[:, still], fit.gradient[still] = 0, 0, 0
+            fit.hessian[still, still] = _IMMOVABLE
+        return fit
+
+    def _fit(
+        self, poles: np.ndarray, ridge: np.ndarray | None, slopes: bool, posterior: bool
+    ) -> PoleFit:
+        observations, rank, moving = self.observations, len(poles), poles.size
+        self._prepare(rank, rank + slopes * moving)
+        partners, tables = self._partners(poles), self._tables(poles)
         prior = np.zeros((rank, rank), complex) if ridge is None else ridge
         whole = self._whole_gram(poles, slopes)
         amplitudes = np.empty((observations.channels, rank), complex)
         squares = np.empty(observations.channels)
-        sums = np.zeros((len(self._scratch), 2 * rank + 3, rank), complex)
+        sums = np.zeros((len(self._scratch), moving + rank + 3, moving), complex)
         for wave in self._waves:
             calls = []
             for (at, samples), scratch, own in zip(wave, self._scratch, sums, strict=False):
@@ -166,13 +189,8 @@ class PoleFitter:
                 )
             self.team.run(calls)
         total = sums[0] if len(sums) == 1 else sums.sum(axis=0)
-        hessian, gradient, worth = total[:rank], total[-3], total[-2].real
-        self.work += self._flops + _FLOPS_IN_PYTHON
-        if len(self.pinned):
-            still = np.flatnonzero(self.is_pinned(poles))
-            hessian[still], hessian[:, still], gradient[still] = 0, 0, 0
-            hessian[still, still], worth[still] = _IMMOVABLE, np.inf
-        return PoleFit(
+        self.work += self._flops
+        return self.fit_type(
             observations=observations,
             poles=poles,
             partners=partners,
@@ -182,21 +200,28 @@ class PoleFitter:
             channel_squares=squares,
             squares=float(squares.sum()),
             sloped=slopes,
-            hessian=hessian,
-            gradient=gradient,
-            covariance=total[rank:-3],
-            worth=worth,
-            loosest=total[-1].real,
+            hessian=total[:moving],
+            gradient=total[-3],
+            covariance=total[moving:-3, :rank],
+            worth=total[-2, :rank].real,
+            loosest=total[-1, :rank].real,
         )
 
     def is_pinned(self, poles: np.ndarray) -> np.ndarray:
         return (poles[:, None] == self.pinned).any(axis=1)
 
+    def _partners(self, poles: np.ndarray) -> np.ndarray:
+        partners = np.empty(len(poles) * self.observations.real, np.int64)
+        return partners if len(partners) and pair_poles.bind(poles, partners)() else partners[:0]
+
+    def _tables(self, poles: np.ndarray) -> Tables:
+        return split_tables(poles, self.observations.length, 0, self.observations.length)
+
     def _whole_gram(self, poles: np.ndarray, slopes: bool) -> np.ndarray:
         """The Gram matrix of a channel with no gaps, if subtracting from it saves work."""
         observations = self.observations
         if len(poles) < _MANY_POLES or observations.rate < _MOSTLY_OBSERVED:
-            return _NO_GRAM
+            return NO_GRAM
         return waveform_gram(poles, observations.length, slopes)
 
     def _prepare(self, rank: int, rows: int) -> None:
@@ -208,7 +233,7 @@ class PoleFitter:
         threads, self._flops = self.team.parts(flops), flops
         starts, rest = (
             observations.starts,
-            (observations.cols, observations.values, observations.length),
+            (self._cols, observations.values, observations.length, self._fields),
         )
         parts = [
             (at, (starts[at.start : at.stop + 1], *rest))

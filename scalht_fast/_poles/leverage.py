@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from .._inputs.observations import squared
-from .._models.waveforms import waveform_gram
+from .._models.waveforms import grid_gram
 from .._runtime.threads import ThreadPool
 from .._statistics.marquardt import inverse_root
-from .fitter import PoleFit, PoleFitter
+from .fitter import PoleFit
+from .grid.fitter import fitter_for
 
 _ENTRIES_AT_ONCE = 1 << 18
 _FEW_CHANNELS, _FEW_POLES = 8, 32
@@ -28,14 +29,14 @@ def leverage(
     gram = sum(
         waves[:, :rank].conj().T @ waves
         for _, waves in _blocks(fit, cols, slopes=poles is not None)
-    ) + np.zeros((rank, rank if poles is None else 2 * rank))
+    ) + np.zeros((rank, rank if poles is None else rank + len(poles)))
     ridge = fit.recombined_ridge() if poles is None or fit.ridge is None else fit.ridge
     root = inverse_root(gram[:, :rank] + ridge)
     if poles is not None:
         # A slope moves the fill only by what new amplitudes do not take back.
         taken_back = root @ (root.conj().T @ gram[:, rank:])
-        moved = fit.amplitudes[row][:, None] * poles
-        root = np.block([[root, -taken_back @ moved], [np.zeros_like(root), moved]])
+        moved = np.resize(fit.amplitudes[row], len(poles))[:, None] * poles
+        root = np.block([[root, -taken_back @ moved], [np.zeros((len(moved), rank)), moved]])
     out = np.empty(len(times))
     for part, waves in _blocks(fit, times, slopes=poles is not None):
         out[part] = squared(waves @ root).sum(axis=1)
@@ -52,7 +53,7 @@ def gap_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarr
         return np.maximum(shared, 0)[cols] * shares.repeat(np.diff(starts))
     poles = None
     if fit.rank <= _FEW_POLES:
-        fit = PoleFitter(observations, ThreadPool())(fit.poles, fit.ridge)
+        fit = fitter_for(observations, ThreadPool())(fit.poles, fit.ridge)
         poles = pole_covariance(fit, damped=False)
     rows = (leverage(fit, row, cols[a:b], poles) for row, (a, b) in enumerate(pairwise(starts)))
     return np.minimum(np.concatenate([*rows]), _MOST)
@@ -71,7 +72,7 @@ def mean_leverage(fit: PoleFit) -> float:
     at_samples = float(observations.channels * fit.rank)
     if gaps < 0.01 * observations.size:
         return at_samples / observations.size
-    everywhere = np.vdot(waveform_gram(fit.poles, observations.length), fit.covariance).real
+    everywhere = np.vdot(grid_gram(fit.poles, observations.shape), fit.covariance).real
     if fit.ridge is not None:
         at_samples -= np.vdot(fit.ridge, fit.covariance).real
     return max(everywhere - at_samples, 0.0) / gaps
@@ -83,6 +84,6 @@ def _blocks(fit: PoleFit, times: np.ndarray, *, slopes: bool) -> Iterator[tuple[
         part = slice(first, first + stride)
         waves = fit.waveforms_at(times[part])
         if slopes:
-            yield part, np.hstack([waves, (times[part, None] - fit.centres) * waves])
+            yield part, np.hstack([waves, fit.slopes_at(times[part], waves)])
         else:
             yield part, fit.recombined(waves)

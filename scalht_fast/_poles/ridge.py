@@ -5,10 +5,12 @@ The ridge is Λ = σ² Σ⁻¹. It keeps spare and close poles from blowing up i
 
 import numpy as np
 
+from .._inputs.hankel import Window
 from .._inputs.observations import Observations
 from .._models.poles import Model, PoleModel
 from .._runtime.threads import ThreadPool
 from .fitter import PoleFit, PoleFitter
+from .grid.fitter import fitter_for
 
 _LEAST_NOISE = 1e-14  # Relative to the data's power. It keeps thin channels solvable.
 
@@ -56,10 +58,10 @@ def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = Fal
 
 
 def with_new_amplitudes(
-    model: Model, observations: Observations, window: int | None, team: ThreadPool
+    model: Model, observations: Observations, window: Window, team: ThreadPool
 ) -> PoleModel:
     """The poles of `model`, fitted to other samples."""
-    fitter = PoleFitter(observations, team)
+    fitter = fitter_for(observations, team)
     fit = fitter(model.poles_for(observations.real), slopes=False)
     return with_ridge(fitter, fit, 1).model(window)
 

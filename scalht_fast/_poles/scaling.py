@@ -36,7 +36,9 @@ class Scaling(NamedTuple):
             return model
         model = model.scaled(1.0 if self.levels is None else self.levels)
         if self.offsets is not None:
-            model.mixing[:, np.flatnonzero(model.poles == 0)[0]] += self.offsets
+            model.mixing[:, model.poles.reshape(model.rank, -1).any(axis=1).argmin()] += (
+                self.offsets
+            )
         return model
 
     def times(self, levels: np.ndarray) -> "Scaling":

@@ -36,6 +36,8 @@ class Search:
     once it has spent `budget` flops without halving them.
     """
 
+    fitter_type = PoleFitter
+
     def __init__(
         self,
         observations: Observations,
@@ -49,7 +51,7 @@ class Search:
     ) -> None:
         self.observations, self.damped, self.goal = observations, damped, goal
         self.team, self.monitor = team, monitor
-        self.fitter = PoleFitter(observations, team, pinned)
+        self.fitter = self.fitter_type(observations, team, pinned)
         self.budget, self.exhausted = budget, False
         self._last_halving = math.inf, 0.0  # The squares, and the work done by then.
         self.stops_at_repeats = False  # Leave repeated poles to the tensor, which holds them.
@@ -85,7 +87,7 @@ class Search:
         pace = (ROUGH if rough else FINE)._replace(lean=self.lean)
         fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, pace)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
-            for poles in crossings(fit.poles, self.observations.length)[:2]:
+            for poles in self._crossings(fit):
                 if self.exhausted or self.fitter.is_pinned(fit.poles[poles != fit.poles]).any():
                     continue
                 other = refine(
@@ -94,6 +96,9 @@ class Search:
                 if other.squares < fit.squares:
                     return other
         return fit
+
+    def _crossings(self, fit: PoleFit) -> list[np.ndarray]:
+        return crossings(fit.poles, self.observations.length)[:2]
 
     def peaks(self, fit: PoleFit | None, count: int, thorough: bool = False) -> Peaks:
         misfit = self.observations if fit is None else fit.misfit()
@@ -160,7 +165,7 @@ class Search:
         if fit.worth[weakest] == np.inf:
             return NO_POLES
         mirror = partners(fit.poles)[weakest] if self.observations.real else weakest
-        return np.delete(fit.poles, [weakest, mirror])
+        return np.delete(fit.poles, [weakest, mirror], axis=0)
 
     def margin(self, smaller: PoleFit, larger: PoleFit) -> float:
         """What the larger fit's extra poles gain, as a multiple of what chance would give them."""
