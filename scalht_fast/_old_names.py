@@ -26,7 +26,7 @@ MOVED = {
     "io._table_writer:TableForm": "_old_names:Stored",
     "io._time_column:Timeline": "_old_names:Stored",
     "io._time_column:_spell_number": "_old_names:Stored",
-    "io._audio": "io._arrays.audio",
+    "io._audio:_Origin": "io._arrays.audio:Sound",
     "io._netcdf": "io._arrays.netcdf",
 }
 _PREFIX = f"{__package__}."

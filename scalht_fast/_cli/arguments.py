@@ -14,7 +14,8 @@ READER: dict[str, dict[str, Any]] = {
     "missing": {
         "metavar": "VALUE",
         "action": "append",
-        "help": "a value that marks a gap, as in --missing=-999; may be repeated",
+        "help": "a value that marks a gap, as in --missing=-999, or in one column, as in "
+        "--missing WVHT=99; may be repeated",
     },
     "header": {"action": argparse.BooleanOptionalAction, "help": "the first row holds names"},
     "time_column": {"metavar": "COLUMN", "help": "its name, its number from 1, or none"},

@@ -38,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..io._progress import showing_progress
     from ..io._write import check_output, write
+    from .console import warn
     from .expected_errors import error_lines, errors_by_channel
     from .figure import check_figure, save_figure
     from .fit import fit_file
@@ -63,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         if result._orientation.single and not arguments.denoise:  # A file keeps its own digits.
             kept = ~(np.isnan(recording.data) | result.outliers)
             values = np.where(kept, recording.data, values)
-        write(arguments.output, values, like=recording)
+        for note in write(arguments.output, values, like=recording):
+            warn(note)
         delattr(result, grid)
         del values
         errors = errors_by_channel(result.std, recording)

@@ -11,7 +11,10 @@ _GAP_WORDS = frozenset(
     {"", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "null", "none"}
     | {"nil", "missing", "\\n", "-", "--", "---", "–", "—", "?", "."}
     | {"nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind", "unavailable", "unknown"}
+    | {"nat", "nodata", "no data"}
 )
+# Buoys write MM, which is no mm; Fortran fills a field with stars, and weather codes with slashes.
+_GAP_MARK = re.compile(r"MM|\*{2,}|/{3,}|-{4,}")
 _PAIR = re.compile(r"\(([^,()j]+),([^,()j]+)\)")  # (real,imag), as Octave and C++ write it
 _GROUPS = r"(?<![\d.,])[1-9]\d{{0,2}}(?:[{}]\d{{3}})+(?!\d)"
 _MARKED = re.compile(r"\d*(?:[.,]\d+)+[eE]?")
@@ -39,7 +42,7 @@ class Notation:
 
     def is_gap(self, cell: str) -> bool:
         word = cell.strip()
-        return word.lower() in _GAP_WORDS or word in self.missing
+        return word.lower() in _GAP_WORDS or word in self.missing or bool(_GAP_MARK.fullmatch(word))
 
     def parse(self, cell: str) -> complex:
         """Return the cell's value, NaN for a gap. Raise ValueError for anything else."""
@@ -70,8 +73,8 @@ class Notation:
         value = Notation(self.decimal, self.grouped).parse(number)
         powers = [
             power - own_power
-            for base, power in _as_multiples(suffix)
-            for own_base, own_power in _as_multiples(self.suffix)
+            for base, power in as_multiples(suffix)
+            for own_base, own_power in as_multiples(self.suffix)
             if base == own_base and prefix.strip() == self.prefix.strip()
         ]
         if not powers and (value or prefix or suffix):  # Only zero needs no unit.
@@ -88,7 +91,7 @@ def split_unit(cell: str) -> tuple[str, str, str] | None:
     return match["prefix"] or "", match["sign"] + match["number"], match["suffix"] or ""
 
 
-def _as_multiples(unit: str) -> list[tuple[str, int]]:
+def as_multiples(unit: str) -> list[tuple[str, int]]:
     """Return each way to read a unit as a base and a power of ten: kW is also W and 3."""
     unit = unit.strip()
     has_multiplier = len(unit) > 1 and unit[0] in POWERS_OF_TEN

@@ -1,16 +1,18 @@
 """What the caller has said about a file."""
 
+import cmath
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from .._inputs.durations import Duration
 from .._inputs.time_columns import Columns, TimeColumns, find_time_columns
 from .._inputs.timeline import Placing
+from ._numbers import sentinel_numbers
 
 DEFAULT_MAX_MB = 2000.0
 
@@ -35,6 +37,7 @@ class Options:
     resample: Duration | float | None
     timezone: str | None
     repeats: str | None
+    missing_in: tuple[tuple[str | int, str], ...] = ()  # a column, and a number that is a gap in it
 
     def __post_init__(self) -> None:
         if self.time not in (None, "down", "across"):
@@ -78,6 +81,29 @@ class Options:
         chosen = column_number(self.time_column, columns.names, len(columns.kinds), "--time-column")
         return find_time_columns(columns, chosen)
 
+    def own_codes(
+        self,
+        channels: Sequence[str] | None,
+        places: Sequence[int],
+        names: Sequence[str] | None,
+        count: int,
+    ) -> dict[int, list[complex]]:
+        """Return the numbers that mark gaps in single channels, by channel.
+
+        The `channels` come from these `places` among the file's `count` columns of `names`.
+        """
+        codes: dict[int, list[complex]] = {}
+        for column, word in self.missing_in:
+            chosen = [number for number, name in enumerate(channels or ()) if name == column]
+            if not chosen:
+                place = column_number(column, names, count, "--missing")
+                chosen = [number for number, own in enumerate(places) if own == place]
+            if not chosen:
+                raise ValueError(f"--missing names the column {column!r}, which is no channel")
+            for number in chosen:
+                codes.setdefault(number, []).extend(sentinel_numbers((word,)))
+        return codes
+
     def chosen_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
         """Return the places of `columns`, each a name, a number, a range or a list of these."""
         chosen: set[int] = set()
@@ -97,6 +123,30 @@ class Options:
                 f"{what} would take {needed:,.6g} MB of memory, which is past the limit of "
                 f"{self.max_mb:,.6g} MB; raise it with --max-mb"
             )
+
+
+def split_missing(missing: Any) -> tuple[tuple[str, ...], tuple[tuple[str | int, str], ...]]:
+    """Return the marks of a gap in any column, and those in one: {"a": 99} or "a=99"."""
+    pairs: list[tuple[Any, Any]] = []
+    if isinstance(missing, Mapping):
+        pairs = [(column, code) for column, codes in missing.items() for code in several(codes)]
+    else:
+        for item in several(missing):
+            column, _, code = str(item).rpartition("=")
+            pairs.append((column.strip(), code) if column.strip("= ") and code else (None, item))
+    anywhere, own = [], []
+    for column, code in pairs:
+        word = str(code).strip()
+        # A word or an infinity is no measurement in any column.
+        if column is not None and any(map(cmath.isfinite, sentinel_numbers((word,)))):
+            own.append((column, word))
+        else:
+            anywhere.append(word)
+    return tuple(anywhere), tuple(own)
+
+
+def several(items: Any) -> tuple[Any, ...]:
+    return tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
 
 
 def column_number(wanted: str | int, names: Sequence[str] | None, count: int, flag: str) -> int:

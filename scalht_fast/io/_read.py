@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ from ._arrays.numpy import list_npy, list_npz
 from ._arrays.octave import is_octave_text, list_octave
 from ._arrays.reader import read_variables
 from ._arrays.variables import Lister
-from ._options import DEFAULT_MAX_MB, Options
+from ._options import DEFAULT_MAX_MB, Options, several, split_missing
 from ._recording import Recording
 from ._sentinels import suspect_sentinels
 
@@ -32,7 +32,7 @@ def read(
     var: str | None = None,
     mask_var: str | None = None,
     time: Literal["down", "across"] | None = None,
-    missing: str | float | Iterable[str | float] = (),
+    missing: str | float | Iterable[str | float] | Mapping[Any, Any] = (),
     header: bool | None = None,
     time_column: str | int | None = None,
     delimiter: str | None = None,
@@ -58,8 +58,9 @@ def read(
     time : {"down", "across"}, optional
         Which way time runs. By default it runs down a table that has a header or a time
         column, and along the longer side of a bare matrix.
-    missing : str or number, or several
-        Values that stand for a gap, besides empty cells, NaN, NA and the like.
+    missing : str or number, several, or a dict of them by column
+        Values that stand for a gap, besides empty cells, NaN, NA and the like. One that does
+        so in one column only is given as ``{"WVHT": 99}`` or ``"WVHT=99"``.
     header : bool, optional
         Whether the table's first row holds names.
     time_column : str or int, optional
@@ -96,11 +97,13 @@ def read(
     ImportError
         If its format needs the `files` extra.
     """
+    anywhere, in_one_column = split_missing(missing)
     options = Options(
         var=var,
         mask_var=mask_var,
         time=time,
-        missing=tuple(str(sentinel).strip() for sentinel in _several(missing)),
+        missing=anywhere,
+        missing_in=in_one_column,
         header=header,
         time_column=time_column,
         delimiter=delimiter,
@@ -108,7 +111,7 @@ def read(
         day_first=day_first,
         encoding=encoding,
         max_mb=max_mb,
-        columns=None if columns is None else _several(columns),
+        columns=None if columns is None else several(columns),
         skip_rows=skip_rows,
         resample=resample,
         timezone=timezone,
@@ -120,11 +123,19 @@ def read(
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     if np.isnan(recording.data).all():
         raise ValueError(f"{os.fspath(path)}: every value is missing")
-    return replace(recording, notes=(*recording.notes, *suspect_sentinels(recording.data)))
+    suspects = suspect_sentinels(recording.data, _column_names(recording))
+    return replace(recording, notes=(*recording.notes, *suspects))
 
 
-def _several(items: Any) -> tuple[Any, ...]:
-    return tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
+def _column_names(recording: Recording) -> Sequence[str]:
+    """Return each channel's name, or else the number of its column in the file."""
+    form, count = recording._form, len(recording.data)
+    if recording.channels is not None and all(recording.channels):
+        return recording.channels
+    places = sorted(set(range(count + len(form.kept or ()))) - set(form.kept or ()))
+    if form.table is not None:
+        places = form.table.series.channels
+    return [str(places[channel % len(places)] + 1) for channel in range(count)]
 
 
 def _read_by_format(path: Path, options: Options) -> Recording:

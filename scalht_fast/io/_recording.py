@@ -26,6 +26,14 @@ class Form:
     time: tuple[str, np.ndarray] | None = None  # a vector beside it, in the file's order
     rate: tuple[str, float] | None = None  # a scalar beside it
     origin: Any = None  # what else the writer of the same format needs
+    time_attributes: dict[str, str] | None = None  # the vector's units and calendar, as in CF
+    labels: dict[str, np.ndarray] | None = None  # other columns beside it, in the file's order
+
+    @property
+    def common_units(self) -> dict[str, str]:
+        """The attribute that states the channels' unit, if they have one in common."""
+        units = set(self.units or ())
+        return {"units": units.pop()} if len(units) == 1 and all(units) and not self.kept else {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,37 +1,63 @@
-"""Numbers that recorders write in place of a sample."""
+"""Point out numbers that recorders write in place of a sample."""
+
+import re
+import shlex
+from collections.abc import Sequence
 
 import numpy as np
 
-_CUSTOMARY = (-999, -999.25, -999.9, -9999, -99999, -32768, 999, 9999, 99999, 9.9e37, 9.91e37)
+# Rows of nines, the ends of the integer types, and what instruments and archives use.
+_CUSTOMARY = re.compile(
+    r"-?9[9.]*9|-9|-?3276[78]|65535|-?2\.147484e\+09|-?[67]999|-?888+|-999\.25|-?[\d.]+e\+[23]\d"
+)
+_ROUND = re.compile(r"-?[1-9]\d?0*")
+_FEWEST_REPEATS = 3  # of a round number, which may be an outlier by chance
 
 
-def is_sentinel(values: np.ndarray, sentinels: list[complex]) -> np.ndarray:
-    """Mark the values that equal a sentinel, at the precision they were stored in."""
-    marked = np.zeros(values.shape, bool)
-    with np.errstate(over="ignore"):
-        for sentinel in sentinels:
-            marked |= values == (sentinel if sentinel.imag else sentinel.real)
-    return marked
+def suspect_sentinels(data: np.ndarray, columns: Sequence[str]) -> list[str]:
+    """Return a note for each value that looks like an undeclared gap.
 
+    `columns` names each channel as `--missing` takes it.
+    """
+    found: dict[str, dict[int, int]] = {}
+    for reduce in (np.fmin.reduce, np.fmax.reduce):
+        for channel, extreme in enumerate(reduce(data.real, axis=1).tolist()):
+            word = f"{extreme:.7g}"
+            is_customary = _CUSTOMARY.fullmatch(word) is not None
+            is_code = is_customary or _ROUND.fullmatch(word)
+            if is_code and (count := _count_if_apart(data[channel], extreme, is_customary)):
+                found.setdefault(word, {})[channel] = count
+    notes = [_note(word, counts, data, columns) for word, counts in found.items()]
 
-def suspect_sentinels(data: np.ndarray) -> list[str]:
-    """Return a note for each value that looks like an undeclared gap."""
-    notes = []
-    low, high = np.fmin.reduce(data.real, axis=None), np.fmax.reduce(data.real, axis=None)
-    for sentinel in _CUSTOMARY:
-        if sentinel in (low, high):
-            hits = data == sentinel
-            others = (np.abs(row[~hit]) for row, hit in zip(data, hits, strict=True))
-            largest = np.fmax.reduce([np.fmax.reduce(row, initial=np.nan) for row in others])
-            if hits.any() and abs(sentinel) > 3 * largest:
-                notes.append(_note(sentinel, hits))
     zeros = data == 0
     zeros[zeros.all(axis=1)] = False  # An idle channel, or an alarm that never rang.
     if np.count_nonzero(zeros) > max(10, 0.05 * data.size) and not np.isnan(data).any():
         is_quantised = all(np.array_equal(row, np.round(row, 3)) for row in data)
         if not is_quantised and sum(map(_count_crossings, data)) < 0.8 * zeros.sum():
-            notes.append(_note(0, zeros))
+            notes.append(
+                f"0 is read as a measured value ({zeros.sum():,} of them); "
+                "if it marks a gap, pass --missing=0"
+            )
     return notes
+
+
+def _count_if_apart(values: np.ndarray, extreme: float, is_customary: bool) -> int:
+    """Count a channel's extreme value if a gulf parts it from all the others, and else give 0."""
+    hits = values == extreme
+    count = int(np.count_nonzero(hits))
+    if count < _FEWEST_REPEATS and not is_customary:
+        return 0
+    distances = np.abs(values.real[~hits & ~np.isnan(values)] - extreme)
+    if not distances.size:  # A sensor that is not fitted has nothing but the code.
+        return count * (is_customary and abs(extreme) >= 99)
+    gulf, spread = distances.min(), np.ptp(distances)
+    if is_customary and gulf > spread and abs(extreme) >= 99:
+        return count
+    if count < _FEWEST_REPEATS or gulf < spread / 4:
+        return 0
+    # The levels of a switch or of a square wave lie as far from each other.
+    levels = np.unique(distances)
+    return count * bool(len(levels) > 5 and gulf > 3 * np.diff(levels).max())
 
 
 def _count_crossings(values: np.ndarray) -> int:
@@ -42,8 +68,18 @@ def _count_crossings(values: np.ndarray) -> int:
     )
 
 
-def _note(value: float, hits: np.ndarray) -> str:
+def _note(word: str, counts: dict[int, int], data: np.ndarray, columns: Sequence[str]) -> str:
+    first = data[next(iter(counts))].real
+    value = float(first[np.nanargmin(np.abs(first - float(word)))])
+    # Seven digits match a float32, at which precision `--missing` compares such a file.
+    word = word if value == float(word) or value == float(np.float32(word)) else repr(value)
+    names = [columns[channel] for channel in sorted(counts)]
+    shown = ", ".join([*map(repr, names[:5]), *["..."] * (len(names) > 5)])
+    others = (row.real for channel, row in enumerate(data) if channel not in counts)
+    fix = f"--missing={word}"
+    if any(np.fmin.reduce(row) <= value <= np.fmax.reduce(row) for row in others):
+        fix = " ".join(f"--missing={shlex.quote(f'{name}={word}')}" for name in names[:5])
     return (
-        f"{value:g} is read as a measured value ({hits.sum():,} of them); "
-        f"if it marks a gap, pass --missing={value:g}"
+        f"{word} in column{'s' * (len(names) > 1)} {shown} is read as a measured value "
+        f"({sum(counts.values()):,} of them); if it marks a gap, pass {fix}"
     )

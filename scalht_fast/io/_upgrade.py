@@ -22,7 +22,7 @@ def upgraded(recording: Recording) -> Recording:
     old, down = recording._form.table, recording._form.down
     dates = getattr(getattr(old.timeline, "spell", None), "__self__", None)
     stated: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    stated |= {"missing": (), "max_mb": DEFAULT_MAX_MB, "skip_rows": 0}
+    stated |= {"missing": (), "missing_in": (), "max_mb": DEFAULT_MAX_MB, "skip_rows": 0}
     options = replace(Options(**stated), day_first=getattr(dates, "_day_first", None))
 
     cells = [pa.array([], pa.float64())] * (len(old.labels) + len(recording.data))

@@ -4,9 +4,9 @@ import bz2
 import gzip
 import lzma
 import os
-import zipfile
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from .._extras import require
 from .._old_names import Stored
 from ._arrays.audio import whole_rate, write_audio
-from ._arrays.hdf5 import write_hdf5
-from ._arrays.matlab import write_matlab
+from ._arrays.companions import allowed_names
 from ._arrays.netcdf import require_xarray, write_netcdf
+from ._arrays.writer import write_arrays
 from ._atomic import check_target, drafting, replacing
 from ._recording import Form, Recording
 
@@ -34,8 +34,10 @@ _PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
 _SHEET = 1_048_576, 16_384  # Excel's rows and columns
 
 
-def write(path: str | os.PathLike[str], data: ArrayLike, *, like: Recording | None = None) -> None:
-    """Write an array atomically and at full precision.
+def write(
+    path: str | os.PathLike[str], data: ArrayLike, *, like: Recording | None = None
+) -> tuple[str, ...]:
+    """Write an array atomically and at full precision, and return what the format cannot hold.
 
     Parameters
     ----------
@@ -45,9 +47,14 @@ def write(path: str | os.PathLike[str], data: ArrayLike, *, like: Recording | No
     data : array_like
         Channels × samples, or one channel. NaN and masked entries are written as gaps.
     like : Recording, optional
-        The recording that `data` completes. The output takes its orientation, its time and its
-        variable name or, from table to table, its labels, comments and dialect. Its own
-        file is never overwritten.
+        The recording that `data` completes. The output takes its orientation, time, names and
+        other columns and, from table to table, its comments and dialect. Its own file is never
+        overwritten.
+
+    Returns
+    -------
+    tuple of str
+        A note for each part of `like` that was left out or renamed.
     """
     path = Path(path)
     check_output(path, None if like is None else like.path)
@@ -60,18 +67,16 @@ def write(path: str | os.PathLike[str], data: ArrayLike, *, like: Recording | No
     matrix = np.atleast_2d(values)
     check_room(path, matrix, like)
     suffix, packing = _format_of(path)
-    if suffix == ".nc":
-        with drafting(path) as draft:
-            write_netcdf(draft, _in_file_order(matrix, form), form)
-        return
-    with replacing(path) as file:
-        if suffix == ".wav":
-            write_audio(file, matrix, like)
-        elif suffix in _ARRAYS:
-            _write_arrays(file, suffix, _in_file_order(matrix, form), form)
-        else:
-            with _PACKERS.get(packing, nullcontext)(file) as stream:
-                _write_table(stream, suffix, matrix, form, like)
+    notes: list[str] = []
+    lost: list[str] = []
+    if suffix in _ARRAYS:
+        if like is not None:
+            form, lost = _array_form(like, suffix, notes)
+        _write_array(path, suffix, matrix, form, like)
+    else:
+        with replacing(path) as file, _PACKERS.get(packing, nullcontext)(file) as stream:
+            lost = _write_table(stream, suffix, matrix, form, like, notes)
+    return (*[f"a {suffix} file cannot hold {'; '.join(lost)}"] * bool(lost), *notes)
 
 
 def check_output(path: Path, source: Path | None) -> None:
@@ -144,59 +149,89 @@ def _in_file_order(data: np.ndarray, form: Form) -> np.ndarray:
     return data[:, ::-1] if form.newest_first else data
 
 
-def _as_numbers(stamps: Any) -> np.ndarray:
-    """Return NumPy's dates and durations in seconds, for the formats that have neither."""
-    stamps = np.asarray(stamps)
-    stamps = stamps - np.datetime64(0, "s") if stamps.dtype.kind == "M" else stamps
-    return stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps
+def _unplaced_rate(like: Recording | None) -> tuple[str, float] | None:
+    """Return the rate as a setting, if no time column shows it."""
+    if like is None or like.sample_rate is None:
+        return None
+    form = like._form
+    has_time = form.time is not None or form.kept or getattr(form.table, "timeline", None)
+    if has_time and form.rate_source is None:
+        return None
+    is_hertz = like.time_unit == "s"
+    return ("sample_rate", like.sample_rate) if is_hertz else ("dt", 1 / like.sample_rate)
 
 
-def _write_arrays(file: BinaryIO, suffix: str, matrix: np.ndarray, form: Form) -> None:
-    stored = matrix[0] if form.flat else matrix.T if form.down else matrix
-    arrays = {form.variable: stored}
-    for name, value in filter(None, (form.time, form.rate)):
-        arrays[name] = np.asarray(value) if suffix == ".npz" else _as_numbers(value)
-    if suffix == ".npy":
-        np.save(file, stored, allow_pickle=False)
-    elif suffix == ".npz":
-        # np.savez takes the name as a keyword, and so cannot store one called "file".
-        with zipfile.ZipFile(file, "w") as archive:
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.save(member, array, allow_pickle=False)
-    else:
-        (write_matlab if suffix == ".mat" else write_hdf5)(file, arrays)
+def _array_form(like: Recording, suffix: str, notes: list[str]) -> tuple[Form, list[str]]:
+    """Return the form for a file of arrays, and what this kind of file cannot hold."""
+    form = like._form
+    lost: list[str] = []
+    if form.table is not None:
+        from ._tables.conversion import array_form  # Arrow takes a while to import.
+
+        form, lost = array_form(like)
+    form = replace(form, rate=form.rate or _unplaced_rate(like))
+    labels = form.labels or {}
+    if suffix in (".npy", ".wav"):
+        rows = suffix == ".wav" and bool(form.kept)
+        lost += ["the time"] * (form.time is not None or rows)
+        lost += ["the rate"] * (suffix == ".npy" and form.rate is not None)
+        lost += ["the channels' names"] * (form.names is not None)
+        lost += [f"the other columns ({', '.join(map(repr, labels))})"] * bool(labels)
+        return form, lost
+    reserved = ("time", "channel", form.variable) if suffix == ".nc" else ()
+    names = allowed_names(labels, suffix, reserved)
+    notes += [
+        f"a {suffix} file cannot hold the name {old!r}, so that column is written as {new!r}"
+        for old, new in zip(labels, names, strict=True)
+        if old != new
+    ]
+    return replace(form, labels=dict(zip(names, labels.values(), strict=True))), lost
+
+
+def _write_array(
+    path: Path, suffix: str, data: np.ndarray, form: Form, like: Recording | None
+) -> None:
+    if suffix == ".nc":
+        with drafting(path) as draft:
+            write_netcdf(draft, _in_file_order(data, form), form)
+        return
+    with replacing(path) as file:
+        if suffix == ".wav":
+            write_audio(file, data, like)
+        else:
+            write_arrays(file, suffix, _in_file_order(data, form), form)
 
 
 def _write_table(
-    file: BinaryIO, suffix: str, data: np.ndarray, form: Form, like: Recording | None
-) -> None:
+    file: BinaryIO,
+    suffix: str,
+    data: np.ndarray,
+    form: Form,
+    like: Recording | None,
+    notes: list[str],
+) -> list[str]:
+    """Return what this kind of table cannot hold."""
     # Tables need Arrow, which takes a while to import.
+    from ._tables.conversion import table_of
     from ._tables.excel import write_workbook
     from ._tables.parquet import write_parquet
-    from ._tables.rows import plain_table
     from ._text.writer import page_for, write_text
 
-    table = form.table
+    table, rate = form.table, _unplaced_rate(like)
+    lost: list[str] = []
     if table is None:
-        data, names = _with_time(_in_file_order(data, form), form)
-        table = plain_table(len(data), form.down or form.flat or names is not None, names)
-    page = form.page or page_for(table)
+        data = _in_file_order(data, form)
+        table, lost = table_of(data, form)
     if suffix == ".parquet":
-        write_parquet(file, data, table, form.origin)
-    elif suffix == ".xlsx":
+        notes += write_parquet(file, data, table, form, {rate[0]: repr(rate[1])} if rate else {})
+        return lost
+    page = form.page or page_for(table)
+    if suffix == ".xlsx":
         write_workbook(file, data, table, page, form.origin)
     else:
         write_text(file, data, table, page, _delimiter(suffix, like))
-
-
-def _with_time(matrix: np.ndarray, form: Form) -> tuple[np.ndarray, list[str] | None]:
-    """Return an array's rows for a table, with its time vector first, and their names."""
-    names = list(form.names) if form.names else None
-    if form.time is None or np.iscomplexobj(matrix):
-        return matrix, names
-    names = names or [f"{form.variable} {number + 1}" for number in range(len(matrix))]
-    return np.vstack([_as_numbers(form.time[1]), matrix]), [form.time[0], *names]
+    is_unstated = rate is not None and form.page is None
+    return lost + ["a rate without a time column"] * is_unstated
 
 
 def _delimiter(suffix: str, like: Recording | None) -> str | None:

@@ -16,7 +16,7 @@ _MAGIC = re.compile(rb"(?:RIFF|RIFX|RF64)....WAVE|FORM....AIF[FC]|fLaC|OggS", re
 _LOSSLESS = ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
 
-class _Origin(NamedTuple):
+class Sound(NamedTuple):
     subtype: str
 
 
@@ -27,7 +27,7 @@ def is_audio(start: bytes) -> bool:
 def list_audio(path: Path, options: Options) -> list[Variable]:
     sound = require("soundfile", "files").info(path)
     shape, rate = (sound.frames, sound.channels), {"sample_rate": sound.samplerate}
-    load, origin = partial(_load, path), _Origin(sound.subtype)
+    load, origin = partial(_load, path), Sound(sound.subtype)
     return [Variable("data", shape, "numeric", load, rate, time_axis=0, origin=origin)]
 
 
@@ -48,9 +48,12 @@ def whole_rate(like: Recording | None) -> int:
 
 def write_audio(file: BinaryIO, data: np.ndarray, like: Recording | None) -> None:
     rate, origin = whole_rate(like), like and like._form.origin
-    subtype = origin.subtype if isinstance(origin, _Origin) else "DOUBLE"
+    subtype = origin.subtype if isinstance(origin, Sound) else "DOUBLE"
     is_integer = subtype.startswith("PCM")
     # Integers would clip a fill beyond full scale, and cannot hold a gap.
     if subtype not in _LOSSLESS or (is_integer and not -1 <= data.min() <= data.max() <= 1):
         subtype = "DOUBLE" if subtype == "PCM_32" else "FLOAT"
+    if subtype.startswith("PCM"):  # libsndfile would round down.
+        steps = 2 ** (int(re.sub(r"\D", "", subtype)) - 1)
+        data = (np.minimum(np.rint(data * steps), steps - 1) * (2**31 // steps)).astype(np.int32)
     require("soundfile", "files").write(file, data.T, rate, subtype, format="WAV")

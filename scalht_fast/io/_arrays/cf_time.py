@@ -80,8 +80,13 @@ def as_dates(stamps: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray | 
     return dates if start.microsecond else dates.astype(f"M8[{unit}]")
 
 
-def as_numbers(stamps: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:
-    """Return NumPy's dates or durations as numbers, with attributes that say what they count."""
+def as_stored(
+    stamps: np.ndarray, attributes: dict[str, str] | None
+) -> tuple[np.ndarray, dict[str, str]]:
+    """Return any stamps as numbers, with attributes that say what they count."""
+    if stamps.dtype.kind not in "mM":
+        return stamps, attributes or {}
+    stamps = stamps.astype(np.result_type(stamps.dtype, f"{stamps.dtype.kind}8[s]"))
     is_dated = stamps.dtype.kind == "M"
     elapsed = stamps - np.datetime64(0, "s") if is_dated else stamps
     unit = next(

@@ -7,6 +7,15 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..._inputs.declared_gaps import (
+    FILL_NAME,
+    PACKING_NAMES,
+    RANGE_NAMES,
+    declared_gaps,
+    fill_values,
+    is_code,
+    unpacked,
+)
 from .._options import Options
 from .matlab import dense, kind_of_class
 from .variables import Variable
@@ -70,11 +79,33 @@ def _is_stored_elsewhere(node: Any) -> bool:
 
 
 def _plain(path: Path, node: Any, name: str, attributes: dict[str, Any]) -> Variable:
+    import h5py
+
     shape, load = node.shape or (), partial(_load_plain, path, node.name)
     fields = tuple(f for f in node.dtype.names or () if node.dtype[f].kind in "iuf")
     if fields and len(shape) == 1 and fields != ("real", "imag"):  # A table, with named columns.
-        size = len(node), len(fields)
-        return Variable(name, size, "numeric", partial(load, fields), attributes, 0, None, fields)
+        others = [
+            f
+            for f in node.dtype.names
+            if node.dtype[f].kind == "b" or h5py.check_string_dtype(node.dtype[f])
+        ]
+        size, labels = (len(node), len(fields)), partial(_load_labels, path, node.name, others)
+        return Variable(
+            name,
+            size,
+            "numeric",
+            partial(load, fields),
+            attributes,
+            0,
+            None,
+            fields,
+            None,
+            labels,
+            node.dtype.itemsize / len(fields),
+        )
+    if h5py.check_string_dtype(node.dtype):
+        text = partial(_load_text, path, node.name)
+        return Variable(name, shape, "text", text, bytes_each=5 * node.dtype.itemsize)
     is_numeric = node.dtype.kind in "iufc" or fields == ("real", "imag")
     kind = "numeric" if is_numeric else "logical" if node.dtype == bool else "not numbers"
     return Variable(name, shape, kind, partial(load, ()), attributes)
@@ -85,14 +116,49 @@ def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> np.ndarray:
 
     with h5py.File(path, "r") as file:
         node = file[name]
-        if fields:
-            return np.column_stack([node[field] for field in fields])
-        values, attributes = _numbers(np.asarray(node[()])), _attributes(node)
-    for key in {"_FillValue", "missing_value"} & attributes.keys():
-        values = np.where(values == attributes[key], np.nan, values)
-    if {"scale_factor", "add_offset"} & attributes.keys():
-        values = values * float(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
-    return values
+        attributes = {key: node.attrs[key] for key in node.attrs if _is_about_values(key)}
+        # What was never written holds the dataset's own fill value. The default, 0, is a value.
+        unwritten = node.fillvalue if node.dtype.kind in "iuf" else 0
+        if not fields:
+            stored = _numbers(np.asarray(node[()]))
+            gaps = declared_gaps(stored, attributes) | is_code(
+                stored, [unwritten] * bool(unwritten)
+            )
+            values = unpacked(stored, attributes)
+            return np.where(gaps, np.nan, values) if gaps.any() else values
+        columns = [node[field] for field in fields]
+    for number, (field, column) in enumerate(zip(fields, columns, strict=True)):
+        own = {key: _field_of(value, field) for key, value in attributes.items()}
+        columns[number] = np.where(is_code(column, fill_values(own)), np.nan, column)
+    return np.column_stack(columns)
+
+
+def _is_about_values(key: str) -> bool:
+    return key in (*RANGE_NAMES, *PACKING_NAMES) or FILL_NAME.fullmatch(key) is not None
+
+
+def _field_of(attribute: Any, field: str) -> Any:
+    """A table's fill value is one for all columns, or a record with one for each."""
+    names = np.asarray(attribute).dtype.names
+    return attribute if names is None else attribute[field] if field in names else ()
+
+
+def _load_text(path: Path, name: str) -> np.ndarray:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return _decoded(np.asarray(file[name][()]))
+
+
+def _load_labels(path: Path, name: str, fields: list[str]) -> dict[str, np.ndarray]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return {field: _decoded(file[name][field]) for field in fields}
+
+
+def _decoded(stored: np.ndarray) -> np.ndarray:
+    return stored if stored.dtype == bool else np.char.decode(stored.astype("S"), errors="replace")
 
 
 def _declared_by_matlab(node: Any, kind: str) -> tuple[tuple[int, ...], str]:
@@ -127,8 +193,15 @@ def _numbers(stored: np.ndarray) -> np.ndarray:
     return values
 
 
-def write_hdf5(file: BinaryIO, arrays: dict[str, np.ndarray]) -> None:
+def write_hdf5(
+    file: BinaryIO, arrays: dict[str, np.ndarray], attributes: dict[str, dict[str, str]]
+) -> None:
     import h5py
 
-    with h5py.File(file, "w") as archive:
-        archive.update(arrays)
+    with h5py.File(file, "w", track_order=True) as archive:
+        for name, array in arrays.items():
+            if (folder := name.rpartition("/")[0]) and folder not in archive:
+                archive.create_group(folder, track_order=True)  # Columns keep their order.
+            is_text = array.dtype.kind == "U"
+            archive[name] = array.astype(h5py.string_dtype()) if is_text else array
+            archive[name].attrs.update(attributes.get(name, {}))

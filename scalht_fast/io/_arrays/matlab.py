@@ -1,5 +1,6 @@
 """List the variables in MAT files of versions 4 to 7 through SciPy, and write version 5."""
 
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._options import Options
+from .companions import LABELS
 from .variables import Variable
 
 _NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
@@ -26,9 +28,10 @@ def list_matlab(path: Path, options: Options) -> list[Variable]:
     import scipy.io
 
     variables: list[Variable] = []
+    is_tagged = scipy.io.matlab.matfile_version(path, appendmat=False)[0] > 0
     for number, (name, shape, stored_as) in enumerate(_directory(path)):
         kind = kind_of_class(stored_as)
-        if kind == "struct" and re.split(r"[.(]", options.var or name)[0] == name:
+        if kind == "struct" and name in (re.split(r"[.(]", options.var or name)[0], LABELS):
             try:  # The fields are not declared, so the whole struct has to be loaded.
                 options.check_size("it", (_unpacked_size(path, number),), 1)
             except ValueError as error:
@@ -37,7 +40,15 @@ def list_matlab(path: Path, options: Options) -> list[Variable]:
                 contents = scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
                 variables += _fields(name, contents)
                 continue
-        variables.append(Variable(name, shape, kind, partial(_load, path, name, kind)))
+        # SciPy lists the rows of a character matrix, and not their length.
+        each = (
+            4 * _unpacked_size(path, number) / max(math.prod(shape), 1)
+            if kind == "char" and is_tagged
+            else 0
+        )
+        variables.append(
+            Variable(name, shape, kind, partial(_load, path, name, kind), bytes_each=each)
+        )
     return variables
 
 
@@ -119,5 +130,5 @@ def write_matlab(file: BinaryIO, arrays: dict[str, np.ndarray]) -> None:
         struct = variables
         for word in words[:-1]:
             struct = struct.setdefault(word, {})
-        struct[words[-1]] = array
+        struct[words[-1]] = np.where(array == "", " ", array) if array.dtype.kind == "U" else array
     scipy.io.savemat(file, variables, long_field_names=True)

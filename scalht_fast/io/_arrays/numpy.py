@@ -40,7 +40,7 @@ def _declared(name: str, file: IO[bytes], load: Callable[[], np.ndarray]) -> Var
     else:
         shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     kind = "numeric" if dtype.kind in "iufc" else _KINDS.get(dtype.kind, str(dtype))
-    return Variable(name, shape, kind, load)
+    return Variable(name, shape, kind, load, bytes_each=dtype.itemsize)
 
 
 def _load_member(path: Path, member: str) -> np.ndarray:

@@ -24,8 +24,7 @@ def is_octave_text(start: bytes) -> bool:
 
 def list_octave(path: Path, options: Options) -> list[Variable]:
     try:
-        options.check_size("reading this much text", (path.stat().st_size,), _MEMORY_PER_BYTE)
-        text = "\n".join(read_text(path, options, str).blocks)
+        text = "\n".join(read_text(path, options, str, _MEMORY_PER_BYTE).blocks)
     except ValueError as error:
         raise Refusal(str(error)) from None
     variables = []

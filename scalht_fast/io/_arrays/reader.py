@@ -2,19 +2,22 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..._inputs.declared_gaps import is_code
 from ..._inputs.doubts import flag_channels
 from ..._inputs.time_names import TIME_NAME
 from ..._inputs.timeline import Timeline
 from .._numbers import sentinel_numbers
 from .._options import Options
 from .._recording import Form, Recording, describe_shape, doubt_about_direction
-from .._sentinels import is_sentinel
 from .._settings import StatedStep, is_setting, stated_step
 from .._timeline import describe_step, describe_time, notes_on_time, sampling
+from . import companions
+from .audio import Sound
 from .clock import clock_beside, clock_within, title_of
 from .variables import Lister, Variable, blaming_the_file, choose, load, named
 
@@ -25,20 +28,26 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
         raise ValueError("an array has no lines to skip; leave out --skip-rows")
     with blaming_the_file():
         variables = list_variables(path, options)
-    chosen, notes = choose(variables, options)
-    values = _values(chosen, variables, options, notes)
-    vector = _time_vector(chosen, variables, options)
+    own = [each for each in variables if not companions.is_label(each)]
+    own = own if options.var is None and any(each.can_hold_samples for each in own) else variables
+    chosen, notes = choose(own, options)
+    chosen = companions.with_names(chosen, _nearest_first(variables, chosen), options)
+    values, is_single = _values(chosen, own, options, notes)
+    if (vector := _time_vector(chosen, variables, options)) is not None:
+        vector = companions.with_attributes(vector, variables, options)
     matrix, down = _along_rows(values, chosen, vector, options, notes)
+    if len(chosen.channels or ()) != len(matrix):
+        chosen = replace(chosen, channels=None)
+    for row, codes in options.own_codes(
+        None, range(len(matrix)), chosen.channels, len(matrix)
+    ).items():
+        stored = matrix[row].real.astype(np.float32) if is_single else matrix[row]
+        matrix[row, is_code(stored, codes)] = np.nan
     clock = None
     if vector is not None and vector.sides[0] == matrix.shape[1]:
         is_stated = options.time_column is not None or chosen.time_name is not None
         clock = clock_beside(vector, is_stated, options, notes)
-    elif (
-        "sample_rate" in chosen.attributes
-        and chosen.time_axis == 0
-        and not chosen.channels
-        and options.time_column is None
-    ):
+    elif isinstance(chosen.origin, Sound) and options.time_column is None:
         options.require_no_time()  # A sound has only channels.
     else:
         clock = clock_within(matrix, chosen.channels, down, options, notes)
@@ -75,6 +84,11 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
             time = clock.title, clock.stamps[:: -1 if timeline.newest_first else 1]
     if source is not None and step is not None:
         parts.append(f"{describe_step(step, unit)} from {source!r}")
+    labels = companions.labels_of(chosen, variables, matrix.shape[1], options)
+    if timeline is not None and labels:
+        sources = timeline.sources(None)[0, :: -1 if timeline.newest_first else 1]
+        labels = {name: companions.taken(column, sources) for name, column in labels.items()}
+    stated_about_time = {} if vector is None else vector.attributes
     form = Form(
         down=down,
         flat=values.ndim == 1,
@@ -87,6 +101,10 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
         time=time,
         rate=scalar,
         origin=chosen.origin,
+        time_attributes={
+            k: str(v) for k, v in stated_about_time.items() if k in ("units", "calendar")
+        },
+        labels=labels,
     )
     names = chosen.channels and tuple(chosen.channels[row] for row in rows)
     rate = None if step is None else float(f"{1 / step:.15g}")
@@ -95,9 +113,10 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
 
 def _values(
     chosen: Variable, variables: list[Variable], options: Options, notes: list[str]
-) -> np.ndarray:
+) -> tuple[np.ndarray, bool]:
+    """Return the samples with NaN at the gaps, and whether they were stored as float32."""
     stored = load(chosen, options)
-    sentinels = is_sentinel(stored, sentinel_numbers(options.missing))
+    sentinels = is_code(stored, sentinel_numbers(options.missing))
     values = np.require(stored, np.complex128 if np.iscomplexobj(stored) else np.float64, "W")
     values[sentinels] = np.nan
     if options.mask_var is not None:
@@ -115,7 +134,7 @@ def _values(
             f"{chosen.name} is infinite at index {where}, counted from 0; "
             "if that marks a gap, pass --missing=inf or --missing=-inf"
         )
-    return values
+    return values, stored.dtype == np.float32
 
 
 def _observed(mask: Variable, samples: Variable, options: Options) -> np.ndarray:
@@ -162,8 +181,10 @@ def _along_rows(
     matrix = values if values.ndim == 2 else np.atleast_2d(values.squeeze())
     height, width = matrix.shape
     down = height > width if vector is None else height == vector.sides[0] != width
+    is_named = vector is None and chosen.channels is not None and height != width
+    down = len(chosen.channels or ()) == width if is_named else down
     down = values.ndim > 1 and (options.time == "down" if options.time else down)
-    if not options.time and (vector is None or height == width):
+    if not options.time and not is_named and (vector is None or height == width):
         notes += doubt_about_direction(height, width)
     return matrix.T if down else matrix, down
 

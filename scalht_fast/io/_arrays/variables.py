@@ -31,6 +31,8 @@ class Variable:
     time_name: str | None = None  # the variable with its stamps
     channels: tuple[str, ...] | None = None
     origin: Any = None  # what the format's writer needs
+    labels: Callable[[], dict[str, np.ndarray]] | None = None  # its other columns
+    bytes_each: float = 0  # where an entry takes more memory than a number
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -52,7 +54,7 @@ class Variable:
     def can_time(self, other: "Variable") -> bool:
         """Tell whether it has one stamp for each row or each column of `other`."""
         is_vector = self.kind in ("numeric", "coordinate") and len(self.sides) == 1
-        return is_vector and self is not other and self.sides[0] in other.sides
+        return is_vector and self.name != other.name and self.sides[0] in other.sides
 
     def __str__(self) -> str:
         size = "x".join(map(str, self.shape))
@@ -77,7 +79,7 @@ def blaming_the_file() -> Iterator[None]:
 
 
 def load(variable: Variable, options: Options) -> np.ndarray:
-    options.check_size(str(variable), variable.shape)
+    options.check_size(str(variable), variable.shape, max(variable.bytes_each, 16))
     with blaming_the_file():
         return variable.load()
 

@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from ..._inputs.cells import arrow
+from ..._inputs.cells.arrow import Column
+from ..._inputs.declared_gaps import is_code
 from ..._inputs.long_tables import Groups, find_groups
 from ..._inputs.timeline import OffGrid, Stamps, Timeline, place_stamps
 from .._numbers import Notation, is_number, sentinel_numbers, split_unit
 from .._options import Options
 from .._progress import tracked
 from .._recording import describe_shape
-from .._sentinels import is_sentinel
 from .._text.body import LAYOUT_OPTIONS
 from .._timeline import describe_time, notes_on_time
 from .cells import Kind, label_in
@@ -39,6 +40,7 @@ class Table:
     timeline: Timeline | None = None
     groups: Groups | None = None
     notes: list[str] = field(default_factory=list)
+    categories: dict[int, Column] | None = None  # of the series that a typed table stored so
 
     @property
     def channel_names(self) -> tuple[str, ...] | None:
@@ -141,14 +143,18 @@ def _read_values(table: Table, options: Options) -> np.ndarray:
     if timeline is not None:
         options.check_size("the table with its missing rows", shape)
     data = np.empty(shape)
+    places = series.channels * len(groups)
+    codes = options.own_codes(table.channel_names, places, series.names, len(series.kinds))
     for channel, number in enumerate(tracked(series.channels, "parsing")):
         values = _read_series(table, number)
         data = data.astype(np.result_type(data, values), copy=False)
-        for into, own in zip(data[channel::count], groups, strict=True):
+        for row, own in zip(range(channel, len(data), count), groups, strict=True):
+            if row in codes:
+                values[own] = _without(values[own], codes[row], series.cells[number])
             if timeline is None:
-                into[:] = values
+                data[row] = values
             else:
-                timeline.spread(values, into, own)
+                timeline.spread(values, data[row], own)
         cells = series.cells[number]
         is_bulky = rows * count > _MANY_CELLS and arrow.is_text(cells)
         if pa.types.is_floating(cells.type) or (is_bulky and arrow.holds(cells, ".,")):
@@ -171,8 +177,7 @@ def _read_series(table: Table, number: int) -> np.ndarray:
             f"{series.place(number, error.row)}: {cell[:40]!r} {_fault(cell, notation)}"
         ) from None
     if sentinels := sentinel_numbers(notation.missing):
-        stored = values.astype(np.float32) if cells.type == pa.float32() else values
-        values[is_sentinel(stored, sentinels)] = np.nan
+        values = _without(values, sentinels, cells)
     if np.iscomplexobj(values):
         values[np.isnan(values)] = np.nan
     if (infinite := np.flatnonzero(np.isinf(values))).size:
@@ -181,6 +186,12 @@ def _read_series(table: Table, number: int) -> np.ndarray:
             f"--missing={arrow.cell_at(cells, infinite[0]).strip()}"
         )
     return values
+
+
+def _without(values: np.ndarray, codes: list[complex], cells: Column) -> np.ndarray:
+    """Return the values with NaN for the codes, which match at the precision of the cells."""
+    stored = values.astype(np.float32) if cells.type == pa.float32() else values
+    return np.where(is_code(stored, codes), np.nan, values)
 
 
 def _fault(cell: str, notation: Notation) -> str:

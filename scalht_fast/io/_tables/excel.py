@@ -24,12 +24,13 @@ from .._text.split import lines_in
 from .._text.writer import Page, margin_places, walk
 from .cells import Kind, kind_of, label_in
 from .channels import Table
-from .rows import Block, typed_labels
+from .label_types import SheetCells, cell_object, exact_number, typed_labels
+from .rows import Block
+from .series import Series
 
 # A cell in the reader's own grid, as a Python object, and as text.
 _BYTES_PER_CELL = 100
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
-_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][-+]?\d+)?")
 
 
 def read_workbook(path: Path, options: Options) -> Recording:
@@ -65,16 +66,37 @@ def read_workbook(path: Path, options: Options) -> Recording:
     rows, first_row = sheets.pop(name)
     if others := [other for other in sheets if sizes[other] >= 10]:
         notes.append(f"sheet {name!r} is read, and not {others}; name the one to read with --var")
-    last_rows = rows[-max(len(rows) // 2, 1) :]
-    text_columns = {
-        n for row in last_rows for n, cell in enumerate(row) if type(cell) is str and cell
-    }
     text = Text(list(map(lines_in, _as_text(rows, first_row))), Encoding(), "\n")
-    del rows, last_rows, sheets
+    del sheets
     recording = read_lines(text, path, replace(options, delimiter=","), name)
-    page = replace(recording._form.page, text_columns=frozenset(text_columns), quoted=frozenset())
+    page = recording._form.page
+    cells = _sheet_cells(dict(enumerate(rows, first_row + 1)), recording._form.table.series, page)
+    page = replace(page, sheet=cells, quoted=frozenset())
     form = replace(recording._form, page=page, origin=name)
     return replace(recording, notes=(*notes, *recording.notes), _form=form)
+
+
+def _sheet_cells(rows: dict[int, list[Any]], series: Series, page: Page) -> SheetCells:
+    """Return what the text lost of the cells that are no samples. `rows` are given by line."""
+    assert series.lines is not None
+    body = [rows[line] for line in series.lines.tolist()]
+    texts, durations, written = {}, set(), set()
+    for number in set(range(len(series.kinds))) - set(series.channels):
+        if series.down:
+            cells = {row[number] for row in body}
+        else:
+            cells = {body[number][column] for column in series.columns}
+        words = {_cell_text(cell): cell for cell in cells if type(cell) is str and cell}
+        if number in series.time.values() and 2 * len(words) > len(cells):
+            written.add(number)
+        else:
+            texts[number] = {
+                text: cell for text, cell in words.items() if cell_object(text) != cell
+            }
+        if datetime.timedelta in map(type, cells):
+            durations.add(number)
+    aside = {line: rows.get(line, []) for line in page.aside.keys() | page.comments.keys()}
+    return SheetCells(aside, texts, frozenset(durations), frozenset(written))
 
 
 def _check_unpacked_size(path: Path, options: Options) -> None:
@@ -169,10 +191,11 @@ def _sheet_rows(data: np.ndarray, table: Table, page: Page) -> Iterator[list[Any
     count = len(table.series.kinds)
     places = [] if table.series.down else margin_places(table, page, data)
     for item in walk(table, page, data):
-        if isinstance(item, int):
+        if isinstance(item, int) and page.sheet is not None:
+            yield page.sheet.aside[item]
+        elif isinstance(item, int):
             cells = [label_in(cell) for cell in page.cells_aside(item)]
-            is_names = item == page.header_line
-            yield [float(c) if _PLAIN_NUMBER.fullmatch(c) and not is_names else c for c in cells]
+            yield cells if item == page.header_line else list(map(exact_number, cells))
         elif isinstance(item, Block):
             columns = [_objects(item, number, table, page) for number in range(count)]
             yield from map(list, zip(*columns, strict=True))
@@ -190,11 +213,10 @@ def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
             return [f"{z.real!r}{z.imag:+}i" if z == z else None for z in values]
         return values
     cells = block.cells[number]
-    is_time = number in table.series.time.values()
-    if not table.series.down or number not in page.text_columns | (
-        set() if is_time else page.quoted
-    ):
-        cells = typed_labels(table, number, cells)
+    if page.sheet is not None:
+        return page.sheet.objects(number, cells)
+    if table.series.lines is not None:  # It was read as text.
+        cells = typed_labels(table, page, number, cells)
     if pa.types.is_temporal(cells.type):
         is_plain = (
             not getattr(cells.type, "tz", None)
@@ -211,7 +233,8 @@ def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
                 safe=False,
             )
     if pa.types.is_decimal(cells.type):
-        cells = cells.cast(pa.float64())
+        texts = arrow.as_strings(cells).to_pylist()
+        return [float(text) if 0 < len(text) < 17 else text for text in texts]
     if pa.types.is_integer(cells.type):  # Excel shows 15 digits.
         return [str(n) if n is not None and abs(n) >= 10**15 else n for n in cells.to_pylist()]
     return cells.to_pylist()

@@ -1,20 +1,15 @@
 """The rows of a table that is to be written: the input's own, and the ones it lacked."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..._inputs.cells import arrow
 from ..._inputs.cells.arrow import Column
 from ..._inputs.cells.stamps import with_stamps
-from .cells import Kind
 from .channels import Table
-from .series import Series
 
 
 class Block(NamedTuple):
@@ -22,13 +17,6 @@ class Block(NamedTuple):
 
     cells: dict[int, Column]  # labels and stamps, and what the input had in the channels
     values: dict[int, np.ndarray]  # of the channels
-
-
-def plain_table(count: int, down: bool, names: Sequence[str] | None) -> Table:
-    """Return the table for an array, which has nothing but channels."""
-    cells = [pa.array([], pa.float64())] * count
-    kinds, channels = [Kind.NUMBER] * count, list(range(count))
-    return Table(Series(down, cells, kinds, list(names) if names else None, channels=channels))
 
 
 class Rows:
@@ -84,25 +72,3 @@ class Rows:
                 for number, stamps in zip(series.time.values(), spelled, strict=True):
                     cells[number] = with_stamps(cells[number], is_new, stamps)
         return cells
-
-
-def typed_labels(table: Table, number: int, cells: Column) -> Column:
-    """Return a text column of labels as numbers or dates, where nothing is lost by that."""
-    kind = table.series.kinds[number]
-    if not arrow.is_text(cells) or kind not in (Kind.NUMBER, Kind.DATE):
-        return cells
-    bare = pc.utf8_trim_whitespace(cells)
-    bare = pc.if_else(pc.equal(bare, ""), None, bare)
-    if kind is Kind.DATE:
-        types = [pa.date32(), *(pa.timestamp(u, z) for z in (None, "UTC") for u in ("us", "ns"))]
-    else:
-        is_code = number not in table.series.time.values()
-        if is_code and arrow.matches(arrow.as_strings(bare), r"^\+|^0[\dx]").any():  # such as 007
-            return cells
-        types = [pa.int64(), pa.float64()]
-        bare = pc.replace_substring(bare, ",", ".") if table.notation.decimal == "," else bare
-    for stored in types:
-        with suppress(pa.ArrowInvalid):
-            bare[:100].cast(stored)  # A cast that fails is slow.
-            return bare.cast(stored)
-    return cells

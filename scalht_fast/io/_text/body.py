@@ -16,7 +16,7 @@ from ..._inputs.cells.arrow import Column
 from ..._inputs.cells.parallel import in_parallel
 from .._progress import tracked
 from .._tables.cells import Kind, kind_of
-from .split import Sheet, split_line
+from .split import Sheet, holds_nothing, split_line
 
 LAYOUT_OPTIONS = "if the layout is misjudged, pass --skip-rows or --columns"
 
@@ -160,7 +160,7 @@ def _fitted(cells: list[str], line: int, width: int, overflow: Sequence[Kind]) -
     if len(cells) == width:
         return cells
     beyond = [cell for cell in cells[width:] if cell.strip()]
-    if not "".join(cells).strip() or (len(cells) > width and not beyond):
+    if holds_nothing(cells) or (len(cells) > width and not beyond):
         return (cells + [""] * width)[:width]
     if beyond and all(kind_of(cell) in overflow for cell in beyond):
         return cells

@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from ..._inputs.cells.parallel import in_parallel
 from .._options import Options
 from .._progress import tracked
 
-Block = TypeVar("Block")
+Block = TypeVar("Block", bound=Sized)
 
 _BLOCK_BYTES = 1 << 20
 # A table's cells and values take at least this many bytes for each byte of its text.
@@ -89,14 +89,23 @@ def _unpacked(path: Path) -> Iterator[bytes]:
         raise ValueError(f"the gzip, bzip2, xz or zip archive is damaged ({error})") from None
 
 
-def read_text(path: Path, options: Options, keep: Callable[[str], Block]) -> Text[Block]:
-    """Pass each block to `keep`, with line feeds between its lines and none after the last."""
+def read_text(
+    path: Path, options: Options, keep: Callable[[str], Block], bytes_each: float
+) -> Text[Block]:
+    """Pass each block to `keep`, with line feeds between its lines and none after the last.
+
+    Each item of what it returns will take `bytes_each` of memory.
+    """
     options.check_size("reading this much text", (path.stat().st_size,), _MEMORY_PER_BYTE)
     for encoding in _candidates(next(_unpacked(path), b""), options.encoding):
         newlines: list[str] = []
         texts = _with_line_feeds(_whole_lines(_decoded(path, encoding, options)), newlines)
+        blocks, items = [], 0
         try:
-            blocks = list(in_parallel(keep, texts))
+            for block in in_parallel(keep, texts):
+                blocks.append(block)
+                items += len(block)
+                options.check_size("the lines read so far", (items,), bytes_each)
         except _Undecodable as error:
             offset = error.args[0]
             continue

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..._inputs.cells import arrow
 from ..._inputs.cells.arrow import Column
 from ..._inputs.time_names import TIME_NAME
-from .._numbers import split_unit
+from .._numbers import as_multiples, split_unit
 from .._options import Options
 from .._settings import Setting, is_setting, settings_in
 from .._tables.cells import Kind, kind_of
@@ -23,6 +23,8 @@ from .split import Row, Sheet, split_line
 # A number with any decoration. Its column must be parsed, and may not pass as labels.
 _DECORATED = re.compile(r"\s*-?(?:[^\w\s#]{1,2}\s?)?\d[\d.,]*(?:[eE][-+]?\d+)?\s?\D{0,6}")
 _DAMAGED = re.compile(r"^#|\d[.,]\d\d")
+_ORDINAL = re.compile(r"(?:st|nd|rd|th)(?![a-z])")
+_SHORT_SHEET = 1000  # rows
 _MAX_HEADER_ROWS = 4
 _MAX_TITLE_ROWS = 20_000
 # A cell takes this much besides its text: its bounds, and its value.
@@ -66,12 +68,13 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, options: Options) -> Layout:
-    widths = Counter(len(row.cells) for row in sheet.sample(len(sheet) // 3, 200))
+    first = _below_long_header(sheet)
+    widths = Counter(len(row.cells) for row in sheet.sample(max(first, len(sheet) // 3), 200))
     width = max(widths, key=lambda count: (widths[count], count))
     options.check_size(
         "reading this much text", (sheet.texts.nbytes + len(sheet) * width * _BYTES_PER_CELL,), 1
     )
-    judge = _RowJudge(sheet, width, options)
+    judge = _RowJudge(sheet, width, first, options)
     start, end = judge.first_data_row(), len(sheet)
     while end - start > 1 and judge.is_footer(sheet.row(end - 1)):
         end -= 1
@@ -110,6 +113,35 @@ def find_layout(sheet: Sheet, options: Options) -> Layout:
     return layout
 
 
+def _below_long_header(sheet: Sheet) -> int:
+    """Return the first row of a short body under many lines of settings, or 0 for other sheets."""
+    if len(sheet) > _SHORT_SHEET or sheet.texts.nbytes > 200 * _SHORT_SHEET:
+        return 0
+    rows = [filled_cells(sheet.row(number)) for number in range(len(sheet))]
+    # The last row of nothing but words has the names.
+    for last in reversed(range(len(rows) // 3, len(rows) - 2)):
+        if len(rows[last]) > 1 and all(kind_of(cell) is Kind.TEXT for cell in rows[last]):
+            above, below = (sum(map(_may_be_samples, part)) for part in (rows[:last], rows[last:]))
+            return last + 1 if 2 * above < below else 0
+    return 0
+
+
+def _may_be_samples(cells: list[str]) -> bool:
+    kinds = [*map(kind_of, cells[:3])]
+    if not kinds or kinds[0] is Kind.TEXT:
+        return kinds.count(Kind.NUMBER) > 1 and not is_setting(cells[0])
+    return Kind.NUMBER in kinds
+
+
+def _are_codes(cells: list[str]) -> bool:
+    """Tell whether whole numbers with letters, as in 1X, 1Y, 2X, share no unit."""
+    parts = [found for found in map(split_unit, cells) if found]
+    if not parts or not all(number.isdecimal() and not prefix for prefix, number, _ in parts):
+        return False
+    bases = Counter(base for *_, suffix in parts for base, _ in as_multiples(suffix))
+    return 2 * max(bases.values()) <= len(parts) or all(_ORDINAL.match(s) for *_, s in parts)
+
+
 def kind_of_cells(cells: list[str], options: Options) -> Kind:
     """Return what a sample of a column's cells mostly holds."""
     cells = [cell for cell in cells if cell.strip()]
@@ -120,7 +152,7 @@ def kind_of_cells(cells: list[str], options: Options) -> Kind:
     if found[Kind.DATE] > found[Kind.NUMBER]:
         return Kind.DATE
     decorated = sum(bool(_DECORATED.fullmatch(cell) or split_unit(cell)) for cell in sample)
-    if found[Kind.NUMBER] or 2 * decorated > found[Kind.TEXT]:
+    if found[Kind.NUMBER] or (2 * decorated > found[Kind.TEXT] and not _are_codes(cells[:200])):
         return Kind.NUMBER
     return Kind.TEXT if found[Kind.TEXT] else Kind.GAP
 
@@ -154,15 +186,35 @@ def _quoted_columns(sheet: Sheet, start: int, end: int, width: int) -> frozenset
 class _RowJudge:
     """Tells rows of data from the others, by the kinds of the columns further down."""
 
-    def __init__(self, sheet: Sheet, width: int, options: Options) -> None:
+    def __init__(self, sheet: Sheet, width: int, below_header: int, options: Options) -> None:
         self._sheet, self._options = sheet, options
-        for first in (len(sheet) // 2, min(1, len(sheet) // 2)):
+        for first in (
+            max(len(sheet) // 2, below_header),
+            max(min(1, len(sheet) // 2), below_header),
+        ):
             rows = [row.cells for row in sheet.sample(first, 200) if len(row.cells) >= width]
             columns = [[cells[number] for cells in rows] for number in range(width)]
             self.kinds = [kind_of_cells(cells, options) for cells in columns]
             if Kind.NUMBER in self.kinds:
                 break
         self._has_units = [any(map(split_unit, cells[:10])) for cells in columns[:256]]
+        if self._has_named_rows():
+            self.kinds[0], self._has_units[0] = Kind.TEXT, False
+
+    def _has_named_rows(self) -> bool:
+        """Tell whether cells like 10Hz in the first column name channels that run across."""
+        sheet, time = self._sheet, self._options.time
+        if self.kinds[0] is not Kind.NUMBER or any(self._has_units[1:]) or time == "down":
+            return False
+        if len(self.kinds) <= len(sheet) and time is None:
+            return False
+        rows = [row.cells for row in sheet.sample(0, 200) if len(row.cells) >= len(self.kinds)]
+        if any(self._kind(cells[0]) is Kind.NUMBER for cells in rows):
+            return False
+        # Under a row of names the columns are the channels, however many there are.
+        return time is not None or not any(
+            all(self._kind(cell) is Kind.TEXT for cell in cells[1:3]) for cells in rows
+        )
 
     def _kind(self, cell: str) -> Kind:
         return kind_of(cell, self._options.missing)

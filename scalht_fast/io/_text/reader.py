@@ -18,11 +18,12 @@ from .layout import Layout, find_layout
 from .split import Sheet, lines_in, split_sheet
 from .writer import Dialect, Page
 
+_BYTES_PER_LINE = 40  # Its bounds, its number, its flags and its place, however short it is.
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
 def read_table(path: Path, options: Options) -> Recording:
-    return read_lines(read_text(path, options, lines_in), path, options)
+    return read_lines(read_text(path, options, lines_in, _BYTES_PER_LINE), path, options)
 
 
 def read_lines(

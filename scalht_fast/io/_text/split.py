@@ -27,6 +27,7 @@ _SPACED_COMPLEX = re.compile(
 # Any line that may be a comment or hold nothing.
 _UNUSUAL = r'^[\s\pZ"]*(?:[#%]|//)|^[^\pL\pN]*$'
 _MAX_LINES_IN_CELL = 20
+_BYTES_PER_COMMENT = 300
 
 
 class Row(NamedTuple):
@@ -72,7 +73,7 @@ def split_sheet(blocks: list[Column], options: Options) -> Sheet:
     skipped = dict(enumerate(arrow.head(lines, options.skip_rows)))
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0].as_py()) if len(lines) else None
     is_row = np.arange(len(lines)) >= max(len(skipped), declared is not None)
-    unusual = {number: line for number, line in _unusual_lines(lines) if is_row[number]}
+    unusual = {number: line for number, line in _unusual_lines(lines, options) if is_row[number]}
 
     content = is_row.copy()
     content[[n for n, line in unusual.items() if not line.strip() or _COMMENT.match(line)]] = False
@@ -95,7 +96,7 @@ def split_sheet(blocks: list[Column], options: Options) -> Sheet:
             comments[number + 1] = line
             is_row[number] = False
         else:
-            empty[number] = not "".join(split_line(line, delimiter)).strip()
+            empty[number] = holds_nothing(split_line(line, delimiter))
     if not is_row.any():
         raise ValueError("the file holds no rows of numbers")
 
@@ -110,7 +111,7 @@ def split_sheet(blocks: list[Column], options: Options) -> Sheet:
     return Sheet(rows, numbers, empty[is_row], comments, blank_lines, delimiter, bool(declared))
 
 
-def _unusual_lines(lines: Column) -> list[tuple[int, str]]:
+def _unusual_lines(lines: Column, options: Options) -> list[tuple[int, str]]:
     found: list[tuple[int, str]] = []
     first = 0
     for block in lines.chunks:
@@ -118,6 +119,9 @@ def _unusual_lines(lines: Column) -> list[tuple[int, str]]:
         initials = text.take(bounds[:-1], mode="clip") if text.size else np.zeros(1, np.uint8)
         rows = np.flatnonzero((bounds[1:] == bounds[:-1]) | (initials - np.uint8(ord("0")) > 9))
         rows = rows[arrow.matches(block.take(rows), _UNUSUAL)]
+        options.check_size(
+            "the blank lines and comments", (len(found) + len(rows),), _BYTES_PER_COMMENT
+        )
         found += zip((first + rows).tolist(), block.take(rows).to_pylist(), strict=True)
         first += len(block)
     return found
@@ -142,6 +146,11 @@ def _has_odd_quotes(block: Column) -> np.ndarray:
         return np.zeros(len(block), bool)
     text, bounds = arrow.bytes_of(block)
     return np.diff(np.searchsorted(np.flatnonzero(text == ord('"')), bounds)) % 2 == 1
+
+
+def holds_nothing(cells: list[str]) -> bool:
+    """Tell whether a row is empty, but for the separators that another program left in it."""
+    return not "".join(cells).strip().strip("".join(_DELIMITERS))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

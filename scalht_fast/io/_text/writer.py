@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ..._inputs.cells import arrow
 from ..._inputs.cells.arrow import Column
 from ..._inputs.cells.parallel import in_parallel
+from ..._inputs.time_names import unit_named
 from .._progress import tracked
 from .._tables.cells import MAY_BE_FORMULA, as_text
 from .._tables.channels import Table
@@ -41,7 +42,8 @@ class Page:
     header_line: int | None = None
     margins: dict[int, list[str]] = field(default_factory=dict)  # columns outside series of rows
     quoted: frozenset[int] = frozenset()  # columns
-    text_columns: frozenset[int] = frozenset()  # that a workbook stored as text
+    text_columns: frozenset[int] = frozenset()  # that a workbook stored as text, in old pickles
+    sheet: Any = None  # the `SheetCells` of a workbook
 
     def cells_aside(self, line: int) -> list[str]:
         content = self.aside.get(line, self.comments.get(line, ""))
@@ -59,7 +61,11 @@ class Page:
 
 def page_for(table: Table) -> Page:
     """Return the page for a table that came from no text: a header, if it has names."""
-    names = table.series.names
+    series = table.series
+    names = series.names and [  # Durations are written in seconds.
+        f"{name} (s)" if pa.types.is_duration(cells.type) and unit_named(name) != "s" else name
+        for name, cells in zip(series.names, series.cells, strict=True)
+    ]
     return Page(aside={0: names}, header_line=0) if names and table.series.down else Page()
 
 
