@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
-from inspect import unwrap
+from inspect import signature, unwrap
+from operator import itemgetter
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -14,8 +15,9 @@ from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
 from ._bounds.step import bounded
+from ._extras import require
 from ._inputs.chunked import loading
-from ._inputs.datasets import is_dataset, stacks_of
+from ._inputs.datasets import check_variables, is_dataset, stacks_of
 from ._inputs.durations import Duration
 from ._inputs.geometry import geometry_of
 from ._inputs.narrowing import narrowed
@@ -40,6 +42,10 @@ from ._runtime.threads import ThreadPool, serial_blas, usable_cores
 from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 
 Arguments = ParamSpec("Arguments")
+_LAZY_OPTIONS = {
+    *("data", "lazy", "rank", "mask", "axis", "seed", "damped", "progress", "background"),
+    *("max_gap", "periods", "bounds"),
+}
 _MOST_TUCKER_RANK = 64  # Unless a rank is given. A step costs its cube.
 
 
@@ -81,6 +87,7 @@ def complete(
     bounds: Any = None,
     resample: Duration | float | None = None,
     repeats: str | None = None,
+    lazy: bool = False,
     dtype: DTypeLike | None = None,
 ) -> Completion:
     """Fill the gaps in channels that share a few, possibly damped, sinusoids and a background.
@@ -152,6 +159,11 @@ def complete(
     dtype : data-type, optional
         With ``np.float32`` or ``np.complex64``, ScalHT runs in single precision and the result's
         arrays are single: real or complex, as the data is. The default is double.
+    lazy : bool
+        Fill a Dask array, or a chunked DataArray or Dataset, without ever holding it whole. The
+        call reads the record a few times on the current scheduler, and `filled`, `std` and
+        `signal` are lazy. It takes `rank`, `mask`, `axis`, `seed`, `damped`, `progress`,
+        `background`, `max_gap`, `periods` and `bounds`, and refuses the other options.
 
     Returns
     -------
@@ -173,8 +185,9 @@ def complete(
     >>> result.rank, np.allclose(result.filled, truth)
     (2, True)
     """
+    given = dict(locals())
     if is_dataset(data):
-        return _complete_dataset(**locals())
+        return _complete_dataset(**given)
     options = Options(
         rank=rank,
         method=method,
@@ -197,6 +210,10 @@ def complete(
     )
     if start is not None and not isinstance(start, Completion):
         raise TypeError(f"start must be an earlier result of complete; got {type(start).__name__}")
+    if not is_flag(lazy):
+        raise TypeError(f"lazy must be True or False; got {lazy!r}")
+    if lazy:
+        return _complete_lazily(given, options)
     if max_iter is None and method != "auto":
         max_iter = DEFAULT_MAX_ITER
     single = options.precision == SINGLE
@@ -237,18 +254,39 @@ def complete(
 solve: Callable[..., Completion] = unwrap(complete)
 
 
-def _complete_dataset(data: Any, mask: Any, axis: Any, start: Any, **options: Any) -> Completion:
+def _complete_lazily(given: dict[str, Any], options: Options) -> Completion:
+    require("dask.array", "dask")
+    from ._lazy.complete import complete_lazily
+
+    for name, parameter in signature(solve).parameters.items():
+        if name not in _LAZY_OPTIONS and given[name] not in (parameter.default,):
+            raise ValueError(f"{name} cannot go with lazy=True; omit one of them")
+    return complete_lazily(*itemgetter("data", "mask", "axis", "bounds")(given), options, _quietly)
+
+
+def _quietly(data: Any, **options: Any) -> Completion:
+    """`solve`, under a name by which it pickles."""
+    return solve(data, **options)
+
+
+def _complete_dataset(
+    data: Any, mask: Any, axis: Any, start: Any, bounds: Any, **options: Any
+) -> Completion:
     """One solve for each set of variables that share their dimensions."""
     stacks, parts = stacks_of(data, axis), {}
+    check_variables(bounds, stacks)
+    if options["lazy"] and any(each.chunks for each in data.data_vars.values()):
+        data = data.assign({name: data[name].chunk() for stack in stacks for name in stack.names})
     for stack in stacks:
         earlier = start.parts.get(stack.names) if isinstance(start, DatasetCompletion) else start
         own = {"mask": stack.mask(mask, data), "axis": stack.axis, "start": earlier}
+        own["bounds"] = stack.bounds(bounds, data)
         try:
             parts[stack] = solve(stack.of(data), **own, **options)
         except ValueError as error:
             # Variables with no samples at all are carried over, if any others have some.
             if "nothing is observed" not in str(error) or (stack is stacks[-1] and not parts):
-                raise ValueError(stack.with_names(str(error), data)) from error
+                raise ValueError(stack.with_names(str(error), data.sizes)) from error
     empty = [name for stack in stacks if stack not in parts for name in stack.names]
     masked = mask is not None or options["robust"]
     return DatasetCompletion(data.copy(deep=True), [*parts], [*parts.values()], masked, empty)

@@ -20,6 +20,7 @@ LAYERS = [
     {"_tiling"},
     {"_auto"},
     {"_results"},
+    {"_lazy"},
     {"_complete"},
     {"io", "doa", "sklearn", "compat", "profile", "_batch"},
     {"plot"},

@@ -123,6 +123,14 @@ def fill_crosses_zero(
         if (background := outcome.background) is not None:
             fill += background.values[row, times]
             std = background.std[row, times] * background.scales[row]
-        beyond = np.mean((signs[row] * fill < -_SIGMAS * std) & (std > 0))
-        crosses[row] = beyond > _CROSSING * (1 - observations.counts[row] / observations.length)
+        gaps = 1 - observations.counts[row] / observations.length
+        crosses[row] = crosses_clearly(-signs[row] * fill, std, gaps)
     return crosses
+
+
+def crosses_clearly(past: np.ndarray, std: np.ndarray | float, gaps: np.ndarray) -> np.ndarray:
+    """Whether a fill that is so far `past` a limit, along its last axis, shows that there is none.
+
+    `gaps` is the share of the times that are gaps.
+    """
+    return np.mean((past > _SIGMAS * std) & (std > 0), axis=-1) > _CROSSING * gaps

@@ -1,18 +1,19 @@
 """xarray's Dataset in and out: variables that share their dimensions are stacked into one array."""
 
+import itertools
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .declared_gaps import attributes_for, fill_values, without_ranges
 from .xarray_arrays import time_dimension
 
-# CF attributes: those that name another variable, and those that hold only for measured values.
+# CF attributes: those that name another variable, and those of a flag.
 _LINKS = "bounds", "climatology", "grid_mapping"
 _FLAGS = "flag_values", "flag_masks", "flag_meanings"
-RANGES = "valid_range", "valid_min", "valid_max", "actual_range"
 
 
 class Stack(NamedTuple):
@@ -30,14 +31,15 @@ class Stack(NamedTuple):
     @property
     def axis(self) -> int | tuple[int, ...]:
         """The `axis` of `complete` for the stacked array."""
-        axes = tuple(self.dims.index(dim) + (len(self.names) > 1) for dim in self.sampled)
+        axes = tuple(self.dims.index(dim) + 1 for dim in self.sampled)
         return axes[0] if len(axes) == 1 else axes
 
     def of(self, dataset: Any) -> Any:
         """These variables of `dataset` as one DataArray."""
-        if len(self.names) == 1:
-            return dataset[self.names[0]].transpose(*self.dims)
         chosen = dataset[list(self.names)].drop_vars(self.dimension, errors="ignore")
+        for name, each in chosen.data_vars.items():  # The stack has no attributes to declare gaps.
+            if codes := fill_values(each.attrs):
+                chosen[name] = each.where(~each.isin(codes))
         return chosen.to_dataarray(self.dimension).transpose(self.dimension, *self.dims)
 
     def mask(self, mask: Any, dataset: Any) -> Any:
@@ -57,21 +59,33 @@ class Stack(NamedTuple):
             )
         return mask
 
+    def bounds(self, written: Any, dataset: Any) -> Any:
+        """The part of `bounds` that goes with these variables. A variable's holds in all cells."""
+        if not isinstance(written, Mapping):
+            return written
+        axes = [dataset.get_index(dim) for dim in self.dims if dim not in self.sampled]
+        whole = (name for name in self.names if name in written)
+        own = {
+            (name, *cell) if axes else name: written[name]
+            for name in whole
+            for cell in itertools.product(*axes)
+        }
+        cells = (key for key in written if isinstance(key, tuple) and key[0] in self.names)
+        return own | {key: written[key] for key in cells} or None
+
     def variables(self, stacked: Any) -> dict[Any, Any]:
         """The reverse of `of`."""
-        if len(self.names) == 1:
-            return {self.names[0]: stacked}
         return {
             name: stacked.isel({self.dimension: number}, drop=True)
             for number, name in enumerate(self.names)
         }
 
-    def with_names(self, message: str, dataset: Any) -> str:
+    def with_names(self, message: str, sizes: Mapping[Any, int]) -> str:
         """A warning about the stacked array, in terms of its variables."""
-        sizes = [dataset.sizes[dim] for dim in self.dims if dim not in self.sampled]
+        cells = [sizes[dim] for dim in self.dims if dim not in self.sampled]
 
         def named(number: re.Match[str]) -> str:
-            variable, *place = np.unravel_index(int(number[0]), (len(self.names), *sizes))
+            variable, *place = np.unravel_index(int(number[0]), (len(self.names), *cells))
             return repr(self.names[variable]) + (str(list(map(int, place))) if place else "")
 
         def all_named(numbers: re.Match[str]) -> str:
@@ -110,6 +124,14 @@ def stacks_of(dataset: Any, axis: Any) -> list[Stack]:
             f"{list(dataset.data_vars)} and its dimensions {dict(dataset.sizes)}"
         )
     return [Stack(tuple(names), dataset[names[0]].dims, key[0]) for key, names in groups.items()]
+
+
+def check_variables(bounds: Any, stacks: Sequence[Stack]) -> None:
+    """Refuse `bounds` for a variable that is not filled."""
+    names = [name for stack in stacks for name in stack.names]
+    for key in bounds if isinstance(bounds, Mapping) else ():
+        if key not in names and not (isinstance(key, tuple) and key[0] in names):
+            raise ValueError(f"bounds names {key!r}, but the variables over time are {names}")
 
 
 def _linked(dataset: Any) -> set[Any]:
@@ -179,7 +201,9 @@ def _like(values: Any, original: Any, kind: str) -> Any:
     if variable.chunks and original.chunks:
         same = (dim for dim in original.dims if original.sizes[dim] == variable.sizes[dim])
         variable = variable.chunk({dim: original.chunksizes[dim] for dim in same})
-    dropped = RANGES if kind in ("std", "outliers") else ()
-    variable.attrs = {key: value for key, value in original.attrs.items() if key not in dropped}
+    if kind in ("std", "outliers") or variable.chunks:
+        variable.attrs = without_ranges(original.attrs)
+    else:
+        variable.attrs = attributes_for(variable.values, original.attrs)
     variable.encoding = {}
     return variable

@@ -73,6 +73,12 @@ def attributes_for(values: np.ndarray, attributes: Mapping[Any, Any]) -> dict[An
     return {name: value for name, value in attributes.items() if name not in stale}
 
 
+def without_ranges(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return the attributes for values that are not known, or are not measurements."""
+    stale = "actual_range", *RANGE_NAMES
+    return {name: value for name, value in attributes.items() if name not in stale}
+
+
 def libraries_of(value: Any) -> set[str]:
     """Return the packages that define its class and that class's bases."""
     return {kind.__module__.partition(".")[0] for kind in type(value).__mro__}

@@ -158,7 +158,7 @@ def unwrap(data: Any, mask: Any, axis: int, placing: Placing = AS_STAMPED) -> Un
     if (gaps := is_code(values, [UNWRITTEN, *fill_values(data.attrs)])).any():
         values = np.where(gaps, np.nan, values)
     values = time_first(values.astype(np.result_type(values, np.float64), copy=False))
-    flags = None if mask is None else time_first(checked_flags(_aligned(mask, data), data.shape))
+    flags = None if mask is None else time_first(checked_flags(aligned(mask, data), data.shape))
     return on_grid(values, flags, rows, labels, rows.naive or is_naive(index))
 
 
@@ -192,7 +192,7 @@ def time_dimension(data: Any, axis: int) -> Any:
     return max((name for name in data.dims if data.sizes[name] > 1 or data.size == 1), key=evidence)
 
 
-def _aligned(mask: Any, data: Any) -> Any:
+def aligned(mask: Any, data: Any) -> Any:
     import xarray as xr
 
     if not isinstance(mask, xr.DataArray):

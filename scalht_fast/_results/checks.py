@@ -24,7 +24,7 @@ from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
-_NO_SKILL, _POOR_SKILL = 0.97, 0.25
+NO_SKILL, _POOR_SKILL = 0.97, 0.25
 _HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
@@ -87,7 +87,7 @@ def _not_converged(reason: str, residual: float, options: Options) -> str:
     return f"did not converge: {reason}, with a relative residual of {residual:.2g}; {remedy}"
 
 
-def _named(channels: np.ndarray) -> str:
+def named(channels: np.ndarray) -> str:
     names = ", ".join(map(str, channels[:_NAMED_CHANNELS]))
     more = len(channels) - _NAMED_CHANNELS
     return f"channel{'s' * (len(channels) > 1)} {names}{f' and {more} more' * (more > 0)}"
@@ -100,7 +100,7 @@ def _is_field(orientation: Orientation) -> bool:
 def _empty_channels(orientation: Orientation) -> Iterator[str]:
     if len(orientation.active) < orientation.channels:
         empty = np.setdiff1d(np.arange(orientation.channels), orientation.active)
-        where = _named(empty)
+        where = named(empty)
         if _is_field(orientation):
             where = f"{len(empty):,} of the {orientation.channels:,} cells"
         yield f"no samples in {where}, so the result there is NaN"
@@ -124,7 +124,7 @@ def _sampling_doubts(
     if observations.counts.min() < needed:
         thin = orientation.active[observations.counts < needed]
         yield (
-            f"too few samples in {_named(thin)}: fewer than {needed} cannot determine a channel "
+            f"too few samples in {named(thin)}: fewer than {needed} cannot determine a channel "
             f"at rank {rank}, so the fill there is a guess"
         )
     if (spacing := observations.spacing) > 1:
@@ -176,7 +176,7 @@ def _fit_doubts(
 ) -> Iterator[str]:
     model = outcome.model
     variation = observations.variation
-    if outcome.skill is not None and outcome.skill > _NO_SKILL:
+    if outcome.skill is not None and outcome.skill > NO_SKILL:
         yield (
             "the gaps are predicted no better than by each channel's mean, so the fill "
             "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
@@ -196,7 +196,7 @@ def _fit_doubts(
         )
     elif outcome.unpredictable is not None and len(outcome.unpredictable):
         yield (
-            f"the gaps in {_named(orientation.active[outcome.unpredictable])} are predicted no "
+            f"the gaps in {named(orientation.active[outcome.unpredictable])} are predicted no "
             "better than by the mean, so the fill there cannot be trusted; see .std"
         )
 
@@ -235,7 +235,7 @@ def _sinusoid_left(
 def _contradicted_bounds(record: Bounded, orientation: Orientation) -> Iterator[str]:
     if len(record.contradicted):
         yield (
-            f"most samples of {_named(orientation.active[record.contradicted])} lie outside the "
+            f"most samples of {named(orientation.active[record.contradicted])} lie outside the "
             "bounds that were given, so the fill there does not match them; check the units"
         )
 
@@ -243,14 +243,14 @@ def _contradicted_bounds(record: Bounded, orientation: Orientation) -> Iterator[
 def _lost_angles(record: Bounded, orientation: Orientation, options: Options) -> Iterator[str]:
     if len(record.lost):
         yield (
-            f"the angle in {_named(orientation.active[record.lost])} keeps turning, and a gap is "
+            f"the angle in {named(orientation.active[record.lost])} keeps turning, and a gap is "
             "too long to count the turns in it, so the fill there may be wrong"
         )
     if options.method != "auto" and (bounds := record.bounds) is not None:
         turns = with_angles(bounds, record.observations, orientation.unit, True).turn
         if (unfollowed := turns != bounds.turn).any():
             yield (
-                f"{_named(orientation.active[unfollowed])} jumps like an angle that wraps around, "
+                f"{named(orientation.active[unfollowed])} jumps like an angle that wraps around, "
                 "so a fill near a jump may be wrong; give bounds='degrees' or 'radians' for it"
             )
 
@@ -272,6 +272,6 @@ def _wild_fills(
     wild = fill_power > _WILD_FILL * seen_power
     if wild.any() and (wild := wild & (fill_power > _WILD_FILL * np.median(seen_power))).any():
         yield (
-            f"the fill is far larger than the samples in {_named(orientation.active[wild])}, so it "
+            f"the fill is far larger than the samples in {named(orientation.active[wild])}, so it "
             "may be wrong; lower rank, or observe where the signal is strong"
         )

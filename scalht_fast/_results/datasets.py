@@ -1,9 +1,10 @@
 """The result of `complete` for an xarray Dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from .._errors import ReliabilityWarning
+from .._errors import ReliabilityWarning, ScalHTWarning
 from .._inputs.datasets import Stack, rebuilt
 from .._runtime.lazy import cached_property
 from .completion import Completion
@@ -35,16 +36,7 @@ class DatasetCompletion(Completion):
         self._stacks = [Stack(*stack) for stack in stacks]
         self.parts = {stack.names: part for stack, part in zip(self._stacks, parts, strict=True)}
         self.converged = all(part.converged for part in parts)
-        self.warnings = self._named([part.warnings for part in parts])
-
-    def _named(self, warnings: Sequence[Sequence[Any]]) -> tuple[Any, ...]:
-        """Each part's warnings, with the names of variables for the numbers of channels."""
-        empty = (f"no samples in {name!r}, so it is left as it is" for name in self._empty)
-        return tuple(map(ReliabilityWarning, empty)) + tuple(
-            type(each)(stack.with_names(str(each), self._dataset))
-            for stack, own in zip(self._stacks, warnings, strict=True)
-            for each in own
-        )
+        self.warnings = _named(dataset.sizes, self._stacks, empty, [p.warnings for p in parts])
 
     def _gathered(self, kind: str) -> Any:
         arrays = [getattr(part, kind) for part in self.parts.values()]
@@ -74,12 +66,21 @@ class DatasetCompletion(Completion):
         """A Dataset that is True where ``robust=True`` ignored a sample."""
         return self._gathered("outliers")
 
+    @cached_property
+    def inferred_bounds(self) -> dict[Any, Any]:
+        """The bounds that the samples showed, by variable or by (variable, label, ...)."""
+        parts = self.parts.values()
+        return {key: entry for part in parts for key, entry in part.inferred_bounds.items()}
+
     @property
     def checks(self) -> Any:
         """For a lazy result, the delayed warnings of all tiles."""
         from dask import delayed
 
-        return delayed(self._named)([part.checks for part in self.parts.values()])
+        parts: Any = self.parts.values()
+        return delayed(partial(_named, dict(self._dataset.sizes), self._stacks, self._empty))(
+            [part.checks for part in parts]
+        )
 
     def forecast(self, k: int) -> Any:
         """Return the `k` samples that follow the record, as a Dataset.
@@ -129,3 +130,15 @@ class DatasetCompletion(Completion):
         return "\n".join(
             f"{', '.join(map(str, names))}: {part!r}" for names, part in self.parts.items()
         )
+
+
+def _named(
+    sizes: Mapping[Any, int],
+    stacks: Sequence[Stack],
+    empty: Sequence[Any],
+    warnings: Sequence[Sequence[ScalHTWarning]],
+) -> tuple[ScalHTWarning, ...]:
+    """Each part's warnings, with the names of variables for the numbers of channels."""
+    left = (ReliabilityWarning(f"no samples in {name!r}, so it is left as it is") for name in empty)
+    pairs = ((stack, each) for stack, own in zip(stacks, warnings, strict=True) for each in own)
+    return *left, *(type(each)(stack.with_names(str(each), sizes)) for stack, each in pairs)

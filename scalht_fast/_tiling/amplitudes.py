@@ -50,7 +50,9 @@ def fit_baseline(
         # A falling spectrum is at most this high at each pole, were all its power slower.
         heights = None if white else np.pi / np.maximum(abs(poles), np.pi / length) * (poles != 0)
         solve = partial(_amplitudes, heights, length)
-        fits = source.reduce(_reductions(source, layout, poles, seed, white, False, solve))
+        fits = source.reduce(
+            _reductions(source, layout, poles, seed, white, False, solve), "amplitudes"
+        )
         for block, (amplitudes, left) in zip(layout.blocks, fits, strict=True):
             mixing[block] = amplitudes.reshape(mixing[block].shape)
             spreads[block] = left.reshape(spreads[block].shape)
@@ -60,8 +62,8 @@ def fit_baseline(
 
 def polished(source: Source, layout: Layout, poles: np.ndarray, still: np.ndarray) -> np.ndarray:
     """The poles after one Gauss-Newton step on all samples. Those in `still` do not move."""
-    parts = source.reduce(_reductions(source, layout, poles, 0, True, True, _slopes))
-    hessian, gradient = map(sum, zip(*parts, strict=True))
+    parts = source.reduce(_reductions(source, layout, poles, 0, True, True, _slopes), "poles")
+    hessian, gradient = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
     free, step = ~np.isin(poles, [0, *still]), np.zeros(len(poles))
     step[free] = np.linalg.lstsq(hessian[np.ix_(free, free)].real, gradient[free].imag)[0]
     if source.real:
@@ -84,8 +86,7 @@ def _reductions(
         means = source.means[block].ravel() * (poles == 0).any()
         shares = wanted / np.maximum(source.counts[block].ravel(), 1)
         sums = partial(_sums, poles, length, means, shares, slopes, seed)
-        boxes = [(*block, layout.times(run)) for run in layout.runs]
-        reductions.append(Reduction([(box, partial(sums, box)) for box in boxes], sum, finish))
+        reductions.append(Reduction.over_strips(layout, block, sums, sum, finish))
     return reductions
 
 

@@ -18,7 +18,7 @@ from .._predictors.context import Context
 from .._runtime.memory import require_memory
 from .._runtime.threads import ThreadPool
 from .amplitudes import fit_baseline, on_grid
-from .layout import Box, Layout
+from .layout import LARGE_TILE, Box, Layout
 from .plan import plan_tiles
 from .source import Job, Reduction, Source, coverage_of
 from .tile import Patch, Pilot, Tile
@@ -32,7 +32,8 @@ class MemorySource(Source):
 
     def __init__(self, observations: Observations, geometry: Geometry, team: ThreadPool) -> None:
         self._observations, self._team, channels = observations, team, observations.channels
-        space, self.places = (channels,), np.arange(channels)
+        space: tuple[int, ...] = (channels,)
+        self.places = np.arange(channels)
         if geometry.cells is not None:
             space, self.places = geometry.box()
         self.shape, self.real = (*space, observations.length), observations.real
@@ -48,6 +49,9 @@ class MemorySource(Source):
     @property
     def coverage(self) -> np.ndarray:
         return coverage_of(self._observations)
+
+    def layout(self, season: float = 0.0) -> Layout:
+        return Layout.of(self.shape, LARGE_TILE, season)
 
     def read(self, box: Box) -> Observations:
         rows, samples = self.rows[box[:-1]].ravel(), self._observations
@@ -71,7 +75,7 @@ class MemorySource(Source):
             some = jobs[first : first + self._team.threads]
             yield from self._team.run([partial(run, *job) for job in some])
 
-    def reduce(self, reductions: Sequence[Reduction]) -> list[Any]:
+    def reduce(self, reductions: Sequence[Reduction], title: str) -> list[Any]:
         results, done = self.results([job for each in reductions for job in each.jobs]), []
         for jobs, merge, finish in reductions:
             merged = next(results)
@@ -94,13 +98,14 @@ def finish_with_background(
     monitor = context.monitor
     monitor.enter("background")
     source = MemorySource(observations, context.geometry, context.team)
-    total, tried = _Total(observations, source), {}
+    total, tried = _Total(observations, source), set()
 
     def try_tiles(tiles: list[Tile]) -> list[Pilot]:
         pilots = []
         for tile, patch in zip(tiles, _patches(source, tiles), strict=True):
             if patch.pilot.verdict is not None:  # Otherwise the lasting lines may yet change.
-                tried[_corner(tile)] = total.add(tile, patch)
+                total.add(tile, patch)
+                tried.add(_corner(tile))
             pilots.append(patch.pilot)
         return pilots
 
@@ -143,7 +148,7 @@ class _Total:
 
     def __init__(self, observations: Observations, source: MemorySource) -> None:
         shape, size = (observations.channels, observations.length), 1 if observations.real else 2
-        tile = math.prod(int(edges[1]) for edges in Layout.of(source.shape).edges)
+        tile = math.prod(int(edges[1]) for edges in source.layout().edges)
         needed = math.prod(shape) * (4 + 8 * size) + _BYTES_A_TILE_VALUE * size * tile
         require_memory(needed, f"a background of {shape[0]} x {shape[1]}", "pass background=False")
         self._observations, self._rows = observations, source.rows
@@ -159,7 +164,7 @@ class _Total:
         self.values[rows, patch.box[-1]] += patch.values[present]
         self._std[rows, patch.box[-1]] += patch.std[present] / swings
         rows, present = self._channels(tile.core)
-        self._sums[:, rows] += patch.sums[:, present]
+        self._sums[:, rows] += patch.sums[:3, present]
 
     def _channels(self, box: Box) -> tuple[Any, Any]:
         """The channels in a box, and which of its cells they are."""

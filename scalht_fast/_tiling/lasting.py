@@ -116,10 +116,9 @@ def _stretches(source: Source, layout: Layout, centred: bool, seed: int) -> list
     reductions = []
     for block in layout.blocks:
         if len(rows := np.flatnonzero((own := numbers[block].ravel()) >= 0)):
-            boxes = [(*block, layout.times(run)) for run in layout.runs]
             pick = partial(_picked, rows, own[rows], worth[own[rows]], spans, seed)
-            reductions.append(Reduction([(box, partial(pick, box)) for box in boxes], _joined))
-    entries = _joined(source.reduce(reductions))
+            reductions.append(Reduction.over_strips(layout, block, pick, _joined))
+    entries = _joined(source.reduce(reductions, "lines"))
 
     scaling = Scaling(source.means.ravel()[chosen] if centred else None, np.sqrt(variances[chosen]))
     stretches = []

@@ -15,9 +15,11 @@ Box = tuple[slice, ...]
 
 WINDOW = 8192  # Samples: enough to learn the longest filter, and few enough to follow drift.
 _CHANNELS = 256  # Of a table's tile. Their coherence costs the square of this.
-_VALUES = WINDOW * _CHANNELS  # What one task holds, at most. A field's tile has a quarter of it.
+# The values of a tile. It takes up to 700 bytes for each, so a small one fits a worker of 1 GB.
+SMALL_TILE, LARGE_TILE = 1 << 19, 2 * WINDOW * _CHANNELS
+_FIELD_WINDOW = 128  # The shortest. A field learns from its cells, and leaves the room to them.
 _MARGINS_A_WINDOW = 32  # A margin of the usual window is twice the longest filter.
-_HALO = 6  # Cells around a field's block.
+_HALO = 4  # Cells around a field's block.
 _CYCLES = 8  # Of a season, in a window.
 WINDOWS_A_VERDICT = 128
 
@@ -34,26 +36,36 @@ class Layout:
     halos: tuple[int, ...]
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], season: float = 0.0) -> "Layout":
-        """The layout for this shape. Windows grow, if they can, to hold a `season` often enough."""
+    def of(cls, shape: tuple[int, ...], most: int, season: float = 0.0) -> "Layout":
+        """The layout for this shape, with at `most` so many values in a tile.
+
+        Windows grow, if they can, to hold a `season` often enough.
+        """
         *space, length = shape
-        cells = math.prod(space)
-        is_field = bool(field_shape(tuple(space))) and cells > _CHANNELS
-        if is_field:
-            whole = 2 * cells * length <= _VALUES
-            window = length if whole else max(_VALUES // (4 * cells), WINDOW // _MARGINS_A_WINDOW)
-            window = max(window, min(int(_CYCLES * season), WINDOW))
+        cells, seasons = math.prod(space), int(_CYCLES * season)
+        if is_field := bool(field_shape(tuple(space))) and cells > _CHANNELS:
+            most = min(most, SMALL_TILE)  # Larger ones are slower, and no better.
+            window = max(most // cells, _FIELD_WINDOW, min(seasons, most // _CHANNELS))
+            windows = -(-length // window)
+            room = most * windows // length
         else:
-            window = max(WINDOW, min(int(_CYCLES * season), _VALUES // min(cells, _CHANNELS)))
-        windows = max(length // window, 1)
-        room = _CHANNELS
-        if is_field:
-            room = cells if whole else max(_VALUES * windows // (4 * length), _CHANNELS)
+            width = min(cells, _CHANNELS)
+            windows = max(length // max(WINDOW, min(seasons, LARGE_TILE // (2 * width))), 1)
+            if 2 * length > WINDOW:  # A shorter record is cut across its channels instead.
+                windows = max(windows, round(length * width / most))
+            room = _CHANNELS if windows > 1 else min(most // length, _CHANNELS)
         edges = [*map(_even_cuts, space, _block_counts(space, room)), _even_cuts(length, windows)]
-        halos = [_HALO * is_field] * len(space) + [min(window, WINDOW) // _MARGINS_A_WINDOW]
+        margin = max(min(length // windows, WINDOW) // _MARGINS_A_WINDOW, 2 * _HALO)
         # Tiles overlap only their neighbours.
         widths = (int(np.diff(each).min()) for each in edges)
-        return cls(tuple(edges), tuple(map(min, halos, widths)))
+        return cls(
+            tuple(edges), tuple(map(min, [_HALO * is_field] * len(space) + [margin], widths))
+        )
+
+    @classmethod
+    def whole(cls, shape: tuple[int, ...]) -> "Layout":
+        """The layout with no cuts."""
+        return cls(tuple(_even_cuts(size, 1) for size in shape), (0,) * len(shape))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -70,7 +82,7 @@ class Layout:
     @cached_property
     def windows_a_strip(self) -> int:
         values = math.prod(int(each[1]) for each in self.edges)
-        return min(max(_VALUES // (2 * values), 1), WINDOWS_A_VERDICT)
+        return min(max(2 * SMALL_TILE // values, 1), WINDOWS_A_VERDICT)
 
     @cached_property
     def runs(self) -> list[slice]:
@@ -80,6 +92,11 @@ class Layout:
     def times(self, run: slice) -> slice:
         """The columns of a run of windows."""
         return slice(int(self.edges[-1][run.start]), int(self.edges[-1][run.stop]))
+
+    def strip_sizes(self) -> tuple[tuple[int, ...], ...]:
+        """Along each axis, the sizes of the strips."""
+        times = self.edges[-1][[0, *(run.stop for run in self.runs)]]
+        return tuple(tuple(np.diff(each).tolist()) for each in (*self.edges[:-1], times))
 
     def with_halo(self, block: Box) -> Box:
         return grown(block, self.halos, self.shape)

@@ -80,7 +80,6 @@ class Plan:
     layout: Layout
     strips: list[Strip]
     baseline: Baseline | None  # None if time is not cut.
-    white: bool = False  # The pilots found nothing but noise beside the lasting lines.
 
 
 def plan_tiles(
@@ -93,14 +92,14 @@ def plan_tiles(
 
     `try_tiles` fills the pilots, and returns what they showed.
     """
-    layout, options, geometry = Layout.of(source.shape), context.options, context.geometry
+    layout, options, geometry = source.layout(), context.options, context.geometry
     if not isinstance(options.seed, int):
         options = replace(options, seed=int(context.rng.integers(1 << 62)))
     options = replace(options, callback=None)
     if layout.windows == 1:
-        spreads, reaches = np.sqrt(source.variances), np.array([[0, source.shape[-1]]])
+        spreads, whole = np.sqrt(source.variances), np.array([[0, source.shape[-1]]])
         strips = [
-            _strip(layout, block, slice(0, 1), reaches, options, geometry, spreads, lines=lines)
+            _strip(layout, block, slice(0, 1), whole, options, geometry, spreads, lines=lines)
             for block in layout.blocks
         ]
         return Plan(layout, strips, None)
@@ -109,10 +108,10 @@ def plan_tiles(
     if poles is None:
         poles = lasting_poles(source, layout, context, options.seed)
         poles = _strongest(poles, context.rank, source.real)
-    layout = Layout.of(source.shape, _season(poles, geometry, source.shape[-1]))
+    layout = source.layout(_season(poles, geometry, source.shape[-1]))
     poles = poles if len(poles) else np.zeros(1, complex)
     baseline = fit_baseline(source, layout, poles, options.seed)
-    census = source.reduce([_census_of(layout, block) for block in layout.blocks])
+    census = source.reduce([_census_of(layout, block) for block in layout.blocks], "gaps")
     reaches = [_reaches(layout, each.windows) for each in census]
     free = replace(options, rank=None, periods=None, window=None)
     overviews = _overviews(source, layout, baseline, census, free) if options.background else {}
@@ -120,7 +119,11 @@ def plan_tiles(
     def strip(number: int, run: slice, pilot: Pilot | None) -> Strip:
         block = layout.blocks[number]
         own = baseline.of(layout.with_halo(block))
-        shared = {"baseline": own, "pilot": pilot, "thrifty": layout.windows > _FEW_WINDOWS}
+        shared: dict[str, Any] = {
+            "baseline": own,
+            "pilot": pilot,
+            "thrifty": layout.windows > _FEW_WINDOWS,
+        }
         if number in overviews:
             times = slice(reaches[number][run].min(), reaches[number][run].max())
             shared["overview"] = overviews[number].over(times)
@@ -143,7 +146,7 @@ def plan_tiles(
         for (number, runs), pilot in zip(groups, pilots, strict=True)
         for run in runs
     ]
-    return Plan(layout, strips, baseline, white)
+    return Plan(layout, strips, baseline)
 
 
 def _strip(
@@ -220,7 +223,7 @@ def _overviews(
     for number, block in enumerate(() if any(layout.halos[:-1]) else layout.blocks):
         if (absent := census[number].absent & (source.variances[block].ravel() > 0)).any():
             wanted[number] = overview_of(layout, block, baseline.of(block), absent, options)
-    return dict(zip(wanted, source.reduce([*wanted.values()]), strict=True))
+    return dict(zip(wanted, source.reduce([*wanted.values()], "long gaps"), strict=True))
 
 
 def _reaches(layout: Layout, census: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._inputs.observations import Observations, offsets
 from .._judge.tile import FEWEST_SAMPLES
-from .layout import WINDOW, Box
+from .layout import WINDOW, Box, Layout
 
 # A function of the samples in a box. Their channels are its cells in C order, empty or not.
 Job = tuple[Box, Callable[[Observations], Any]]
@@ -22,6 +23,19 @@ class Reduction(NamedTuple):
     jobs: Sequence[Job]
     merge: Callable[[list[Any]], Any]
     finish: Callable[[Any], Any] | None = None
+
+    @classmethod
+    def over_strips(
+        cls,
+        layout: Layout,
+        block: Box,
+        function: Callable[[Box, Observations], Any],
+        merge: Callable[[list[Any]], Any],
+        finish: Callable[[Any], Any] | None = None,
+    ) -> "Reduction":
+        """With one job for each strip of a block, in the order of time."""
+        boxes = ((*block, layout.times(run)) for run in layout.runs)
+        return cls([(box, partial(function, box)) for box in boxes], merge, finish)
 
 
 class Source(ABC):
@@ -39,12 +53,16 @@ class Source(ABC):
         """How many samples lie in each `WINDOW` columns."""
 
     @abstractmethod
-    def reduce(self, reductions: Sequence[Reduction]) -> list[Any]:
-        """The result of each reduction. No process need hold more than a few boxes at once."""
+    def layout(self, season: float = 0.0) -> Layout:
+        """Where to cut it, if it has a `season` of this many samples."""
 
-    def map(self, jobs: Sequence[Job]) -> list[Any]:
+    @abstractmethod
+    def reduce(self, reductions: Sequence[Reduction], title: str) -> list[Any]:
+        """The result of each reduction. `title` names this pass over the record."""
+
+    def map(self, jobs: Sequence[Job], title: str) -> list[Any]:
         """The result of each job."""
-        return self.reduce([Reduction([job], _first) for job in jobs])
+        return self.reduce([Reduction([job], _first) for job in jobs], title)
 
 
 def _first(results: list[Any]) -> Any:

@@ -35,8 +35,8 @@ class Patch(NamedTuple):
     box: Box
     values: np.ndarray  # The signal less the lasting lines.
     std: np.ndarray
-    # 3 × the channels of its block: the squared residual, the noise's squares and the held-out
-    # squared error, each summed over the samples.
+    # 5 × the channels of its block: the squared residual, the noise's squares and the held-out
+    # squared error, each summed over the samples; and the numbers of samples and of gaps.
     sums: np.ndarray
     pilot: Pilot
     model: PoleModel | None  # The tile's own sinusoids, in the channels that vary.
@@ -99,12 +99,13 @@ class Tile:
         shape, core = shape_of(self.reach), within(self.core, self.reach)
         seen = ~missing[:, core[-1]]
         squares = (squared(samples.grid() - signal)[:, core[-1]] * seen).sum(axis=1)
-        sums = np.array([squares, *(each * seen.sum(axis=1) for each in (noise, missed))])
+        counts = seen.sum(axis=1)
+        sums = np.array([squares, noise * counts, missed * counts, counts, seen.shape[1] - counts])
         inside = within(self.box, self.reach)
         values, std = signal.reshape(shape)[inside], np.sqrt(variance.reshape(shape)[inside])
         for each in (values, std):
             cross_fade(each, self.box, self.core, self.fades)
-        sums = sums.reshape(3, *shape[:-1])[(slice(None), *core[:-1])]
+        sums = sums.reshape(-1, *shape[:-1])[(slice(None), *core[:-1])]
         return Patch(self.box, values, std, sums, pilot, model)
 
     def judge(self, samples: Observations) -> tuple[Pilot, np.ndarray]:

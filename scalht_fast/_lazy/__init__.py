@@ -1,0 +1,1 @@
+"""Records larger than memory: the tiling, handed to Dask."""

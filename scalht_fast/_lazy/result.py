@@ -1,0 +1,147 @@
+"""The result of ``complete(lazy=True)``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bounds.bounds import Bounds
+from .._bounds.notation import inferred_entries
+from .._errors import ScalHTWarning
+from .._inputs.observations import Observations
+from .._results.completion import Completion
+from .._results.modes import Modes
+from .._runtime.lazy import cached_property
+from .._statistics.selection import spread_channels
+from .._tiling.lasting import first_full_window
+from .._tiling.layout import WINDOW
+from .arrays import LazyInput
+from .survey import DaskSource
+from .tasks import channel_numbers
+
+_SAMPLE_VALUES, _SAMPLE_CHANNELS = 1 << 20, 256
+_OF_THE_SAMPLE = {
+    *("rank", "stages", "stop_reason", "history", "iterations"),
+    *("residual", "noise_level", "expected_error"),
+}
+
+
+class Sample(NamedTuple):
+    result: Completion
+    channels: np.ndarray
+    first: int  # The time at which it begins.
+
+
+class LazyCompletion(Completion):
+    """A `Completion` whose `filled`, `signal` and `std` are computed chunk by chunk, on demand.
+
+    `modes`, `rank`, `noise_level`, `expected_error` and the like come from a sample of the record,
+    which is solved in memory when one of them is first asked for.
+
+    Attributes
+    ----------
+    warnings : tuple of ScalHTWarning
+        Those that were known when `complete` returned.
+    checks : dask.delayed.Delayed
+        The tuple of all warnings, those of every tile included. Compute it together with the
+        arrays, or the tiles are solved again.
+    """
+
+    def __init__(
+        self,
+        record: LazyInput,
+        source: DaskSource,
+        bounds: Bounds,
+        solve: Callable[..., Completion],
+        arrays: Sequence[Any],
+        warnings: tuple[ScalHTWarning, ...],
+        checks: Any,
+    ) -> None:
+        self._record, self._source, self._bounds, self._solve = record, source, bounds, solve
+        vars(self).update(zip(("filled", "signal", "std"), arrays, strict=True))
+        self.warnings, self.checks, self.method, self.converged = warnings, checks, "auto", True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of `signal`."""
+        return tuple(self.signal.shape)
+
+    @property
+    def sample_rate(self) -> float | None:
+        """The rate that the input's time labels imply: per second for dates. None with none."""
+        return self._record.rate.samples
+
+    @cached_property
+    def inferred_bounds(self) -> dict[Any, Any]:
+        """The bounds that the samples showed, by channel, as the `bounds` argument takes them."""
+        return inferred_entries(self._bounds, self._record.channel_names())
+
+    def modes(self, sample_rate: float = 1.0) -> Modes:
+        """Return the sinusoids of a sample: up to 256 channels, over about a million values.
+
+        The amplitudes of the other channels are NaN.
+
+        Parameters
+        ----------
+        sample_rate : float
+            Samples per unit of time, which sets the units of frequency and damping.
+        """
+        result, channels, first = self._sample
+        modes, delay = result.modes(sample_rate), first / sample_rate
+
+        def of_all(amplitude: np.ndarray) -> np.ndarray:
+            whole = np.full((self._record.channels, amplitude.shape[1]), np.nan, complex)
+            whole[channels] = amplitude
+            return whole
+
+        drift = modes._drift and (modes._drift[0], of_all(modes._drift[1]), modes._drift[2] + delay)
+        amplitude, onset = of_all(modes.amplitude), modes.onset + delay
+        return replace(modes, amplitude=amplitude, onset=onset, _drift=drift)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        source, length = self._source, self._source.shape[-1]
+        active = np.flatnonzero(source.counts)
+        channels = active[spread_channels(source.counts.flat[active], _SAMPLE_CHANNELS)]
+        size, full = min(_SAMPLE_VALUES // len(channels), length), first_full_window(source)
+        first = 0 if full.start + min(WINDOW, size) // 2 <= size else min(full.start, length - size)
+        times, jobs, order = slice(first, first + size), [], []
+        for block in source.cuts.blocks:
+            numbers = channel_numbers((*block, times), source.shape).ravel()
+            if len(rows := np.flatnonzero(np.isin(numbers, channels))):
+                jobs.append(((*block, times), partial(_rows, rows, source.unit)))
+                order += numbers[rows].tolist()
+        values = np.vstack(source.map(jobs, "sample"))[np.argsort(order)]
+        if (stamps := self._record.time_coordinate(times)) is not None:
+            import xarray as xr
+
+            values = xr.DataArray(values, {stamps.dims[0]: stamps}, ("_channel", *stamps.dims))
+        return Sample(self._solve(values), channels, first)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _OF_THE_SAMPLE:
+            return getattr(self._sample.result, name)
+        if name.startswith("__") or not (name.startswith("_") or hasattr(Completion, name)):
+            raise AttributeError(f"a lazy result has no attribute {name!r}")
+        raise AttributeError(
+            "this needs the whole record in memory, which lazy=True never holds; index .filled, "
+            ".signal or .std, or complete a slice of the data without lazy"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def __repr__(self) -> str:
+        tiles = len(self._source.cuts.blocks) * self._source.cuts.windows
+        head = f"Lazy completion of {' x '.join(map(str, self.shape))}, in about {tiles:,} tiles"
+        return "\n  ".join([head, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def _rows(rows: np.ndarray, unit: float, samples: Observations) -> np.ndarray:
+    samples = samples.take_channels(rows)
+    return np.where(samples.missing(), np.nan, samples.grid() * unit)

@@ -1,0 +1,158 @@
+"""A chunked record as a `Source`: the first pass over it, and the graph of each later one."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from .._bounds.inference import Summary, summarise
+from .._inputs.compression import compress_plain
+from .._inputs.observations import Observations, squared
+from .._tiling.layout import SMALL_TILE, WINDOW, Box, Layout, shape_of
+from .._tiling.source import Reduction, Source, coverage_of
+from .arrays import rechunked
+from .graph import Graph, computed
+
+_LARGEST = 2.0**200  # Fourth powers of such numbers, or of their inverses, are in range.
+
+
+class Tally(NamedTuple):
+    """Of some samples of one block. The arrays run over its channels."""
+
+    counts: np.ndarray
+    means: np.ndarray
+    squares: np.ndarray  # About the means.
+    largest: float
+    spacing: int  # As that of `Observations`; 0 if no channel has two samples.
+    coverage: list[tuple[int, np.ndarray]]  # Parts of `Source.coverage`, and where they begin.
+    summary: Summary | None  # None for complex samples.
+
+    def then(self, later: "Tally") -> "Tally":
+        counts, step = self.counts + later.counts, later.means - self.means
+        share = later.counts / np.maximum(counts, 1)
+        return Tally(
+            counts,
+            self.means + share * step,
+            self.squares + later.squares + squared(step) * share * self.counts,
+            max(self.largest, later.largest),
+            math.gcd(self.spacing, later.spacing),
+            self.coverage + later.coverage,
+            self.summary and later.summary and self.summary.then(later.summary),
+        )
+
+
+class DaskSource(Source):
+    """The samples that its jobs get are those of `array` over `unit`."""
+
+    def __init__(self, array: da.Array, progress: bool) -> None:
+        self.shape, self.real, self.progress = array.shape, array.dtype.kind != "c", progress
+        self.cuts, self.unit = self.layout(), 1.0
+        # Many thin chunks are regrouped in stages, which keeps the graph small.
+        self.array = rechunked(array, self.cuts.strip_sizes())
+        self.survey()
+
+    def layout(self, season: float = 0.0) -> Layout:
+        if math.prod(self.shape) <= SMALL_TILE:
+            return Layout.whole(self.shape)
+        return Layout.of(self.shape, SMALL_TILE, season)
+
+    def survey(self) -> None:
+        """Read `array` once, for all that is known of each channel."""
+        tallies = self.reduce(self.over_strips(partial(_tally, self.unit), _merged), "survey")
+        largest = max(each.largest for each in tallies)
+        if largest and not 1 / _LARGEST < largest < _LARGEST:
+            self.unit *= math.ldexp(0.5, math.frexp(largest)[1])
+            return self.survey()
+        self.counts, self.means, squares = (
+            self.in_space(field) for field in list(zip(*tallies, strict=True))[:3]
+        )
+        if not self.counts.any():
+            raise ValueError(
+                "nothing is observed: every entry is NaN or masked; in `mask`, True means observed"
+            )
+        self.variances = squares / np.maximum(self.counts, 1)
+        self.spacing = math.gcd(*(each.spacing for each in tallies))
+        self._coverage = np.zeros(-(-self.shape[-1] // WINDOW), np.int64)
+        for first, part in (pair for each in tallies for pair in each.coverage):
+            self._coverage[first : first + len(part)] += part
+        self.summary = None
+        if self.real:
+            fields = zip(*(each.summary or () for each in tallies), strict=True)
+            self.summary = Summary(*(self.in_space(each, flat=True) for each in fields))
+
+    @property
+    def coverage(self) -> np.ndarray:
+        return self._coverage
+
+    def in_space(self, parts: Sequence[np.ndarray], flat: bool = False) -> np.ndarray:
+        """One array from those of the blocks, whose last axes run over their channels."""
+        lead = parts[0].shape[:-1]
+        whole = np.empty((*lead, *self.shape[:-1]), parts[0].dtype)
+        for block, part in zip(self.cuts.blocks, parts, strict=True):
+            whole[(..., *block)] = part.reshape(*lead, *shape_of(block))
+        return whole.reshape(*lead, -1) if flat else whole
+
+    def over_strips(
+        self, function: Callable[[Box, Observations], Any], merge: Callable[[list[Any]], Any]
+    ) -> list[Reduction]:
+        """For each block, the reduction of `function` over its strips."""
+        return [
+            Reduction.over_strips(self.cuts, block, function, merge) for block in self.cuts.blocks
+        ]
+
+    def reduce(self, reductions: Sequence[Reduction], title: str) -> list[Any]:
+        if not reductions:
+            return []
+        graph, keys = Graph(self.array), []
+        for jobs, merge, finish in reductions:
+            parts = [
+                graph.reading(title, box, partial(_on_samples, function, self.unit))
+                for box, function in jobs
+            ]
+            key = graph.merged(parts, merge)
+            keys.append(key if finish is None else graph.add("finish", finish, key))
+        return list(computed(graph.delayed(_together, *keys), title if self.progress else None))
+
+
+def samples_of(values: np.ndarray, unit: float) -> Observations:
+    """The samples of a box, over `unit`."""
+    grid = np.ascontiguousarray(values, complex if values.dtype.kind == "c" else float)
+    return compress_plain((grid if unit == 1 else grid / unit).reshape(-1, grid.shape[-1]))
+
+
+def _on_samples(function: Callable[[Observations], Any], unit: float, values: np.ndarray) -> Any:
+    return function(samples_of(values, unit))
+
+
+def _together(*results: Any) -> tuple[Any, ...]:
+    return results
+
+
+def _tally(unit: float, box: Box, samples: Observations) -> Tally:
+    parts, first = samples.values.view(float), box[-1].start
+    largest = max(parts.max(initial=0), -parts.min(initial=0))
+    if not math.isfinite(largest):
+        place = int(np.argmin(np.isfinite(samples.values)))
+        row = np.searchsorted(samples.starts, place, "right") - 1
+        cell = np.unravel_index(row, shape_of(box[:-1])) + np.array([s.start for s in box[:-1]])
+        raise ValueError(
+            f"data holds an infinite value, at channel {cell.squeeze().tolist()}, sample "
+            f"{first + int(samples.cols[place])}; set it to NaN or mask it to treat it as a gap"
+        )
+    means, variances = samples.moments
+    return Tally(
+        samples.counts,
+        means,
+        variances * samples.counts,
+        float(largest),
+        samples.spacing if samples.longest > 1 else 0,
+        [(first // WINDOW, coverage_of(samples, first))],
+        summarise(samples, unit) if samples.real else None,
+    )
+
+
+def _merged(tallies: list[Tally]) -> Tally:
+    return reduce(Tally.then, tallies)

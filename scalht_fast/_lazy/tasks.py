@@ -1,0 +1,116 @@
+"""The two tasks of each strip: filling it, and joining it to its neighbours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tiling.amplitudes import on_grid
+from .._tiling.layout import Box, cross_fade, shape_of, within
+from .._tiling.plan import Strip
+from .._tiling.source import seed_at
+from .bounds import StripBounds
+from .doubts import Doubt, hopeless, tell
+from .edges import too_long
+from .survey import samples_of
+
+
+class Share(NamedTuple):
+    """What a strip adds to the record, over its box."""
+
+    planes: np.ndarray  # The signal and its std, along a first axis.
+    doubts: list[Doubt]
+
+    def __sizeof__(self) -> int:  # Dask weighs results to decide where tasks run.
+        return self.planes.nbytes
+
+    def part(self, box: Box) -> "Share":
+        return Share(self.planes[(slice(None), *box)].copy(), [])
+
+
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """What the filling of all strips has in common."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype  # Of the shares.
+    unit: float
+    solve: Callable[..., Any] | None  # `complete`, if each strip is a whole problem in time.
+    keywords: dict[str, Any]  # For that.
+    result: str  # Tells one result's warnings from another's.
+    known: frozenset[str]  # The kinds of warning that the caller has had.
+
+    def __call__(self, strip: Strip, variances: np.ndarray, values: np.ndarray) -> Share:
+        """The share of a strip, from the `values` in its reach and its channels' `variances`."""
+        if self.solve is None:
+            planes, doubts = self._by_tiles(strip, variances, values)
+        else:
+            planes, doubts = self._at_once(self.solve, strip, values)
+        tell(doubts, self.result, self.known)
+        return Share(planes.astype(self.dtype, copy=False), doubts)
+
+    def _by_tiles(
+        self, strip: Strip, variances: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, list[Doubt]]:
+        box, real, sums = strip.box, values.dtype.kind != "c", np.zeros(())
+        planes = np.zeros((2, *shape_of(box)), float if real else complex)
+        assert strip.first.baseline is not None
+        baseline = strip.first.baseline.of(within(box, strip.reach)[:-1])
+        planes[0] = on_grid(baseline.model(), box[-1], real).reshape(shape_of(box))
+        cross_fade(planes[0], box, strip.core, strip.first.fades)
+        for tile in strip.tiles():
+            patch = tile.fill(samples_of(values[within(tile.reach, strip.reach)], self.unit))
+            planes[0][within(tile.box, box)] += patch.values
+            planes[1][within(tile.box, box)] += patch.std
+            sums = sums + patch.sums
+        planes *= self.unit
+        return planes, hopeless(sums, variances, channel_numbers(strip.core, self.shape))
+
+    def _at_once(
+        self, solve: Callable[..., Any], strip: Strip, values: np.ndarray
+    ) -> tuple[np.ndarray, list[Doubt]]:
+        inside = within(strip.box, strip.reach)
+        if np.isnan(values).all():
+            return np.zeros((2, *shape_of(strip.box))), []
+        seed = strip.first.options.seed
+        seed = seed if shape_of(strip.core) == self.shape else seed_at(seed, strip.core)
+        result = solve(values, seed=seed, threads=1, bounds=False, **self.keywords)
+        numbers = channel_numbers(strip.reach, self.shape).ravel()
+        # Channels with no samples are known for the whole record.
+        own = (each for each in result.warnings if not str(each).startswith("no samples in"))
+        planes = np.array([result.signal[inside], result.std[inside]])
+        cross_fade(planes, strip.box, strip.core, strip.first.fades)
+        return planes, [Doubt.of(each, numbers) for each in own]
+
+
+def channel_numbers(box: Box, shape: tuple[int, ...]) -> np.ndarray:
+    """The number in the record of each channel in the box."""
+    return np.ravel_multi_index(np.ogrid[box[:-1]], shape[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Joining:
+    """Turns the shares that overlap one strip's core into `filled`, `signal` and `std` there."""
+
+    times: slice
+    places: list[tuple[Box, Box]]  # For each share: a box of it, and where that lies in the core.
+    empty: np.ndarray  # Marks the channels that have no samples in the record.
+    bounds: StripBounds | None
+    max_gap: tuple[np.ndarray, int] | None  # The last arguments of `too_long`.
+
+    def __call__(self, values: np.ndarray, *shares: Share) -> tuple[np.ndarray, ...]:
+        planes = np.zeros((2, *values.shape), shares[0].planes.dtype)
+        for (part, place), share in zip(self.places, shares, strict=True):
+            planes[(slice(None), *place)] += share.planes[(slice(None), *part)]
+        samples = values.reshape(-1, values.shape[-1])
+        signal, std = planes[0].reshape(samples.shape), planes[1].real.reshape(samples.shape)
+        if self.bounds is not None:
+            self.bounds.apply(samples, signal, std)
+        signal[self.empty] = std[self.empty] = np.nan
+        gaps, signal = np.isnan(samples), signal.astype(values.dtype)
+        filled, std = np.where(gaps, signal, samples), std.astype(values.real.dtype)
+        if self.max_gap is not None:
+            left = too_long(gaps, self.times, *self.max_gap)
+            filled[left] = std[left] = np.nan
+        return tuple(each.reshape(values.shape) for each in (filled, signal, std))
