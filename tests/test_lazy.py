@@ -152,7 +152,7 @@ def test_each_kind_of_warning_comes_once():
     rng = np.random.default_rng(0)
     _, _, data = long_record()
     data[1], data[2, 17_000:] = np.nan, 30 * rng.normal(size=9000)
-    data[2, 17_000::9] = data[0, :8000:2] = data[0, 17_000:] = np.nan
+    data[2, 17_000::3] = data[0, :8000:2] = data[0, 17_000:] = np.nan
     with pytest.warns(ReliabilityWarning, match="no samples in channel 1") as caught:
         result = lazily(data)
     assert tuple(each.message for each in caught) == result.warnings == result.warnings[:1]

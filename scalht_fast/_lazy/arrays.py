@@ -99,7 +99,7 @@ def read_lazily(data: Any, mask: Any, axis: Any) -> LazyInput:
     array = array.map_blocks(_with_gaps, codes, dtype, meta=np.empty((0,) * data.ndim, dtype))
     if mask is not None:
         array = rechunked(da.where(_mask_like(mask, data), array, dtype.type("nan")), data.chunks)
-    given, about = array, {}
+    given, about = array, dict[str, Any]()
     if labelled:
         dimension = xarray_arrays.time_dimension(data, int(axis))
         given, about = _on_grid(data.copy(deep=False, data=array), dimension)

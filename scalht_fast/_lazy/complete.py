@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from .edges import Ends, ends_of
 from .graph import Graph, overlap
 from .result import LazyCompletion
 from .survey import DaskSource
-from .tasks import Filling, Joining, Share, channel_numbers
+from .tasks import Filling, Joining, Share, channel_numbers, told
 
 _PASSED = "rank", "damped", "background", "periods"  # To the solve of a strip or of a sample.
 
@@ -65,8 +65,6 @@ def complete_lazily(
         source.unit,
         solve if plan.baseline is None else None,
         keywords,
-        graph.name("result"),
-        frozenset(doubt.kind for doubt in known),
     )
     shares = [
         graph.reading(
@@ -74,14 +72,15 @@ def complete_lazily(
         )
         for strip in plan.strips
     ]
-    joined = _joins(graph, plan, shares, source, bounds, options.max_gap)
-    found = graph.merged([graph.add("doubts", attrgetter("doubts"), key) for key in shares], merged)
+    telling = partial(told, graph.name("result"), frozenset(doubt.kind for doubt in known))
+    reports = [graph.add("doubts", telling, key) for key in shares]
+    joined = _joins(graph, plan, shares, reports, source, bounds, options.max_gap)
     dtypes = {"filled": samples.dtype, "signal": samples.dtype, "std": samples.real.dtype}
     arrays = [
         record.present(graph.array(step, itemgetter(at), joined, plan.layout.strip_sizes(), dtype))
         for at, (step, dtype) in enumerate(dtypes.items())
     ]
-    checks = graph.delayed(partial(_all_warnings, known), found)
+    checks = graph.delayed(partial(_all_warnings, known), graph.merged(reports, merged))
     solve = partial(solve, seed=options.seed, bounds=False, **keywords)
     return LazyCompletion(record, source, bounds, solve, arrays, as_warnings(known), checks)
 
@@ -118,6 +117,7 @@ def _joins(
     graph: Graph,
     plan: Plan,
     shares: list[Any],
+    reports: list[Any],
     source: DaskSource,
     bounds: Bounds,
     max_gap: int | None,
@@ -130,7 +130,7 @@ def _joins(
     grid = [len(sizes) for sizes in layout.strip_sizes()]
     numbers, joined = np.arange(len(shares)).reshape(grid), np.empty(grid, object)
     for index, strip in zip(np.ndindex(*grid), plan.strips, strict=True):
-        core, keys, places = strip.core, [], []
+        core, keys, places = strip.core, [reports[numbers[index]]], []
         for number in numbers[tuple(slice(max(at - 1, 0), at + 2) for at in index)].flat:
             key, box = shares[number], plan.strips[number].box
             if min(shape_of(shared := overlap(box, core))) > 0:
@@ -156,4 +156,4 @@ def _joins(
 
 
 def _of_strip(ends: Ends, core: Box, number: int) -> Ends:
-    return Ends(*(each[(slice(None), *core[:-1], number)].reshape(2, -1) for each in ends))
+    return Ends(*(each[..., number][(slice(None), *core[:-1])].reshape(2, -1) for each in ends))

@@ -49,7 +49,8 @@ class Graph:
         """As `add`, with that `array`'s values in `box` as the first argument."""
         keys, places = [], []
         for index, chunk in self._chunks_in(box):
-            key, shared = (self._names[array], *index), overlap(chunk, box)
+            key: Hashable = self._names[array], *index
+            shared = overlap(chunk, box)
             if shared != chunk:  # Cut where the chunk is, so that no more than that is sent.
                 key = self.add("cut", partial(_cut, within(shared, chunk)), key)
             keys.append(key)
@@ -123,7 +124,7 @@ def computed(work: Any, title: str | None) -> Any:
     """The result of a Dask collection on the current scheduler. A `title` shows a progress bar."""
     if title is None:
         return work.compute()
-    client = getattr(dask.base.get_scheduler(collections=[work]), "__self__", None)
+    client: Any = getattr(dask.base.get_scheduler(collections=[work]), "__self__", None)
     if not hasattr(client, "gather"):
         from tqdm.dask import TqdmCallback
 

@@ -113,7 +113,7 @@ class LazyCompletion(Completion):
             if len(rows := np.flatnonzero(np.isin(numbers, channels))):
                 jobs.append(((*block, times), partial(_rows, rows, source.unit)))
                 order += numbers[rows].tolist()
-        values = np.vstack(source.map(jobs, "sample"))[np.argsort(order)]
+        values: Any = np.vstack(source.map(jobs, "sample"))[np.argsort(order)]
         if (stamps := self._record.time_coordinate(times)) is not None:
             import xarray as xr
 

@@ -92,7 +92,7 @@ class DaskSource(Source):
         lead = parts[0].shape[:-1]
         whole = np.empty((*lead, *self.shape[:-1]), parts[0].dtype)
         for block, part in zip(self.cuts.blocks, parts, strict=True):
-            whole[(..., *block)] = part.reshape(*lead, *shape_of(block))
+            whole[(*(slice(None) for _ in lead), *block)] = part.reshape(*lead, *shape_of(block))
         return whole.reshape(*lead, -1) if flat else whole
 
     def over_strips(

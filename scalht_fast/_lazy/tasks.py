@@ -29,6 +29,12 @@ class Share(NamedTuple):
         return Share(self.planes[(slice(None), *box)].copy(), [])
 
 
+def told(result: str, known: frozenset[str], share: Share) -> list[Doubt]:
+    """The share's doubts, once the caller has been warned of any new kind."""
+    tell(share.doubts, result, known)
+    return share.doubts
+
+
 @dataclass(frozen=True, eq=False)
 class Filling:
     """What the filling of all strips has in common."""
@@ -38,8 +44,6 @@ class Filling:
     unit: float
     solve: Callable[..., Any] | None  # `complete`, if each strip is a whole problem in time.
     keywords: dict[str, Any]  # For that.
-    result: str  # Tells one result's warnings from another's.
-    known: frozenset[str]  # The kinds of warning that the caller has had.
 
     def __call__(self, strip: Strip, variances: np.ndarray, values: np.ndarray) -> Share:
         """The share of a strip, from the `values` in its reach and its channels' `variances`."""
@@ -47,7 +51,6 @@ class Filling:
             planes, doubts = self._by_tiles(strip, variances, values)
         else:
             planes, doubts = self._at_once(self.solve, strip, values)
-        tell(doubts, self.result, self.known)
         return Share(planes.astype(self.dtype, copy=False), doubts)
 
     def _by_tiles(
@@ -99,7 +102,11 @@ class Joining:
     bounds: StripBounds | None
     max_gap: tuple[np.ndarray, int] | None  # The last arguments of `too_long`.
 
-    def __call__(self, values: np.ndarray, *shares: Share) -> tuple[np.ndarray, ...]:
+    def __call__(self, values: np.ndarray, _: Any, *shares: Share) -> tuple[np.ndarray, ...]:
+        """It waits for the strip's doubts, so that no value is computed without its warnings.
+
+        That also keeps Dask from fusing the fill into each of its uses, and so solving it twice.
+        """
         planes = np.zeros((2, *values.shape), shares[0].planes.dtype)
         for (part, place), share in zip(self.places, shares, strict=True):
             planes[(slice(None), *place)] += share.planes[(slice(None), *part)]
