@@ -13,6 +13,7 @@ from .base import Fitted, Record
 from .separable import Layout, SeparableFit, SeparablePredictor
 
 _PRIOR = 10.0  # Fibres for each cycle or phase: the weight of the belief that neighbours are alike.
+_CYCLE_PRIOR = 1000.0  # Only other channels can show what a missing cycle was like.
 # In deviations. A level tells how busy a channel is, but a high one would use up single precision.
 _HIGHEST_LEVEL = 3.0
 
@@ -35,7 +36,8 @@ class Seasons(SeparablePredictor):
             return None
         layout = _layout(record, whole, folding)
         values, missing = layout.arranged(record)
-        priors = [0.0] + [_PRIOR] * len(folding.shape)
+        cycles = [_PRIOR + _CYCLE_PRIOR / whole.channels] * (len(folding.shape) - 1)
+        priors = [0.0, *cycles, _PRIOR]
         process = Separable(first_guess(values, missing), missing, priors)
         return SeparableFit(record, layout, process, replace(self, season=season))
 

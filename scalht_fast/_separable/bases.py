@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-# An axis up to the first size always learns its basis, and one up to the second if the array has
-# as many entries as its matrix. Beyond, the eigenvectors would cost more than all the transforms.
+# Up to the first size, a matrix is quicker than an FFT. Past the second, eigenvectors are slow.
 _SMALL, _LARGEST = 128, 512
+_LEAST_SAY = 0.05  # Data with less weight would only put the cosines in the order of its noise.
 
 
 class ProductBasis:
@@ -44,7 +44,10 @@ class ProductBasis:
         Their covariance is drawn toward one that is diagonal in the cosines, by `priors`.
         """
         for axis, size in enumerate(self.shape):
-            if priors[axis] and size > _SMALL and (size > _LARGEST or size**2 > coefficients.size):
+            count = coefficients.size // size
+            say = count / (count + priors[axis] * size)
+            if priors[axis] and (say < _LEAST_SAY or size > _LARGEST):
+                self.rows[axis] = _cosines(size) if size <= _SMALL else None
                 continue
             fibres = np.moveaxis(coefficients, axis, 0)
             if variances is not None:
@@ -55,10 +58,9 @@ class ProductBasis:
             before, cosines = self.rows[axis], _cosines(size)
             turn = np.eye(size, dtype="f4") if before is None else cosines @ before.conj().T
             gram = turn @ (fibres @ fibres.conj().T) @ turn.conj().T
-            if priors[axis]:
-                own = gram.diagonal().copy()
-                gram *= fibres.shape[1] / (fibres.shape[1] + priors[axis] * size)
-                np.fill_diagonal(gram, own)
+            own = gram.diagonal().copy()
+            gram *= say
+            np.fill_diagonal(gram, own)
             self.rows[axis] = np.linalg.eigh(gram)[1][:, ::-1].conj().T @ cosines
 
     def _apply(self, array: np.ndarray, inverse: bool) -> np.ndarray:
