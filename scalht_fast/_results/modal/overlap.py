@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..._statistics.spectrum import angular_distance
+
 CANCELLING = 4.0  # Waveforms cancel if they hold this many times the energy of their sum.
 OVERLAPPING = 0.3  # A squared overlap: that of equal peaks 1.5 full widths apart.
 
@@ -14,6 +16,13 @@ def overlaps(poles: np.ndarray, length: int) -> np.ndarray:
     sums = np.expm1(exponents * length) / np.expm1(exponents)
     norms = np.sqrt(sums.diagonal().real)
     return sums / np.outer(norms, norms)
+
+
+def skirts(poles: np.ndarray, length: int) -> np.ndarray:
+    """The share of each pole's gain that shows at each other: `overlaps` squared, less its nulls."""
+    widths = abs(poles.real) + 2 / length
+    distances = angular_distance(poles.imag[:, None], poles.imag)
+    return 4 * np.outer(widths, widths) / ((widths + widths[:, None]) ** 2 + distances**2)
 
 
 def without_cancelling(poles: np.ndarray, mixing: np.ndarray, length: int) -> np.ndarray:

@@ -7,9 +7,9 @@ the poles that imitate a hump of noise fall one after another, and true lines ho
 import numpy as np
 
 from ..._statistics.spectrum import angular_distance
-from .candidates import as_two_decays, is_slow
+from .candidates import is_slow
 from .lines import Lines
-from .twins import crowding, helpers
+from .pedestal import satellites
 
 _LUCKY = 12.0  # A driven resonance may put this many times its mean level into one line.
 _PLAIN = 20.0  # A random walk is seldom fitted so well by a decay: to a twentieth of its energy.
@@ -50,10 +50,7 @@ def _enough_for_a_decay(lines: Lines, line: int) -> float:
         return np.inf
     quiet = spectra.afterwards(pole).threshold(lines.record.length)
     # A burst of noise dies away too. It is no hump, and no line stands out in it or is most of it.
-    level = lines.levels[line]
-    striking = level.exceeded(_IDLE)
-    if not is_slow(pole, lines.record.length):  # Where a red background is a hump too.
-        striking = min(striking, 2 * left, np.inf if level.flat else _LUCKY * level.power / 2)
+    striking = lines.levels[line].exceeded(_IDLE)
     return min(max(quiet, striking), _PLAIN * left)
 
 
@@ -62,7 +59,7 @@ def _spare(lines: Lines) -> np.ndarray:
     length, poles = lines.record.length, lines.poles
     drift = is_slow(poles, length) & (abs(poles.real) * length < 10)
     passed = significant(lines)
-    doubtful = ~passed & ~drift | helpers(lines)
+    doubtful = ~passed & ~drift | satellites(lines)
     doubtful &= ~lines.held
     widths = abs(poles.real)
     close = (
@@ -72,7 +69,7 @@ def _spare(lines: Lines) -> np.ndarray:
     spare = np.zeros(len(lines), bool)
     for line in np.argsort(lines.worth, kind="stable"):
         spare[line] = doubtful[line] and not (spare & close[line]).any()
-    return spare | crowding(lines, passed) & ~lines.held
+    return spare
 
 
 def _simpler_near_zero(lines: Lines) -> Lines | None:
@@ -83,16 +80,9 @@ def _simpler_near_zero(lines: Lines) -> Lines | None:
     record, poles = lines.record, lines.poles
     slow = np.flatnonzero(is_slow(poles, record.length) & ~lines.held)
     for line in slow[np.argsort(lines.worth[slow], kind="stable")]:
-        rest = lines.only(np.arange(len(lines)) != line)
-        trials = [rest]
-        if record.real and record.damped and poles[line].imag:
-            rate = np.copysign(max(abs(poles[line].real), 1 / record.length), poles[line].real)
-            trials.append(rest.plus(np.array([rate + 0j])))
-            if poles[line].imag < -poles[line].real:
-                trials.append(as_two_decays(lines, line))
-        for trial in (trial.refined(np.zeros(1)) for trial in trials):
-            rise = trial.residual.energy - lines.residual.energy
-            chance = lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1)
-            if rise < min(chance, _enough_for_a_decay(lines, line)):
-                return trial
+        trial = lines.only(np.arange(len(lines)) != line).refined(np.zeros(1))
+        rise = trial.residual.energy - lines.residual.energy
+        chance = lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1)
+        if rise < min(chance, _enough_for_a_decay(lines, line)):
+            return trial
     return None
