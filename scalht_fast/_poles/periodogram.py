@@ -19,7 +19,8 @@ _LONG = 4096  # Samples, beyond which the last transform is worth halving.
 _SIDE_LOBES = 0.2
 _LEAST_NOVELTY = 0.05
 _FADING = 0.85  # Energy centred this early, relative to the samples, calls for damped poles.
-_LIFETIMES = 3.0  # A damped waveform is followed for this many time constants.
+SLOWEST = 3.0  # Nepers: the slowest decay over a record, and how far any decay is followed.
+RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
 
 
 class Peaks(NamedTuple):
@@ -38,7 +39,7 @@ def periodogram(
     Near poles already `taken`, most of a new waveform is not new, and what is left of it gains
     more than the plain periodogram shows.
     """
-    life = min(observations.length, int(_LIFETIMES / decay) + 2) if decay else observations.length
+    life = min(observations.length, int(SLOWEST / decay) + 2) if decay else observations.length
     size, weight = smooth_size((2 if life > _LONG else 4) * life), float(observations.size)
     if decay:
         observations = observations.head(life)
@@ -91,17 +92,22 @@ def taken_waveforms(fit: PoleFit) -> np.ndarray:
     return rows.astype(np.float32 if rows.dtype.kind == "f" else np.complex64)
 
 
+def decay_ladder(length: int, fastest: float = 0.5) -> list[float]:
+    """Decay rates, up to the `fastest`, one of which nearly suits any decay."""
+    rates, rate = [], SLOWEST / length
+    while rate < fastest:
+        rates.append(rate)
+        rate *= RUNG
+    return rates
+
+
 def _decays(observations: Observations, damped: bool, thorough: bool) -> list[float]:
     """None; then, if the samples fade, from three time constants a record to one a sample."""
-    rates, rate = [0.0], _LIFETIMES / observations.length
     if damped and not thorough:
         times = np.arange(float(observations.length))
         centre = observations.column_squares @ times / observations.energy
         damped = centre * observations.size < _FADING * (observations.column_counts @ times)
-    while damped and rate < 1:
-        rates.append(rate)
-        rate *= 4
-    return rates
+    return [0.0, *decay_ladder(observations.length, 1.0)] if damped else [0.0]
 
 
 def unexcluded_decays(misfit: Observations, gain: float) -> list[float]:

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import betaincinv
 
 from .._inputs.observations import Observations
+from .._statistics.level import LOOKS_PER_SAMPLE
 
 RARELY, OFTEN = 1e-3, 0.1  # Shares of the records of pure noise.
 _MOST_PATIENCE = 8
 PLAIN_SIGHT = 0.02  # Where a pole shows with this share of the squares, no handful can hide.
-_LOOKS_PER_SAMPLE = 5  # A pole may settle at any frequency and damping.
 
 
 def spare_samples(observations: Observations, rank: int) -> int:
@@ -45,7 +45,7 @@ def chance_gain(
     if after <= 0:
         return np.inf
     taken = max(even * (before - after - poles) / poles, 1.0)
-    chance = alarms / (_LOOKS_PER_SAMPLE * observations.length)
+    chance = alarms / (LOOKS_PER_SAMPLE * observations.length)
     return float(-np.log(betaincinv(max(even * after / poles, 0.5), taken + 0.5, chance))) / poles
 
 

@@ -1,101 +1,70 @@
-"""How strong the background is at one frequency, judged from the frequencies around it."""
+"""How strong a background is at some frequencies, judged from the frequencies around them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.special import fdtr, fdtri
+from scipy.special import fdtr, fdtri, ndtr, stdtrit
 
-from .spectrum import angular_distance, squared
-
-_FEWEST_BINS = 6  # Independent ones. A level from fewer would let nothing be significant.
+FEWEST_BINS = 6  # Independent ones. A level from fewer would let nothing be significant.
+LOOKS_PER_SAMPLE = 5  # A pole may settle at any frequency and damping.
+FALSE_ALARMS = 0.01  # The share of records of pure background that may show a mode.
+ONE_LOOK = 1e-4  # The chance allowed to a line whose place was not searched for.
 _FLAT_BINS, _HUMP = 40, 1.5  # A hump is narrower, and so many times higher than its sides.
 # A window stops growing at a step that chance gives this seldom, in either direction.
 _STEP_CHANCE = 0.002
-_FALSE_ALARMS = 0.01  # The share of records of pure background that may show a mode.
-_LOOKS_PER_SAMPLE = 5  # A pole may settle at any frequency and damping.
 
 
-class Level(NamedTuple):
-    power: float
-    bins: float  # The independent frequencies that it is the mean of.
-    channels: float  # The independent channels that each of those sums.
-    reach: int  # How many of the nearest frequencies agree with it.
-    flat: bool  # The background has no hump here.
+class Levels(NamedTuple):
+    """The background at each of some frequencies."""
 
-    def exceeded(self, chance: float) -> float:
-        """The power that background alone exceeds with this `chance`."""
+    power: np.ndarray
+    bins: np.ndarray  # The independent frequencies that it is the mean of.
+    channels: np.ndarray  # The independent channels that each of those sums.
+    humped: np.ndarray  # The background peaks there.
+
+    @classmethod
+    def blank(cls, count: int) -> "Levels":
+        return cls(np.zeros(count), np.ones(count), np.ones(count), np.zeros(count, bool))
+
+    def put(self, places: np.ndarray | list[int], levels: "Levels") -> None:
+        for column, values in zip(self, levels, strict=True):
+            column[places] = values
+
+    def exceeded(self, chance: float) -> np.ndarray:
+        """The power that background alone exceeds with this `chance` (an F test)."""
         freedom = 2 * self.channels
-        return self.power * float(fdtri(freedom, freedom * self.bins, 1 - chance))
+        return self.power * fdtri(freedom, freedom * self.bins, 1 - chance)
 
-    def threshold(self, length: int) -> float:
+    def threshold(self, length: int) -> np.ndarray:
         """The power that background alone reaches nowhere in a record of this `length`."""
-        return self.exceeded(_FALSE_ALARMS / (_LOOKS_PER_SAMPLE * length))
+        return self.exceeded(FALSE_ALARMS / (LOOKS_PER_SAMPLE * length))
 
 
-def level_of(nearest_first: np.ndarray, independence: float, channels: float = 1.0) -> Level:
-    """The mean power over the widest window that agrees with all narrower ones (Lepski's rule).
+def widening(bins: np.ndarray | int) -> np.ndarray:
+    """Student's factor that lets two errors cover 95% when so few `bins` measured the noise."""
+    return stdtrit(2 * bins, ndtr(2.0)) / 2
 
-    A flat background is so measured on the whole spectrum, and a hump on its top.
+
+def widest_windows(
+    sums: Callable[[np.ndarray], np.ndarray], count: int, independence: float, channels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The widest window at each place that agrees with all narrower ones, and if it is on a hump.
+
+    This is Lepski's rule: a flat background is measured on all `count` bins, and a hump on its top.
+    ``sums(sizes)`` gives the summed power of windows of those sizes, as places × sizes.
     """
-    count, first = len(nearest_first), int(np.ceil(_FEWEST_BINS / independence))
-    sizes = np.unique(np.minimum(first << np.arange(count.bit_length() + 1), count))
-    sums, tiny = np.cumsum(nearest_first)[sizes - 1], np.finfo(float).tiny
-    inner, outer = np.triu_indices(len(sizes), 1)
+    first = int(np.ceil(FEWEST_BINS / independence))
+    sizes = np.minimum(first << np.arange(((count - 1) // first).bit_length() + 1), count)
+    totals, (inner, outer) = sums(sizes[None]), np.nonzero(sizes[:, None] < sizes)
     ring = sizes[outer] - sizes[inner]
-    ratio = (sums[inner] / sizes[inner] + tiny) / ((sums[outer] - sums[inner]) / ring + tiny)
-    freedom = 2 * independence * channels
-    below = fdtr(freedom * sizes[inner], freedom * ring, ratio)
-    steps = outer[np.minimum(below, 1 - below) < _STEP_CHANCE]
-    best = steps.min() - 1 if len(steps) else len(sizes) - 1
-    size = int(sizes[best])
-    bins = max(size * independence, 1.0)
-    wider = nearest_first[size : 4 * size]
-    flat = bins >= _FLAT_BINS or 2 * size >= count or sums[best] / size < _HUMP * wider.mean()
-    return Level(float(sums[best]) / size, bins, channels, size, bool(flat))
+    rings = np.maximum(totals[:, outer] - totals[:, inner], 1e-15 * totals[:, outer]) / ring
+    freedom = 2 * independence * channels[:, None]
+    below = fdtr(freedom * sizes[inner], freedom * ring, totals[:, inner] / sizes[inner] / rings)
+    steps = np.where(np.minimum(below, 1 - below) < _STEP_CHANCE, outer, len(sizes))
+    best, places = steps.min(axis=1, initial=len(sizes)) - 1, np.arange(len(channels))
 
-
-def independence_of(weights: np.ndarray) -> float:
-    """The share of neighbouring frequencies that are independent, given these weights in time.
-
-    Scattered gaps tie each frequency weakly to all others, which costs a local mean nothing.
-    """
-    window = squared(fft.rfft(weights)[: 2 * _FEWEST_BINS + 1])
-    return float(window[0] / (2 * window.sum() - window[0])) if window[0] > 0 else 1.0
-
-
-def independent_channels(spectra: np.ndarray) -> float:
-    """How many independent channels the summed power of channels × frequencies behaves like."""
-    channels, count = spectra.shape
-    if channels == 1 or count < 2:
-        return 1.0
-    gram = spectra @ spectra.conj().T if channels < count else spectra.conj().T @ spectra
-    values, crowding = np.linalg.eigvalsh(gram), channels / count
-    if not values[-1] > 0:
-        return 1.0
-    # The tail of the sum follows the largest eigenvalue, which a small sample inflates.
-    largest = values[-1] * channels / values.sum()
-    inflation = (crowding + np.sqrt(crowding)) * (1 - largest / channels)
-    return float(channels / np.clip(largest - inflation, 1, channels))
-
-
-def untouched(size: int, real: bool, rate: float, poles: np.ndarray, length: int) -> np.ndarray:
-    """The bins, of `size` round the circle, where fitting `poles` has not emptied the residual.
-
-    The residual is seen through an envelope of this decay `rate`. A pole takes its own band
-    from it only if the two are about equally wide.
-    """
-    spacing, free = 2 * np.pi / size, np.ones(size, bool)
-    own, widths = abs(rate) + 3 / length, abs(poles.real) + 3 / length
-    for pole in poles[(widths < 4 * own) & (own < 4 * widths)]:
-        reach = (abs(pole.real) + abs(rate)) / 2 + 2 * np.pi / length
-        edges = np.array([pole.imag - reach, pole.imag + reach]) / spacing
-        free[np.arange(int(np.ceil(edges[0])), int(np.floor(edges[1])) + 1) % size] = False
-    half = slice(size // 2 + 1 if real else size)  # The rest mirrors it.
-    bins = np.flatnonzero(free[half])
-    return bins if len(bins) >= _FEWEST_BINS else np.arange(size)[half]
-
-
-def nearest(bins: np.ndarray, size: int, angle: float) -> np.ndarray:
-    """`bins` in the order of their distance from `angle`."""
-    return bins[np.argsort(angular_distance(bins * (2 * np.pi / size), angle), kind="stable")]
+    size, wide = sizes[best], np.minimum(best + 2, len(sizes) - 1)
+    top, sides = totals[places, best], totals[places, wide] - totals[places, best]
+    narrow = (size * independence < _FLAT_BINS) & (2 * size < count)
+    return size, narrow & (top * (sizes[wide] - size) > _HUMP * sides * size)

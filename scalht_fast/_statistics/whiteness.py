@@ -9,12 +9,14 @@ import numpy as np
 
 from scalht_kernels.samples.moments import score_lags, score_pairs
 
+from .selection import spread_channels
 from .spectrum import squared
 
 _LAGS = np.array([1, 4, 16, 48], np.int64)  # Few lags show drift best, and many a resonance.
 _LOOKS = 8.0  # White noise fails a test with probability under exp(−8).
 _NOT_WORTH_IT = 0.01  # Squared correlations that sum to less explain too little to matter.
 _ENOUGH = 8192  # Samples of a channel, which show any correlation that is worth it.
+_MOST_PAIRED = 256  # Channels, since the work grows with their square.
 _STRETCHES = 8
 _UNEVEN = 2.0  # The loudest stretch's power over the mean.
 
@@ -58,6 +60,9 @@ def are_independent(grid: np.ndarray, seen: np.ndarray | None = None, free: floa
 
     `seen` is 1 at the samples, if there are gaps; `free` is the share that no fit has used up.
     """
+    if len(grid) > _MOST_PAIRED:
+        some = spread_channels(np.ones(len(grid), int), _MOST_PAIRED)
+        grid, seen = grid[some], None if seen is None else seen[some]
     (channels, length), real = grid.shape, grid.dtype.kind == "f"
     if channels == 1:
         return True

@@ -4,69 +4,99 @@ The lagged covariances of a resonance driven by noise are a decay with its pole.
 lag by the number of pairs that were seen, and the transform of that is the periodogram's mean.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from .marquardt import minimise
+
 _MOST_STEPS = 30
-_SETTLED = 0.02  # In log-likelihood.
-_OVERSAMPLING, _TURN_PER_BLOCK = 8, 0.2
-_LIFETIMES = 12.0  # Lags beyond so many time constants add nothing.
+_SETTLED = 0.02  # In log-likelihood: no value then moves by a fifth of its standard error.
+# The next three each leave an error of under 1% in the top of a peak.
+_OVERSAMPLING = 6
+_TURN_PER_BLOCK = 0.3  # Radians, at the edge of the band.
+_LIFETIMES = 8.0
+_STEEPEST = 3.0  # The tilt of the peaks, and a third of the floor's, in nepers to the band's edge.
 
 # From a decay rate and an angle: a peak of unit power, and its slopes in log rate and in angle.
-Shape = Callable[[float, float], tuple[np.ndarray, np.ndarray, np.ndarray]]
+Shape = Callable[[float, float], np.ndarray]
 
 
 class Band(NamedTuple):
-    angles: np.ndarray
+    angles: np.ndarray  # Ascending.
     powers: np.ndarray
     weight: float  # The independent bins that each power is the mean of.
-    others: np.ndarray  # What distant resonances put here, by their skirts and through the gaps.
+    leaked: np.ndarray  # What distant resonances put here, by their skirts and through the gaps.
 
 
 class PeakFit(NamedTuple):
-    peaks: np.ndarray  # A row for each: log power, log rate, angle.
-    errors: np.ndarray  # Laid out alike.
-    likelihood: float
+    values: np.ndarray  # The floor's log level and tilt, the leak's log gain, a tilt, `peaks`.
+    cost: float  # The negative log-likelihood.
+    strides: np.ndarray  # How far each value can move before its slope means nothing.
+    information: np.ndarray  # Fisher's, with the values in strides.
+    score: np.ndarray
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """A row for each: log power, log rate, angle."""
+        return self.values[4:].reshape(-1, 3)
+
+    def errors(self) -> np.ndarray:
+        """The standard errors of `peaks`."""
+        return (self.strides * np.sqrt(np.linalg.inv(self.information).diagonal()))[4:].reshape(
+            -1, 3
+        )
 
 
-def resonance_shape(pairs: np.ndarray, bins: int, angles: np.ndarray) -> Shape:
-    """`pairs` counts the pairs of samples at each lag; the periodogram has `bins` frequencies."""
-    totals = np.cumsum(pairs)
+def resonance_shape(pairs: np.ndarray, angles: np.ndarray) -> Shape:
+    """The mean periodogram at `angles`, where `pairs` counts the pairs of samples at each lag."""
+    totals, last = np.cumsum(pairs), len(pairs) - 1
 
-    def shape(rate: float, angle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        count = min(len(pairs), int(_LIFETIMES / rate) + 2)
-        block = int(_TURN_PER_BLOCK / (abs(angles - angle).max() + rate))
-        if block < _OVERSAMPLING * 2:
-            lags, size = np.arange(count), min(bins, fft.next_fast_len(_OVERSAMPLING * count))
-            terms = pairs[:count] * np.exp((1j * angle - rate) * lags)
-            places = angles * (size / (2 * np.pi))
-        else:  # Seen from the peak, a narrow band turns slowly, so lags can be taken in blocks.
-            block -= 1 - block % 2
-            lags = np.arange(0, count, block)
-            ends = np.minimum(lags + block // 2, len(pairs) - 1)
-            terms = np.diff(totals[ends], prepend=0) * np.exp(-rate * lags)
-            size = fft.next_fast_len(_OVERSAMPLING * len(lags))
-            places = (angles - angle) * (block * size / (2 * np.pi))
-        below, both = np.floor(places).astype(int), fft.fft([terms, terms * lags], size)
-        left, right = both[:, below % size], both[:, (below + 1) % size]
-        plain, ramped = left + (right - left) * (places - below)
-        return np.maximum(2 * plain.real - pairs[0], 0), -2 * rate * ramped.real, -2 * ramped.imag
+    def shape(rate: float, angle: float) -> np.ndarray:
+        # Seen from the peak, a narrow band turns slowly, so lags can be taken in blocks.
+        half = int(_TURN_PER_BLOCK / (max(angle - angles[0], angles[-1] - angle) + rate) / 2)
+        lags = np.arange(0, min(last, _LIFETIMES / rate + 1) + 1, 2 * half + 1, dtype=int)
+        terms = np.empty((2, len(lags)))
+        terms[0] = totals[np.minimum(lags + half, last)]
+        terms[0, 1:] -= terms[0, :-1]
+        terms[0] *= np.exp(-rate * lags)
+        terms[1] = terms[0] * lags
+        size = fft.next_fast_len(_OVERSAMPLING * len(lags), real=True)
+        both = fft.rfft(terms, size)
+        places = (angles - angle) * ((2 * half + 1) * size / (2 * np.pi))
+        grid, sizes = np.arange(both.shape[1]), abs(places)
+        plain, ramped = np.interp(sizes, grid, both[0].real), np.interp(sizes, grid, both[1])
+        peak = np.maximum(2 * plain - pairs[0], 0)
+        return np.array([peak, -2 * rate * ramped.real, -2 * np.sign(places) * ramped.imag])
 
     return shape
+
+
+def mean_periodogram(
+    pairs: np.ndarray, bins: int, poles: np.ndarray, powers: np.ndarray
+) -> np.ndarray:
+    """That of resonances with these poles and powers, at `bins` frequencies round the circle."""
+    terms = np.zeros(bins, complex)
+    for pole, power in zip(poles, powers, strict=True):
+        lags = np.arange(min(len(pairs), int(_LIFETIMES / -pole.real) + 2))
+        terms[: len(lags)] += power * np.exp(pole * lags)
+    terms[: len(pairs)] *= pairs
+    return np.maximum(2 * fft.fft(terms).real - terms[0].real, 0)
 
 
 def band_shape(samples: float, angles: np.ndarray, steepness: int) -> Shape:
     """The rival of a resonance: a flat top with steep sides, as a band-pass filter leaves."""
 
-    def shape(rate: float, angle: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def shape(rate: float, angle: float) -> np.ndarray:
         offsets = (angles - angle) / rate
-        falloff = 1 / (1 + offsets**steepness)
+        odd = offsets * (offsets * offsets) ** (steepness // 2 - 1)
+        falloff = 1 / (1 + odd * offsets)
         peak = falloff * (2 * samples / rate)
-        slope = steepness * offsets ** (steepness - 1) * falloff * peak
-        return peak, slope * offsets - peak, slope / rate
+        slope = steepness * odd * falloff * peak
+        return np.array([peak, slope * offsets - peak, slope / rate])
 
     return shape
 
@@ -79,58 +109,46 @@ def fit_peaks(
     The floor has a level and a tilt. The peaks share a tilt of their own, which takes up the
     difference between displacement, velocity and acceleration.
     """
-    angles, powers = band.angles, band.powers
+    angles, powers, weight, leaked = band
     across = (angles - angles.mean()) / (np.ptp(angles) / 2)
+    identity = np.eye(4 + start.size)
 
-    def model(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        floor, others = np.exp(values[0] + values[1] * across), np.exp(values[2]) * band.others
-        total, slopes = np.zeros(len(angles)), []
-        for shape, (power, rate, angle) in zip(shapes, values[4:].reshape(-1, 3), strict=True):
-            parts = np.exp(power + values[3] * across) * np.array(shape(np.exp(rate), angle))
-            total += parts[0]
-            slopes += list(parts)
-        mean = floor + others + total
-        likelihood = -band.weight * float(np.sum(np.log(mean) + powers / mean))
-        slopes = [floor, floor * across, others, total * across, *slopes]
-        return likelihood, np.array(slopes) / mean, powers / mean - 1
-
-    floor = np.quantile(powers, 0.2) if shapes else powers.mean()
-    values = np.concatenate([[np.log(floor), 0, 0, 0], start.ravel()])
-    low = np.array([-np.inf, -8, -8, -3, *[-np.inf, np.log(least_rate), angles[0]] * len(shapes)])
-    high = np.array([np.inf, 8, 3, 3, *[np.inf, 0, angles[-1]] * len(shapes)])
-    values = np.clip(values, low, high)
-    for at in range(5, 5 + 3 * tethered, 3):
-        reach = np.array([1, _strides(values, least_rate)[at + 1]])
-        own = slice(at, at + 2)
-        low[own], high[own] = np.clip(
-            [values[own] - reach, values[own] + reach], low[own], high[own]
+    def evaluated(values: np.ndarray) -> PeakFit:
+        slopes, strides = np.empty((len(values), len(angles))), np.ones(len(values))
+        slopes[0], tilt = np.exp(values[0] + values[1] * across), values[3] * across
+        for at, shape in zip(range(4, len(values), 3), shapes, strict=True):
+            rate = math.exp(values[at + 1])
+            slopes[at : at + 3] = np.exp(values[at] + tilt) * shape(rate, values[at + 2])
+            strides[at + 2] = rate + 4 * least_rate
+        slopes[2], peaks = math.exp(values[2]) * leaked, slopes[4::3].sum(axis=0)
+        slopes[1], slopes[3], mean = (
+            slopes[0] * across,
+            peaks * across,
+            slopes[0] + slopes[2] + peaks,
         )
-    (likelihood, slopes, misfit), caution = model(values), 0.1
-    for _ in range(_MOST_STEPS):
-        strides = _strides(values, least_rate)
-        scaled = slopes * strides[:, None]
-        system = band.weight * scaled @ scaled.T + caution * np.eye(len(values))
-        step = np.linalg.solve(system, band.weight * scaled @ misfit)
-        moved = np.clip(values + strides * np.clip(step, -1, 1), low, high)
-        trial = model(moved)
-        if trial[0] > likelihood:
-            gain, values, caution = trial[0] - likelihood, moved, max(caution / 4, 0.01)
-            likelihood, slopes, misfit = trial
-            if gain < _SETTLED:
-                break
-        elif caution > 1e4:
-            break
-        else:
-            caution = max(10 * caution, 1.0)
-    strides = _strides(values, least_rate)
-    scaled = slopes * strides[:, None]
-    spread = np.linalg.inv(band.weight * scaled @ scaled.T + 0.01 * np.eye(len(values)))
-    errors = strides * np.sqrt(spread.diagonal())
-    return PeakFit(values[4:].reshape(-1, 3), errors[4:].reshape(-1, 3), likelihood)
+        slopes *= strides[:, None] / mean
+        ratios = powers / mean
+        cost = weight * float(np.log(mean).sum() + ratios.sum())
+        # The ridge is a prior of ten strides, for the values that the band does not determine.
+        information = weight * (slopes @ slopes.T) + 0.01 * identity
+        return PeakFit(values, cost, strides, information, weight * (slopes @ (ratios - 1)))
 
+    def step(fit: PeakFit, marquardt: float, _: bool) -> tuple[PeakFit, float] | None:
+        stuck = np.where(fit.score < 0, fit.values <= low, fit.values >= high)
+        caution = 100 * marquardt + 1e12 * stuck
+        move = np.linalg.solve(fit.information + caution * identity, fit.score)
+        if not (promised := move @ fit.score / 2) > _SETTLED:
+            return None
+        moved = fit.values + fit.strides * np.minimum(np.maximum(move, -1), 1)
+        return evaluated(np.minimum(np.maximum(moved, low), high)), promised
 
-def _strides(values: np.ndarray, least_rate: float) -> np.ndarray:
-    """How far each value can move before its slope means nothing."""
-    strides = np.ones(len(values))
-    strides[6::3] = np.exp(values[5::3]) + 4 * least_rate
-    return strides
+    floor = np.sort(powers)[len(powers) // 5] if shapes else powers.mean()
+    reach = _STEEPEST * np.array([np.inf, 3, 1, 1])
+    low = np.append(-reach, [-np.inf, math.log(least_rate), angles[0]] * len(shapes))
+    high = np.append(reach, [np.inf, 0, angles[-1]] * len(shapes))
+    first = evaluated(np.clip(np.append([math.log(floor), 0, 0, 0], start), low, high))
+    for at in range(5, 5 + 3 * tethered, 3):
+        own = slice(at, at + 2)
+        low[own] = np.maximum(low[own], first.values[own] - first.strides[own])
+        high[own] = np.minimum(high[own], first.values[own] + first.strides[own])
+    return minimise(first, step, lambda _: _SETTLED, _MOST_STEPS)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import fdtri
 
 from .._inputs.observations import Observations, squared
-from .._results.modal.errors import widening
 from .._results.modal.lines import Lines, Record
 from .._runtime.lazy import cached_property
+from .._statistics.level import widening
 
 _MOST_MISMATCH = 0.02  # Of the energy: errors of 10% and 6 degrees in every sensor.
 _FALSE_ALARMS = 0.003

@@ -33,24 +33,26 @@ def hidden_humps(spectra: Spectra, poles: np.ndarray, shapes: np.ndarray) -> lis
 def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
     """Rough poles where these powers of the free bins stand above both flanks, highest first."""
     view = spectra.view(0.0)
-    bins = view.bins
+    bins = view.taper.bins
     powers = np.interp(np.arange(bins), view.free, gains)
     if spectra.real:
         powers[bins // 2 + 1 :] = powers[1 : (bins + 1) // 2][::-1]
-    sums, places = np.cumsum(np.tile(powers, 3)), np.arange(bins) + bins
+    sums, searched = np.cumsum(np.tile(powers, 3)), bins // 2 + 1 if spectra.real else bins
     taken = np.zeros(bins, bool)
     humps: list[tuple[float, complex]] = []
-    taken[bins // 2 + 1 :] = spectra.real
 
     def mean(first: int, last: int) -> np.ndarray:
-        return (sums[places + last] - sums[places + first - 1]) / (last - first + 1)
+        ends, starts = sums[bins + last :][:searched], sums[bins + first - 1 :][:searched]
+        return (ends - starts) / (last - first + 1)
 
     for half in 1 << np.arange((bins // 32).bit_length()):
         top = mean(-half, half)
         flanks = np.maximum(mean(-6 * half - 2, -2 * half - 1), mean(2 * half + 1, 6 * half + 2))
         ratio = top / np.maximum(flanks, 1e-14 * sums[-1])
-        freedom = 2 * (2 * half + 1) * view.independence * spectra.evenness
-        high = np.flatnonzero((ratio > _PROMINENCE) & ~taken)
+        if not ratio.max() > _PROMINENCE:
+            continue
+        freedom = 2 * (2 * half + 1) * view.taper.independence * spectra.evenness
+        high = np.flatnonzero((ratio > _PROMINENCE) & ~taken[:searched])
         high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
         for place in high[np.argsort(-top[high], kind="stable")]:
             around = np.arange(place - 2 * half, place + 2 * half + 1) % bins
@@ -64,7 +66,7 @@ def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
                 if rate < MOST_RATIO * abs(angle):
                     humps.append((top[place], complex(-rate, angle)))
                 taken[around] = True
-    window, scale = squared(fft.fft(spectra.mask.mean(axis=0), bins)), bins / (2 * np.pi)
+    window, scale = squared(fft.fft(spectra.sampling.counts, bins)), bins / (2 * np.pi)
     return [
         pole
         for _, pole in sorted(humps, key=lambda hump: -hump[0])[:_MOST_TRIED]

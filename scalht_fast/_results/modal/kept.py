@@ -14,7 +14,7 @@ from ..._poles.uncertainty import standard_errors
 from ..._runtime.monitor import Monitor
 from ..._runtime.threads import ThreadPool
 from ..refit import refit
-from .errors import grows, noise_seen, slope_levels
+from .errors import grows, noise_variances
 from .fitted import Fitted
 from .lines import Lines, Record
 from .overlap import without_cancelling
@@ -81,10 +81,10 @@ def _against_background(rows: Rows, fit: PoleFit, damped: bool) -> Rows:
         return rows
     record = Record(searched_stretch(observations.take_channels(channels), 0), damped)
     lines = Lines(record, rows.poles)
-    levels = slope_levels(lines)
-    errors = rows.errors * np.sqrt(noise_seen(levels) / noise_variance(fit, floor=0.0))
+    levels = lines.slope_levels
+    errors = rows.errors * np.sqrt(noise_variances(levels) / noise_variance(fit, floor=0.0))
     # A part of the samples may be too few to show a mode, but is enough to show a raised level.
-    powers = np.array([level.power for level in lines.levels]) / len(channels)
+    powers = lines.levels.power / len(channels)
     raised = powers > 2 * noise_variance(fit)
     whole = record.observations.size > observations.size / 2
     return rows._replace(

@@ -19,9 +19,8 @@ from ..._runtime.lazy import cached_property
 from ..._runtime.monitor import Monitor
 from ..._runtime.products import mixed
 from ..._runtime.threads import ThreadPool
-from ..._statistics.level import Level
-from ..._statistics.spectrum import squared
-from .spectra import Spectra
+from ..._statistics.level import Levels
+from .spectra import Sampling, Spectra, residual_spectra
 
 _GROUP = 6  # Lines refined together. Distant ones hardly interact, and a step costs the square.
 _BRIEF, _FULL = Pace(rough=False, steps=8), Pace(rough=False, steps=40)
@@ -45,8 +44,8 @@ class Record:
         return self.observations.real
 
     @cached_property
-    def mask(self) -> np.ndarray:
-        return (~self.observations.missing()).astype(np.float32)
+    def sampling(self) -> Sampling:
+        return Sampling((~self.observations.missing()).astype(np.float32))
 
     @cached_property
     def lobes(self) -> np.ndarray:
@@ -99,22 +98,27 @@ class Lines:
         """How far the squares would rise without each pole."""
         return self.fit.worth[: len(self)]
 
+    @property
+    def squares(self) -> float:
+        return self.fit.squares if len(self) else self.record.observations.energy
+
     @cached_property
     def residual(self) -> Observations:
         return self.fit.misfit() if len(self) else self.record.observations
 
     @cached_property
     def spectra(self) -> Spectra:
-        return Spectra(self.residual.grid(), self.record.mask, self.poles, self.record.observations)
+        return residual_spectra(self.residual, self.record.sampling, self.poles)
 
     @cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> Levels:
         """The background at each line."""
-        return [self.spectra.level(pole) for pole in self.poles]
+        return self.spectra.levels(self.poles)
 
-    def energies(self) -> np.ndarray:
-        """Each line's mean power, summed over the channels."""
-        return squared(self.amplitudes).sum(axis=0) * self.record.copies(self.poles)
+    @cached_property
+    def slope_levels(self) -> Levels:
+        """The background as it disturbs each line's pole."""
+        return self.spectra.slope_levels(self.poles, self.amplitudes)
 
     def signal(self, chosen: np.ndarray, first: int, count: int) -> np.ndarray:
         """The sum of the `chosen` lines from sample `first`, as channels × samples."""
@@ -127,11 +131,21 @@ class Lines:
         """The same poles, fitted to other samples."""
         return Lines(replace(self.record, observations=observations), self.poles)
 
+    def divided(self, levels: np.ndarray) -> "Lines":
+        """The same poles, with each channel over its level."""
+        lines = self.on(self.record.observations.divided(levels))
+        vars(lines.record).update(sampling=self.record.sampling, lobes=self.record.lobes)
+        return lines
+
     def only(self, keep: np.ndarray) -> "Lines":
         return Lines(self.record, self.poles[keep])
 
     def plus(self, poles: np.ndarray) -> "Lines":
-        return Lines(self.record, np.append(self.poles, poles))
+        """With these lines too, each moved clear of any that is there already."""
+        record = self.record
+        search, old = record.search(record.observations), record.expanded(self.poles)
+        new = search.joined(old, poles, 2 * len(poles) + 2)[len(old) :]
+        return Lines(record, np.append(self.poles, record.folded(new)))
 
     def refined(
         self, near: np.ndarray | None = None, *, brief: bool = False, hop: bool = False

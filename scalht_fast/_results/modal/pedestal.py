@@ -9,32 +9,45 @@ import numpy as np
 
 from ..._statistics.spectrum import angular_distance, squared
 from .lines import Lines
-from .overlap import overlaps, skirts
-from .candidates import is_slow
+from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 
-_MODULATION = 0.1  # The share of an inexact line's energy that lies in its pedestal.
+_MODULATION = 0.15  # The share of an inexact line's energy that lies in its pedestal.
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
+_ONE_PEAK = 0.9  # The squared overlap of equal peaks that are a third of their width apart.
+_CROWD = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
 
 
-def satellites(lines: Lines) -> np.ndarray:
-    """Marks each line whose gain a stronger neighbour, with its pedestal, could account for."""
+def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Marks the lines that a stronger one's pedestal could explain, and those of them in a crowd."""
     record, poles, length = lines.record, lines.poles, lines.record.length
-    shares, drifts = skirts(poles, length), is_slow(poles, length) & record.real
+    shares, drifts = skirts(poles, poles, length), is_slow(poles, length) & record.real
     near = (shares > _REACH) & ~np.eye(len(lines), dtype=bool) & ~(drifts & drifts[:, None])
     if not near.any():
-        return np.zeros(len(lines), bool)
+        return np.zeros(len(lines), bool), np.zeros(len(lines), bool)
     shapes = lines.amplitudes / np.maximum(np.linalg.norm(lines.amplitudes, axis=0), 1e-300)
-    alike = squared(shapes.conj().T @ shapes)
-    # Row j, column k: what line j gains that line k could not take over by moving its own pole.
-    gains = (1 - alike * squared(overlaps(poles, length))) * lines.worth[:, None]
+    alike, overlap = squared(shapes.conj().T @ shapes), squared(overlaps(poles, length))
+    distances, one_shape = angular_distance(poles.imag[:, None], poles.imag), alike > _SAME_SHAPE
 
-    # Exact poles leave no hump. Two of one shape within their decay rate are one bent envelope.
-    humped, rates = np.array([not level.flat for level in lines.levels]), abs(poles.real)
-    unresolved = angular_distance(poles.imag[:, None], poles.imag) < np.maximum(rates, rates[:, None])
-    inexact = humped | humped[:, None] | (unresolved & (alike > _SAME_SHAPE))
+    # Exact poles leave no hump. Two of one shape within their decay rate are one bent envelope,
+    # and a line that is detuned between the channels takes ever more poles under its peak.
+    humped, rates = lines.levels.humped, abs(poles.real)
+    bent = one_shape & (2 * distances < rates + rates[:, None])
+    stacked = _in_groups(near & (overlap > _ONE_PEAK) & significant & significant[:, None], 3)
+    band = _in_groups(near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD), _CROWD)
+    inexact = humped | humped[:, None] | bent | stacked
     energies = record.observations.counts @ squared(lines.amplitudes)
-    pedestals = inexact * _MODULATION * shares * (energies + energies[:, None])
-    needed = np.array([level.threshold(length) for level in lines.levels])[:, None] + pedestals
+    pedestals = np.where(band, 1, inexact * _MODULATION * shares) * (energies + energies[:, None])
+
+    # Row j, column k: what line j gains that line k could not take over by moving its own pole.
+    gains = (1 - alike * overlap) * lines.worth[:, None]
+    needed = lines.levels.threshold(length)[:, None] + pedestals
     rank = np.where(lines.held, np.inf, energies)
-    return (near & (gains < needed) & (rank[:, None] <= rank)).any(axis=1)
+    explained = near & (gains < needed) & (rank[:, None] <= rank)
+    return explained.any(axis=1), (explained & stacked).any(axis=1)
+
+
+def _in_groups(linked: np.ndarray, size: int) -> np.ndarray:
+    """The links that join a group of at least this `size`."""
+    group = chains(linked)
+    return linked & (np.bincount(group)[group] >= size)

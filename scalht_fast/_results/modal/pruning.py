@@ -6,17 +6,17 @@ the poles that imitate a hump of noise fall one after another, and true lines ho
 
 import numpy as np
 
-from ..._statistics.spectrum import angular_distance
-from .candidates import is_slow
+from ..._statistics.level import ONE_LOOK
 from .lines import Lines
+from .overlap import is_slow, neighbours
 from .pedestal import satellites
 
 _LUCKY = 12.0  # A driven resonance may put this many times its mean level into one line.
 _PLAIN = 20.0  # A random walk is seldom fitted so well by a decay: to a twentieth of its energy.
-_IDLE = 1e-4  # A slow pole is kept, as part of the drift, if chance gains as much this seldom.
 
 
 def pruned(lines: Lines) -> Lines:
+    """The lines that pass their tests beside each other, refined."""
     settled = False
     while len(lines):
         if (spare := _spare(lines)).any():
@@ -31,58 +31,56 @@ def pruned(lines: Lines) -> Lines:
 
 
 def significant(lines: Lines) -> np.ndarray:
-    """A held line was not searched for, so it need only beat the chance of one look."""
-    needed = [
-        level.exceeded(_IDLE) if held else level.threshold(lines.record.length)
-        for level, held in zip(lines.levels, lines.held, strict=True)
-    ]
-    humps = [lines.spectra.hump_top(pole) for pole in lines.poles]
-    passed = lines.worth > np.maximum(needed, _LUCKY * np.array(humps))
-    for line in np.flatnonzero(~passed):
-        passed[line] = lines.worth[line] > _enough_for_a_decay(lines, int(line))
-    return passed
+    """Marks the lines that the background could not explain.
+
+    A held line was not searched for, so it need only beat the chance of one look.
+    """
+    levels, worth = lines.levels, lines.worth
+    passed = worth > np.where(
+        lines.held, levels.exceeded(ONE_LOOK), levels.threshold(lines.record.length)
+    )
+    if passed.any():
+        tops = lines.spectra.view(0.0).hump_tops(lines.poles[passed])
+        passed[passed] = worth[passed] > _LUCKY * tops
+    return passed | (worth > _enough_for_a_decay(lines, ~passed))
 
 
-def _enough_for_a_decay(lines: Lines, line: int) -> float:
+def _enough_for_a_decay(lines: Lines, asked: np.ndarray) -> np.ndarray:
     """The worth that proves a line which dies away, whatever its misfit does to the level."""
-    spectra, pole, left = lines.spectra, lines.poles[line], lines.residual.energy
-    if not spectra.outlived(pole):
-        return np.inf
-    quiet = spectra.afterwards(pole).threshold(lines.record.length)
-    # A burst of noise dies away too. It is no hump, and no line stands out in it or is most of it.
-    striking = lines.levels[line].exceeded(_IDLE)
-    return min(max(quiet, striking), _PLAIN * left)
+    enough, dead = np.full(len(lines), np.inf), asked & lines.spectra.outlived(lines.poles)
+    if dead.any():
+        quiet = lines.spectra.afterwards(lines.poles[dead]).threshold(lines.record.length)
+        # A burst of noise dies away too, but no line stands out in it or is nearly all of it.
+        striking = np.maximum(quiet, lines.levels.exceeded(ONE_LOOK)[dead])
+        enough[dead] = np.minimum(striking, _PLAIN * lines.squares)
+    return enough
 
 
 def _spare(lines: Lines) -> np.ndarray:
     """The lines to drop now. Of close ones only the weakest goes, as the others then gain."""
     length, poles = lines.record.length, lines.poles
-    drift = is_slow(poles, length) & (abs(poles.real) * length < 10)
     passed = significant(lines)
-    doubtful = ~passed & ~drift | satellites(lines)
-    doubtful &= ~lines.held
-    widths = abs(poles.real)
-    close = (
-        angular_distance(poles.imag[:, None], poles.imag)
-        < 4 * np.pi / length + widths + widths[:, None]
-    )
-    spare = np.zeros(len(lines), bool)
-    for line in np.argsort(lines.worth, kind="stable"):
-        spare[line] = doubtful[line] and not (spare & close[line]).any()
+    explained, crowded = satellites(lines, passed)
+    doubtful = (~passed & ~is_slow(poles, length) | explained) & ~lines.held
+    close, spare = neighbours(poles, length), np.zeros(len(lines), bool)
+    for line in np.flatnonzero(doubtful)[np.argsort(lines.worth[doubtful], kind="stable")]:
+        spare[line] = crowded[line] or not (spare & close[line]).any()
     return spare
 
 
 def _simpler_near_zero(lines: Lines) -> Lines | None:
-    """The lines with one pole or oscillation fewer near zero frequency, if they fit about as well.
+    """The lines with a slow one dropped or made real, if they fit about as well.
 
     Slow poles lean on each other, so only a refit shows what one is worth.
     """
-    record, poles = lines.record, lines.poles
-    slow = np.flatnonzero(is_slow(poles, record.length) & ~lines.held)
-    for line in slow[np.argsort(lines.worth[slow], kind="stable")]:
-        trial = lines.only(np.arange(len(lines)) != line).refined(np.zeros(1))
-        rise = trial.residual.energy - lines.residual.energy
-        chance = lines.levels[line].exceeded(_IDLE) * (2 if record.real else 1)
-        if rise < min(chance, _enough_for_a_decay(lines, line)):
-            return trial
+    record = lines.record
+    slow = is_slow(lines.poles, record.length) & ~lines.held
+    chance = lines.levels.exceeded(ONE_LOOK) * (2 if record.real else 1)
+    needed = np.minimum(chance, _enough_for_a_decay(lines, slow))
+    for line in np.flatnonzero(slow)[np.argsort(lines.worth[slow], kind="stable")]:
+        pole, rest = lines.poles[line], lines.only(np.arange(len(lines)) != line)
+        turns = record.real and record.damped and pole.imag
+        for start in (rest, rest.plus(np.array([pole.real + 0j]))) if turns else (rest,):
+            if (trial := start.refined(np.zeros(1))).squares - lines.squares < needed[line]:
+                return trial
     return None

@@ -7,17 +7,18 @@ import numpy as np
 from ..._inputs.observations import Observations, squared
 from ..._models.conjugates import on_real_axis
 from ..._models.waveforms import envelopes
-from ..._poles.fitter import PoleFitter
+from ..._poles.fitter import NO_POLES, PoleFitter
 from ..._poles.ridge import with_ridge
+from ..._poles.scaling import uneven_levels
 from ..._runtime.memory import require_memory
 from ..._runtime.threads import ThreadPool
 from .candidates import affordable_lines, with_candidates
 from .driven import Resonance, coordinate, driven_resonances
-from .errors import grows, noise_seen, slope_levels
+from .errors import grows, noise_variances
 from .fitted import Fitted
 from .lines import Lines, Record
 from .onset import confirmed_onset, late_lines, suspected_onset
-from .overlap import overlaps
+from .overlap import isolated, overlaps
 from .pruning import pruned, significant
 from .rows import Rows, Table, Terms
 from .sample import LONGEST, searched_stretch, swing_levels
@@ -25,7 +26,6 @@ from .trend import trend_members, trend_stands_out
 
 _MOST_SEEDS = 64
 _BYTES_PER_CELL = 400.0  # Measured: the residuals and spectra of the few fits alive at once.
-_QUIETEST = 1e-2  # No channel's noise is taken to be less than this share of the typical one's.
 
 
 class _Found(NamedTuple):
@@ -64,39 +64,42 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
 
 
 def _from_onset(fitted: Fitted, some: Observations) -> _Found:
+    seeds = None
     if start := suspected_onset(some.divided(swing_levels(some))):
-        lines, scales, _ = _lines(fitted, some, start)
+        lines, scales, _ = _lines(fitted, some, start, NO_POLES)
         scaled = some.divided(scales)
         if onset := confirmed_onset(scaled, lines, start):
             if onset != start:
                 lines = pruned(lines.on(searched_stretch(scaled, onset)).refined())
             return _Found(lines, scales, onset)
-    return _lines(fitted, some, 0)
+        seeds = None if fitted.white else lines.poles[~lines.held]
+    return _lines(fitted, some, 0, seeds)
 
 
-def _lines(fitted: Fitted, some: Observations, start: int) -> _Found:
+def _lines(fitted: Fitted, some: Observations, start: int, seeds: np.ndarray | None) -> _Found:
     part, scales = searched_stretch(some, start), swing_levels(some)
     held = np.unique(np.append(fitted.known, [0.0] * part.real))
     held = 1j * (np.unique(abs(held)) if part.real else held)
     lines = Lines(Record(part.divided(scales), fitted.damped, held), held)
-    seeds = held[:0] if start else _seeds(fitted, lines)
+    seeds = _seeds(fitted, lines) if seeds is None else seeds
     searched = fitted.white and len(seeds) > 0  # By the fill, which found that nothing is left.
     lines = lines.plus(seeds).refined()
     lines = lines if searched else with_candidates(lines)
-    if part.channels > 1:  # Only now does each channel's noise show, which is its proper weight.
-        left = lines.residual.channel_sums(squared(lines.residual.values))
-        noise = np.sqrt(left / np.maximum(part.counts - len(lines), 1))
-        scales = scales * np.maximum(noise, _QUIETEST * np.median(noise) + 1e-12)
-        lines = with_candidates(lines.on(part.divided(scales)), rounds=0 if searched else 1)
+    # Only now does each channel's noise show, which is its proper weight.
+    if len(lines) and (levels := uneven_levels(lines.fit, exact=False)) is not None:
+        lines, scales = lines.divided(levels), scales * levels
+        lines = lines if searched else with_candidates(lines, rounds=1)
     return _Found(pruned(lines), scales, start)
 
 
 def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
     """The fill's poles, where it knows more than a periodogram: close pairs, and true lobes."""
     record = lines.record
-    if not fitted.model.rank or not (fitted.white or len(record.lobes)):
-        return np.zeros(0, complex)
+    if not fitted.model.rank:
+        return NO_POLES
     poles = record.folded(fitted.model.poles_for(record.real))
+    if not (fitted.white or len(record.lobes)):
+        poles = poles[(poles.real == 0) & isolated(poles, record.length)]
     clear = abs(poles[:, None] - lines.poles).min(axis=1, initial=np.inf) > 0.5 / record.length
     return poles[clear] if len(poles) <= min(_MOST_SEEDS, affordable_lines(record)) else poles[:0]
 
@@ -114,9 +117,9 @@ def _amplitudes(whole: Lines) -> np.ndarray:
 
 
 def _line_rows(lines: Lines, mixing: np.ndarray, late: np.ndarray, start: int) -> Rows:
-    record, poles, levels = lines.record, lines.poles, slope_levels(lines)
+    record, poles, levels = lines.record, lines.poles, lines.slope_levels
     copies, onsets = record.copies(poles), np.where(late, start, 0.0)
-    errors = np.sqrt(lines.unit_variances * noise_seen(levels))
+    errors = np.sqrt(lines.unit_variances * noise_variances(levels))
     at_onset = copies / envelopes(poles, record.length)[0] * np.exp(poles * (onsets - start))
     return Rows.plain(poles, mixing * at_onset)._replace(
         errors=errors,

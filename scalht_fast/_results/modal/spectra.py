@@ -1,147 +1,170 @@
-"""What a residual offers to one more pole, at each frequency and at a ladder of decay rates.
-
-Gaps count as zeros. What they leak is then part of the background, as it is for the fit itself.
-"""
+"""The periodograms of what some lines leave, at a ladder of decay rates."""
 
 import math
 
 import numpy as np
 from scipy import fft
 
-from ..._inputs.observations import Observations, squared
-from ..._runtime.lazy import cached_property
-from ..._statistics.level import (
-    Level,
-    independence_of,
-    independent_channels,
-    level_of,
-    nearest,
-    untouched,
-)
-from ..._statistics.spectrum import angular_distance
+from scalht_kernels.samples.spectra import place_singles
 
-_SLOWEST = 3.0  # Nepers over the record. A steady waveform stands in for anything slower.
-_RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
-_LIFETIMES = 4.0  # An envelope is followed for this many time constants.
-_SHORTEST = 8
+from ..._inputs.observations import Observations
+from ..._poles.periodogram import RUNG, SLOWEST, decay_ladder
+from ..._runtime.lazy import cached_property
+from ..._statistics.level import Levels
+from ..._statistics.spectrum import squared
+from ..._statistics.tapered import LIFETIMES, Periodogram, Taper, independence_of
+
 _CLICKS = 0.03  # The share of samples that may be loud only because the record is cut there.
 _DEAD = 1.5  # Nepers. A twentieth of the energy is left.
-_SKIRT_BINS = 48
-_HUMP_WIDTHS = 2.0 ** np.arange(5)  # Half widths, in bins.
-_HUMP_HEIGHTS = np.append(0, 1.5 ** np.arange(40))  # Over the floor.
-_AS_LIKELY = 2.0  # In log-likelihood.
-_REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
-_CHANNEL_BINS = 32  # The frequencies on which the channels' dependence is measured.
 
 
-class View:
-    """The residual under the envelope exp(−rate t), on a grid of half bins."""
+class Sampling:
+    """Where a record has samples, and the tapers on them, which all its residuals share."""
 
-    def __init__(self, spectra: "Spectra", rate: float) -> None:
-        self.rate, self._length = rate, spectra.length
-        self._spare, self._left = spectra.spare, spectra.left
-        life = math.ceil(min(spectra.length, max(_LIFETIMES / (abs(rate) or 1e-300), _SHORTEST)))
-        envelope = np.exp(-abs(rate) * np.arange(life))
-        part = slice(life) if rate >= 0 else slice(-life, None)
-        envelope = envelope if rate >= 0 else envelope[::-1]
-        weights = spectra.mask[:, part] * envelope**2
-        norms = np.sqrt(np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny))
-        self.bins = fft.next_fast_len(life)
-        # Single precision halves the time and the memory, and a view only points at what to fit.
-        seen = spectra.grid[:, part] * (envelope / norms)
-        seen = seen.astype(np.complex64 if np.iscomplexobj(seen) else np.float32)
-        self.transform = fft.fft(seen, 2 * self.bins)
-        # What a pole takes off the squares.
-        self.gain = np.square(abs(self.transform), dtype=float).sum(axis=0)
-        self.independence = independence_of(weights.sum(axis=0)) * life / self.bins
-        self.free = untouched(self.bins, spectra.real, rate, spectra.poles, spectra.length)
+    def __init__(self, mask: np.ndarray) -> None:
+        self.mask, self.counts = mask, mask.sum(axis=0, dtype=float)
+        self._tapers: dict[float, Taper] = {}
 
-    def channels(self, bins: np.ndarray) -> float:
-        """The independent channels, measured on the first of these `bins`."""
-        step = round(1 / self.independence)
-        chosen = self.transform[:, 2 * bins[: _CHANNEL_BINS * step : step]]
-        return independent_channels(chosen.astype(complex))
+    def taper(self, rate: float) -> Taper:
+        if rate not in self._tapers:
+            self._tapers[rate] = Taper(self.mask, rate)
+        return self._tapers[rate]
 
-    def level(self, angle: float) -> Level:
-        bins = nearest(self.free, self.bins, angle)
-        powers = self.gain[2 * bins] / self._left
-        level = level_of(powers, self.independence, self.channels(bins))
-        level = level._replace(bins=min(level.bins, self._spare))
-        # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
-        lowest = np.hypot(self.rate, 2 * np.pi / self._length)
-        inner, outer = slice(level.reach), slice(level.reach, 3 * level.reach)
-        places = np.log(
-            np.hypot(angular_distance(bins[: outer.stop] * (2 * np.pi / self.bins), 0), lowest)
-        )
-        below = places[inner].mean() - np.log(np.hypot(angle, lowest))
-        if below > 0 and len(places) > level.reach and level.power > powers[outer].mean() > 0:
-            run = max(places[outer].mean() - places[inner].mean(), below / 4)
-            slope = min(np.log(level.power / powers[outer].mean()) / run, _REDDEST)
-            return level._replace(power=level.power * np.exp(slope * below))
-        return level
+    @cached_property
+    def middle(self) -> int:
+        """The column that half of the samples come before."""
+        counts = np.cumsum(self.counts)
+        return min(int(counts.searchsorted(counts[-1] / 2)), len(counts) - 2)
+
+    @cached_property
+    def later(self) -> "Sampling":
+        return Sampling(self.mask[:, self.middle :])
+
+    @cached_property
+    def leakage(self) -> np.ndarray:
+        """The most of its gain that the gaps show a line at, by distance in half bins."""
+        window = squared(fft.fft(self.counts, 2 * len(self.counts)))
+        return np.maximum(window, np.maximum(np.roll(window, 1), np.roll(window, -1))) / window[0]
+
+
+def residual_spectra(residual: Observations, sampling: Sampling, poles: np.ndarray) -> "Spectra":
+    """The spectra of the `residual` that these `poles` leave."""
+    unit = math.sqrt(residual.energy / residual.size) or 1.0
+    grid = np.zeros(sampling.mask.shape, np.float32 if residual.real else np.complex64)
+    samples = residual.starts, residual.cols, residual.values
+    place_singles.bind(*samples, 1 / unit, bool(residual.real), grid.view(np.float32))()
+    return Spectra(grid, unit, sampling, poles, residual)
 
 
 class Spectra:
-    """The views of the residual that `poles` leave."""
+    """The residual is `unit` times `grid`. Single precision is ample to point at what to fit."""
 
     def __init__(
-        self, grid: np.ndarray, mask: np.ndarray, poles: np.ndarray, of: Observations
+        self, grid: np.ndarray, unit: float, sampling: Sampling, poles: np.ndarray, of: Observations
     ) -> None:
-        self.grid, self.mask, self.poles, self._of = grid, mask, poles, of
+        self.grid, self.unit, self.sampling, self.poles, self._of = grid, unit, sampling, poles, of
         self.real, self.length = of.real, grid.shape[1]
-        # In complex numbers a channel. A pole takes one from each, and one more from them all.
-        numbers = of.size / of.channels / (2 if of.real else 1)
-        taken = len(poles) * (1 + 1 / of.channels)
-        self.spare = max(numbers - taken, 1.0)
-        # Without gaps a pole takes only from its own bins. Gaps spread that over all of them.
-        self.left = max(1 - (1 - of.rate) * taken / numbers, 0.25)
-        self._views: dict[float, View] = {}
+        self._views: dict[float, Periodogram] = {}
 
-    def view(self, rate: float) -> View:
-        """The view whose envelope is nearest to this decay `rate`."""
-        rungs = math.log(max(abs(rate) * self.length / _SLOWEST, 1 / _RUNG), _RUNG)
-        rate = math.copysign(_SLOWEST * _RUNG ** round(rungs) / self.length, rate)
-        rate = rate if round(rungs) >= 0 else 0.0
+    def view(self, rate: float) -> Periodogram:
+        """The periodogram under the taper of this decay `rate`."""
         if rate not in self._views:
-            self._views[rate] = View(self, rate)
+            taper = self.sampling.taper(rate)
+            self._views[rate] = Periodogram(self.grid, self.unit, taper, self.poles, self.real)
         return self._views[rate]
 
-    def ladder(self, damped: bool) -> list[View]:
-        """Steady; then one growth, and decays down to a life of a few samples."""
-        rates, rate = [0.0], _SLOWEST / self.length
-        while damped and rate < 0.5:
-            rates.append(rate)
-            rate *= _RUNG
-        return [self.view(rate) for rate in rates + [-rate for rate in rates[2:3]]]
+    def ladder(self, damped: bool) -> list[Periodogram]:
+        """Steady; then decays down to a life of a few samples, and one growth."""
+        rates = decay_ladder(self.length) if damped else []
+        return [self.view(rate) for rate in (0.0, *rates, *(-rate for rate in rates[1:2]))]
 
-    @cached_property
-    def _lags(self) -> np.ndarray:
-        return fft.ifft(self.view(0.0).gain)
+    def _rungs(self, poles: np.ndarray) -> np.ndarray:
+        """The rate on the ladder that is nearest to each pole's."""
+        rungs = np.rint(np.log(abs(poles.real) * self.length / SLOWEST + 1e-9) / math.log(RUNG))
+        return np.where(
+            rungs < 0, 0.0, np.copysign(SLOWEST / self.length * RUNG**rungs, -poles.real)
+        )
 
-    def _usual_gain(self, pole: complex) -> float:
-        """What this pole would gain on average, if it could start anywhere in the record."""
-        lags = np.arange(min(self.length, math.ceil(2 * _LIFETIMES / abs(pole.real))))
-        terms = self._lags[: len(lags)] * np.exp(-(abs(pole.real) + 1j * pole.imag) * lags)
-        return float(2 * terms.sum().real - terms[0].real)
+    def _unbiased(self, levels: Levels) -> Levels:
+        """The levels, corrected for what fitting the poles has taken from the background."""
+        of = self._of
+        # In complex numbers a channel. A pole takes one from each, and one more from them all.
+        numbers = of.size / of.channels / (2 if of.real else 1)
+        taken = len(self.poles) * (1 + 1 / of.channels)
+        # Without gaps a pole takes only from its own bins. Gaps spread that over all of them.
+        left = max(1 - (1 - of.rate) * taken / numbers, 0.25)
+        bins = np.minimum(levels.bins, max(numbers - taken, 1.0))
+        return levels._replace(power=levels.power / left, bins=bins)
 
-    def level(self, pole: complex) -> Level:
-        """The background that a pole is judged against.
+    def levels(self, poles: np.ndarray) -> Levels:
+        """The background that each pole is judged against.
 
         A fast decay is as wide as the background's own features, so its neighbours in frequency
         may all lie lower. The same band at other times is then the better witness.
         """
-        level = self.view(-pole.real).level(pole.imag)
-        if abs(pole.real) * self.length < _SLOWEST * _RUNG / 2:
-            return level
-        return level._replace(power=max(level.power, self._usual_gain(pole)))
+        levels, rungs = Levels.blank(len(poles)), self._rungs(poles)
+        for rate in set(rungs.tolist()):
+            levels.put(rungs == rate, self.view(rate).levels(poles.imag[rungs == rate]))
+        return self._at_least_usual(levels, poles, abs(rungs) * self.length > 2 * SLOWEST)
+
+    def afterwards(self, poles: np.ndarray) -> Levels:
+        """The level in each decay's band once it has died, which its own misfit cannot raise."""
+        levels = self.later.view(0.0).levels(poles.imag)
+        return self.later._at_least_usual(levels, poles, np.ones(len(poles), bool))
+
+    def _at_least_usual(self, levels: Levels, poles: np.ndarray, chosen: np.ndarray) -> Levels:
+        """No lower than what a `chosen` pole would gain on average, if it could start anywhere."""
+        levels = self._unbiased(levels)
+        for line in np.flatnonzero(chosen):
+            rate, angle = abs(poles[line].real), poles[line].imag
+            lags = np.arange(min(self.length, math.ceil(2 * LIFETIMES / rate)))
+            terms = self._lags[: len(lags)] * np.exp(-(rate + 1j * angle) * lags)
+            levels.power[line] = max(levels.power[line], 2 * terms.sum().real - terms[0].real)
+        return levels
+
+    @cached_property
+    def _lags(self) -> np.ndarray:
+        return fft.ihfft(self.view(0.0).gain)
+
+    def slope_levels(self, poles: np.ndarray, amplitudes: np.ndarray) -> Levels:
+        """The variance of the white noise that would move each pole as much as the background does.
+
+        The residual pulls on a pole through the derivative of its waveform. The same pull at the
+        frequencies around is a sample of what chance gives, whatever the gaps, the channels'
+        correlation, and the background's swelling and fading in time.
+        """
+        levels, times = Levels.blank(len(poles)), np.arange(self.length) / self.length
+        for line, (pole, shape) in enumerate(zip(poles, amplitudes.T, strict=True)):
+            shape = (shape / (abs(shape).max() or 1.0)).astype(np.complex64)
+            weights = squared(shape) @ self.sampling.mask
+            energy = weights * np.exp(2 * pole.real * self.length * (times - (pole.real > 0)))
+            ramp = ((times - energy @ times / (energy.sum() or 1.0)) * self.length).astype(
+                np.float32
+            )
+            pull, taper = self.combined(shape) * ramp, Taper((weights * ramp**2)[None], -pole.real)
+            view = Periodogram(pull[None], self.unit, taper, self.poles, self.real)
+            levels.put([line], view.levels(pole.imag[None]))
+        return self._unbiased(levels)
+
+    def combined(self, shape: np.ndarray) -> np.ndarray:
+        """shapeᴴ `grid`."""
+        real, imag = (np.float32(part) @ self.grid for part in (shape.real, shape.imag))
+        return real - 1j * imag
 
     @cached_property
     def later(self) -> "Spectra":
         """Those of the last half of the samples, where a decay has left the background bare."""
-        counts = np.cumsum(self.mask.sum(axis=0))
-        half = slice(min(int(np.searchsorted(counts, counts[-1] / 2)), self.length - 2), None)
-        alive = self.poles[~self.outlived(self.poles, half.start)]
-        return Spectra(self.grid[:, half], self.mask[:, half], alive, self._of)
+        grid, alive = self.grid[:, self.sampling.middle :], self.poles[~self.outlived(self.poles)]
+        return Spectra(grid, self.unit, self.sampling.later, alive, self._of)
+
+    def outlived(self, poles: np.ndarray) -> np.ndarray:
+        """Marks the poles that have died away before the `later` samples."""
+        return -poles.real * self.sampling.middle > _DEAD
+
+    @property
+    def power(self) -> float:
+        """The mean square of the samples."""
+        return float(squared(self.grid).sum()) * self.unit**2 / max(self.sampling.counts.sum(), 1)
 
     @cached_property
     def evenness(self) -> float:
@@ -149,54 +172,9 @@ class Spectra:
 
         It is whitened first, since a narrow band swells and fades by chance.
         """
-        spectrum = self.view(0.0).transform[:, ::2]
-        white = fft.ifft(spectrum / np.maximum(abs(spectrum), 1e-30))[:, : self.length]
-        loudness = (abs(white) ** 2 * self.mask).sum(axis=0)
+        spectrum, size = self.view(0.0).transform[:, ::2], self.sampling.taper(0.0).bins
+        inverse = fft.irfft if self.real else fft.ifft
+        white = inverse(spectrum / np.maximum(abs(spectrum), 1e-30), size)[:, : self.length]
+        loudness = (squared(white) * self.sampling.mask).sum(axis=0)
         loudness = np.minimum(loudness, np.quantile(loudness, 1 - _CLICKS))
-        return min(independence_of(loudness) / independence_of(self.mask.sum(axis=0)), 1.0)
-
-    def outlived(self, poles: np.ndarray, samples: int | None = None) -> np.ndarray:
-        """Whether they have died away before the `later` samples, or within so many."""
-        return (
-            -poles.real * (self.length - self.later.length if samples is None else samples) > _DEAD
-        )
-
-    def afterwards(self, pole: complex) -> Level:
-        """The level in a decay's band once it has died, which its own misfit cannot raise."""
-        level = self.later.view(0.0).level(pole.imag)
-        return level._replace(power=max(level.power, self.later._usual_gain(pole)))
-
-    def hump_top(self, pole: complex) -> float:
-        """What this pole could gain from a resonance whose skirts show around it; 0 if none do.
-
-        The pole's own fit hides the top, so the narrowest hump that suits the skirts is assumed.
-        """
-        view = self.view(0.0)
-        bins = nearest(view.free, view.bins, pole.imag)[: round(_SKIRT_BINS / view.independence)]
-        offsets = angular_distance(bins * (2 * np.pi / view.bins), pole.imag) * (
-            self.length / (2 * np.pi)
-        )
-        widths, heights = _HUMP_WIDTHS[:, None], _HUMP_HEIGHTS
-        forms = 1 + heights[:, None] / (1 + (offsets / widths[..., None]) ** 2)
-        floors = np.maximum((view.gain[2 * bins] / forms).mean(axis=-1), np.finfo(float).tiny)
-        fits = -(np.log(floors) + np.log(forms).mean(axis=-1)) * (len(bins) * view.independence)
-        if fits.max() - fits[0, 0] < 2 * _AS_LIKELY:
-            return 0.0
-        own = abs(pole.real) * self.length / (2 * np.pi)
-        tops = floors * (1 + heights * widths / (widths + own))
-        return float(tops[fits > fits.max() - _AS_LIKELY].max())
-
-    def level_of_slope(self, pole: complex, amplitudes: np.ndarray) -> Level:
-        """The variance of the white noise that would move this pole as much as the background does.
-
-        The residual pulls on a pole through the derivative of its waveform. The same pull at the
-        frequencies around is a sample of what chance gives, whatever the gaps, the channels'
-        correlation, and the background's swelling and fading in time.
-        """
-        times = np.arange(self.length)
-        weights = squared(amplitudes) @ self.mask
-        energy = weights * np.exp(2 * pole.real * (times - self.length * (pole.real > 0)))
-        ramp = times - energy @ times / max(energy.sum(), np.finfo(float).tiny)
-        pull = (amplitudes.conj() @ self.grid) * ramp
-        own = Spectra(pull[None], (weights * ramp**2)[None], self.poles, self._of)
-        return View(own, -pole.real).level(pole.imag)
+        return min(independence_of(loudness) / independence_of(self.sampling.counts), 1.0)

@@ -3,15 +3,12 @@
 import numpy as np
 
 from ..._runtime.threads import serial_blas
-from ..._statistics.spectrum import angular_distance
-from .candidates import is_slow
 from .fitted import Fitted
 from .kept import kept_rows
+from .overlap import is_slow, isolated
 from .rows import Rows, Table
 from .sample import searched_channels
 from .search import searched_table
-
-_ISOLATED = 3.0  # Bins, beyond both widths. Poles so far apart cannot be helping each other.
 
 
 def table_of(fitted: Fitted) -> Table:
@@ -37,6 +34,4 @@ def _is_plain(fitted: Fitted) -> bool:
     slow = is_slow(poles, length)
     if np.count_nonzero(slow) > 1 or (abs(poles[slow]) * length > 0.1).any():
         return False
-    widths = abs(poles.real)
-    reach = _ISOLATED * 2 * np.pi / length + widths + widths[:, None]
-    return np.count_nonzero(angular_distance(poles.imag[:, None], poles.imag) < reach) == len(poles)
+    return bool(isolated(poles, length).all())

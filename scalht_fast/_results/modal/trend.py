@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .candidates import is_slow
-from .errors import grows, noise_seen, slope_levels
+from ..._statistics.level import ONE_LOOK
+from .errors import grows, noise_variances
 from .lines import Lines
-from .overlap import CANCELLING
+from .overlap import CANCELLING, is_slow
 from .pruning import significant
 
 _LEAST_DECAY, _LEAST_GROWTH = 1.0, 3.0  # Nepers over the record. Less is a slope with a bend.
-_OFFSET_CHANCE = 1e-4
 
 
 def looks_like_trend(poles: np.ndarray, length: int) -> np.ndarray:
@@ -27,8 +26,8 @@ def trend_members(lines: Lines) -> np.ndarray:
         return members
     members |= slow & ~significant(lines)
     if (rising := slow & (poles.real > 0) & ~members).any():
-        levels = slope_levels(lines)
-        errors = np.sqrt(lines.unit_variances[0] * noise_seen(levels))
+        levels = lines.slope_levels
+        errors = np.sqrt(lines.unit_variances[0] * noise_variances(levels))
         members |= rising & ~grows(poles, errors, levels, length)
     if lines.record.real:  # Less than a cycle is no evidence of an oscillation.
         members |= (
@@ -46,11 +45,11 @@ def trend_stands_out(lines: Lines, without: Lines) -> bool:
     """Whether the lines fit worse `without` their trend than chance can account for."""
     if len(lines) == len(without):
         return False
-    level = lines.spectra.level(0j)
+    level = lines.spectra.levels(np.zeros(1, complex))
     if lines.record.real:  # Zero frequency has half the freedom of any other.
         level = level._replace(channels=level.channels / 2, bins=2 * level.bins)
-    rise = without.residual.energy - lines.residual.energy
-    return bool(rise > level.exceeded(_OFFSET_CHANCE) * (len(lines) - len(without)))
+    rise = without.squares - lines.squares
+    return bool(rise > level.exceeded(ONE_LOOK)[0] * (len(lines) - len(without)))
 
 
 def _dies(poles: np.ndarray, length: int) -> np.ndarray:

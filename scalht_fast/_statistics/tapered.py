@@ -1,0 +1,179 @@
+"""The periodogram of channels with gaps, under a decaying taper, and the background that it shows.
+
+Gaps count as zeros. What they leak is then part of the background, as it is for a fit.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from .._runtime.lazy import cached_property
+from .level import FEWEST_BINS, Levels, widest_windows
+from .spectrum import mirrored, squared, summed_squares, wrapped
+
+LIFETIMES = 4.0  # An envelope is followed for this many time constants.
+_NEARBY = 40  # Independent bins, which show the shape of the background and the channels' ties.
+_REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
+# The resonances that are tried under a line: half widths in bins, and heights over the floor.
+_HUMP_WIDTHS, _HUMP_HEIGHTS = 2.0 ** np.arange(5), np.append(0, 1.5 ** np.arange(40))
+_AS_LIKELY = 2.0  # In log-likelihood: two standard errors.
+
+
+class Taper:
+    """The envelope exp(−rate t), on samples that have the weights `mask`, channels × time."""
+
+    def __init__(self, mask: np.ndarray, rate: float) -> None:
+        self.rate, self.length = rate, mask.shape[1]
+        life = math.ceil(min(self.length, max(LIFETIMES / (abs(rate) or 1e-300), 8)))
+        envelope = np.exp(-abs(rate) * np.arange(life)).astype(np.float32)
+        self.part = slice(life) if rate >= 0 else slice(-life, None)
+        self.envelope = envelope if rate >= 0 else envelope[::-1]
+        weights = mask[:, self.part] * self.envelope**2
+        self.norms = np.sqrt(np.maximum(weights.sum(axis=1, keepdims=True), 1e-30))
+        self.bins = fft.next_fast_len(life, real=True)
+        self.independence = independence_of(weights.sum(axis=0)) * life / self.bins
+
+
+class Periodogram:
+    """What one more pole with the taper's rate would gain, on a grid of half bins.
+
+    The residual is `unit` times `grid`, which is in single precision. Fitting `poles` has emptied
+    some bins; the others are `free`. A `real` record has only those up to one half.
+    """
+
+    def __init__(
+        self, grid: np.ndarray, unit: float, taper: Taper, poles: np.ndarray, real: bool
+    ) -> None:
+        self.taper, self.real, self.spacing = taper, real, 2 * np.pi / taper.bins
+        seen = np.zeros((len(grid), 2 * taper.bins), grid.dtype)
+        np.multiply(grid[:, taper.part], taper.envelope, out=seen[:, : len(taper.envelope)])
+        seen /= taper.norms
+        halved = seen.dtype.kind == "f"
+        self.transform = (fft.rfft if halved else fft.fft)(seen, overwrite_x=True)
+        gain = summed_squares(self.transform) * unit**2
+        self.gain = mirrored(gain, 2 * taper.bins) if halved else gain
+        self.free = _untouched(taper, poles, real)
+        self.powers = gain[2 * self.free]
+
+    def _firsts(self, angles: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
+        """Where runs of so many free bins start, if they are centred on these angles."""
+        count = len(self.free)
+        places = (abs(wrapped(angles)) if self.real else angles % (2 * np.pi)) / self.spacing
+        firsts = self.free.searchsorted(places)[:, None] - sizes // 2
+        return np.minimum(np.maximum(firsts, 0), count - sizes) if self.real else firsts % count
+
+    def _nearby(self, angles: np.ndarray) -> np.ndarray:
+        """The indices in `free` of the bins around each angle."""
+        span = min(round(_NEARBY / self.taper.independence), len(self.free))
+        return (self._firsts(angles, span) + np.arange(span)) % len(self.free)
+
+    def channels(self, angles: np.ndarray) -> np.ndarray:
+        """The number of independent channels around each angle."""
+        if len(self.transform) == 1:
+            return np.ones(len(angles))
+        bins = self.free[self._nearby(angles)[:, :: round(1 / self.taper.independence)]]
+        return _independent_channels(self.transform[:, 2 * bins].transpose(1, 0, 2))
+
+    def _running(self, values: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.concatenate([[0], values, values[:0] if self.real else values]))
+
+    def levels(self, angles: np.ndarray) -> Levels:
+        """The background's mean gain at each angle."""
+        taper, count, channels = self.taper, len(self.free), self.channels(angles)
+
+        def sums(running: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+            firsts = self._firsts(angles, sizes)
+            return np.maximum(running[firsts + sizes] - running[firsts], 0) + 1e-300
+
+        powers = partial(sums, self._running(self.powers))
+        size, humped = widest_windows(powers, count, taper.independence, channels)
+        sizes = np.minimum(size[:, None] * [1, 3], count)
+        counts = np.maximum(np.diff(sizes, prepend=0), 1)
+        power, beyond = (np.diff(powers(sizes), prepend=0) / counts).T
+
+        # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
+        lowest = math.hypot(taper.rate, 2 * np.pi / taper.length)
+        logs = self._running(np.log1p((wrapped(self.free * self.spacing) / lowest) ** 2) / 2)
+        inner, outer = (np.diff(sums(logs, sizes), prepend=0) / counts).T
+        below = np.maximum(inner - np.log1p((angles / lowest) ** 2) / 2, 0)
+        fall = np.log(np.maximum(power / np.where(beyond > 0, beyond, power), 1))
+        slope = np.minimum(fall / np.maximum(outer - inner, below / 4 + 1e-300), _REDDEST)
+        bins = np.maximum(size * taper.independence, 1.0)
+        return Levels(power * np.exp(slope * below), bins, channels, humped)
+
+    @cached_property
+    def floor(self) -> tuple[np.ndarray, np.ndarray]:
+        """Some angles, and at each the highest of the median gains around, left and right of it.
+
+        So neither the top of a band of noise nor its edge stands out from it.
+        """
+        count = len(self.free)
+        half = max(min(round(_NEARBY / 3 / self.taper.independence), count // 2), 1)
+        centres = np.arange(-half, count + 2 * half, half)
+        places = (centres[:, None] + np.arange(-half, half + 1)) % (2 * count)
+        ring = np.concatenate([self.powers, self.powers[:: -1 if self.real else 1]])
+        medians = np.sort(ring[places])[:, half]
+        highest = np.maximum(medians[1:-1], np.maximum(medians[:-2], medians[2:]))
+        return self.free[np.minimum(centres[1:-1], count - 1)] * self.spacing, highest + 1e-300
+
+    def hump_tops(self, poles: np.ndarray) -> np.ndarray:
+        """What each pole could gain from a resonance whose skirts show around it; 0 if none do.
+
+        The pole's own fit hides the top, so the highest hump that suits the skirts is assumed.
+        """
+        nearby, per_bin = self._nearby(poles.imag), self.taper.length / (2 * np.pi)
+        offsets = wrapped(self.free[nearby] * self.spacing - poles.imag[:, None]) * per_bin
+        widths, heights = _HUMP_WIDTHS[:, None], _HUMP_HEIGHTS
+        skirts = 1 / (1 + (offsets[:, None] / widths) ** 2)
+        # Poles × widths × heights × bins.
+        forms = 1 + np.multiply(heights[:, None], skirts[:, :, None], dtype=np.float32)
+        powers = self.powers[nearby]
+        means = powers.mean(axis=1)[:, None, None] + 1e-300
+        shares = (powers[:, None] / means).astype(np.float32) / nearby.shape[1]
+        floors = ((1 / forms) @ shares[..., None])[..., 0] + 1e-30
+        fits = -(nearby.shape[1] * np.log(floors) + np.log(forms).sum(axis=-1))
+        fits = (fits - fits.max(axis=(1, 2), keepdims=True)) * self.taper.independence
+        own = abs(poles.real)[:, None, None] * per_bin
+        tops = means * floors * (1 + heights * widths / (widths + own))
+        return (tops * (fits > -_AS_LIKELY)).max(axis=(1, 2)) * (fits[:, 0, 0] < -_AS_LIKELY)
+
+
+def independence_of(weights: np.ndarray) -> float:
+    """The share of neighbouring frequencies that are independent, given these weights in time.
+
+    Scattered gaps tie each frequency weakly to all others, which costs a local mean nothing.
+    """
+    window = squared(fft.rfft(weights)[: 2 * FEWEST_BINS + 1].astype(complex))
+    return float(window[0] / (2 * window.sum() - window[0])) if window[0] > 0 else 1.0
+
+
+def _independent_channels(spectra: np.ndarray) -> np.ndarray:
+    """How many independent channels the summed power of each channels × frequencies is like."""
+    channels, count = spectra.shape[1:]
+    spectra = (spectra if channels < count else spectra.transpose(0, 2, 1)).astype(complex)
+    values = np.linalg.eigvalsh(spectra @ spectra.conj().transpose(0, 2, 1))
+    values, crowding = np.maximum(values, 1e-300), channels / count
+    # The tail of the sum follows the largest eigenvalue, which a small sample inflates.
+    largest = values[:, -1] * channels / values.sum(axis=1)
+    inflation = (crowding + np.sqrt(crowding)) * (1 - largest / channels)
+    return channels / np.minimum(np.maximum(largest - inflation, 1), channels)
+
+
+def _untouched(taper: Taper, poles: np.ndarray, real: bool) -> np.ndarray:
+    """The bins that fitting `poles` has not emptied.
+
+    A pole takes its own band from a tapered residual only if the two are about equally wide.
+    """
+    size, rate, length = taper.bins, abs(taper.rate), taper.length
+    own, widths = rate + 3 / length, abs(poles.real) + 3 / length
+    poles = poles[(widths < 4 * own) & (own < 4 * widths)] * (size / (2 * np.pi))
+    reach = abs(poles.real) / 2 + rate * size / (4 * np.pi) + size / length
+    steps = np.arange(int(2 * reach.max(initial=0)) + 1)
+    near = np.ceil(poles.imag - reach).astype(int)[:, None] + steps
+    free = np.ones(size, bool)
+    free[near[near <= (poles.imag + reach)[:, None]] % size] = False
+    count = size // 2 + 1 if real else size
+    bins = np.flatnonzero(free[:count])
+    return bins if len(bins) >= FEWEST_BINS else np.arange(count)
