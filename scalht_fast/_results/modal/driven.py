@@ -74,7 +74,8 @@ def _with_resonances(
             if -pole.real > MOST_RATIO * abs(pole.imag):
                 break
             if (peak := _Peak(spectra, pole, found)).is_significant():
-                if peak.is_resonance():
+                # Only a band that suits the fitted width can refute the shape.
+                if peak.is_resonance() or (peak := _Peak(spectra, peak.pole, found)).is_resonance():
                     found = [*peak.distant, *peak.neighbours(), peak.resonance()]
                 break
     return found
@@ -131,7 +132,7 @@ class _Peak:
         own = Resonance(pole, power, self._shape, (0.0, 0.0))
         self._starts = np.array([each.seen_in(self._shape) for each in (*self._near, own)])
         self._fit = self._fitted([self._form], self._starts)
-        self._pole = _pole_of(self._fit.peaks[-1])
+        self.pole = _pole_of(self._fit.peaks[-1])
 
     def _leaked(self, pairs: np.ndarray, bins: int, real: bool) -> np.ndarray:
         """The mean periodogram of the distant resonances, and of a real record's mirror images."""
@@ -147,7 +148,7 @@ class _Peak:
 
     def resonance(self) -> Resonance:
         power, errors = np.exp(self._fit.peaks[-1, 0]), self._fit.errors()[-1]
-        return Resonance(self._pole, power, self._shape, (-self._pole.real * errors[1], errors[2]))
+        return Resonance(self.pole, power, self._shape, (-self.pole.real * errors[1], errors[2]))
 
     def neighbours(self) -> list[Resonance]:
         """The near ones, at the poles that leave room for this one."""
@@ -156,14 +157,14 @@ class _Peak:
 
     def is_significant(self) -> bool:
         """Whether it lies in its band, and beats the best of a record's worth of chance humps."""
-        if not self._band.angles[0] < self._pole.imag < self._band.angles[-1]:
+        if not self._band.angles[0] < self.pole.imag < self._band.angles[-1]:
             return False
         gain = self._fitted([], self._starts[:-1]).cost - self._fit.cost
         return gain > np.log(self._length) + 2 * _DECISIVE
 
     def is_resonance(self) -> bool:
         """Whether it is sharp enough, and no band-pass shape is likelier."""
-        ratio = -self._pole.real / abs(self._pole)
+        ratio = -self.pole.real / abs(self.pole)
         if not _SHARP_RATIO < ratio < MOST_RATIO:
             return ratio <= _SHARP_RATIO
         start = self._fit.peaks.copy()

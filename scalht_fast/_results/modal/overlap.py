@@ -5,7 +5,7 @@ import numpy as np
 from ..._statistics.spectrum import angular_distance
 
 NEIGHBOURHOOD = 2.5  # Bins, beyond both widths.
-CANCELLING = 4.0  # Waveforms cancel if they hold this many times the energy of their sum.
+_CANCELLING = 4.0  # Waveforms cancel if they hold this many times the energy of their sum.
 _OVERLAPPING = 0.3  # A squared overlap: that of equal peaks 1.5 full widths apart.
 
 
@@ -52,7 +52,7 @@ def without_cancelling(poles: np.ndarray, mixing: np.ndarray, length: int) -> np
     for group in np.flatnonzero(np.bincount(groups) > 1):
         members = np.flatnonzero(groups == group)
         own, joint = energies[members].sum(), max(products[np.ix_(members, members)].sum(), 0.0)
-        if own > CANCELLING * joint:
+        if own > _CANCELLING * joint:
             energies[members] *= joint / own
     return energies
 

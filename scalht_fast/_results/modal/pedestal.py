@@ -14,12 +14,12 @@ from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 _MODULATION = 0.15  # The share of an inexact line's energy that lies in its pedestal.
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
-_ONE_PEAK = 0.9  # The squared overlap of equal peaks that are a third of their width apart.
+_ONE_PEAK = 2 / 3  # The squared overlap of equal peaks that are 0.7 of their width apart.
 _CROWD = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
 
 
 def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Marks the lines that a stronger one's pedestal could explain, and those of them in a crowd."""
+    """Marks the lines that a stronger one's pedestal explains, and those of them in a stack."""
     record, poles, length = lines.record, lines.poles, lines.record.length
     shares, drifts = skirts(poles, poles, length), is_slow(poles, length) & record.real
     near = (shares > _REACH) & ~np.eye(len(lines), dtype=bool) & ~(drifts & drifts[:, None])

@@ -60,11 +60,11 @@ def _spare(lines: Lines) -> np.ndarray:
     """The lines to drop now. Of close ones only the weakest goes, as the others then gain."""
     length, poles = lines.record.length, lines.poles
     passed = significant(lines)
-    explained, crowded = satellites(lines, passed)
+    explained, stacked = satellites(lines, passed)
     doubtful = (~passed & ~is_slow(poles, length) | explained) & ~lines.held
     close, spare = neighbours(poles, length), np.zeros(len(lines), bool)
     for line in np.flatnonzero(doubtful)[np.argsort(lines.worth[doubtful], kind="stable")]:
-        spare[line] = crowded[line] or not (spare & close[line]).any()
+        spare[line] = stacked[line] or not (spare & close[line]).any()
     return spare
 
 

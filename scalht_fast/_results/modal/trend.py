@@ -5,7 +5,7 @@ import numpy as np
 from ..._statistics.level import ONE_LOOK
 from .errors import grows, noise_variances
 from .lines import Lines
-from .overlap import CANCELLING, is_slow
+from .overlap import is_slow
 from .pruning import significant
 
 _LEAST_DECAY, _LEAST_GROWTH = 1.0, 3.0  # Nepers over the record. Less is a slope with a bend.
@@ -33,12 +33,7 @@ def trend_members(lines: Lines) -> np.ndarray:
         members |= (
             slow & (poles.imag > 0) & (poles.imag * length < 2 * np.pi) & ~_dies(poles, length)
         )
-    swings = [_swing(lines, np.array([line])) for line in np.flatnonzero(slow)]
-    return (
-        members | slow
-        if sum(swings) > CANCELLING * _swing(lines, slow) and (members & slow).any()
-        else members
-    )
+    return members
 
 
 def trend_stands_out(lines: Lines, without: Lines) -> bool:
@@ -46,15 +41,9 @@ def trend_stands_out(lines: Lines, without: Lines) -> bool:
     if len(lines) == len(without):
         return False
     level = lines.spectra.levels(np.zeros(1, complex))
-    if lines.record.real:  # Zero frequency has half the freedom of any other.
-        level = level._replace(channels=level.channels / 2, bins=2 * level.bins)
     rise = without.squares - lines.squares
     return bool(rise > level.exceeded(ONE_LOOK)[0] * (len(lines) - len(without)))
 
 
 def _dies(poles: np.ndarray, length: int) -> np.ndarray:
     return poles.real * length < -_LEAST_GROWTH
-
-
-def _swing(lines: Lines, chosen: np.ndarray) -> float:
-    return float(lines.signal(chosen, 0, lines.record.length).var(axis=1).sum())
