@@ -28,7 +28,7 @@ from ._inputs.reading import read, seems_complex
 from ._inputs.timeline import Placing
 from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
-from ._poles.fitter import PoleFitter
+from ._poles.grid.fitter import fitter_for
 from ._poles.ridge import with_new_amplitudes
 from ._predictors.context import Context
 from ._results.checks import judge
@@ -66,12 +66,12 @@ def complete(
     rank: int | tuple[int, int, int] | None = None,
     *,
     mask: Any = None,
-    axis: int = -1,
+    axis: int | str | Sequence[int | str] = -1,
     method: str = "auto",
     step: float | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    window: int | None = None,
+    window: int | tuple[int, ...] | None = None,
     callback: Callable[[State], Any] | None = None,
     seed: int | np.random.Generator | None = 0,
     threads: int | None = None,
@@ -101,9 +101,10 @@ def complete(
     rank : int or (r1, r2, r3), optional
         The number of poles; a real sinusoid counts two. By default it is chosen from the data.
     mask : boolean array, optional
-        True where `data` was observed.
-    axis : int
-        The axis along which time runs.
+        True where `data` was observed. On a grid it may have the sampled axes alone.
+    axis : int, str or tuple of them
+        The axis along which time runs; or the two to four sampled axes of a grid, such as
+        ``(1, 2)``. All others are channels. xarray data also takes the names of dimensions.
     method : {"auto", "accelerated", "paper"}
         "paper" is ScalHT as published. "accelerated" takes quasi-Newton steps on the same loss.
         "auto" also refines the poles, models the background, and checks its choices on held-out
@@ -115,8 +116,8 @@ def complete(
         precision. With ``tol=0``, "paper" and "accelerated" run exactly `max_iter` steps.
     max_iter : int, optional
         The most steps to take; 1000 by default, and no limit for "auto".
-    window : int, optional
-        Rows of the Hankel matrices; ``n // 2 + 1`` by default.
+    window : int or tuple of int, optional
+        Rows of the Hankel matrices; ``n // 2 + 1`` by default. A grid takes one for each axis.
     callback : function, optional
         Called after each step with an object that has `iteration`, `stage`, `residual`,
         `factors` and `signal()`. Returning True stops the solve.
@@ -228,6 +229,7 @@ def complete(
         observations, orientation = read(data, mask, axis, team, Placing(resample, repeats))
         if single:
             observations, orientation = narrowed(observations, orientation)
+        options.check_suits(observations.shape)
         options = options.in_samples(orientation.rate)
         options.check_rank_fits(observations)
         if not is_flag(projection):
@@ -239,7 +241,8 @@ def complete(
                 orientation, () if periods is None else np.ravel(options.periods)
             )
             context = Context(options, team, monitor, geometry)
-            outcome = _run(record.observations, _earlier_model(start, orientation), context)
+            earlier = _earlier_model(start, orientation, len(observations.shape))
+            outcome = _run(record.observations, earlier, context)
         quality = judge(record, orientation, outcome, options, team)
         bounds = record.after(outcome, quality.noise, orientation.unit, method == "auto")
     rank_given = rank is not None or method != "auto"
@@ -304,7 +307,7 @@ def _listener(
             model = build()
             if options.method != "auto":
                 return model
-            fit = PoleFitter(observations, team)(model.poles, slopes=False)
+            fit = fitter_for(observations, team)(model.poles, slopes=False)
             return fit.model(options.window)
 
         return callback(State(iteration, stage, residual, whole, orientation))
@@ -312,16 +315,18 @@ def _listener(
     return listen
 
 
-def _earlier_model(start: Completion | None, orientation: Orientation) -> Model | None:
+def _earlier_model(start: Completion | None, orientation: Orientation, axes: int) -> Model | None:
     if start is None or not start._model.mixing.any():
         return None
+    if (had := len(start._observations.shape)) != axes:
+        raise ValueError(f"start has {had} sampled axes, and this record has {axes}; omit start")
     return start._model.scaled(start._orientation.unit / orientation.unit)
 
 
 def _run(observations: Observations, start: Model | None, context: Context) -> Outcome:
     options, team, monitor = context.options, context.team, context.monitor
     if observations.energy == 0:
-        shape = observations.channels, observations.length
+        shape = observations.channels, observations.shape
         return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
     if options.method == "auto":
         return run_auto(observations, start, context)
@@ -337,9 +342,9 @@ def _run(observations: Observations, start: Model | None, context: Context) -> O
         poles, outliers = poles or scout.model.rank, scout.outliers
     if outliers is not None:
         observations = observations.where(~outliers)
-    poles = min(poles, options.most_poles(observations.length))
+    poles = min(poles, options.most_poles(observations.shape))
     run = run_paper if options.method == "paper" else run_accelerated
     ranks = options.ranks(poles, observations.channels)
-    window = options.rows(observations.length)
+    window = options.window
     earlier = [start, with_new_amplitudes(start, observations, window, team)] if start else []
     return run(observations, ranks, options, earlier, team, monitor)._replace(outliers=outliers)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._inputs.hankel import Hankel
 from .._inputs.observations import Observations
 from .._models import outcome
-from .._models.tucker import esprit
+from .._models.tucker import esprit, grid_esprit
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE
@@ -17,7 +18,7 @@ _IDLE = 1e-5  # A singular value of the tensor, over the largest.
 def finish_exact(fit: PoleFit, context: Context) -> outcome.Outcome | None:
     """None if what looked like a repeated pole does not end in an exact fit."""
     observations = fit.observations
-    goal = context.goal(observations.length)
+    goal = context.goal(max(observations.shape))
     model = fit.model(context.options.window)
     if observations.counts.min() < fit.rank:
         # The other channels say which of a thin channel's many exact fits is the likeliest.
@@ -48,7 +49,13 @@ def _without_idle_rank(
     needed = np.count_nonzero(values > _IDLE * values[0])
     if needed == len(core):
         return result
-    poles = esprit(left @ vectors[:, :needed], observations.length, observations.real)
+    basis, shape = left @ vectors[:, :needed], observations.shape
+    if observations.axes:
+        poles = grid_esprit(
+            basis, Hankel.of(shape, context.options.window).rows, shape, observations.real
+        )
+    else:
+        poles = esprit(basis, observations.length, observations.real)
     fit = context.search(observations).fitter(poles, slopes=False)
     smaller = polished(observations, fit.model(context.options.window), context)
     return smaller if smaller.reason == outcome.EXACT else result

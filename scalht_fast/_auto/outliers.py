@@ -54,10 +54,15 @@ def find_outliers(
     return flags, poles
 
 
+def _faster_than(fit: PoleFit, rates: np.ndarray) -> np.ndarray:
+    """Marks the poles that fade or grow faster than these rates along every axis."""
+    return (abs(fit.poles.real).reshape(fit.rank, -1) > rates).all(axis=1)
+
+
 def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
     """Drop the short-lived poles that only a channel or two use: they are fitting outliers."""
     observations = fit.observations
-    private = abs(fit.poles.real) > _SHORT_LIVED / observations.length
+    private = _faster_than(fit, _SHORT_LIVED / np.array(observations.shape))
     if observations.channels < _QUORUM or not private.any():
         return fit
     powers = squared(fit.model().table)
@@ -74,7 +79,7 @@ def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
 def _without_spike_poles(search: Search, fit: PoleFit) -> PoleFit:
     """A pole that dies within a few samples can hide an outlier at either end of the record."""
     observations = fit.observations
-    brief = abs(fit.poles.real) > max(_BRIEF, 8 / observations.length)
+    brief = _faster_than(fit, np.maximum(_BRIEF, 8 / np.array(observations.shape)))
     if brief.all() or not brief.any():
         return fit
     lasting = search.refined(fit.poles[~brief])
@@ -105,9 +110,11 @@ def _raised_at_the_ends(
     """
     ratios, gains = sizes / np.maximum(typical, 1e-300), np.ones(observations.size)
     usable = observations.values != 0
-    for depths in (observations.cols, observations.length - 1 - observations.cols):
+    steps = sum(np.unravel_index(observations.cols, observations.shape))  # From the first point.
+    most = sum(n - 1 for n in observations.shape)
+    for depths in (steps, most - steps):
         gain, near, far = np.inf, 0, _FIRST_STRETCH
-        while gain > 1 and far < observations.length:
+        while gain > 1 and far <= most:
             inside = (near <= depths) & (depths < far)
             if np.count_nonzero(inside & usable) >= _LEAST_SAMPLES:
                 gain, near = min(gain, np.median(ratios[inside & usable])), far

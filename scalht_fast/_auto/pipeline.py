@@ -10,7 +10,7 @@ from .._inputs.observations import Observations
 from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
-from .._models.waveforms import clip_growth
+from .._models.waveforms import clip_grid_growth
 from .._poles.fitter import PoleFit
 from .._poles.lobes import side_lobes
 from .._poles.scaling import Scaling, dominant_offsets, uneven_levels
@@ -56,8 +56,8 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
 def _fit(observations: Observations, poles: np.ndarray | None, context: Context) -> Outcome:
     offsets = dominant_offsets(observations) if context.can_centre() else None
     if offsets is not None and not observations.variation:
-        flat = PoleModel(np.zeros(1, complex), offsets[:, None], observations.length)
-        return Outcome(replace(flat, window=context.options.window), outcome.EXACT, squares=0.0)
+        flat = PoleModel.silence(len(offsets), observations.shape, 1, context.options.window)
+        return Outcome(replace(flat, mixing=offsets[:, None]), outcome.EXACT, squares=0.0)
     centred = replace(context, centred=offsets is not None)
 
     found = _find(observations, poles, Scaling(offsets), centred)
@@ -97,7 +97,7 @@ def _find(
     """Search ever longer heads of the record, for as long as sinusoids explain them."""
     for head in _heads(observations):
         if poles is not None:
-            poles = clip_growth(poles, head.length)
+            poles = clip_grid_growth(poles, head.shape)
         found = _find_in(head, poles, scaling, context)
         poles, scaling = found.located.fit.poles, found.scaling
         if head is not observations and not (found.located.exact or found.white or context.rank):
@@ -107,7 +107,7 @@ def _find(
 
 def _heads(observations: Observations) -> Iterator[Observations]:
     length = int(_FIRST_HEAD / observations.rate)
-    while 4 * length <= observations.length:
+    while 4 * length <= observations.length and not observations.axes:
         head = observations.window(slice(0, length))
         if head.variation and head.size > 0.25 * observations.rate * head.channels * length:
             yield head
@@ -132,7 +132,7 @@ def _find_in(
         return Found(located, scaling)
 
     rivals: tuple[PoleFit, ...] = ()
-    if len(lobes := side_lobes(scaled)):
+    if not scaled.axes and len(lobes := side_lobes(scaled)):
         context.monitor.enter("aliases")
         search = context.search(scaled, budget=10 * context.budget(scaled))
         fit = located.fit

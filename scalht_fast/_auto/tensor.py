@@ -5,7 +5,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._models.outcome import Outcome
 from .._models.poles import Model
-from .._models.waveforms import clip_growth
+from .._models.waveforms import clip_grid_growth
 from .._poles.ridge import with_new_amplitudes
 from .._predictors.context import Context
 from .._runtime.precision import DOUBLE
@@ -31,7 +31,7 @@ def objective_for(
     ranks = context.options.ranks(rank, observations.channels)
     # With a start it finishes an exact fit of nearly equal poles, which single precision cannot.
     precision = context.options.precision if start is None else DOUBLE
-    window = context.options.rows(observations.length)
+    window = context.options.window
     sampler = Sampler(observations, window, ranks[2], context.team, precision)
     if start is None:
         return Objective(sampler, fast_start(sampler, ranks, context.rng))
@@ -57,8 +57,8 @@ def subspace_poles(observations: Observations, rank: int, context: Context) -> n
 
     objective = objective_for(observations, rank, None, context)
     model = accelerate(objective, 1e-6, context.monitor, settled).model
-    return clip_growth(
-        model.poles_for(observations.real), observations.length, context.options.damped
+    return clip_grid_growth(
+        model.poles_for(observations.real), observations.shape, context.options.damped
     )
 
 
@@ -66,5 +66,5 @@ def polished(observations: Observations, model: Model, context: Context) -> Outc
     """Accelerated ScalHT from `model`. The tensor holds a repeated pole as easily as any other."""
     context.monitor.enter("accelerated")
     objective = objective_for(observations, model.rank, model, context)
-    goal = context.goal(observations.length)
+    goal = context.goal(max(observations.shape))
     return accelerate(objective, goal, context.monitor, lambda at: at.evaluations > _MOST_STEPS)

@@ -27,7 +27,7 @@ class Bounded(NamedTuple):
         bounds, samples = self.bounds, self.observations
         if bounds is None:
             return None
-        if infer and outcome.reason != EXACT:
+        if infer and outcome.reason != EXACT and not samples.axes:
             samples = samples if outcome.outliers is None else samples.where(~outcome.outliers)
             summary = summarise(samples, unit)
             crosses = fill_crosses_zero(samples, outcome, summary, noise)
@@ -40,7 +40,7 @@ def bounded(
 ) -> Bounded:
     """The record under the caller's `bounds` argument, and the angles that it shows."""
     nothing = np.zeros(0, int)
-    if written is None and not observations.real:
+    if written is None and (observations.axes or not observations.real):
         return Bounded(observations, None, nothing, nothing)
     if written is None:
         bounds, contradicted = Bounds.none(observations.channels), nothing
@@ -52,6 +52,13 @@ def bounded(
             return Bounded(observations, None, nothing, nothing)
         outside = np.concatenate([*_outside(observations, bounds, orientation.unit)])
         contradicted = np.flatnonzero(2 * outside > observations.counts)
+    if observations.axes:
+        if bounds.turn.any() or bounds.direction.any():
+            raise ValueError(
+                "bounds for counters and angles have no meaning with several sampled axes; "
+                "give limits alone"
+            )
+        return Bounded(observations, bounds, nothing, contradicted)
     bounds = with_angles(bounds, observations, orientation.unit, infer)
     observations, lost = unwrapped(observations, bounds.turn / orientation.unit)
     return Bounded(observations, bounds, lost, contradicted)

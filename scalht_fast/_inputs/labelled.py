@@ -7,6 +7,7 @@ import numpy as np
 
 from . import frames, polars_frames, xarray_arrays
 from .frame_rows import require_no_placing
+from .grid_labels import GridLabels
 from .labels import BaseLabels, Unwrapped
 from .plain_fields import FieldLabels
 from .timeline import AS_STAMPED, Placing
@@ -49,6 +50,8 @@ def restored_labels(stored: dict[str, Any]) -> BaseLabels:
         return polars_frames.PolarsLabels.restored(fields)
     if stored["library"] == "xarray":
         return xarray_arrays.XarrayLabels.restored(fields)
+    if stored["library"] == "grid":
+        return GridLabels(**fields)
     if stored["library"] == "numpy":
         return FieldLabels(**fields)
     return frames.Labels.restored(fields)

@@ -13,6 +13,7 @@ from scalht_kernels.tensor.sampling import subtract_model
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
 from .._statistics.spectrum import squared as squared
+from .lattices import lattice_index, steps_between
 
 _PIECE = 1 << 20
 _OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "spacing"
@@ -89,7 +90,16 @@ class Observations:
 
     @cached_property
     def spacing(self) -> int:
-        """The largest k such that, within each channel, all samples lie a multiple of k apart."""
+        """The largest k such that, within each channel, all samples lie a multiple of k apart.
+
+        On a grid of several axes: the number of points to each point of the samples' lattice.
+        """
+        if self.axes:
+            first = steps_between(self.cols[: min(self.starts[1], 32)], self.axes)
+            if lattice_index(first.tolist(), self.axes) == 1:
+                return 1
+            steps = steps_between(self.cols, self.axes)[np.diff(self.rows()) == 0]
+            return lattice_index(np.unique(steps, axis=0).tolist(), self.axes)
         first = self.cols[: min(self.starts[1], 32)].tolist()
         if math.gcd(*(col - first[0] for col in first)) == 1:
             return 1

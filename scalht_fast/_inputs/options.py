@@ -12,6 +12,7 @@ from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
 from .._runtime.precision import Precision, precision_of
 from .durations import Duration, Rate, number_and_unit
+from .hankel import Hankel, Shape, Window
 from .observations import Observations
 
 METHODS = ("auto", "accelerated", "paper")
@@ -25,7 +26,7 @@ class Options:
     step: float | None
     tol: float | None
     max_iter: int | None
-    window: int | None
+    window: Window
     callback: Callable[[Any], Any] | None
     seed: Any
     threads: int | None
@@ -57,7 +58,10 @@ class Options:
                     raise TypeError(f"{name} must be a number, or have a unit; got {length!r}")
         if not isinstance(self.max_gap, Duration):
             _check_count(self.max_gap, "max_gap", 0)
-        _check_count(self.window, "window", 1)
+        if np.ndim(self.window) == 1:
+            vars(self)["window"] = tuple(np.asarray(self.window, object))
+        for rows in self.window if isinstance(self.window, tuple) else [self.window]:
+            _check_count(rows, "window", 1)
         _check_count(self.threads, "threads", 1)
         if not isinstance(self.seed, np.random.Generator):
             _check_count(self.seed, "seed", 0)
@@ -124,20 +128,33 @@ class Options:
             return None
         return int(self.rank) if np.ndim(self.rank) == 0 else int(max(self.rank[:2]))
 
-    def rows(self, length: int) -> int:
-        """n1, the height of the Hankel matrices."""
-        if self.window is not None and self.window > length:
-            raise ValueError(f"window={self.window} is longer than the record of {length} samples")
-        return length // 2 + 1 if self.window is None else int(self.window)
-
-    def most_poles(self, length: int) -> int:
+    def most_poles(self, shape: Shape) -> int:
         """Beyond this, every signal fits the Hankel structure and nothing ties down the gaps."""
-        n1 = self.rows(length)
-        return min(n1, length + 1 - n1, length // 2)
+        return Hankel.of(shape, self.window).most_poles
+
+    def check_suits(self, shape: Shape) -> None:
+        """Refuse a window that does not fit the sampled axes, and options for one axis alone."""
+        rows = Hankel.of(shape, self.window).rows
+        if len(rows) != len(shape):
+            raise ValueError(
+                f"window must be one integer, or one for each of the {len(shape)} sampled axes; "
+                f"got {self.window!r}"
+            )
+        if len(shape) == 1:
+            if rows > shape:
+                raise ValueError(
+                    f"window={self.window} is longer than the record of {shape[0]} samples"
+                )
+            return
+        if not all(2 <= side <= n for side, n in zip(rows, shape, strict=True)):
+            raise ValueError(f"window={self.window} must lie between 2 and the axes' {shape}")
+        for name in ("periods", "max_gap"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} has no meaning with several sampled axes; omit it")
 
     def check_rank_fits(self, observations: Observations) -> None:
         length, poles = observations.length, self.poles or len(self.known_poles) or 1
-        if poles > (most := self.most_poles(length)):
+        if poles > (most := self.most_poles(observations.shape)):
             where = "" if self.window is None else f" with window={self.window}"
             raise ValueError(
                 f"rank {poles} is more than a record of {length} samples{where} can hold; use a "

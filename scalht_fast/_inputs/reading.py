@@ -15,6 +15,7 @@ from .labelled import unwrap_labelled
 from .observations import Observations, offsets
 from .orientation import Orientation
 from .plain_fields import FieldLabels
+from .sampled_axes import sampled_axes, unwrap_grid
 from .samples import Samples, numeric_array
 from .timeline import AS_STAMPED, Placing
 
@@ -23,12 +24,14 @@ _SAFE_ENERGY = 2.0**-60, 2.0**80  # Fourth powers of such data neither overflow 
 
 
 def read(
-    data: Any, mask: Any, axis: int, team: ThreadPool, placing: Placing = AS_STAMPED
+    data: Any, mask: Any, axis: Any, team: ThreadPool, placing: Placing = AS_STAMPED
 ) -> tuple[Observations, Orientation]:
-    if isinstance(axis, bool) or not isinstance(axis, int | np.integer):
-        raise TypeError(f"axis must be an integer, the axis along which time runs; got {axis!r}")
+    axes = sampled_axes(data, axis)
+    axis, grid = axis if isinstance(axis, str) else axes[0], None
     labels, notes = None, cast(tuple[str, ...], ())
-    if (placing.is_given or not isinstance(data, np.ndarray)) and (
+    if len(axes) > 1:
+        (data, mask, grid, notes), axis = unwrap_grid(data, mask, axes, placing), 1
+    elif (placing.is_given or not isinstance(data, np.ndarray)) and (
         unwrapped := unwrap_labelled(data, mask, axis, placing)
     ):
         (data, mask, labels, notes), axis = unwrapped, 0
@@ -63,6 +66,9 @@ def read(
             rows, cols, shape = cols, rows, shape[::-1]
         observations = compress_entries(rows, cols, samples.values, shape, team)
 
+    if grid is not None:
+        observations = replace(observations, axes=grid.grid_shape)
+        labels, time_first, listed = grid, True, False
     if observations.size == 0:
         raise ValueError(
             "nothing is observed: every entry is NaN or masked; in `mask`, True means observed"

@@ -1,8 +1,10 @@
 """Samples given as a list of entries, for grids too large to hold."""
 
+import math
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +37,8 @@ class Samples:
     cols: np.ndarray
     values: np.ndarray
     shape: tuple[int, int]
+    # From a schedule: the shape of the whole array, and how many of its last axes are sampled.
+    grid = cast("tuple[tuple[int, ...], int] | None", None)
 
     def __init__(
         self, rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int]
@@ -55,7 +59,52 @@ class Samples:
             )
         vars(self).update(fields, shape=shape)
 
+    @classmethod
+    def from_schedule(
+        cls, schedule: ArrayLike, values: ArrayLike, shape: Sequence[int]
+    ) -> "Samples":
+        """Return the samples of a grid of several axes, from the list of points that were taken.
+
+        `complete` then needs no `axis`. Its result has the channels' axes, and then `shape`.
+
+        Parameters
+        ----------
+        schedule : array of int, points × axes
+            Each point's index along each sampled axis, from zero. Repeats are averaged.
+        values : array, channels × points
+            The last axis follows the schedule. Any axes before it are channels. NaN is a gap.
+        shape : sequence of int
+            The lengths of the two to four sampled axes.
+
+        Examples
+        --------
+        >>> Samples.from_schedule([[0, 0], [2, 5], [7, 1]], np.ones((4, 3)), shape=(8, 6))
+        Samples(12 entries of a 4 x 8 x 6 array)
+        """
+        if np.ndim(shape) != 1 or not 2 <= len(shape) <= 4:
+            raise ValueError(f"shape must hold the lengths of 2 to 4 sampled axes; got {shape!r}")
+        lengths = tuple(_checked_shape((1, length))[1] for length in shape)
+        points, array = np.asarray(schedule), numeric_array(values, "values")
+        if points.ndim != 2 or points.shape != (*array.shape[-1:], len(lengths)):
+            raise ValueError(
+                f"schedule must be points x {len(lengths)} axes, and values must have the points "
+                f"last; their shapes are {points.shape} and {array.shape}"
+            )
+        if math.prod(lengths) >= 2**63:
+            raise ValueError(f"a grid of shape {lengths} is too large; split it")
+        named = (f"column {axis} of schedule" for axis in range(len(lengths)))
+        cols = np.ravel_multi_index(tuple(map(checked_indices, points.T, named, lengths)), lengths)
+        channels = math.prod(array.shape[:-1])
+        rows, cols = np.arange(channels).repeat(len(cols)), np.tile(cols, channels)
+        flat = values.ravel() if isinstance(values, np.ma.MaskedArray) else array.ravel()
+        samples = cls(rows, cols, flat, (channels, math.prod(lengths)))
+        vars(samples)["grid"] = (*array.shape[:-1], *lengths), len(lengths)
+        return samples
+
     def __repr__(self) -> str:
+        if self.grid is not None:
+            sizes = " x ".join(map(str, self.grid[0]))
+            return f"Samples({len(self.values)} entries of a {sizes} array)"
         return f"Samples({len(self.values)} entries of a {self.shape[0]} x {self.shape[1]} matrix)"
 
 

@@ -90,9 +90,7 @@ class XarrayLabels(BaseLabels):
     def wrap_points(self, values: np.ndarray, indices: Sequence[np.ndarray], by_label: bool) -> Any:
         import xarray as xr
 
-        dims = ["point"] if values.ndim == 1 else [f"point_{n}" for n in range(values.ndim)]
-        picks = {name: xr.Variable(dims, at) for name, at in zip(self.sizes, indices, strict=True)}
-        coordinates = self._whole_coordinates().isel(picks, missing_dims="ignore")
+        coordinates, dims = point_coordinates(self._whole_coordinates(), [*self.sizes], indices)
         return xr.DataArray(values, coordinates.coords, dims, self.name, dict(self.attributes))
 
     def _whole_coordinates(self) -> Any:
@@ -153,13 +151,30 @@ def unwrap(data: Any, mask: Any, axis: int, placing: Placing = AS_STAMPED) -> Un
         array = np.moveaxis(array, data.get_axis_num(dimension), 0)
         return array if array.ndim == 1 else array.reshape(len(array), math.prod(array.shape[1:]))
 
+    values = time_first(numbers_of(data))
+    flags = None if mask is None else time_first(checked_flags(aligned(mask, data), data.shape))
+    return on_grid(values, flags, rows, labels, rows.naive or is_naive(index))
+
+
+def numbers_of(data: Any) -> np.ndarray:
+    """Return a DataArray's values in double precision, with NaN for its fill values."""
     values = numeric_array(data.to_numpy(), "data")
     # xarray leaves these in a variable that it did not decode, or that names no fill value.
     if (gaps := is_code(values, [UNWRITTEN, *fill_values(data.attrs)])).any():
         values = np.where(gaps, np.nan, values)
-    values = time_first(values.astype(np.result_type(values, np.float64), copy=False))
-    flags = None if mask is None else time_first(checked_flags(aligned(mask, data), data.shape))
-    return on_grid(values, flags, rows, labels, rows.naive or is_naive(index))
+    return values.astype(np.result_type(values, np.float64), copy=False)
+
+
+def point_coordinates(
+    coordinates: Any, names: Sequence[Any], indices: Sequence[np.ndarray]
+) -> tuple[Any, list[str]]:
+    """Return the coordinates at these indices of the named dimensions, and the new dimensions."""
+    import xarray as xr
+
+    count = np.ndim(indices[0])
+    dims = ["point"] if count == 1 else [f"point_{n}" for n in range(count)]
+    picks = {name: xr.Variable(dims, at) for name, at in zip(names, indices, strict=True)}
+    return coordinates.isel(picks, missing_dims="ignore"), dims
 
 
 def _arranged_coordinates(labels: XarrayLabels, timeline: Timeline) -> Any:
@@ -173,10 +188,12 @@ def _arranged_coordinates(labels: XarrayLabels, timeline: Timeline) -> Any:
     return arranged
 
 
-def time_dimension(data: Any, axis: int) -> Any:
+def time_dimension(data: Any, axis: int | str) -> Any:
     """Return the dimension that is named like time or has dates, or else the one at `axis`."""
     import xarray as xr
 
+    if isinstance(axis, str):
+        return axis
     if not -data.ndim <= axis < data.ndim:
         raise ValueError(f"axis {axis} is out of range for the dimensions {data.dims}")
 

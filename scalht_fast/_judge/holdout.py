@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations
+from .grid_holdout import under_shifted_grid_gaps
 
 _SHARE = 0.15
 _MOST_OF_A_CHANNEL = 1 / 3
@@ -34,6 +35,7 @@ def draw_folds(
 
 def _hold_out(observations: Observations, rng: np.random.Generator, field: Geometry | None) -> Fold:
     imitate = _under_shifted_gaps if field is None else partial(_under_other_clouds, field)
+    imitate = under_shifted_grid_gaps if observations.axes else imitate
     held = imitate(observations, rng) if observations.rate < 1 else None
     if held is None or not held.any():
         held = rng.random(observations.size) < _SHARE

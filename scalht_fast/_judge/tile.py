@@ -12,7 +12,7 @@ from .._models.poles import PoleModel
 from .._poles.scaling import Scaling, dominant_offsets
 from .._predictors.base import Fitted, Record
 from .._predictors.context import Context
-from .._predictors.registry import PREDICTORS, UNTESTED
+from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
 from .judge import Fits, Verdict, best_sinusoids, fit_each, mixed, try_all, weigh
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
@@ -77,7 +77,10 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
         draw_folds(observations, count, context.rng, geometry) if observations.spacing == 1 else []
     )
     if not folds:
-        (filler, reporter), ones = UNTESTED, np.ones(observations.channels)
+        (filler, reporter), ones = (
+            UNTESTED_GRID if observations.axes else UNTESTED,
+            np.ones(observations.channels),
+        )
         verdict = Verdict({filler: ones}, 4 * ones, ones / 2)
         return verdict, [fit_each([filler], record)], record.fit(reporter)
 

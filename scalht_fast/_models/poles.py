@@ -1,11 +1,12 @@
 """A sum of poles. Like the Tucker model, it gives the signal as `mixing @ table.T`."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from .._inputs.hankel import Hankel, Window
+from .._inputs.hankel import Hankel, Shape, Window
 from .._runtime.lazy import cached_property
 from .conjugates import paired
 from .tucker import Factors, TuckerModel
@@ -24,9 +25,11 @@ class PoleModel:
     axes: tuple[int, ...] = ()  # The lengths of several sampled axes. Poles are then rank × axes.
 
     @classmethod
-    def silence(cls, channels: int, length: int, rank: int, window: int | None) -> "PoleModel":
+    def silence(cls, channels: int, shape: Shape, rank: int, window: Window) -> "PoleModel":
         poles = 2j * np.pi * (np.arange(rank) - (rank - 1) / 2) / rank
-        return cls(poles, np.zeros((channels, rank), complex), length, window)
+        poles = poles if len(shape) == 1 else np.column_stack([poles] * len(shape))
+        axes = shape if len(shape) > 1 else ()
+        return cls(poles, np.zeros((channels, rank), complex), math.prod(shape), window, axes=axes)
 
     @property
     def rank(self) -> int:

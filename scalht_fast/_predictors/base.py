@@ -51,7 +51,8 @@ class Record:
     def fit(self, predictor: "Predictor") -> "Fitted | None":
         """The predictor's fit, made once, so that others can build on it for free."""
         if predictor not in self.fits:
-            self.fits[predictor] = predictor.fit(self)
+            suits = predictor.several_axes == bool(self.observations.axes)
+            self.fits[predictor] = predictor.fit(self) if suits else None
         return self.fits[predictor]
 
     def refit(self, fitted: "Fitted") -> "Fitted":
@@ -128,6 +129,8 @@ class Fitted(ABC):
 
 class Predictor(ABC):
     """A way to fill gaps. Subclasses are frozen dataclasses, so they hash and pickle."""
+
+    several_axes = False  # Whether it is for grids of several sampled axes, or for one axis.
 
     @abstractmethod
     def fit(self, record: Record) -> Fitted | None:

@@ -9,7 +9,8 @@ from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations
 from .._inputs.options import Options
 from .._models.poles import Model
-from .._models.waveforms import clip_growth
+from .._models.waveforms import clip_grid_growth
+from .._poles.grid.search import GridSearch
 from .._poles.search import Search
 from .._poles.significance import spare_samples
 from .._runtime.lazy import cached_property
@@ -69,23 +70,26 @@ class Context:
 
     def usable_poles(self, start: Model | None, observations: Observations) -> np.ndarray | None:
         """The poles of an earlier result, within this solve's bounds."""
-        if start is None or start.rank > self.options.most_poles(observations.length):
+        if start is None or start.rank > self.options.most_poles(observations.shape):
             return None
         poles = start.poles_for(observations.real)
-        return clip_growth(poles, observations.length, self.options.damped)
+        return clip_grid_growth(poles, observations.shape, self.options.damped)
 
     def with_pinned(self, poles: np.ndarray, length: int) -> np.ndarray:
         """The pinned poles, in place of any of these that lie on them."""
         if not len(self.pinned):
             return poles
+        if poles.ndim == 2:  # On a grid, only the pole at zero is ever pinned.
+            apart = abs(poles).max(axis=1) > 0.2 / length ** (1 / poles.shape[1])
+            return np.pad(poles[apart], ((1, 0), (0, 0)))
         apart = abs(poles[:, None] - self.pinned).min(axis=1) > 0.2 / length
         return np.concatenate([self.pinned, poles[apart]])
 
     def search(
         self, observations: Observations, *, budget: float = math.inf, steady: bool = False
     ) -> Search:
-        damped, goal = self.options.damped and not steady, self.goal(observations.length)
-        search = Search(
+        damped, goal = self.options.damped and not steady, self.goal(max(observations.shape))
+        search = (GridSearch if observations.axes else Search)(
             observations, damped, goal, self.team, self.monitor, pinned=self.pinned, budget=budget
         )
         search.stops_at_repeats, search.lean = damped and self.expects_repeats, True
@@ -97,7 +101,7 @@ class Context:
     def most_poles(self, observations: Observations, up_to: int = 0) -> int:
         """The highest rank that a least-squares search may visit and still be tested by."""
         wanted = self.ceiling if self.rank is None else self.rank + (2 if observations.real else 1)
-        high = min(wanted, self.options.most_poles(observations.length), up_to or wanted)
+        high = min(wanted, self.options.most_poles(observations.shape), up_to or wanted)
         least_spare = max(2, observations.size // 20) if self.rank is None else 2
         low = min(self.rank or 1, high)
         high = max(low, min(high, observations.longest))

@@ -58,7 +58,7 @@ def ridge_path(
     search, levels = context.search(observations), np.ones(observations.channels)
     search.stops_at_repeats = False
     if len(context.pinned):
-        fit = search.fitter(context.pinned, slopes=False)
+        fit = search.fitter(search.fitter.pinned, slopes=False)
     else:
         fit = search.extended(None, min(search.stride, most), several=False, thorough=True)
     fit, work = with_ridge(search.fitter, fit, 2), 0.0
@@ -89,7 +89,7 @@ def best_on_path(
     In a record that `decays`, a few early samples hold most of the held-out error, whose trend is
     then mostly chance. The trend of `_foreseen_error` also counts there.
     """
-    most = min(context.rank or context.ceiling, context.options.most_poles(train.length))
+    most = min(context.rank or context.ceiling, context.options.most_poles(train.shape))
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
     best, misses, errors, foreseen = math.inf, 0, [], []
     for sinusoids, work in ridge_path(train, most, context):

@@ -1,8 +1,11 @@
 """The one list of predictors."""
 
+from .._separable.stationary import Smoothing
 from .background import Background
 from .base import Predictor
 from .field import Field
+from .grid_background import GridBackground
+from .grid_poles import GridPoles
 from .interpolation import Interpolation
 from .lines import Lines
 from .many_poles import ManyPoles
@@ -23,7 +26,14 @@ PREDICTORS: tuple[Predictor, ...] = (
     Background(long=True),
     ManyPoles(),
     Background(ManyPoles()),
+    GridPoles(),
+    GridBackground(Smoothing(2, 0.7, 0.3), under=GridPoles()),
+    GridBackground(Smoothing(2, 0.4, 0.1)),
+    GridBackground(Smoothing(0, 0, 0.2)),
+    GridBackground(Smoothing(3, 0.4, 0.03), ordered=True),
+    GridBackground(Smoothing(0, 1, 0.01, coupled=True)),
 )
 
 # Where no samples can be held out, this one fills the gaps and the next one reports sinusoids.
 UNTESTED: tuple[Predictor, Predictor] = Background(long=True), Lines()
+UNTESTED_GRID: tuple[Predictor, Predictor] = GridBackground(Smoothing(2, 0.4, 0.1)), GridPoles(16)

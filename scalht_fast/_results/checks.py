@@ -10,6 +10,7 @@ from .._bounds.angles import with_angles
 from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.geometry import field_shape
+from .._inputs.grid_labels import GridLabels
 from .._inputs.observations import Observations, squared
 from .._inputs.options import Options
 from .._inputs.orientation import Orientation
@@ -17,7 +18,8 @@ from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
-from .._models.waveforms import waveform_gram
+from .._models.waveforms import grid_gram
+from .._poles.grid.periodogram import fading, periodogram
 from .._poles.lines import prominent_peaks
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
@@ -127,7 +129,9 @@ def _sampling_doubts(
             f"too few samples in {named(thin)}: fewer than {needed} cannot determine a channel "
             f"at rank {rank}, so the fill there is a guess"
         )
-    if (spacing := observations.spacing) > 1:
+    if observations.axes and observations.spacing > 1:
+        yield _undecided_grid(observations, orientation)
+    elif (spacing := observations.spacing) > 1:
         yield (
             f"the sampling pattern aliases: in each channel the samples lie a multiple of "
             f"{spacing} apart, so frequencies that differ by 1/{spacing} of the sample rate fit "
@@ -139,6 +143,22 @@ def _sampling_doubts(
             "gaps differently, so the fill may be wrong; give periods= if the cycles are known, or "
             "observe inside the gaps"
         )
+
+
+def _undecided_grid(observations: Observations, orientation: Orientation) -> str:
+    assert isinstance(orientation.labels, GridLabels)
+    points = np.unravel_index(np.flatnonzero(observations.column_counts), observations.shape)
+    for axis, along in zip(orientation.labels.axes, points, strict=True):
+        if not np.ptp(along):
+            return (
+                f"axis {axis} is seen at only one index, {along[0]}, so the samples say nothing "
+                "of how the signal goes on along it and the fill there is a guess; observe others"
+            )
+    return (
+        "the sampling pattern aliases: in each channel the samples lie on a lattice, or in a line "
+        "or plane, of the grid, so different frequencies fit alike and the fill may be wrong; add "
+        "samples off that lattice"
+    )
 
 
 def _has_distant_rival(observations: Observations, outcome: Outcome) -> bool:
@@ -218,15 +238,18 @@ def _sinusoid_left(
     """What one more pole would take off the squares, or 0 if chance would; and the squares."""
     some = (
         observations.window(slice(0, min(observations.length, _STRETCH)))
-        if coloured
+        if coloured and not observations.axes
         else observations
     )
     misfit = some.with_values(some.misfit(model.mixing, model.table))
     if not misfit.energy:
         return 0.0, 0.0
-    gain = find_peaks(misfit, True, False, team, 1).gains[0]
-    if coloured and not len(prominent_peaks(misfit, team, 4)[0]):
-        gain = 0.0
+    if misfit.axes:
+        gain = periodogram(misfit, fading(misfit), team).max()
+    else:
+        gain = find_peaks(misfit, True, False, team, 1).gains[0]
+        if coloured and not len(prominent_peaks(misfit, team, 4)[0]):
+            gain = 0.0
     chance = -math.expm1(-chance_gain(some, model.rank)) * misfit.energy
     share = some.size / observations.size
     return (gain if gain > chance else 0.0) / share, misfit.energy / share
@@ -261,7 +284,7 @@ def _wild_fills(
     model, (means, variances) = outcome.model, observations.moments
     if outcome.background is None:
         if isinstance(model, PoleModel) and model.length > _SHORT:
-            gram = waveform_gram(model.poles, model.length).T / model.length
+            gram = grid_gram(model.poles, observations.shape).T / model.length
         else:
             gram = model.table.T @ model.table.conj() / observations.length
         fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._background.extension import extended
 from .._bounds.notation import channel_names, inferred_entries
 from .._errors import ReliabilityWarning, ScalHTWarning
+from .._inputs.grid_labels import GridLabels
 from .._inputs.observations import Observations
 from .._inputs.options import check_integer
 from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR
@@ -85,8 +87,13 @@ class Completion:
         return self._orientation.shape
 
     @property
-    def sample_rate(self) -> float | None:
-        """The rate that the input's time labels imply: per second for dates. None with none."""
+    def sample_rate(self) -> Any:
+        """The rate that the input's time labels imply: per second for dates. None with none.
+
+        A grid of several sampled axes has a tuple, with one for each.
+        """
+        if isinstance(labels := self._orientation.labels, GridLabels):
+            return labels.rates if any(labels.rates) else None
         return self._orientation.sample_rate
 
     @cached_property
@@ -166,6 +173,11 @@ class Completion:
         ReliabilityWarning
             The record cannot say that much.
         """
+        if self._observations.axes:
+            raise ValueError(
+                "forecast has no meaning with several sampled axes; pad the grid with NaN, or "
+                "evaluate the modes beyond it"
+            )
         check_integer(k, "k", 0)
         orientation, outcome, k = self._orientation, self._contents.outcome, int(k)
         size = 8 if orientation.real else 16
@@ -205,12 +217,12 @@ class Completion:
         # A record that is more than sinusoids does not show that they outlast its own length.
         return ahead if white else ahead._replace(horizon=min(ahead.horizon, model.length))
 
-    def modes(self, sample_rate: float = 1.0) -> Modes:
+    def modes(self, sample_rate: float | Sequence[float] = 1.0) -> Modes:
         """Return the sinusoids, amplitude · exp((2πi frequency − damping) t), sorted by frequency.
 
         Parameters
         ----------
-        sample_rate : float
+        sample_rate : float, or one for each sampled axis
             Samples per unit of time, which sets the units of frequency and damping.
         """
         return find_modes(self._fitted(), sample_rate)

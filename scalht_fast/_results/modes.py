@@ -16,7 +16,6 @@ from .modal.printing import table_text
 
 NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
 FLAGS = ("growing", "insignificant", "driven", "trend")
-_COLUMNS = (*NUMBERS, *FLAGS, "amplitude", "onset")
 _FORMAT = 1
 _TERMS_AT_ONCE = 1 << 20
 _UNSET: Any = None  # Filled in to suit the number of rows.
@@ -28,6 +27,9 @@ class Modes:
 
     The first sample is at t = 0. For real data it is the real part of that sum, and each
     conjugate pair is one mode. ``modes[selection]`` picks rows as it would from an array.
+
+    On a grid of several sampled axes, `frequency`, `damping`, their standard errors and
+    `damping_ratio` are modes × axes, and the exponent is the sum of one such term for each axis.
 
     Attributes
     ----------
@@ -91,7 +93,8 @@ class Modes:
         rows = np.atleast_1d(np.arange(len(self))[selection])
         if rows.ndim != 1:
             raise IndexError(f"a selection of modes must be 1-D; got shape {rows.shape}")
-        return replace(self, **{name: getattr(self, name)[..., rows] for name in _COLUMNS})
+        columns = {name: getattr(self, name)[rows] for name in (*NUMBERS, *FLAGS, "onset")}
+        return replace(self, **columns, amplitude=self.amplitude[:, rows])
 
     def evaluate(self, t: ArrayLike) -> np.ndarray:
         """Return the sum of these modes at the times `t`, as channels × times.
@@ -102,7 +105,7 @@ class Modes:
         ----------
         t : array_like
             Times from the first sample, in the units of `sample_rate`. They may lie between or
-            beyond the samples.
+            beyond the samples. On a grid, its last axis holds each point's time along each axis.
         """
         times = np.asarray(t)
         if times.dtype.kind not in "iuf":
@@ -113,6 +116,8 @@ class Modes:
             raise ValueError("t must be finite")
         channels = len(self.amplitude)
         require_memory(16.0 * channels * times.size, "the sum of the modes", "pass fewer times")
+        if self.frequency.ndim == 2:
+            return self._on_a_grid(times)
         poles, amplitude, onsets = self._terms()
         total = np.empty((channels, times.size), float if self._real else complex)
         step = max(_TERMS_AT_ONCE // max(len(poles), channels), 1)
@@ -126,6 +131,18 @@ class Modes:
             part = amplitude @ waves
             total[:, first : first + step] = part.real if self._real else part
         return total.reshape(channels, *times.shape)
+
+    def _on_a_grid(self, points: np.ndarray) -> np.ndarray:
+        poles = 2j * np.pi * self.frequency - self.damping
+        if points.shape[-1:] != poles.shape[1:]:
+            raise ValueError(f"t must be points x {poles.shape[1]} axes; got shape {points.shape}")
+        flat = points.reshape(-1, poles.shape[1])
+        parts = np.array_split(flat, 1 + len(flat) * len(poles) // _TERMS_AT_ONCE)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = np.hstack([self.amplitude @ np.exp(poles @ part.T) for part in parts])
+        if not np.isfinite(total[~np.isnan(self.amplitude).any(axis=1)]).all():
+            raise ValueError("a mode overflows at these times; pass times nearer the record")
+        return (total.real if self._real else total).reshape(len(total), *points.shape[:-1])
 
     def _of_channels(self, channels: np.ndarray) -> "Modes":
         drift = self._drift and (self._drift[0], self._drift[1][channels], self._drift[2])
@@ -142,8 +159,15 @@ class Modes:
         )
 
     def to_dataframe(self) -> Any:
-        """One row a mode. Its `rms_amplitude` is taken over the channels."""
-        return require("pandas", "pandas").DataFrame(self._columns()).rename_axis("mode")
+        """One row a mode. Its `rms_amplitude` is taken over the channels.
+
+        A grid has `frequency_0`, `frequency_1` and so on, in the order of its sampled axes.
+        """
+        columns: dict[str, np.ndarray] = {}
+        for name, column in self._columns().items():
+            by_axis = {f"{name}_{axis}": each for axis, each in enumerate(column.T)}
+            columns |= by_axis if column.ndim == 2 else {name: column}
+        return require("pandas", "pandas").DataFrame(columns).rename_axis("mode")
 
     def _columns(self) -> dict[str, np.ndarray]:
         sizes = abs(self.amplitude[~np.isnan(self.amplitude).any(axis=1)])
@@ -169,10 +193,16 @@ class Modes:
 Modes.__module__ = "scalht_fast"  # So that pickles name no private module.
 
 
-def find_modes(fitted: Fitted, sample_rate: float | None) -> Modes:
+def find_modes(fitted: Fitted, sample_rate: Any) -> Modes:
     """`sample_rate` is None if the caller gave none."""
-    from .modal.table import table_of  # A fill that asks for no modes need not load it.
+    # A fill that asks for no modes need not load these.
+    from .modal.grid import axis_rates, grid_columns
+    from .modal.table import table_of
 
+    if axes := fitted.observations.axes:
+        rates = axis_rates(sample_rate, len(axes))
+        unit = "sample" if (rates == 1).all() else None
+        return Modes(**grid_columns(fitted, rates), _real=fitted.orientation.real, _time_unit=unit)
     rate = 1.0 if sample_rate is None else sample_rate
     check_positive(rate, "sample_rate")
     orientation = fitted.orientation

@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs.observations import Observations
 from .._models.poles import Model, PoleModel
 from .._poles.fitter import PoleFit, PoleFitter
+from .._poles.grid.fitter import fitter_for
 from .._poles.ridge import with_ridge
 from .._poles.scaling import Scaling, dominant_offsets
 from .._runtime.memory import require_memory
@@ -23,12 +24,16 @@ def refit(
     observations: Observations, model: Model, levels: np.ndarray | None, known: np.ndarray
 ) -> Refit:
     poles = model.poles_for(observations.real)
-    needed = 16.0 * (3 * observations.size + (2 * len(poles) + 2) * observations.longest)
+    needed = 16.0 * (3 * observations.size + (len(poles) + poles.size + 2) * observations.longest)
     require_memory(needed, "the uncertainty of this fit", "complete it in parts")
-    offsets = dominant_offsets(observations) if (poles == 0).any() else None
+    offsets = (
+        dominant_offsets(observations)
+        if not poles.reshape(len(poles), -1).any(axis=1).all()
+        else None
+    )
     scaling = Scaling(offsets, levels)
     pinned = known if offsets is None else np.append(known, 0)
-    fitter = PoleFitter(scaling.apply(observations), ThreadPool(), pinned)
+    fitter = fitter_for(scaling.apply(observations), ThreadPool(), pinned)
     if isinstance(model, PoleModel) and model.ridge is not None:
         return Refit(fitter(poles, model.ridge), fitter, scaling)
     return Refit(with_ridge(fitter, fitter(poles, slopes=False), 1, slopes=True), fitter, scaling)

@@ -50,7 +50,7 @@ class Contents(NamedTuple):
 def stored(contents: Contents) -> dict[str, Any]:
     observations, orientation, outcome, quality, request, history, stages, bounds = contents
     background = outcome.background
-    fields = "starts", "cols", "values", "length", "real"
+    fields = "starts", "cols", "values", "length", "real", "axes"
     return {
         "format": FORMAT,
         "written_by": __version__,
@@ -102,13 +102,14 @@ def restored(state: dict[str, Any]) -> Contents:
 
 def _stored_model(model: Model) -> dict[str, Any]:
     if isinstance(model, TuckerModel):
-        return {"factors": list(model.factors), "table": model.table}
+        grid = {"axes": model.axes, "window": model.window}
+        return {"factors": list(model.factors), "table": model.table} | grid
     return model.__getstate__()
 
 
 def _restored_model(state: dict[str, Any]) -> Model:
     if "factors" in state:
-        return TuckerModel(Factors(*state["factors"]), state["table"])
+        return TuckerModel(**state | {"factors": Factors(*state["factors"])})
     return PoleModel(**state)
 
 

@@ -58,9 +58,10 @@ class Plan:
 
     def __init__(self, source: np.ndarray, target: np.ndarray, inverse: bool = False) -> None:
         direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+        axes = tuple(range(1, source.ndim))
         with _PLANNER:
             # Measured plans cost more to make than most solves take, and vary from run to run.
-            self._plan = _fftw().FFTW(source, target, (1,), direction, ("FFTW_ESTIMATE",))
+            self._plan = _fftw().FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",))
 
     def __call__(self) -> None:
         self._plan.execute()

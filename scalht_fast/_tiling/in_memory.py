@@ -16,6 +16,7 @@ from .._models.background import Background
 from .._models.poles import PoleModel
 from .._predictors.context import Context
 from .._runtime.memory import require_memory
+from .._runtime.products import mixed
 from .._runtime.threads import ThreadPool
 from .amplitudes import fit_baseline, on_grid
 from .layout import LARGE_TILE, Box, Layout
@@ -25,6 +26,7 @@ from .tile import Patch, Pilot, Tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _BYTES_A_TILE_VALUE = 1200
+_BYTES_A_GRID_VALUE, _BYTES_A_PADDED_VALUE = 500, 250
 
 
 class MemorySource(Source):
@@ -97,6 +99,8 @@ def finish_with_background(
     """The outcome of filling every tile. `lines` are poles that are known to be there."""
     monitor = context.monitor
     monitor.enter("background")
+    if observations.axes:
+        return _as_one_tile(observations, lines, context)
     source = MemorySource(observations, context.geometry, context.team)
     total, tried = _Total(observations, source), set()
 
@@ -133,6 +137,30 @@ def finish_with_background(
     if plan.baseline is None:
         total.values -= on_grid(own, slice(0, observations.length), observations.real)
     return total.outcome(own)
+
+
+def _as_one_tile(
+    observations: Observations, lines: np.ndarray | None, context: Context
+) -> outcome.Outcome:
+    """A grid of several axes is not cut up: its poles and its spectrum belong to the whole."""
+    channels, length = observations.channels, observations.length
+    needed = (
+        channels
+        * length
+        * (_BYTES_A_GRID_VALUE + _BYTES_A_PADDED_VALUE * 1.5 ** len(observations.axes))
+    )
+    require_memory(needed, f"the background of {channels} grids", "pass background=False")
+    box, spreads = (slice(0, channels), slice(0, length)), np.sqrt(observations.moments[1].mean())
+    tile = Tile(
+        box, box, box, (0, 0), context.options, Geometry(), np.full(channels, spreads), lines=lines
+    )
+    total = _Total(observations, MemorySource(observations, Geometry(), context.team))
+    total.add(tile, patch := tile.fill(observations, context))
+    model = patch.model or PoleModel.silence(0, observations.shape, 1, context.options.window)
+    mixing = np.zeros((channels, model.rank), complex)
+    mixing[patch.pilot.varying] = model.mixing if len(model.mixing) else 0
+    total.values -= mixed(mixing, model.table, observations.real)
+    return total.outcome(replace(model, mixing=mixing))
 
 
 def _corner(tile: Tile) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from ..._runtime.threads import ThreadPool
 from ..periodogram import Peaks
 
 _ENTRIES_AT_ONCE = 1 << 17
+_TIE = 1e-3  # Well above the rounding of single precision.
 _LOWEST_PEAK = 0.1  # Of the highest. Weaker ones may be its side lobes, and can wait.
 
 
@@ -94,7 +95,9 @@ def _summits(spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for step in (*units, *corners):
         top = (flat[places] >= beside(step)) & (flat[places] >= beside(-step))
         places, points = places[top], points[:, top]
-    order = np.argsort(-flat[places], kind="stable")
+    # Aliases on a lattice are equally high, and the slowest of them is the likeliest.
+    speeds = np.minimum(points.T / sizes, 1 - points.T / sizes)
+    order = np.argsort(flat[places] * (_TIE * (speeds**2).sum(axis=1) - 1), kind="stable")
     heights, points = flat[places[order]], points[:, order]
 
     # A parabola through the logarithms along each axis. It leaves a real pole on its axis.

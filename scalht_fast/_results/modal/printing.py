@@ -11,14 +11,12 @@ def table_text(columns: dict[str, np.ndarray], flags: tuple[str, ...], unit: str
         ("", "frequency", "+-", "damping", "+-", "ratio", "energy", "amplitude", "flags"),
         ("#", cycles, "", per, "", "%", "%", "rms", ""),
     )
+    # A mode of a grid takes a line for each axis, and the first has what they share.
+    axes = list(np.ndindex(columns["frequency"].shape[1:]))
     rows = [
         (
             str(row),
-            _number(columns["frequency"][row], 7, 11),
-            _number(columns["frequency_std"][row], 2, 7),
-            _number(columns["damping"][row], 4, 9),
-            _number(columns["damping_std"][row], 2, 7),
-            _percent(columns["damping_ratio"][row]),
+            *_along(columns, (row, *axis)),
             _percent(columns["energy_share"][row]),
             _number(columns["rms_amplitude"][row], 4, 9),
             # One word has room. A row that is insignificant needs no other.
@@ -27,7 +25,10 @@ def table_text(columns: dict[str, np.ndarray], flags: tuple[str, ...], unit: str
                 "",
             ),
         )
+        if axis == axes[0]
+        else ("", *_along(columns, (row, *axis)), "", "", "")
         for row in range(len(columns["frequency"]))
+        for axis in axes
     ]
     widths = [max(map(len, column)) for column in zip(*heads, *rows, strict=True)]
     gap = " " * (2 if sum(widths) + 2 * (len(widths) - 1) <= 80 else 1)
@@ -36,6 +37,16 @@ def table_text(columns: dict[str, np.ndarray], flags: tuple[str, ...], unit: str
         for cells in (*heads, *rows)
     ]
     return "\n".join(lines + _notes(columns, unit))
+
+
+def _along(columns: dict[str, np.ndarray], at: tuple[int, ...]) -> tuple[str, ...]:
+    return (
+        _number(columns["frequency"][at], 7, 11),
+        _number(columns["frequency_std"][at], 2, 7),
+        _number(columns["damping"][at], 4, 9),
+        _number(columns["damping_std"][at], 2, 7),
+        _percent(columns["damping_ratio"][at]),
+    )
 
 
 def _notes(columns: dict[str, np.ndarray], unit: str | None) -> list[str]:
