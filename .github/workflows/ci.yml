@@ -60,7 +60,8 @@ jobs:
       - run: pip install uv
       - name: Install the lowest version that pyproject.toml allows of each dependency
         run: |
-          uv pip install --system --resolution lowest-direct -r pyproject.toml --extra test
+          uv pip install --system --only-binary :all: --resolution lowest-direct \
+            -r pyproject.toml --extra test
           uv pip install --system --no-deps .
       - run: pytest -n 2
 
