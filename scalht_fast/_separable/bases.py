@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 # Up to the first size, a matrix is quicker than an FFT. Past the second, eigenvectors are slow.
 _SMALL, _LARGEST = 128, 512
@@ -37,17 +37,24 @@ class ProductBasis:
         return np.broadcast_to(mode_products(weights, squares), self.shape)
 
     def learn(
-        self, coefficients: np.ndarray, variances: np.ndarray | None, priors: Sequence[float]
+        self,
+        coefficients: np.ndarray,
+        variances: np.ndarray | None,
+        priors: Sequence[float],
+        long_axes: bool,
     ) -> None:
         """Turn each axis to the principal directions of these coefficients, the strongest first.
 
         Their covariance is drawn toward one that is diagonal in the cosines, by `priors`.
+        Without `long_axes`, those whose eigenvectors cost more than a round keep theirs.
         """
         for axis, size in enumerate(self.shape):
             count = coefficients.size // size
             say = count / (count + priors[axis] * size)
             if priors[axis] and (say < _LEAST_SAY or size > _LARGEST):
                 self.rows[axis] = _cosines(size) if size <= _SMALL else None
+                continue
+            if size > _SMALL and not long_axes:
                 continue
             fibres = np.moveaxis(coefficients, axis, 0)
             if variances is not None:
@@ -61,7 +68,9 @@ class ProductBasis:
             own = gram.diagonal().copy()
             gram *= say
             np.fill_diagonal(gram, own)
-            self.rows[axis] = np.linalg.eigh(gram)[1][:, ::-1].conj().T @ cosines
+            # SciPy's stays in single precision, and NumPy's does not.
+            vectors = linalg.eigh(gram, check_finite=False, driver="evd")[1]
+            self.rows[axis] = vectors[:, ::-1].conj().T @ cosines
 
     def _apply(self, array: np.ndarray, inverse: bool) -> np.ndarray:
         """Each product moves its axis from first to last, and so is one call of BLAS."""

@@ -37,7 +37,7 @@ class Separable:
             before *= -_MOMENTUM
             before += values
             values, before = before, values
-            basis.learn(basis.forward(values), variances, priors)
+            basis.learn(basis.forward(values), variances, priors, turn % 3 == 1)
             coefficients[...] = basis.forward(values)
             variances = _smoothed(coefficients)
             sample = variances.ravel()[:: variances.size // _SAMPLED | 1]
