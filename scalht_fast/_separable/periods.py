@@ -15,7 +15,8 @@ _PADDING = 2
 _BAND = 32  # Bins, whose median is the level of the spectrum around them.
 _FALSE_ALARMS = 0.01
 _CANDIDATES, _HARMONICS, _MOST_HARMONICS = 10, 16, 2048
-_NEARLY = 0.9  # Of the best comb's power: a whole number of samples that has it is the period.
+# A whole number of samples is the period if its comb loses only this share, and this much noise.
+_NEARLY, _BY_CHANCE = 0.02, 6.0
 MOST_NESTED, FEWEST_NESTS = 31, 6  # Days in a month; and the weeks that it takes to learn one.
 
 
@@ -74,7 +75,7 @@ class _Spectrum:
         scatter = min((np.partition(ratios, -len(power) // 8)[-len(power) // 8] - 1) / 2, 1.0)
         self.stands_out = ratios > 1 + scatter * np.log2(self.length / _FALSE_ALARMS)
         self.stands_out[: (FEWEST_CYCLES - 1) * self.size // self.length] = False
-        self.power = power
+        self.power, self.level = power, level
 
     def merit(self, period: float) -> float:
         """The power at its harmonics. A multiple has them too, so it must hold clearly more."""
@@ -104,7 +105,8 @@ class _Spectrum:
                 break
             reach, count = 2 / count, min(count * _HARMONICS // 2, _MOST_HARMONICS)
         rounded = float(round(self.size / peak))
-        fits = self._harmonics(rounded, count).sum() >= _NEARLY * combs.max()
+        lost = combs.max() - self._harmonics(rounded, count).sum()
+        fits = lost <= _NEARLY * combs.max() + _BY_CHANCE * self.level[round(peak)]
         return rounded if fits else self.size / peak
 
     def nested(self, period: float, known: tuple[float, ...]) -> int:
