@@ -67,7 +67,7 @@ def season_of(data, hidden=0.3, **geometry):
 @pytest.mark.parametrize(("period", "cycles"), [(7, 80), (24, 30), (52.18, 25), (365.25, 15)])
 def test_the_period_is_found_to_a_fraction_of_a_sample(period, cycles):
     phases = np.arange(int(period * cycles)) / period
-    data = np.exp(3 * np.cos(2 * np.pi * phases)) + drift(
+    data = 20 * np.exp(period / 6 * (np.cos(2 * np.pi * phases) - 1)) + drift(
         np.random.default_rng(2), (2, len(phases))
     )
     season = season_of(data)

@@ -131,6 +131,7 @@ class Predictor(ABC):
     """A way to fill gaps. Subclasses are frozen dataclasses, so they hash and pickle."""
 
     several_axes = False  # Whether it is for grids of several sampled axes, or for one axis.
+    lasts = False  # Set where the fill holds far from any sample, as a season's does.
 
     @abstractmethod
     def fit(self, record: Record) -> Fitted | None:

@@ -22,6 +22,7 @@ _HIGHEST_LEVEL = 3.0
 class Seasons(SeparablePredictor):
     """With no `season`, it looks for one. It leaves complex records and fields to others."""
 
+    lasts = True
     season: Season | None = None
 
     def fit(self, record: Record) -> Fitted | None:
@@ -32,7 +33,7 @@ class Seasons(SeparablePredictor):
         if season is None:
             return None
         folding = Folding(season, whole.length, record.geometry.clock)
-        if self.season is None and not _shows_the_phases_of_its_gaps(record, folding):
+        if not _shows_the_phases_of_its_gaps(record, folding):
             return None
         layout = _layout(record, whole, folding)
         values, missing = layout.arranged(record)
@@ -50,11 +51,14 @@ def _with_lasting_lines(record: Record) -> Observations:
 
 
 def _shows_the_phases_of_its_gaps(record: Record, folding: Folding) -> bool:
-    """Held-out samples lie on observed phases, and cannot vouch for a fill of the others."""
+    """Whether most real gaps lie on phases seen twice. No held-out sample vouches for others."""
     phases = folding.places % math.prod(folding.shape[1:])
-    unseen = np.bincount(phases, record.observations.column_counts)[phases] == 0
+    unseen = np.bincount(phases, record.observations.column_counts > 0)[phases] < 2
     tested = 0 if record.test is None else record.test.size
-    return 2 * int(unseen.sum()) * len(record.grid) < len(record.gaps.places) - tested
+    blind = np.count_nonzero(unseen[record.gaps.cols])
+    if record.test is not None:
+        blind -= np.count_nonzero(unseen[record.test.cols])
+    return bool(2 * blind <= len(record.gaps.places) - tested)
 
 
 def _layout(record: Record, whole: Observations, folding: Folding) -> Layout:

@@ -92,7 +92,9 @@ class Tile:
                 missed[varying] = filled.verdict.missed * variances[varying]
                 pilot, model = Pilot(varying, filled.verdict), filled.model
                 if self.baseline is not None:
-                    _fade(signal, variance, samples)
+                    fading, weights = np.ones(len(signal)), filled.verdict.weights
+                    fading[varying] -= sum(weights[each] for each in weights if each.lasts)
+                    _fade(signal, variance, samples, fading)
         if self.overview is not None:
             self.overview.bridge(signal, variance, samples, self.reach[-1].start)
 
@@ -127,15 +129,20 @@ class Tile:
         return self.pilot.verdict
 
 
-def _fade(signal: np.ndarray, variance: np.ndarray, samples: Observations) -> None:
-    """A window's own lines do not last, so far from its samples only their mean is kept."""
+def _fade(
+    signal: np.ndarray, variance: np.ndarray, samples: Observations, shares: np.ndarray
+) -> None:
+    """A window's own lines do not last, so far from its samples only their mean is kept.
+
+    `shares` says how much of each channel's fill is of that kind.
+    """
     seen, times = np.flatnonzero(samples.column_counts), np.arange(samples.length)
     if np.diff(seen, prepend=-1, append=samples.length).max() <= MEMORY:
         return
     after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
     distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
     far = np.flatnonzero(distances > MEMORY)
-    lost = disbelief(distances[far])
+    lost = shares[:, None] * disbelief(distances[far])
     means = uniform_filter1d(signal, 2 * MEMORY, mode="nearest")
     signal[:, far] += lost * (means - signal)[:, far]
     variance[:, far] += lost * (samples.moments[1][:, None] - variance[:, far]).clip(0)
