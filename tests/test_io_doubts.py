@@ -77,3 +77,23 @@ def test_spacing_in_one_column_does_not_come_back_as_a_gap(tmp_path):
     recording = read_text(tmp_path, "a\n1.5\nNaN\n\n0.5\n2.5\n")
     io.write(tmp_path / "out.csv", [1.5, 1.25, 0.5, 2.5], like=recording)
     assert_array_equal(io.read(tmp_path / "out.csv").data, [[1.5, 1.25, 0.5, 2.5]])
+
+
+def test_a_second_time_column_with_other_times_is_pointed_out(tmp_path):
+    for rate, count in (4, 0), (5, 1):
+        content = text("X_Value,a,X_Value,b", TIMES / 4, WHOLE[0], TIMES / rate, WHOLE[1])
+        notes = read_text(tmp_path, content).notes
+        assert ["hold different times" in note for note in notes] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("first", "other", "channels", "notes"),
+    [("Level. ", "temp", 2, 0), ("level", "Level", 2, 0), ("levle", "temp", 3, 1)],
+)
+def test_a_slip_in_a_long_tables_name_makes_no_channel_quietly(
+    tmp_path, first, other, channels, notes
+):
+    names = [first, *["level"] * 11, *[other] * 12]
+    recording = read_text(tmp_path, text("time,sensor,v", [*TIMES] * 2, names, WHOLE.ravel()))
+    assert (len(recording.data), len(recording.notes)) == (channels, notes)
+    assert recording.channels[-2:] == ("level", other)

@@ -110,3 +110,20 @@ def test_tables_of_other_shapes(tmp_path, suffix, text):
     end, said = passed_on(start, tmp_path / f"out{suffix}", None)
     assert_array_equal(end.data, start.data)
     assert (end.channels, end.sample_rate, said) == (start.channels, start.sample_rate, "")
+
+
+@pytest.mark.parametrize("suffix", FORMATS[:3])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#YY MM DD a\n#yr mo dy m\n" + "".join(f"2022 06 {k + 1:02} {k % 3}.5\n" for k in range(9)),
+        "Delta_X\t2,000000E-3\nX_Value\ta\tb\n" + "".join(f"\t{k % 3},5\t1,25\n" for k in range(9)),
+    ],
+    ids=["names in a comment", "a stated step"],
+)
+def test_an_instruments_table_keeps_its_names_and_its_rate(tmp_path, suffix, text):
+    (tmp_path / "in.txt").write_text(text)
+    start = io.read(tmp_path / "in.txt")
+    end, said = passed_on(start, tmp_path / f"out{suffix}", None)
+    assert (end.channels, end.sample_rate, said) == (start.channels, start.sample_rate, "")
+    assert None not in (end.channels, end.sample_rate)

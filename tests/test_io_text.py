@@ -231,6 +231,7 @@ def test_day_or_month_first(tmp_path):
         (CLEAN.replace("\n1.0,", "\n,"), "no time stamp at line 6"),
         (table([f"2024-02-{k + 20}" for k in TIMES]), "cannot read the time at line 12"),
         (table([f"Q{k}" for k in TIMES]), "cannot read the time at line 2"),
+        (table((TIMES + 3) % 12, "angle,a,b"), "runs backwards at line 11.*--time-column 1"),
         ("time\n1\n2\n3\n", "no channel"),
     ],
 )

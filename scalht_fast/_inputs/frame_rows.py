@@ -224,7 +224,7 @@ def arrange(
     carried = {*labels, *(groups.keys if groups else ())}
     if columns is not None:
         carried |= {*words_in(columns, with_dates=bool(parts))}
-    notes = timeline.notes()
+    notes = timeline.notes() + (groups.notes() if groups else [])
     notes += ["the rows run newest first, and are sorted by time"] * timeline.newest_first
     others = sorted(carried - {*parts.values()})
     return Arranged(timeline, parts, others, groups, written, stamps.naive, tuple(notes))

@@ -215,7 +215,11 @@ def _arranged(data: Any, placing: Placing) -> Arranged:
         found = arrange_by_columns(columns, _reader(data), placing, is_consecutive)
         if isinstance(found, Arranged):
             return found
-        rows = arrange_by_index(index, "the index", placing)
+        try:
+            rows = arrange_by_index(index, "the index", placing)
+        except ValueError as error:
+            fix = "; if the index is no time, use reset_index(drop=True)" * (not is_consecutive)
+            raise ValueError(f"{error}{fix}") from None
     else:
         rows = arrange_by_index(index, "the index", placing, columns)
     return rows._replace(notes=(*found, *rows.notes))
@@ -344,7 +348,7 @@ def _columns(data: Any) -> Columns:
         import pyarrow as pa
 
         column = data.iloc[:, place]
-        if column.dtype.kind in "iufmM":
+        if column.dtype.kind in "iufmM" or pd.api.types.infer_dtype(column) in ("date", "time"):
             return pa.array(column.copy())
         return pa.array(column.astype(str).where(column.notna(), "").tolist(), pa.string())
 

@@ -1,6 +1,7 @@
 """Recognise a long table, which has a row for each name and time."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -30,6 +31,15 @@ class Groups(NamedTuple):
     def are_in_blocks(self) -> bool:
         """Whether the table has all rows of one name, and then all of the next."""
         return bool(np.count_nonzero(np.diff(self.of_row)) < len(self.names))
+
+    def notes(self) -> list[str]:
+        """Point out names with a single row among others with many."""
+        counts = np.bincount(self.of_row)
+        lone = [self.names[code] for code in np.flatnonzero(counts == 1)[:1] if counts.max() >= 10]
+        return [
+            f"{name[:40]!a} has a single row, and is read as a channel; check its spelling"
+            for name in lone
+        ]
 
     def channel_names(self, value_names: list[str]) -> list[str]:
         """Return a name for each group's each column of values."""
@@ -70,7 +80,9 @@ def find_groups(
         names, codes = arrow.distinct(arrow.joined(cells, " "))
         if not 2 <= len(names) <= len(stamps) / 3:
             continue
-        groups = Groups(chosen, names, codes)
+        groups = _respelled(Groups(chosen, names, codes), stamps)
+        if len(groups.names) < 2:
+            continue
         own = [stamps[rows] for rows in groups.rows()]
         remaining = sum(map(count, own))
         span = np.ptp(stamps)
@@ -83,6 +95,25 @@ def find_groups(
         if overlap > 0.5 and (is_explained or is_named) and remaining < fewest:
             best, fewest = groups, remaining
     return best
+
+
+def _respelled(groups: Groups, stamps: np.ndarray) -> Groups:
+    """Join names that differ in case, spaces or a full stop, unless they have a time in common."""
+    alike: dict[str, list[int]] = {}
+    for code, name in enumerate(groups.names):
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        alike.setdefault(plain, []).append(code)
+    if len(alike) == len(groups.names):
+        return groups
+    rows, joined = groups.rows(), []
+    for codes in alike.values():
+        is_one = not _repeats(np.concatenate([np.unique(stamps[rows[code]]) for code in codes]))
+        joined += [codes] if is_one else [[code] for code in codes]
+    of_row = np.empty_like(groups.of_row)
+    for number, codes in enumerate(joined):
+        of_row[np.concatenate([rows[code] for code in codes])] = number
+    names = [groups.names[max(codes, key=lambda code: len(rows[code]))] for codes in joined]
+    return Groups(groups.keys, names, of_row)
 
 
 def _stalls(stamps: np.ndarray) -> int:

@@ -98,8 +98,9 @@ def find_time_columns(
     dated = [place for place, kind in enumerate(kinds) if kind is Kind.DATE]
     clocks = [place for place in dated if _is_clock(columns, place)]
     days = [place for place in dated if place not in clocks and _is_day(columns, place)]
-    unnamed = [] if indexes else _unnamed_time(columns, numeric, bool(dated or labels))
-    unnamed = [place for place in unnamed if place not in labels]
+    unnamed = (
+        [] if indexes or 0 in labels else _unnamed_time(columns, numeric, bool(dated or labels))
+    )
     indexes += unnamed
     if chosen is None:
         # A date that stays the same is that of the export, or the start of its range.

@@ -38,9 +38,9 @@ _PARTS = {
     "year": r"year|yr|yyyy|yy|jahr|année|año|anno",
     "month": r"month|mon|mo|mm|monat|mois|mes",
     "day": r"day|dy|dd|da|tag|jour|d[ií]a",
-    "day of year": r"doy|yday|jday|day[ _]?of[ _]?year|julian[ _]?day",
+    "day of year": r"doy|yday|jday|dayofyear|julianday",
     "hour": r"hour|hr|hh|stunde|heure|hora",
-    "hhmm": r"hhmm|hrmin|hour[ _]?min(?:ute)?",
+    "hhmm": r"hhmm|hrmin|hourmin(?:ute)?",
     "minute": r"minute|min|mn|mi|mm",
     "second": r"second|sec|ss",
 }
@@ -97,14 +97,14 @@ def in_seconds(step: float, unit: str | None) -> tuple[float, str | None]:
 
 def calendar_columns(names: Sequence[str]) -> dict[str, int]:
     """Find columns such as Year, Month, Day that spell a date together, by their part."""
+    names = [re.sub(r"[(\[].*[)\]]\s*$|[#\s_]", "", name) for name in names]
     found: dict[str, int] = {}
     part = ""
     while matches := [
         (following, number)
         for following in _NEXT_PARTS.get(part, ())
         for number, name in enumerate(names)
-        if number not in found.values()
-        and re.fullmatch(_PARTS[following], name.strip("# "), re.IGNORECASE)
+        if number not in found.values() and re.fullmatch(_PARTS[following], name, re.IGNORECASE)
     ]:
         part, found[matches[0][0]] = matches[0]
     return found if len(found) > 1 else {}

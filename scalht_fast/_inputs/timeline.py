@@ -236,9 +236,8 @@ def _settled_repeats(
     if repeated.size and choice is None:
         row = int(repeated.min())
         whose = "" if groups is None else f" of {groups.names[groups.of_row[row]]!r}"
-        raise Repeated(
-            f"a time stamp{whose} repeats at {place(row)}, and {repeated.size:,} do in all"
-        )
+        more = f", and in {repeated.size - 1:,} more rows" * (repeated.size > 1)
+        raise Repeated(f"a time stamp{whose} repeats at {place(row)}{more}")
     return choice if repeated.size else None
 
 

@@ -15,6 +15,8 @@ _STEP = re.compile(
     r"sampl(?:e|ing)(?:interval|period)|delta[xt]|[xt]?inc(?:r|rement)?|hresolution|timestep|interval|dt"
 )
 _OTHER = re.compile(r"x0|t0|channels|samples|blocksize|[hv](?:offset|unit|resolution)")
+_ANY = re.compile("|".join(form.pattern for form in (_RATE, _STEP, _OTHER)))
+_NUMBER_START = re.compile(r"-?\d")
 _HERTZ = re.compile(r"([kMG]?)(?i:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)")
 _VALUE = re.compile(r"\s*\+?(?P<number>\.?\d[\d.,]*(?:[eE][-+]?\d+)?)\s*(?P<unit>[^\s,;]*)[\s,;]*")
 
@@ -30,7 +32,7 @@ def _bare(key: str) -> str:
 
 
 def is_setting(key: str) -> bool:
-    return any(pattern.fullmatch(_bare(key)) for pattern in (_RATE, _STEP, _OTHER))
+    return _NUMBER_START.match(key) is None and _ANY.fullmatch(_bare(key)) is not None
 
 
 def settings_in(cells: list[str]) -> list[Setting]:
@@ -50,8 +52,11 @@ def stated_step(settings: Iterable[Setting], decimal: str = ".") -> StatedStep |
         if match is None or not (is_rate or is_step or _bare(key) == "rate"):
             continue
         value = 0.0
+        number = match["number"].rstrip(",")
+        # In a workbook the samples have no decimal mark to go by, but 1,5 and 1,0E-3 show theirs.
+        mark = "," if re.fullmatch(r"\d+,(?!\d{3}$)\d+(?:[eE].*)?", number) else decimal
         with suppress(ValueError):
-            value = Notation(decimal).parse(match["number"].rstrip(",")).real
+            value = Notation(mark).parse(number).real
         if not 0 < value < float("inf"):
             continue
         unit = match["unit"] or "".join(re.findall(r"[(\[](.*)[)\]]", key))

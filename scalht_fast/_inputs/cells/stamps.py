@@ -139,6 +139,8 @@ def _spell_dates(
         else:
             width = min(len(re.split("[.,]", cell.strip())[0]) for cell in model)
             numbers = part_of(read.local(stamps), part, is_last=part == list(models)[-1])
+            decimals = max(len(re.sub(r"^[^.,]*[.,]?", "", cell.strip())) for cell in model)
+            numbers = numbers.round(decimals) if decimals > 1 else numbers
             text = dates.padded(numbers % 100 if part == "year" and width < 3 else numbers, width)
             cells.append(pc.replace_substring(text, ".", ",") if "," in "".join(model) else text)
     return cells

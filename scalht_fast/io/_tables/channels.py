@@ -116,6 +116,7 @@ def read_time(table: Table, options: Options) -> None:
         if groups := series.down and find_groups(columns, time, readings[0].values, values):
             table.groups = groups._replace(names=[*map(label_in, groups.names)])
             series.channels = [n for n in series.channels if n not in groups.keys]
+            table.notes += groups.notes()
         table.stamps, table.timeline = place_stamps(
             readings, series.name(first), place, options.placing(), table.groups
         )
@@ -129,6 +130,11 @@ def read_time(table: Table, options: Options) -> None:
             "--time-column none takes the rows as consecutive samples",
         ]
         raise ValueError(f"{error} ({'; '.join(ways)})") from None
+    if series.time_is_guessed and table.timeline.disorder and not options.placing().is_given:
+        raise ValueError(  # It may be a sawtooth, by which no rows must be sorted.
+            f"{series.title(first)} advances evenly, but runs backwards at {table.timeline.disorder}; "
+            f"pass --time-column {first + 1} to sort the rows by it, or --time-column none"
+        )
     table.notes += notes_on_time(table.timeline, naive)
 
 

@@ -1,8 +1,10 @@
 """A file's columns of cells as the plain columns in which the time is looked for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
 
 from ..._inputs.cells import arrow
 from ..._inputs.cells.arrow import Column
@@ -27,6 +29,10 @@ def advances_evenly(labels: Sequence[str]) -> bool:
 
 
 def _numbers(cells: Column) -> np.ndarray | None:
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):  # Most are plain numbers.
+        if len(cells) > 20:
+            cells[:20].cast(pa.float64())  # A long cast that fails is slow.
+        return arrow.whole(cells.cast(pa.float64())).to_numpy(zero_copy_only=False)
     try:
         values = parse_column(cells, find_notation([cells], ",", None, ()))
     except ValueError:

@@ -27,6 +27,7 @@ def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[
         notes += _unread_times(series)
     if timeline is not None and (number := series.time.get("stamp", -1)) >= 0:
         name = series.name(number)
+        notes += _other_clocks(series, number)
         is_named = series.names and (TIME_NAME.fullmatch(name) or INDEX_NAME.fullmatch(name))
         if (
             not is_named
@@ -38,6 +39,18 @@ def doubts_about_time(data: np.ndarray, table: Table, options: Options) -> list[
                 "if it is a channel, pass --time-column none"
             )
     return notes
+
+
+def _other_clocks(series: Series, time: int) -> list[str]:
+    """Point out a second time column, as LabVIEW writes for each channel, with other times."""
+    name, cells = series.name(time), series.cells
+    return [
+        f"columns {time + 1} and {number + 1} are both named {name!r} but hold different times; "
+        "all channels get the first, so read each part with its own --time-column and --columns"
+        for number in range(len(series.kinds))
+        if name and series.name(number) == name and number not in series.channels
+        if arrow.spread(cells[number], 40) != arrow.spread(cells[time], 40)
+    ][:1]
 
 
 def _unread_times(series: Series) -> list[str]:

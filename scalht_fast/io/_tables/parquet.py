@@ -59,6 +59,8 @@ def read_parquet(path: Path, options: Options) -> Recording:
     series = Series(True, cells, kinds, schema.names)
     del cells  # Floats are let go as they are read.
     series.assign_roles(options)
+    if options.columns is None:  # Text that is blank throughout is no time, and no channel either.
+        series.channels = [n for n in series.channels if kinds[n] is not Kind.GAP]
     data, table = read_channels(series, ",", options)
     notes = *table.notes, *doubts_about_time(data, table, options)
     settings = [
@@ -135,6 +137,8 @@ def _kind(column: Column, options: Options) -> Kind:
     types = pa.types
     if arrow.is_text(column):  # Its writer chose not to store numbers, so they are labels.
         kind = kind_of_cells(arrow.spread(column, 200), options)
+        if kind is Kind.GAP and arrow.is_empty(column):
+            return kind
         return Kind.DATE if kind is Kind.DATE else Kind.TEXT
     if types.is_temporal(column.type):
         return Kind.DATE

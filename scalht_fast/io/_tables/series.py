@@ -32,6 +32,7 @@ class Series:
     time: dict[str, int] = field(default_factory=dict)  # as in `TimeColumns.parts`
     channels: list[int] = field(default_factory=list)
     ignored: Sequence[int] = ()  # margins and side headers
+    time_is_guessed: bool = False
 
     def assign_roles(self, options: Options) -> None:
         """Find the time and the channels. The `ignored` series are neither, unless asked for."""
@@ -39,11 +40,13 @@ class Series:
         if self.ignored and options.time_column is None:
             names = self.names and [self.names[n] for n in used]
             cells, kinds = [self.cells[n] for n in used], [self.kinds[n] for n in used]
-            parts, labels, _ = options.find_time(plain_columns(cells, kinds, names))
-            found = TimeColumns({p: used[n] for p, n in parts.items()}, [used[n] for n in labels])
+            parts, labels, is_guess = options.find_time(plain_columns(cells, kinds, names))
+            found = TimeColumns(
+                {p: used[n] for p, n in parts.items()}, [used[n] for n in labels], is_guess
+            )
         else:
             found = options.find_time(plain_columns(self.cells, self.kinds, self.names))
-        self.time = found.parts
+        self.time, self.time_is_guessed = found.parts, found.is_guess
         if options.columns is None:
             others = {*found.labels, *found.parts.values()}
             numeric = (n for n in used if self.kinds[n] in (Kind.NUMBER, Kind.GAP))

@@ -117,12 +117,13 @@ def _below_long_header(sheet: Sheet) -> int:
     """Return the first row of a short body under many lines of settings, or 0 for other sheets."""
     if len(sheet) > _SHORT_SHEET or sheet.texts.nbytes > 200 * _SHORT_SHEET:
         return 0
-    rows = [filled_cells(sheet.row(number)) for number in range(len(sheet))]
     # The last row of nothing but words has the names.
-    for last in reversed(range(len(rows) // 3, len(rows) - 2)):
-        if len(rows[last]) > 1 and all(kind_of(cell) is Kind.TEXT for cell in rows[last]):
-            above, below = (sum(map(_may_be_samples, part)) for part in (rows[:last], rows[last:]))
-            return last + 1 if 2 * above < below else 0
+    worded = np.flatnonzero(arrow.matches(sheet.texts, r"^[^\pL\pN]*\pL"))
+    for last in worded[(worded >= len(sheet) // 3) & (worded < len(sheet) - 2)][::-1].tolist():
+        names = filled_cells(sheet.row(last))
+        if len(names) > 1 and all(kind_of(cell) is Kind.TEXT for cell in names):
+            samples = [_may_be_samples(filled_cells(sheet.row(n))) for n in range(len(sheet))]
+            return last + 1 if 2 * sum(samples[:last]) < sum(samples[last:]) else 0
     return 0
 
 

@@ -71,13 +71,10 @@ def read_lines(
 def _spelling(series: Series) -> tuple[str, str]:
     """Return how the file writes a complex number and a gap."""
     tops = (arrow.head(series.cells[number], 200) for number in series.channels[:20])
-    cells = [cell.strip() for top in tops for cell in top]
-    forms = (
-        f
-        for f in ("({}j)", "{}i", "{}j")
-        if any(cell.endswith(f.partition("}")[2]) for cell in cells)
-    )
-    return next(forms, "{}j"), "" if "" in cells else "NaN"
+    ends = {cell.strip()[-2:] for top in tops for cell in top}
+    ends |= {end[-1] for end in ends if end}
+    forms = (form for form in ("({}j)", "{}i", "{}j") if form.partition("}")[2] in ends)
+    return next(forms, "{}j"), "" if "" in ends else "NaN"
 
 
 def _page(sheet: Sheet, layout: Layout, series: Series, dialect: Dialect) -> Page:

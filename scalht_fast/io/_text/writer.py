@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..._inputs.cells import arrow
 from ..._inputs.cells.arrow import Column
 from ..._inputs.cells.parallel import in_parallel
-from ..._inputs.time_names import unit_named
+from ..._inputs.time_names import TIME_NAME, unit_named
 from .._progress import tracked
 from .._tables.cells import MAY_BE_FORMULA, as_text
 from .._tables.channels import Table
@@ -62,10 +62,12 @@ class Page:
 def page_for(table: Table) -> Page:
     """Return the page for a table that came from no text: a header, if it has names."""
     series = table.series
-    names = series.names and [  # Durations are written in seconds.
-        f"{name} (s)" if pa.types.is_duration(cells.type) and unit_named(name) != "s" else name
-        for name, cells in zip(series.names, series.cells, strict=True)
-    ]
+    names = series.names and list(series.names)
+    for number, cells in enumerate(series.cells if names else ()):
+        if names and pa.types.is_duration(cells.type):  # It is written in seconds.
+            is_unnamed = number in series.time.values() and not TIME_NAME.fullmatch(names[number])
+            name = "time" if is_unnamed else names[number]
+            names[number] = name if unit_named(name) == "s" else f"{name} (s)"
     return Page(aside={0: names}, header_line=0) if names and table.series.down else Page()
 
 
@@ -173,9 +175,19 @@ def _quoted(cells: Column, delimiter: str, alone: bool, always: bool | np.ndarra
     return pc.if_else(needs_quotes, quoted, cells)
 
 
+def _is_heading(line: int, page: Page, delimiter: str) -> bool:
+    """Tell whether a comment holds the columns' names or units, and needs the new delimiter."""
+    if page.header_line is None or delimiter == page.dialect.delimiter:
+        return False
+    is_near = line - page.header_line in (0, 1)
+    return is_near and len(page.cells_aside(line)) == len(page.cells_aside(page.header_line))
+
+
 def _line_aside(line: int, page: Page, delimiter: str) -> str:
     content = page.aside.get(line, page.comments.get(line))
-    if line in page.comments:  # A spreadsheet splits a comment into cells like any other line.
+    if line in page.comments and not _is_heading(
+        line, page, delimiter
+    ):  # A spreadsheet splits a comment into cells like any other line.
         cells: Sequence[str] = split_line(page.comments[line], delimiter)
         is_unchanged = True
     else:
