@@ -132,7 +132,7 @@ def read_time(table: Table, options: Options) -> None:
         raise ValueError(f"{error} ({'; '.join(ways)})") from None
     if series.time_is_guessed and table.timeline.disorder and not options.placing().is_given:
         raise ValueError(  # It may be a sawtooth, by which no rows must be sorted.
-            f"{series.title(first)} advances evenly, but runs backwards at {table.timeline.disorder}; "
+            f"{series.title(first)} is even, but runs backwards at {table.timeline.disorder}; "
             f"pass --time-column {first + 1} to sort the rows by it, or --time-column none"
         )
     table.notes += notes_on_time(table.timeline, naive)
