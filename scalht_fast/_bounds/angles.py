@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scalht_kernels.samples.steps import sum_steps
+
 from .._inputs.observations import Observations
 from .bounds import Bounds
 
@@ -11,7 +13,9 @@ TURNS = {"radians": 2 * np.pi, "degrees": 360.0}
 _JUMP = 0.75  # Of a turn. A longer step is a short one across the end of the range.
 _ROUNDED = 1.0002  # Written angles are rounded, and may pass the end of their range by this factor.
 _RATE_STEPS = 9  # On each side of a gap. Their mean rate says how far the angle went in it.
+_LONG = 0.4  # The most steps of over a quarter of a turn. A purely random angle has 0.56.
 _SIGMAS = 3.0
+_FEWEST_STEPS = 24  # Among fewer, a fast sinusoid can pass for an angle by chance.
 
 
 class StepSums(NamedTuple):
@@ -34,26 +38,21 @@ def spans_a_turn(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def step_sums(observations: Observations, unit: float = 1.0) -> StepSums:
     """The sums of these samples, which times `unit` are the caller's."""
-    sums = np.zeros((len(StepSums._fields), len(TURNS), observations.channels))
-    for row in np.flatnonzero(observations.counts > 1):
-        own = slice(*observations.starts[row : row + 2])
-        spans = np.diff(observations.cols[own])
-        moves = abs(np.diff(observations.values[own].real))[spans <= np.median(spans)] * unit
-        for kind, turn in enumerate(TURNS.values()):
-            steps = moves / turn
-            jumps, others = steps[steps > _JUMP], steps[steps <= _JUMP]
-            counts = len(steps), np.sum(others > 1 - _JUMP), len(jumps)
-            sums[:, kind, row] = *counts, abs(1 - jumps).sum(), others.sum(), others @ others
-    return StepSums(*sums)
+    sums = np.empty((len(TURNS), len(StepSums._fields), observations.channels))
+    samples = observations.starts, observations.cols, observations.values
+    for turn, out in zip(TURNS.values(), sums, strict=True):
+        sum_steps.bind(*samples, unit / turn, _JUMP, out)()
+    return StepSums(*sums.transpose(1, 0, 2))
 
 
 def inferred_turns(low: np.ndarray, high: np.ndarray, sums: StepSums) -> np.ndarray:
     """A whole turn for each channel that wraps, and 0 for the others."""
     # A signal that merely has this range takes more steps of middling size than across all of it.
-    wraps = (sums.jumps > sums.long / 2) & (sums.long + sums.jumps < sums.steps / 2)
+    wraps = (sums.jumps > sums.long / 2) & (sums.long + sums.jumps < _LONG * sums.steps)
     # The short way round, a jump is a step like the others, where a switch's or a reset's is not.
     # A step's chance to cross the end is its length, so one that does averages squares / lengths.
     wraps &= sums.across * sums.lengths < _SIGMAS * sums.jumps * sums.squares
+    wraps &= sums.steps >= _FEWEST_STEPS
     turns = np.array([*TURNS.values()])[:, None]
     return (turns * (wraps & spans_a_turn(low, high))).max(axis=0)
 
@@ -73,10 +72,11 @@ def with_angles(bounds: Bounds, observations: Observations, unit: float, infer: 
     """`with_turns`, for real samples that are all at hand. Every channel must have some."""
     samples, firsts = observations.values.real, observations.starts[:-1]
     low, high = (unit * each.reduceat(samples, firsts) for each in (np.minimum, np.maximum))
-    turns, spanning = np.zeros(len(low)), spans_a_turn(low, high).any(axis=0)
-    if infer and len(rows := np.flatnonzero(spanning & (observations.counts > _RATE_STEPS))):
-        sums = step_sums(observations.take_channels(rows), unit)
-        turns[rows] = inferred_turns(low[rows], high[rows], sums)
+    turns = np.zeros(len(low))
+    if infer and spans_a_turn(low, high).any():
+        turns = inferred_turns(low, high, step_sums(observations, unit))
+    if not (turns.any() or bounds.turn.any()):
+        return bounds
     return with_turns(bounds, turns, low)
 
 

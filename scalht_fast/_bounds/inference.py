@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
+from scalht_kernels.samples.steps import summarise_channels
+
 from .._inputs.observations import Observations
 from .._models.outcome import Outcome
 from .bounds import Bounds
@@ -51,34 +53,14 @@ class Summary(NamedTuple):
 
 def summarise(observations: Observations, unit: float = 1.0) -> Summary:
     """The summary of these samples, which times `unit` are the caller's."""
-    parts = [_summary(piece, unit) for _, piece in observations.pieces()]
-    return Summary(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
-
-
-def _summary(observations: Observations, unit: float) -> Summary:
-    samples, channels = observations.values.real * unit, observations.channels
-    seen = observations.counts > 0
-    firsts, lasts = observations.starts[:-1][seen], observations.starts[1:][seen] - 1
-
-    def count(marks: np.ndarray) -> np.ndarray:
-        return np.diff(np.searchsorted(np.flatnonzero(marks), observations.starts))
-
-    extremes, ties = np.full((2, 2, channels), np.inf), np.zeros((2, 2, channels), int)
-    for side, values in enumerate((samples.copy(), -samples)):
-        for place in range(2):
-            extremes[side, place, seen] = np.minimum.reduceat(values, firsts)
-            tied = values == observations.spread(extremes[side, place])
-            ties[side, place], values[tied] = count(tied), np.inf
-    ends = np.full((2, channels), np.nan)
-    ends[:, seen] = samples[firsts], samples[lasts]
-
-    steps, spans = np.diff(samples, prepend=0), np.diff(observations.cols, prepend=0)
-    steps[firsts] = spans[firsts] = 0
-    adjacent, before_gap = spans == 1, np.roll(spans, -1) > 1
-    heading = adjacent & (np.signbit(samples + steps) != np.signbit(samples))
-    pairs = np.array([[count(each), count(each & before_gap)] for each in (adjacent, heading)])
-    moves = np.array([count(steps > 0), count(steps < 0)])
-    return Summary(extremes, ties * np.isfinite(extremes), ends, moves, pairs)
+    channels = observations.channels
+    extremes, ends = np.empty((2, 2, channels)), np.empty((2, channels))
+    ties, pairs = np.empty((2, 2, 2, channels), np.int64)
+    moves, samples = np.empty((2, channels), np.int64), observations.values
+    summarise_channels(
+        observations.starts, observations.cols, samples, extremes, ties, ends, moves, pairs
+    )
+    return Summary(extremes * unit, ties, ends * unit, moves, pairs)
 
 
 def with_inferred(bounds: Bounds, summary: Summary, crosses: np.ndarray | bool = False) -> Bounds:
