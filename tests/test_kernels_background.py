@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scalht_fast._background.coherence import Coherence
+from scalht_fast._background.coherence import Coherence, Division
 from scalht_fast._background.gaps import Gaps
 from scalht_fast._background.posterior import Posterior
 from scalht_fast._background.process import Process
@@ -94,6 +94,25 @@ def test_the_mean_of_coherent_channels(real):
     )
     found = Posterior(process._replace(coherence=coherence), gaps).mean(grid * ~gaps.missing)
     assert_close(found[gaps.missing], expected, 0.05)
+
+
+@each_kind
+@pytest.mark.parametrize("narrow", [False, True], ids=["wide", "narrow"])
+def test_division_by_the_coherence_and_the_noise_of_its_draws(real, narrow):
+    rng, single = np.random.default_rng(0), np.float32 if real else np.complex64
+    rows = numbers(rng, real, 3, 1990)
+    rows[1] += 2 * np.roll(rows[0], 1)
+    coherence = Coherence((rows / rows.std(axis=1, keepdims=True)).astype(single), narrow)
+    division = Division(coherence)
+    division.rows[:, :1990] = rows
+    spectra = (np.fft.rfft if real else np.fft.fft)(rows, coherence.size)
+    inverses = coherence.inverses[np.arange(coherence.bins) // coherence.width]
+    expected = (np.fft.irfft if real else np.fft.ifft)(np.einsum("flk,kf->lf", inverses, spectra))
+    assert coherence.bands > 1
+    assert_close(division(), expected, 1e-5)
+    division.rows[:] = 0
+    powers = np.mean(abs(division(0.5, rng)) ** 2, axis=1)
+    assert_close(powers, 0.25 / coherence.unexplained, 0.1)
 
 
 @each_kind

@@ -94,8 +94,8 @@ class Spectra:
         spectra = spectra.reshape(channels, -1)[:, :padded]
         self.rows[:, layout.length :] = spectra[:, bins:] = 0
         self.bands = spectra.reshape(channels, layout.bands, -1).transpose(1, 0, 2)
-        ends = self.rows, spectra[:, :bins]
-        self.transform = Plan(*(ends[::-1] if inverse else ends), inverse)
+        used = spectra[:, :bins]
+        self.transform = Plan(used, self.rows, True) if inverse else Plan(self.rows, used)
 
 
 class Division:

@@ -15,6 +15,9 @@ from .gaps import Gaps
 from .levels import LEAST_VARIANCE, estimated_gains
 
 _TAP_PRIOR = 0.3  # Tap k is expected to be about 1 / sqrt(0.3 k), on innovations of unit variance.
+# Samples for each tap that a channel's own filter borrows from the others. Without them, one spike
+# in a short record can shape it.
+_LEANING = 8
 _OWN_FILTER = 0.5  # The fall in log variance that earns a channel a filter of its own.
 _WHOLE_GRID = np.zeros(0, np.int64), np.zeros(0, np.int32)
 
@@ -106,7 +109,7 @@ def _filters(grams: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
     common = _best_taps(grams.sum(axis=0, keepdims=True))
     if channels == 1:
         return common, np.ones(1, bool)
-    taps = _best_taps(grams)
+    taps = _best_taps(grams + min(1.0, _LEANING * order / samples) * grams.mean(axis=0))
     saved = np.log(
         _residual_squares(grams, np.broadcast_to(common, taps.shape))
         / _residual_squares(grams, taps)
