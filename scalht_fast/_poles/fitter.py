@@ -15,6 +15,7 @@ from .._models.poles import PoleModel
 from .._models.waveforms import Tables, split_tables, waveform_gram
 from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
+from .._runtime.products import mixed
 from .._runtime.threads import ThreadPool
 from .significance import evenness
 
@@ -120,6 +121,10 @@ class PoleFit:
     def model(self, window: Window = None) -> PoleModel:
         length, axes = self.observations.length, self.observations.axes
         return PoleModel(self.poles, self.amplitudes, length, window, self.ridge, axes)
+
+    def signal(self) -> np.ndarray:
+        """The fitted sinusoids, channels × samples."""
+        return mixed(self.amplitudes, self.model().table, self.observations.real)
 
     def misfit(self) -> Observations:
         return self._misfit

@@ -1,136 +1,69 @@
-"""A crowd of poles on a grid of several axes, grown under the ridge until held-out samples stop."""
+"""A crowd of poles on a grid of several axes, grown until held-out samples stop it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.observations import Observations
-from .._models.conjugates import partners
-from .._poles.fitter import PoleFit
-from .._poles.grid.fitter import DampingPrior, GridFitter
-from .._poles.refine import Pace, refine
-from .._poles.ridge import next_ridge, noise_variance
+from .._models.waveforms import axis_waveforms, khatri_rao
+from .._poles.grid.crowd import growing_crowd, learnt_ridge, settled
 from .._poles.search import Search
 from .._runtime.lazy import cached_property
-from .base import Fitted, Predictor, Record
-from .context import Context
-from .many_poles import held_out_error
+from .base import Predictor, Record, held_out_score
 from .sinusoids import SinusoidFit, Sinusoids
 
-_MOST_POLES = 256
-_PACE = Pace(rough=True, steps=3, slack=0.002)
-_GAIN, _PATIENCE = 0.01, 2
-_WITHIN = 0.25
-_CHEAP = 3e8
+_MOST_POLES = 256  # A step costs the cube of the rank times the number of axes.
+_GAIN = 0.01  # In the log of the held-out error.
+# The path ends once rounds with no gain have cost this many flops, or number this many.
+_IDLE_FLOPS, _IDLE_ROUNDS = 1e9, 6
 
 
 @dataclass(frozen=True)
 class GridPoles(Predictor):
-    rank: int = 0  # If 0, held-out samples choose it.
+    most: int = _MOST_POLES
     several_axes = True
 
     def fit(self, record: Record) -> "GridPoleFit":
-        context, best, idle, spent = record.context, math.inf, 0.0, 0.0
-        most = self.rank or context.rank or min(context.ceiling, _MOST_POLES)
-        search = _search(record.observations, context)
-        for fit in _path(search, record.lines, most, prune=context.rank is None):
-            waves = Sinusoids(fit, np.ones(record.observations.channels))
+        observations, context, search = record.observations, record.context, _search(record)
+        unknowns = observations.channels + len(observations.shape)  # For each pole.
+        affordable = max(observations.size // (2 * unknowns), search.stride)
+        most = context.rank or min(context.ceiling, self.most, affordable)
+        best, idle, gained = math.inf, 0, 0.0
+        for fit in growing_crowd(search, record.lines, most, prune=context.rank is None):
+            waves = Sinusoids(fit, np.ones(observations.channels))
             if record.test is None or context.rank:
                 chosen = waves
                 continue
-            error, cost, spent = (
-                held_out_error(record.test, waves),
-                search.fitter.work - spent,
-                search.fitter.work,
-            )
-            idle = 0 if error < best - _GAIN else idle + min(max(cost / _CHEAP, 0.3), 1)
-            if error < best:
+            foreseen = fit.signal().reshape(-1)[record.test.places()]
+            error, idle = held_out_score(record.test, record.test.values - foreseen), idle + 1
+            if error < best - _GAIN:
+                idle, gained = 0, search.fitter.work
+            if not error >= best:
                 best, chosen = error, waves
-            if idle >= _PATIENCE:
+            if idle >= _IDLE_ROUNDS or search.fitter.work - gained > _IDLE_FLOPS:
                 break
         return GridPoleFit(record, chosen)
-
-    def tuned(self, fitted: Fitted) -> "GridPoles":
-        return self
 
 
 class GridPoleFit(SinusoidFit):
     @cached_property
     def leverage(self) -> np.ndarray:
-        fit, gaps = self.waves.fit, self.record.gaps
-        table = fit.model().table.astype(np.complex64)
-        shared = np.einsum(
-            "tk,tk->t", table @ fit.covariance.astype(np.complex64), table.conj()
-        ).real
-        channels = fit.observations.channels
-        return np.maximum(shared, 0)[gaps.cols] / channels * (1 + fit.poles.shape[1] / channels)
+        """That of the channels' mean covariance, with the poles' own share of the unknowns."""
+        fit, channels = self.waves.fit, self.record.observations.channels
+        tables = axis_waveforms(fit.poles, self.record.observations.shape)
+        table = khatri_rao([each.astype(np.complex64) for each in tables])
+        moved = table @ fit.covariance.astype(np.complex64)
+        shared = np.einsum("tk,tk->t", moved.view(np.float32), table.view(np.float32))
+        gain = (1 + fit.poles.shape[1] / channels) / channels
+        return gain * np.maximum(shared, 0, dtype=float)[self.record.gaps.cols]
 
     def refit(self, record: Record) -> "GridPoleFit":
-        search, fit = _search(record.observations, record.context), self.waves.fit
-        fit = _settled(search, fit, fit.poles, _ridge(fit))
+        fit = self.waves.fit
+        fit = settled(_search(record), fit, fit.poles, learnt_ridge(fit))
         return GridPoleFit(record, Sinusoids(fit, self.waves.levels))
 
 
-def _search(observations: Observations, context: Context) -> Search:
-    search = context.search(observations)
+def _search(record: Record) -> Search:
+    search = record.context.search(record.observations)
     search.stops_at_repeats = False
     return search
-
-
-def _path(search: Search, start: np.ndarray | None, most: int, prune: bool) -> Iterator[PoleFit]:
-    observations, fitter = search.observations, search.fitter
-    channels, axes = observations.channels, len(observations.shape)
-    if prune:
-        most = min(most, max(observations.size // (2 * (channels + axes)), search.stride))
-    if start is None:
-        start = search.joined(
-            fitter.pinned, _new_poles(search, None, 4), max(most - len(fitter.pinned), 1)
-        )
-    fit = fitter(
-        start, np.eye(len(start)) * (1e-3 * observations.size / channels + 0j), slopes=False
-    )
-    poles, ridge = fit.poles, _ridge(fit)
-    for _ in range(40):
-        yield (fit := _settled(search, fit, poles, ridge))
-        if fit.rank >= most or search.halted or search.exact(fit):
-            return
-        useful = fit.worth > prune * noise_variance(fit) * (channels + 2 * channels**0.5)
-        if observations.real:
-            useful |= useful[partners(fit.poles)]
-        kept = np.flatnonzero(useful)
-        new = _new_poles(search, fit, max(4, int(fit.rank * 0.5 / search.stride)))
-        poles = search.joined(fit.poles[kept], new, most - len(kept))
-        ridge = np.eye(len(poles)) * (1e-3 * observations.size / channels + 0j)
-        ridge[: len(kept), : len(kept)] = _ridge(fit)[np.ix_(kept, kept)]
-
-
-def _ridge(fit):
-    if not fit.observations.shares_mask:
-        return next_ridge(fit)
-    s = fit.observations.channels
-    used = np.maximum(1 - (fit.ridge.diagonal() * fit.covariance.diagonal()).real / s, 1e-6)
-    m = fit.observations.size / s
-    return (
-        np.diag(
-            np.minimum(
-                noise_variance(fit) * used * s / (fit.scatter.diagonal().real + 1e-300), 1e3 * m
-            )
-        )
-        + 0j
-    )
-
-
-def _new_poles(search: Search, fit: PoleFit | None, count: int) -> np.ndarray:
-    peaks = search.peaks(fit, count)
-    return peaks.poles[peaks.gains >= _WITHIN * peaks.gains[0]]
-
-
-def _settled(search: Search, last: PoleFit, poles: np.ndarray, ridge: np.ndarray) -> PoleFit:
-    fitter, lengths = search.fitter, np.array(search.observations.shape)
-    assert isinstance(fitter, GridFitter)
-    fitter.prior = DampingPrior(
-        np.median(last.poles.real, axis=0), 1 * noise_variance(last) * lengths**2
-    )
-    return refine(fitter, fitter(poles, ridge), search.damped, search.monitor, search.exact, _PACE)

@@ -27,11 +27,11 @@ PREDICTORS: tuple[Predictor, ...] = (
     ManyPoles(),
     Background(ManyPoles()),
     GridPoles(),
-    GridBackground(Smoothing(2, 0.7, 0.3), under=GridPoles()),
+    GridBackground(Smoothing(3, 0.4, 0.03), ordered=True),
+    GridBackground(Smoothing(0, 0.8, 0.005, coupled=True), rounds=20),
+    GridBackground(Smoothing(2, 0.7, 0.3), rounds=6, under=GridPoles()),
     GridBackground(Smoothing(2, 0.4, 0.1)),
     GridBackground(Smoothing(0, 0, 0.2)),
-    GridBackground(Smoothing(3, 0.4, 0.03), ordered=True),
-    GridBackground(Smoothing(0, 1, 0.01, coupled=True)),
 )
 
 # Where no samples can be held out, this one fills the gaps and the next one reports sinusoids.

@@ -27,10 +27,7 @@ class Sinusoids(NamedTuple):
         return self.fit.model(window).scaled(self.levels)
 
     def grid(self) -> np.ndarray:
-        model = self.model()
-        if not self.fit.observations.real:
-            return model.mixing @ model.table.T
-        return model.mixing.conj().view(float) @ model.table.view(float).T
+        return self.fit.signal() * self.levels[:, None]
 
     def refitted(
         self, observations: Observations, context: Context, *, steady: bool

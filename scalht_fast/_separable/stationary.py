@@ -5,6 +5,7 @@ wrapping around. The unknowns are the gaps and that margin.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .._statistics.spectrum import squared
 from .conditional import descend
 
 _MARGIN = 1.5
+_STEPS = 6  # Of conjugate gradients, between two estimates of the spectrum.
+_SHORT = 256  # Along such an axis a matrix product is quicker than a filter.
 _TINY = 1e-9  # Beside samples of unit power.
 
 
@@ -79,6 +82,7 @@ class Stationary:
         self._free = np.ones(shape, np.float32)
         self._free[self._crop] = missing
         self._share = (counts / math.prod(sizes)).astype(np.float32)
+        self._share = self._share.mean(axis=0, keepdims=True) if smoothing.coupled else self._share
         self._gain, self._level = self._share, None
         if earlier is None:
             self._unit = (
@@ -94,8 +98,8 @@ class Stationary:
     def fill(self) -> np.ndarray:
         return self._values[self._crop] * np.float64(self._unit)
 
-    def learn(self, rounds: int, steps: int) -> "Stationary":
-        """Estimate the spectrum, and take so many `steps` toward the fill, in each round."""
+    def learn(self, rounds: int) -> "Stationary":
+        """Estimate the spectrum, and take some steps toward the fill, in each round."""
         fourier = self._fourier
         for _ in range(rounds):
             spectra = fourier.plain(self._values).copy()
@@ -103,7 +107,7 @@ class Stationary:
             fourier.whitener = self._whitener
             if self._whitener is not None:
                 spectra = fourier.forward(self._values)
-            descend(self._values, spectra, self._free, fourier, self._precision, steps)
+            descend(self._values, spectra, self._free, fourier, self._precision, _STEPS)
         return self
 
     def surprises(self) -> np.ndarray:
@@ -163,9 +167,21 @@ class Stationary:
 
 
 def _blurred(values: np.ndarray, widths: list[float]) -> np.ndarray:
-    """A Gaussian blur, by small matrix products. Channels have ends, and frequencies wrap."""
+    """A Gaussian blur with these widths. Channels have ends, and frequencies wrap around."""
     for axis, width in enumerate(widths):
-        if width and values.shape[axis] > 1:
-            mode = "wrap" if axis else "reflect"
+        size, mode = values.shape[axis], "wrap" if axis else "reflect"
+        if not width or size == 1:
+            continue
+        if size > _SHORT:
             values = ndimage.gaussian_filter1d(values, width, axis, mode=mode, truncate=3)
+        elif axis == values.ndim - 1:
+            values = (values.reshape(-1, size) @ _blur(size, width, mode).T).reshape(values.shape)
+        else:
+            stacked = values.reshape(math.prod(values.shape[:axis]), size, -1).view(np.float32)
+            values = (_blur(size, width, mode) @ stacked).view(values.dtype).reshape(values.shape)
     return values
+
+
+@lru_cache(maxsize=16)
+def _blur(size: int, width: float, mode: str) -> np.ndarray:
+    return ndimage.gaussian_filter1d(np.eye(size, dtype="f4"), width, 0, mode=mode, truncate=3)

@@ -39,6 +39,22 @@ class GridFit(PoleFit):
     def waveforms_at(self, times: np.ndarray) -> np.ndarray:
         return super().waveforms_at(packed(times, self.observations.shape))
 
+    def signal(self) -> np.ndarray:
+        """With few channels, the last axis is multiplied in without a table of the whole grid."""
+        observations = self.observations
+        if observations.channels >= observations.shape[-1]:
+            return super().signal()
+        *outer, last = axis_waveforms(self.poles, observations.shape)
+        signal = khatri_rao([self.amplitudes, *outer]) @ last.T
+        return (signal.real if observations.real else signal).reshape(observations.channels, -1)
+
+    def misfit(self) -> Observations:
+        observations = self.observations
+        if observations.channels > self.rank:
+            return super().misfit()
+        fitted = self.signal().reshape(-1)[observations.places()]
+        return observations.with_values(observations.values - fitted)
+
 
 class GridFitter(PoleFitter):
     """A `PoleFitter` for rank × axes poles. Only the pole at zero can be pinned."""

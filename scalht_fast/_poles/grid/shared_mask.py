@@ -124,14 +124,16 @@ class SharedMask:
         axes, rank = centres.shape
         plain, *timed = map(_mirrored, moments[: axes + 1])
         cross = [timed[a] - plain * centres[a] for a in range(axes)]
-        taken = blas.ztrsm(1.0, root, np.hstack(cross), trans_a=2)
+        taken = blas.ztrsm(
+            1.0, root, np.vstack([c.T for c in cross]).T, trans_a=2, overwrite_b=True
+        )
         hessian = blas.zherk(-1.0, taken, trans=2)
         for (a, b), moment in zip(self._moments[axes + 1 :], moments[axes + 1 :], strict=True):
             block = hessian[(a - 1) * rank : a * rank, (b - 1) * rank : b * rank]
             block += moment if a == b else _mirrored(moment)
             block -= timed[a - 1] * centres[b - 1] + centres[a - 1, :, None] * cross[b - 1]
-            block *= scatter
-        return np.triu(hessian)
+            block *= np.triu(scatter) if a == b else scatter
+        return hessian
 
 
 def _aligned(rows: int, length: int) -> np.ndarray:
