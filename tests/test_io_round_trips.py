@@ -127,3 +127,10 @@ def test_an_instruments_table_keeps_its_names_and_its_rate(tmp_path, suffix, tex
     end, said = passed_on(start, tmp_path / f"out{suffix}", None)
     assert (end.channels, end.sample_rate, said) == (start.channels, start.sample_rate, "")
     assert None not in (end.channels, end.sample_rate)
+
+
+@pytest.mark.parametrize("suffix", FORMATS[:-1])
+def test_gaps_at_the_ends_of_a_bare_channel_stay(tmp_path, suffix):
+    values = [np.nan, 1.5, np.nan, 0.5, 2.5, np.nan, np.nan]
+    io.write(tmp_path / f"out{suffix}", values)
+    assert_array_equal(io.read(tmp_path / f"out{suffix}").data, [values])

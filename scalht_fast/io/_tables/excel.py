@@ -209,9 +209,11 @@ def _sheet_rows(data: np.ndarray, table: Table, page: Page) -> Iterator[list[Any
 def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
     if number in block.values:
         values = block.values[number].tolist()
+        # Without a time column, empty rows at the ends of a sheet would not be seen as samples.
+        gap = None if table.series.time else page.dialect.gap
         if np.iscomplexobj(block.values[number]):  # As text, like Excel's own functions.
-            return [f"{z.real!r}{z.imag:+}i" if z == z else None for z in values]
-        return values
+            return [f"{z.real!r}{z.imag:+}i" if z == z else gap for z in values]
+        return [value if value == value else gap for value in values]
     cells = block.cells[number]
     if page.sheet is not None:
         return page.sheet.objects(number, cells)

@@ -26,6 +26,8 @@ from .label_types import typed_labels
 from .rows import Rows
 from .series import Series
 
+_DICTIONARY_PAGE = 1 << 20  # Writers stop sharing a column's texts once these take so many bytes.
+
 
 def read_parquet(path: Path, options: Options) -> Recording:
     if options.skip_rows or options.time == "across":
@@ -49,7 +51,7 @@ def read_parquet(path: Path, options: Options) -> Recording:
             (c.total_uncompressed_size for c in chunks if "BYTE_ARRAY" in c.physical_type),
             default=1,
         )
-        stored = _read_columns(file, longest, options)
+        stored = _read_columns(file, min(longest, _DICTIONARY_PAGE), options)
     categories = {n: _categories(c) for n, c in enumerate(stored) if pa.types.is_dictionary(c.type)}
     cells = [*map(_simple, stored)]
     del stored
