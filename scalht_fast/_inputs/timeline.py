@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import require_memory
 from . import doubts
 from .durations import Duration, number_and_unit
 from .long_tables import Groups
@@ -24,6 +23,8 @@ _LOGGING_STEPS = np.array(
 
 
 def _check_memory(what: str, shape: tuple[int, ...]) -> None:
+    from .._runtime.memory import require_memory  # It loads Numba, which files do without.
+
     require_memory(16.0 * math.prod(shape), what, "resample it more coarsely")
 
 
