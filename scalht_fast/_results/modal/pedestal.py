@@ -33,8 +33,11 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     # and a line that is detuned between the channels takes ever more poles under its peak.
     humped, rates = lines.levels.humped, abs(poles.real)
     bent = one_shape & (2 * distances < rates + rates[:, None])
-    stacked = _in_groups(near & (overlap > _ONE_PEAK) & significant & significant[:, None], 3)
-    band = _in_groups(near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD), _CROWD)
+    company = (near & significant).sum(axis=1) > 1
+    stacked = near & (overlap > _ONE_PEAK) & significant & (company | company[:, None])
+    close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
+    chain = chains(close)
+    band = close & (np.bincount(chain)[chain] >= _CROWD)
     inexact = humped | humped[:, None] | bent | stacked
     energies = record.observations.counts @ squared(lines.amplitudes)
     pedestals = np.where(band, 1, inexact * _MODULATION * shares) * (energies + energies[:, None])
@@ -45,9 +48,3 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     rank = np.where(lines.held, np.inf, energies)
     explained = near & (gains < needed) & (rank[:, None] <= rank)
     return explained.any(axis=1), (explained & stacked).any(axis=1)
-
-
-def _in_groups(linked: np.ndarray, size: int) -> np.ndarray:
-    """The links that join a group of at least this `size`."""
-    group = chains(linked)
-    return linked & (np.bincount(group)[group] >= size)
