@@ -140,3 +140,80 @@ def test_the_spectrum_labels_driven_modes():
     ax = drawn(complete(mode_signals.ambient(0).data), 50)
     assert_allclose(sorted(float(label.get_text()) for label in ax.texts), [2, 6.5], rtol=0.03)
     assert "driven modes" in ax.get_legend_handles_labels()[1]
+
+
+def tide(step, hours=(12.42, 25.82)):
+    pandas = pytest.importorskip("pandas")
+    index = pandas.date_range("2021-03-01", periods=900, freq=step)
+    elapsed = np.asarray((index - index[0]) / pandas.Timedelta("1h"))
+    noise = 0.01 * np.random.default_rng(0).normal(size=len(index))
+    return pandas.Series(np.cos(2 * np.pi * elapsed[:, None] / hours).sum(axis=1) + noise, index)
+
+
+@pytest.mark.parametrize("rate", [1, 48, 1 / 1800])
+def test_dated_input_has_periods_whatever_the_rate(rate):
+    modes = complete(tide("30min")).modes(rate)
+    assert_allclose(modes.frequency, [0.5 * rate / 25.82, 0.5 * rate / 12.42], rtol=1e-4)
+    for each in (modes, pickle.loads(pickle.dumps(modes))[:]):
+        assert_allclose(each.period("h"), [25.82, 12.42], rtol=1e-4)
+        assert each.to_dataframe()["period"].tolist() == ["25.82 h", "12.42 h"]
+    assert_allclose(modes.period(), 1 / modes.frequency)
+    assert "12.42 h" in str(modes)
+    assert ("Hz" in str(modes).splitlines()[1]) == (rate == 1 / 1800)
+    assert max(map(len, str(modes).splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("step", "hours", "text"),
+    [
+        ("1ms", 0.02 / 3600, "20 ms"),
+        ("1min", 0.25, "15 min"),
+        ("1D", 168, "7 d"),
+        ("10D", 24 * 365.25 * 3, "3 yr"),
+    ],
+)
+def test_a_period_has_a_unit_that_suits_it_and_can_be_passed_back(step, hours, text):
+    series = tide(step, [hours])
+    assert complete(series).modes().to_dataframe()["period"].tolist() == [text]
+    assert complete(series, periods=[text]).modes().period("h")[-1] == pytest.approx(hours)
+
+
+def test_monthly_dates_give_months():
+    series = tide("1h", [12])
+    series.index = pytest.importorskip("pandas").date_range("1950", periods=900, freq="MS")
+    assert " 12 months " in str(complete(series).modes())
+
+
+def test_periods_in_a_unit_need_a_clock(modes):
+    assert "period" not in str(modes)
+    assert_allclose(modes.period(), [np.inf, 1 / 17, 1 / 50], rtol=1e-3)
+    with pytest.raises(ValueError, match="need dates or times"):
+        modes.period("h")
+    with pytest.raises(ValueError, match="unit must be one of time"):
+        modes.period("furlong")
+
+
+def test_the_command_prints_and_saves_periods(tmp_path, capsys):
+    source, target = tmp_path / "tide.csv", tmp_path / "modes.csv"
+    tide("1h").rename("level").to_csv(source, index_label="time")
+    assert main(["modes", str(source), "-o", str(target)]) == 0
+    assert "12.42 h" in capsys.readouterr().out
+    rows = csv.DictReader(target.read_text().splitlines())
+    assert [row["period"] for row in rows] == ["25.82 h", "12.42 h"]
+
+
+def test_a_long_table_prints_its_main_modes_and_counts_the_rest(tmp_path, capsys):
+    sizes = np.where(np.isin(np.arange(12), [1, 4, 9]), 1, 0.02)
+    data = sizes @ np.cos(np.outer(0.2 + 0.23 * np.arange(12), np.arange(600)))
+    data += 1e-3 * np.random.default_rng(0).normal(size=600)
+    modes = complete(data).modes()
+    *rows, note = str(modes).splitlines()[2:]
+    assert [row.split()[0] for row in rows] == ["1", "4", "9"]
+    assert note.startswith("9 weaker modes hold 0.12% of the energy; print(modes.to_string())")
+    assert len(modes.to_string().splitlines()) == 2 + len(modes) == 14
+    assert "weaker" not in str(modes[sizes < 1])
+
+    np.savetxt(source := tmp_path / "in.csv", data, header="x", comments="")
+    for flags in ([], ["--all"]):
+        assert main(["modes", str(source), *flags]) == 0
+        assert ("9 weaker modes" in capsys.readouterr().out) != bool(flags)

@@ -5,7 +5,6 @@ import csv
 import io
 import math
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="save the table, with each channel's amplitude and phase (radians)",
     )
+    parser.add_argument("--all", action="store_true", help="print the weak modes too")
     add_fit_arguments(parser)
 
 
@@ -50,18 +50,20 @@ def run(arguments: argparse.Namespace) -> int:
         fields["output"], text = str(output), f"{text}wrote   {output}\n"
     if arguments.plot is not None:
         save_figure(arguments.plot, fit, modes)
-    code = print_report(fit, arguments.json, fields, f"{text}\n{modes}")
+    table = modes.to_string() if arguments.all else modes._summary("--all lists them")
+    code = print_report(fit, arguments.json, fields, f"{text}\n{table}")
     for doubt in doubts:
         warn(doubt)
     return code
 
 
 def _modes(fit: "Fit") -> tuple["Modes", list[str]]:
+    from .._inputs.durations import Rate
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScalHTWarning)
         modes = fit.result.modes(fit.sample_rate)
-    if fit.time_unit is not None:
-        modes = replace(modes, _time_unit=fit.time_unit)
+    modes = modes._timed(fit.sample_rate, Rate(fit.sample_rate, fit.time_unit))
     return modes, [str(each.message) for each in caught]
 
 
@@ -74,9 +76,11 @@ def _names() -> tuple[str, ...]:
 def _records(modes: "Modes") -> list[dict[str, Any]]:
     import numpy as np
 
+    periods = modes._columns().get("period", np.full(len(modes), ""))
     return [
         {name: getattr(modes, name)[mode].item() for name in _names()}
         | {
+            "period": periods[mode].item() or None,
             "amplitude": np.abs(modes.amplitude[:, mode]).tolist(),
             "phase": np.angle(modes.amplitude[:, mode]).tolist(),
         }
@@ -91,10 +95,10 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     shape = [f"{part}_{channel}" for channel in channels for part in ("amplitude", "phase")]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["mode", *_names(), *shape])
+    writer.writerow(["mode", *_names(), *shape, "period"])
     for number, record in enumerate(records):
         pairs = zip(record["amplitude"], record["phase"], strict=True)
         cells = ["" if math.isnan(value) else value for pair in pairs for value in pair]
-        writer.writerow([number, *(record[name] for name in _names()), *cells])
+        writer.writerow([number, *(record[name] for name in _names()), *cells, record["period"]])
     with replacing(path) as file:
         file.write(text.getvalue().encode())

@@ -12,6 +12,11 @@ Duration = str | timedelta | np.timedelta64
 
 _YEAR = 365.25 * SECONDS_IN["day"]
 _SECONDS_IN = SECONDS_IN | {"year": _YEAR, "month": _YEAR / 12}
+# For text: each unit's symbol and name, and the least number of it that reads well.
+_SYMBOLS = [
+    *[("yr", "year", 2), ("months", "month", 0), ("d", "day", 2), ("h", "hour", 2)],
+    *[("min", "minute", 2), ("s", "s", 1), ("ms", "ms", 1), ("us", "us", 1), ("ns", "ns", 0)],
+]
 # A rate comes from rounded stamps, so a whole number of samples is met only this closely.
 _RATE_ERROR = 1e-4
 
@@ -43,6 +48,21 @@ class Rate(NamedTuple):
             )
         samples = number * (_SECONDS_IN[unit] / _SECONDS_IN[self.unit]) * self.samples
         return float(f"{samples:.12g}")  # A day of hours is 24, not a last digit less.
+
+
+def seconds_in(unit: str | None) -> float | None:
+    """Return the length of a unit, such as "hour" or "month"; None if it is no unit of time."""
+    return _SECONDS_IN.get(unit or "")
+
+
+def duration_text(seconds: float, monthly: bool = False) -> str:
+    """Return a time to four digits, in a unit that suits it. Only a `monthly` record has months."""
+    numbers = (
+        (float(f"{seconds / _SECONDS_IN[unit]:.4g}"), symbol, least)
+        for symbol, unit, least in _SYMBOLS
+        if monthly or unit != "month"
+    )
+    return next(f"{number:g} {symbol}" for number, symbol, least in numbers if number >= least)
 
 
 def number_and_unit(length: Duration, option: str) -> tuple[float, str | None]:

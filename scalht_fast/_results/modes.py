@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._errors import ReliabilityWarning
 from .._extras import require
+from .._inputs.durations import Rate, seconds_in
 from .._inputs.options import check_positive
+from .._inputs.time_names import unit_spelled
 from .._runtime.memory import require_memory
 from .modal.fitted import Fitted
-from .modal.printing import table_text
+from .modal.printing import main_rows, period_texts, table_text
 
 NUMBERS = ("frequency", "frequency_std", "damping", "damping_std", "damping_ratio", "energy_share")
 FLAGS = ("growing", "insignificant", "driven", "trend")
@@ -72,6 +74,8 @@ class Modes:
     onset: np.ndarray = field(default=_UNSET, kw_only=True)
     _real: bool | None = field(default=None, kw_only=True)  # None: it was not recorded.
     _time_unit: str | None = field(default=None, kw_only=True)
+    # For input with dates or times: what a unit of their time is in this table's, and its name.
+    _clock: tuple[float, str] | None = field(default=None, kw_only=True)
     # The poles, amplitudes and onsets that the one trend row stands for, if it drifts.
     _drift: tuple[np.ndarray, ...] | None = field(default=None, kw_only=True)
 
@@ -158,9 +162,49 @@ class Modes:
             for column, drift in zip(own, self._drift, strict=True)
         )
 
+    def period(self, unit: str | None = None) -> np.ndarray:
+        """Return 1 / abs(`frequency`), which is infinite for a mode that does not oscillate.
+
+        Parameters
+        ----------
+        unit : str, optional
+            A unit of time, such as "ms", "h", "d" or "yr", if the input's labels have one. By
+            default it is that of `sample_rate`.
+        """
+        with np.errstate(divide="ignore"):
+            periods = 1 / abs(self.frequency)
+        if unit is None:
+            return periods
+        if not isinstance(unit, str) or not (length := seconds_in(unit_spelled(unit))):
+            raise ValueError(f"unit must be one of time, such as 's', 'h' or 'd'; got {unit!r}")
+        if self._clock is None:
+            raise ValueError(
+                f"periods in {unit!r} need dates or times along the input; call period() with no "
+                "unit for those in the unit of sample_rate"
+            )
+        ratio, own = self._clock
+        return periods * (seconds_in(own) or np.nan) / (ratio * length)
+
+    def to_string(self) -> str:
+        """Return the table as text with every row, of which `print` may show only the main ones."""
+        return table_text(self._columns(), self._time_unit, np.arange(len(self)), "")
+
+    def _summary(self, remedy: str) -> str:
+        columns = self._columns()
+        return table_text(columns, self._time_unit, main_rows(columns), remedy)
+
+    def _timed(self, sample_rate: float, own: Rate) -> "Modes":
+        """The table, told that the record which it gives at `sample_rate` has this `own` rate."""
+        if own.samples is None or own.unit is None:
+            return self
+        unit = own.unit if sample_rate == own.samples else self._time_unit
+        clock = (own.samples / sample_rate, own.unit) if seconds_in(own.unit) else None
+        return replace(self, _time_unit=unit, _clock=clock)
+
     def to_dataframe(self) -> Any:
         """One row a mode. Its `rms_amplitude` is taken over the channels.
 
+        Where the input has dates or times, `period` is a text such as "12.42 h".
         A grid has `frequency_0`, `frequency_1` and so on, in the order of its sampled axes.
         """
         columns: dict[str, np.ndarray] = {}
@@ -173,10 +217,13 @@ class Modes:
         sizes = abs(self.amplitude[~np.isnan(self.amplitude).any(axis=1)])
         overall = np.hypot.reduce(sizes, axis=0) / len(sizes) ** 0.5
         numbers = {name: getattr(self, name) for name in NUMBERS} | {"rms_amplitude": overall}
-        return numbers | {name: getattr(self, name) for name in (*FLAGS, "onset")}
+        columns = numbers | {name: getattr(self, name) for name in (*FLAGS, "onset")}
+        if self._clock is not None:
+            columns["period"] = period_texts(self.period("s"), self._clock[1] == "month")
+        return columns
 
     def __repr__(self) -> str:
-        return table_text(self._columns(), FLAGS, self._time_unit)
+        return self._summary("print(modes.to_string()) lists all")
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": _FORMAT} | {each.name: getattr(self, each.name) for each in fields(self)}
@@ -235,4 +282,4 @@ def find_modes(fitted: Fitted, sample_rate: Any) -> Modes:
         _real=orientation.real,
         _time_unit="sample" if rate == 1 else None,
         _drift=drift and (drift.poles * rate, presented(drift.amplitudes), drift.onsets / rate),
-    )
+    )._timed(rate, orientation.rate)

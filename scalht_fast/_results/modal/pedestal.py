@@ -12,7 +12,7 @@ from .lines import Lines
 from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 
 _MODULATION = 0.15  # The share of an inexact line's energy that lies in its pedestal.
-_SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
+_SAME_SHAPE = 0.9  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
 _ONE_PEAK = 2 / 3  # The squared overlap of equal peaks that are 0.7 of their width apart.
 _CROWD = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
@@ -32,7 +32,7 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     # Exact poles leave no hump. Two of one shape within their decay rate are one bent envelope,
     # and a line that is detuned between the channels takes ever more poles under its peak.
     humped, rates = lines.levels.humped, abs(poles.real)
-    bent = one_shape & (2 * distances < rates + rates[:, None])
+    bent = one_shape & (distances < np.maximum(rates, rates[:, None]))
     company = (near & significant).sum(axis=1) > 1
     stacked = near & (overlap > _ONE_PEAK) & significant & (company | company[:, None])
     close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
