@@ -6,6 +6,7 @@ from ..._inputs.observations import Observations, squared
 from .lines import Lines
 
 _LOUDER = 4.0  # In power. A smaller step is one that beats and noisy records make all the time.
+_SWELL = 8.0  # So much larger a step is beyond the luck of any driven resonance.
 _EVIDENCE = 12.0  # In log-likelihood.
 _SHORTEST_LEAD, _SHORTEST_REST = 2, 32
 
@@ -57,7 +58,9 @@ def confirmed_onset(whole: Observations, lines: Lines, start: int) -> int:
     counts = np.maximum([mask[:, :lead].sum(), mask[:, lead:].sum()], 1)
     quiet, loud = np.array([without[:lead].sum(), without[lead:].sum()]) / counts
     refuted, left = np.array([with_event[:lead].sum(), with_event[lead:].sum()]) / counts
-    if not min(refuted, loud) > _LOUDER * max(quiet, left):
+    # A lead-in louder than what the lines leave may be a driven resonance, which swells by chance.
+    unrest = np.clip(quiet * lines.residual.size / max(lines.residual.energy, 1e-300), 1, _SWELL)
+    if not min(refuted, loud) > _LOUDER * max(quiet * unrest, left):
         return 0
     # From the right, so that an extrapolation that has blown up cannot swamp the sum.
     gained = np.cumsum((without - with_event)[::-1])

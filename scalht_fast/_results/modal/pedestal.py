@@ -11,8 +11,9 @@ from ..._statistics.spectrum import angular_distance, squared
 from .lines import Lines
 from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 
-_MODULATION = 0.15  # The share of an inexact line's energy that lies in its pedestal.
-_SAME_SHAPE = 0.9  # The modal assurance criterion above which two shapes are taken for one.
+# The share of a line's energy in its pedestal, if the residual shows one or only the poles do.
+_SHOWN, _SUSPECTED = 0.15, 0.1
+_SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
 _ONE_PEAK = 2 / 3  # The squared overlap of equal peaks that are 0.7 of their width apart.
 _CROWD = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
@@ -38,9 +39,9 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
     chain = chains(close)
     band = close & (np.bincount(chain)[chain] >= _CROWD)
-    inexact = humped | humped[:, None] | bent | stacked
+    modulation = np.where(humped | humped[:, None], _SHOWN, _SUSPECTED * (bent | stacked))
     energies = record.observations.counts @ squared(lines.amplitudes)
-    pedestals = np.where(band, 1, inexact * _MODULATION * shares) * (energies + energies[:, None])
+    pedestals = np.where(band, 1, modulation * shares) * (energies + energies[:, None])
 
     # Row j, column k: what line j gains that line k could not take over by moving its own pole.
     gains = (1 - alike * overlap) * lines.worth[:, None]

@@ -18,7 +18,7 @@ def main_rows(columns: Columns) -> np.ndarray:
     strong = (shares >= _MAIN * shares.max(initial=0)) & (ranks < _LONG) | (ranks < _SHORT // 2)
     main = strong | columns["trend"] | columns["growing"]
     # The note on what is left out would take a line too.
-    return np.flatnonzero(main | (len(main) <= max(_SHORT, np.count_nonzero(main) + 1)))
+    return np.flatnonzero(main | (len(main) <= max(_SHORT, int(main.sum()) + 1)))
 
 
 def table_text(columns: Columns, unit: str | None, shown: np.ndarray, remedy: str) -> str:
