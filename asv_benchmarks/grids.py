@@ -77,7 +77,7 @@ def race(seed: int = 0, one_mask: bool = False) -> dict[str, tuple[float, float]
 
     def cadzow() -> np.ndarray:
         solver = Cadzow(data, 10)
-        for _ in range(2000):
+        for _ in range(1500):
             solver.step()
             if error(solver.signal(), truth) <= GOAL:
                 break

@@ -147,7 +147,7 @@ class PoleFitter:
         self, observations: Observations, team: ThreadPool, pinned: np.ndarray = NO_POLES
     ) -> None:
         self.observations, self.team, self.pinned = observations, team, pinned
-        self.work = 0.0  # Flops so far.
+        self.work, self.flops = 0.0, 0.0  # Flops so far, and those of the last fit.
         self._cols, self._fields = observations.cols, _NO_FIELDS
         self._shape, self._flops = (0, 0), 0
         self._waves: list[list[tuple[slice, tuple[Any, ...]]]] = []
@@ -163,7 +163,7 @@ class PoleFitter:
     ) -> PoleFit:
         """`slopes` adds the gradient and Hessian; `posterior` adds the covariance and worth."""
         fit = self._fit(np.array(poles, complex), ridge, slopes, posterior)
-        self.work += _FLOPS_IN_PYTHON
+        self.work += self.flops + _FLOPS_IN_PYTHON
         if len(self.pinned):
             pinned = self.is_pinned(fit.poles)
             fit.worth[pinned] = np.inf
@@ -194,7 +194,7 @@ class PoleFitter:
                 )
             self.team.run(calls)
         total = sums[0] if len(sums) == 1 else sums.sum(axis=0)
-        self.work += self._flops
+        self.flops = self._flops
         return self.fit_type(
             observations=observations,
             poles=poles,

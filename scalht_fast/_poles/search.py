@@ -76,9 +76,12 @@ class Search:
         squares, work = self._last_halving
         if fit.squares < squares / 2:
             self._last_halving = fit.squares, self.fitter.work
-        elif self.fitter.work - work > self.budget:
+        elif self.fitter.work - work > self._allowance(fit):
             self.exhausted = True
         return self.exhausted or self._finished(fit)
+
+    def _allowance(self, fit: PoleFit) -> float:
+        return self.budget
 
     def refined(self, poles: np.ndarray, rough: bool = True) -> PoleFit:
         return self.continued(self.fitter(poles), rough)

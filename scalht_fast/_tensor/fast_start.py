@@ -17,7 +17,11 @@ _TOL, _ROUNDS = 1e-2, 12  # Sampling noise swamps anything finer.
 
 
 def toeplitz_subspace(
-    correlation: np.ndarray, places: np.ndarray, rank: int, rng: np.random.Generator
+    correlation: np.ndarray,
+    places: np.ndarray,
+    rank: int,
+    rng: np.random.Generator,
+    guess: np.ndarray | None = None,
 ) -> np.ndarray:
     """The leading eigenvectors of the Hermitian matrix correlation[places[i] − places[j]]."""
     span = int(places[-1]) + 1
@@ -28,7 +32,7 @@ def toeplitz_subspace(
         spectra = fft.fft(placed(vectors.T, places), size) * spectrum
         return picked(fft.ifft(spectra, overwrite_x=True), places).T
 
-    return leading_eigenvectors(apply, len(places), rank, rng, _TOL, _ROUNDS)[0]
+    return leading_eigenvectors(apply, len(places), rank, rng, _TOL, _ROUNDS, guess)[0]
 
 
 def fast_start(sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator) -> Factors:
@@ -38,7 +42,10 @@ def fast_start(sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Gen
     correlation, room = _correlation(sampler, reach)
     left = right = toeplitz_subspace(correlation, box_places(hankel.rows, room), ranks[0], rng)
     if (hankel.rows, ranks[0]) != (hankel.columns, ranks[1]):
-        right = toeplitz_subspace(correlation, box_places(hankel.columns, room), ranks[1], rng)
+        places, guess = box_places(hankel.columns, room), None
+        if reach == hankel.rows:  # R's box lies inside L's, where the same waveforms span both.
+            guess = left[box_places(hankel.columns, hankel.rows), : ranks[1]]
+        right = toeplitz_subspace(correlation, places, ranks[1], rng, guess)
     return finish_start(sampler, left, right, ranks[2], rng, _TOL)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._inputs.observations import Observations
 from ..._models.conjugates import partners
-from ..._models.waveforms import Tables, axis_waveforms, envelopes, khatri_rao
+from ..._models.waveforms import Tables, axis_waveforms, khatri_rao, split_tables
 from ..._runtime.lazy import cached_property
 from ..._runtime.threads import ThreadPool
 from ..fitter import NO_GRAM, NO_POLES, PoleFit, PoleFitter
@@ -97,7 +97,7 @@ class GridFitter(PoleFitter):
         if len(poles) >= _CROWD and (shared := self._shared_mask) is not None:
             tables, mates = self._tables(poles), self._partners(poles)
             if (sums := shared.sums(tables, mates, ridge, slopes)) is not None:
-                self.work += shared.flops(len(poles), slopes)
+                self.flops = shared.flops(len(poles), slopes)
                 return GridFit(self.observations, poles, mates, tables, ridge, *sums)
         return super()._fit(poles, ridge, slopes, posterior)
 
@@ -114,10 +114,13 @@ class GridFitter(PoleFitter):
 
     def _tables(self, poles: np.ndarray) -> Tables:
         shape = self.observations.shape
-        first, *inner, fine = axis_waveforms(poles, shape)
-        inner = [np.pad(t, ((0, (1 << (len(t) - 1).bit_length()) - len(t)), (0, 0))) for t in inner]
-        levels, centres = np.concatenate([*map(envelopes, poles.T, shape)], axis=1)
-        return khatri_rao([first, *inner]), fine, int(self._fields[-2]), levels, centres
+        split = [split_tables(along, n, 0, n) for along, n in zip(poles.T, shape, strict=True)]
+        first, *inner, fine = (khatri_rao(list(tables[:2])) for tables in split)
+        # An inner axis takes whole bits. The rows past its end are never read.
+        inner = [np.resize(each, (1 << (len(each) - 1).bit_length(), len(poles))) for each in inner]
+        levels, centres = (np.concatenate([tables[k] for tables in split]) for k in (3, 4))
+        coarse, shift = khatri_rao([first[: shape[0]], *inner]), int(self._fields[-2])
+        return coarse, fine[: shape[-1]], shift, levels, centres
 
     def _whole_gram(self, poles: np.ndarray, slopes: bool) -> np.ndarray:
         return NO_GRAM

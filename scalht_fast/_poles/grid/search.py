@@ -13,6 +13,7 @@ from ..significance import OFTEN, PLAIN_SIGHT, chance_gain
 from .fitter import GridFitter
 from .periodogram import fading, find_peaks, periodogram_flops
 
+_LAST_FITS = 6  # From the last halving of the squares down to the noise.
 _OTHER_DECAYS = 0.0, 3.0, 12.0  # Nepers along each axis, for a thorough look.
 # Radians over the grid: twins have no slope that parts them, and neighbours lean on each other.
 _TWINS, _NEIGHBOURS = 0.2, 4 * np.pi
@@ -47,6 +48,11 @@ class GridSearch(Search):
             alone = new[:1].real + 1j * np.pi * (abs(new[:1].imag) > np.pi / 2)
             return np.concatenate([poles, alone - self.damped / lengths])
         return np.concatenate([poles, with_conjugates(new[fits])])
+
+    def _allowance(self, fit: PoleFit) -> float:
+        """On a large grid the budget may not cover what it takes to see that noise is left."""
+        looks = (2 + len(_OTHER_DECAYS)) * periodogram_flops(self.observations)
+        return self.budget + looks + _LAST_FITS * self.fitter.flops
 
     def _crossings(self, fit: PoleFit) -> list[np.ndarray]:
         return []
