@@ -104,3 +104,13 @@ def draw_cosines(s: int, n: int, cosines: int, m: int, seed: int) -> tuple[np.nd
     amplitudes = rng.standard_normal((s, cosines))
     truth = (amplitudes / np.linalg.norm(amplitudes, axis=0)) @ waves
     return truth, observe(truth, m, rng)
+
+
+def draw_grid(
+    s: int, shape: tuple[int, ...], rank: int, ratio: float, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Channels that share steady plane waves on several axes: the truth and the data."""
+    rng, points = np.random.default_rng(seed), np.indices(shape).reshape(len(shape), -1)
+    waves = np.exp(2j * np.pi * rng.random((rank, len(shape))) @ points)
+    truth = (rng.standard_normal((s, rank)) @ waves).reshape(s, *shape)
+    return truth, observe(truth, round(ratio * truth.size), rng)

@@ -2,11 +2,14 @@
 
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from asv_benchmarks.measure import solve, traced
+from asv_benchmarks.problems import draw_grid
 from scalht_fast import complete, io
 from scalht_fast._cli import main
 from scalht_fast._runtime.products import mixed_in_single
@@ -132,3 +135,13 @@ def test_a_call_loads_the_step_in_its_own_precision_only(tmp_path, dtype):
     single = {name.removesuffix("_single") for name in names if name.endswith("_single")}
     step = {"contract", "contract_adjoint", "mode_product", "stage", "weigh"}
     assert (step <= single and not step & names) if dtype == "float32" else not single
+
+
+def test_on_several_axes_a_solve_takes_at_most_0_6_of_the_memory():
+    truth, data = draw_grid(8, (48, 40), 6, 0.2, seed=1)
+    peaks = []
+    for dtype in (np.float32, None):
+        call = partial(solve, data, 6, axis=(1, 2), method="accelerated", dtype=dtype)
+        assert relative_error(call().filled, truth) < 1e-5
+        peaks.append(traced(call)[0])
+    assert peaks[0] <= 0.6 * peaks[1]

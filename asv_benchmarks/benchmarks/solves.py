@@ -1,5 +1,6 @@
 """Whole calls on the problem of the paper's Table III."""
 
+from functools import partial
 from typing import Any
 
 from asv_benchmarks import yardstick  # asv would take an imported `time_to` for a benchmark.
@@ -11,7 +12,7 @@ from asv_benchmarks.measure import (
     steps_to,
     traced,
 )
-from asv_benchmarks.problems import SMALL, TABLE_III, add_noise, relative_error, require
+from asv_benchmarks.problems import SMALL, TABLE_III, add_noise, draw_grid, relative_error, require
 
 ACCURACY, RANK = 1e-8, TABLE_III.rank
 CALLS: dict[str, dict[str, Any]] = {
@@ -62,6 +63,28 @@ class SinglePrecision:
 
     def time_solve(self, call: str) -> Any:
         return solve(self.data, dtype="float32", **CALLS[call]).signal
+
+
+class SinglePrecisionMemory:
+    """32 channels on several axes, at rank 10 and a tenth observed, with `.filled`."""
+
+    param_names = "method", "shape"
+    params = ["paper", "accelerated", "auto"], [(32, 32), (16, 16, 16)]
+    unit = "share of the double call's peak"
+
+    def setup(self, method: str, shape: tuple[int, ...]) -> None:
+        require_option("dtype")
+
+    def track_peak(self, method: str, shape: tuple[int, ...]) -> float:
+        truth, data = draw_grid(32, shape, 10, 0.1)
+
+        def peak(dtype: str) -> int:
+            axes = tuple(range(1, data.ndim))
+            call = partial(solve, data, 10, axis=axes, method=method, dtype=dtype)
+            require(relative_error(call().filled, truth), 1e-5, f"{method} in {dtype}")
+            return traced(lambda: call().filled)[0]
+
+        return peak("float32") / peak("float64")
 
 
 class Filled:

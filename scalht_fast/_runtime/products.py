@@ -8,7 +8,7 @@ from scalht_kernels.tensor.sampling import CACHE_BYTES
 from .memory import aligned_zeros, padded
 
 _MANY_CHANNELS = 64  # With fewer, laying out the table costs what the kernel saves.
-_ENTRIES_AT_ONCE = 1 << 16
+_ENTRIES_AT_ONCE = 1 << 14
 
 
 def mixed(mixing: np.ndarray, table: np.ndarray, real: bool = False) -> np.ndarray:

@@ -12,7 +12,7 @@ from .layout import Layout
 from .program import Program
 
 # What is worked on at a time. More would leave the cache, and fewer would shorten the sums.
-_ROW_BYTES, _PAIRS = 1024, 14 * TILE
+_FREQUENCIES, _PAIRS = 128, 14 * TILE
 _STAGE = "contractions"
 
 
@@ -31,7 +31,7 @@ class Contraction:
         pairs, signals = _rounded_up(len(self._pairs), TILE), _rounded_up(r3, TILE)
         self._packed = np.zeros((3, pairs, signals), spectra.real.dtype)
 
-        width = min(_rounded_up(size // 2, STRIP * lanes_of(dtype)), _ROW_BYTES // dtype.itemsize)
+        width = min(_rounded_up(size // 2, STRIP * lanes_of(dtype)), _FREQUENCIES // 2)
         heights = rows, min(pairs, _PAIRS), signals, rows
         self._scratch = [
             [aligned_zeros(3 * height * width, dtype).reshape(3, -1, width) for height in heights]

@@ -69,8 +69,9 @@ class Objective:
 
     def model(self) -> TuckerModel:
         """A copy of the model, as last evaluated."""
-        weighted, weights = self.weighted[:, : self._length].T, self.sampler.root_weights[:, None]
-        table = np.divide(weighted, weights, out=np.empty(weighted.shape, complex))
+        table = self.weighted[:, : self._length].T.astype(complex, order="C")
+        parts = table.view(float)
+        parts /= self.sampler.root_weights[:, None]
         factors, sampler = self.layout.unpack(self.point), self.sampler
         grid = (sampler.hankel.shape, sampler.hankel.rows) if sampler.observations.axes else ()
         return TuckerModel(factors, table, *grid)
