@@ -44,7 +44,7 @@ from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 Arguments = ParamSpec("Arguments")
 _LAZY_OPTIONS = {
     *("data", "lazy", "rank", "mask", "axis", "seed", "damped", "progress", "background"),
-    *("max_gap", "periods", "bounds"),
+    *("max_gap", "periods", "bounds", "dtype"),
 }
 _MOST_TUCKER_RANK = 64  # Unless a rank is given. A step costs its cube.
 
@@ -164,7 +164,7 @@ def complete(
         Fill a Dask array, or a chunked DataArray or Dataset, without ever holding it whole. The
         call reads the record a few times on the current scheduler, and `filled`, `std` and
         `signal` are lazy. It takes `rank`, `mask`, `axis`, `seed`, `damped`, `progress`,
-        `background`, `max_gap`, `periods` and `bounds`, and refuses the other options.
+        `background`, `max_gap`, `periods`, `bounds` and `dtype`, and refuses the other options.
 
     Returns
     -------

@@ -145,3 +145,12 @@ def test_on_several_axes_a_solve_takes_at_most_0_6_of_the_memory():
         assert relative_error(call().filled, truth) < 1e-5
         peaks.append(traced(call)[0])
     assert peaks[0] <= 0.6 * peaks[1]
+
+
+def test_a_lazy_result_has_the_precision_asked_for():
+    array = pytest.importorskip("dask.array").from_array(REAL_DATA, chunks=(4, 40))
+    for given, dtype in ((array, np.float32), (array.astype(np.float32), np.float64)):
+        filled = complete(given, lazy=True, dtype=dtype).filled
+        values = filled.compute()
+        assert filled.dtype == values.dtype == dtype
+        assert_allclose(values, REAL_TRUTH, atol=1e-5)

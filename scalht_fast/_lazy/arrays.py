@@ -17,6 +17,7 @@ from .._inputs.durations import Rate
 from .._inputs.geometry import clock_of
 from .._inputs.labelled import library_of
 from .._inputs.labels import checked_flags
+from .._runtime.precision import Precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,11 @@ def rechunked(array: da.Array, chunks: Any) -> da.Array:
     return array.rechunk(chunks, block_size_limit=1 << 25, method=method)
 
 
-def read_lazily(data: Any, mask: Any, axis: Any) -> LazyInput:
-    """The input of ``complete(lazy=True)``, checked as far as that takes no reading."""
+def read_lazily(data: Any, mask: Any, axis: Any, precision: Precision | None = None) -> LazyInput:
+    """The input of ``complete(lazy=True)``, checked as far as that takes no reading.
+
+    With no `precision` it keeps its own.
+    """
     if not is_chunked(data) or not (isinstance(data, da.Array) or library_of(data) == "xarray"):
         raise TypeError(
             f"lazy=True needs a Dask array or a chunked xarray object; got {type(data).__name__}. "
@@ -95,6 +99,8 @@ def read_lazily(data: Any, mask: Any, axis: Any) -> LazyInput:
     labelled = not isinstance(data, da.Array)
     codes = [UNWRITTEN, *fill_values(data.attrs)] if labelled else []
     dtype = data.dtype if data.dtype.kind in "fc" else np.dtype(float)
+    if precision is not None:
+        dtype = np.dtype(precision.dtype(dtype.kind != "c"))
     array = data.data if labelled else data
     array = array.map_blocks(_with_gaps, codes, dtype, meta=np.empty((0,) * data.ndim, dtype))
     if mask is not None:

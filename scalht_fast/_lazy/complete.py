@@ -35,7 +35,7 @@ def complete_lazily(
     data: Any, mask: Any, axis: Any, written: Any, options: Options, solve: Callable[..., Any]
 ) -> LazyCompletion:
     """The lazy result. `written` is the caller's bounds, and `solve` is `complete` in memory."""
-    record = read_lazily(data, mask, axis)
+    record = read_lazily(data, mask, axis, None if options.dtype is None else options.precision)
     options, bounds = options.in_samples(record.rate), given_bounds(written, record)
     if not isinstance(options.seed, int):
         options = replace(options, seed=int(np.random.default_rng(options.seed).integers(1 << 62)))
