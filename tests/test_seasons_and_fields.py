@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from asv_benchmarks.peers import dineof, interpolation, lrtc_tnn
 from scalht_fast import ReliabilityWarning, complete, plot
+from scalht_fast._cli import main
 from scalht_fast._complete import solve
 from scalht_fast._tiling import layout
 
@@ -185,3 +186,28 @@ def test_the_picture_names_what_it_cannot_draw(sea, arguments, message):
         plot.field(sea[2], **arguments)
     with pytest.raises(ValueError, match="no field"):
         plot.field(complete(np.cos(np.arange(50.0))))
+
+
+def test_the_command_line_knows_a_field(sea, tmp_path, monkeypatch, capsys):
+    _, data, result = sea
+    monkeypatch.chdir(tmp_path)
+    data.to_netcdf("in.nc")
+    assert main(["complete", "in.nc", "-o", "out.nc", "--plot", "maps.png", "--threads", "1"]) == 0
+    np.testing.assert_allclose(xr.load_dataarray("out.nc"), result.filled, atol=1e-6)
+    assert "48 of the 768 cells" in capsys.readouterr().err
+    assert (tmp_path / "maps.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("form", ["offsets", "zone", "parquet"])
+def test_the_command_line_knows_the_local_clock(form, tmp_path):
+    index = pd.date_range("2021-09", periods=168 * 16, freq="h", tz="Europe/Berlin", name="time")
+    noise = 2 * drift(np.random.default_rng(0), len(index), 0.9)
+    truth = 100 + 40 * ((index.day_of_week < 5) & (abs(index.hour - 13) < 5)) + noise
+    gaps = np.isin(np.arange(len(index)) // 168, [3, 9])
+    frame = pd.DataFrame({"load": truth}, index)[~gaps]
+    source, out = tmp_path / ("in.parquet" if form == "parquet" else "in.csv"), tmp_path / "out.npy"
+    frame = frame.tz_localize(None) if form == "zone" else frame
+    (frame.to_parquet if form == "parquet" else frame.to_csv)(source)
+    zone = ["--timezone", "Europe/Berlin"] * (form == "zone")
+    assert main(["complete", str(source), "-o", str(out), *zone]) == 0
+    assert rms((np.load(out).ravel() - truth)[gaps]) < 1.4 * rms(noise[gaps])

@@ -9,6 +9,8 @@ from .._extras import require
 from ..io._atomic import check_target, replacing
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .._results.modes import Modes
     from .fit import Fit
 
@@ -27,14 +29,29 @@ def check_figure(path: Path, source: Path) -> None:
 
 
 def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
-    """Draw the channel with the most gaps, above the spectrum of `modes` or its longest gap."""
+    """Draw the channel with the most gaps, above the spectrum of `modes` or its longest gap.
+
+    The fill of a field is drawn as maps instead.
+    """
     from matplotlib.figure import Figure
 
+    from .. import plot
+    from .geometry import field_of
+
+    figure = Figure(figsize=(9, 6.5), layout="constrained")
+    if modes is None and field_of(fit.recording):
+        plot.field(fit.result, axes=figure.subplots(3))
+    else:
+        _draw_channel(figure, fit, modes)
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _draw_channel(figure: "Figure", fit: "Fit", modes: "Modes | None") -> None:
     from .. import plot
 
     gaps = np.isnan(fit.recording.data)
     channel = int(np.argmax(np.where(gaps.all(axis=1), -1, gaps.sum(axis=1))))
-    figure = Figure(figsize=(9, 6.5), layout="constrained")
     upper, lower = figure.subplots(2)
     close_up = None if modes is not None else _around_longest(gaps[channel])
     for ax in (upper,) if close_up is None else (upper, lower):
@@ -51,8 +68,6 @@ def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
         lower.set_title("the longest gap", loc="left", fontsize="medium")
     else:
         plot.convergence(fit.result, ax=lower)
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
 def _around_longest(gaps: np.ndarray) -> tuple[int, int] | None:

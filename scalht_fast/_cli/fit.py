@@ -79,9 +79,10 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
 
     # Imported last, so that a bad file is refused without waiting for Numba to load.
     from .._complete import solve
+    from .geometry import with_geometry
 
     began = time.perf_counter()
-    result = solve(recording.data, progress=sys.stderr.isatty(), **options)
+    result = solve(with_geometry(recording), progress=sys.stderr.isatty(), **options)
     seconds = time.perf_counter() - began
     if recording.sample_rate is None:
         return Fit(recording, result, 1.0, _NO_RATE, seconds)

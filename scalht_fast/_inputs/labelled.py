@@ -9,6 +9,7 @@ from . import frames, polars_frames, xarray_arrays
 from .frame_rows import require_no_placing
 from .grid_labels import GridLabels
 from .labels import BaseLabels, Unwrapped
+from .placed import Placed, PlacedLabels
 from .plain_fields import FieldLabels
 from .timeline import AS_STAMPED, Placing
 
@@ -31,6 +32,8 @@ def unwrap_labelled(
     data: Any, mask: Any, axis: int, placing: Placing = AS_STAMPED
 ) -> Unwrapped | None:
     """Return None for an object that has no labels."""
+    if isinstance(data, Placed):
+        return Unwrapped(data.data.T, mask, data.labels)
     library = library_of(data)
     if library == "xarray":
         return xarray_arrays.unwrap(data, mask, axis, placing)
@@ -52,6 +55,8 @@ def restored_labels(stored: dict[str, Any]) -> BaseLabels:
         return xarray_arrays.XarrayLabels.restored(fields)
     if stored["library"] == "grid":
         return GridLabels(**fields)
+    if stored["library"] == "placed":
+        return PlacedLabels(**fields)
     if stored["library"] == "numpy":
         return FieldLabels(**fields)
     return frames.Labels.restored(fields)

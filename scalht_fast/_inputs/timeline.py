@@ -93,6 +93,7 @@ class Stamps:
     unit: str | None = None  # of numbers
     naive: bool = False  # whether they are dates without a time zone
     day_first: bool = False
+    offsets: np.ndarray | None = None  # of each one's local clock from UTC, where that is known
 
 
 @dataclass(frozen=True, eq=False)

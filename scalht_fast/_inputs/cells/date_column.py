@@ -30,6 +30,7 @@ class Dates:
         longest = int(np.argmax(pc.binary_length(cells).to_numpy()))
         self._model, self._day_first = arrow.cell_at(cells, longest).strip(), day_first
         self._offset, self._zone = np.timedelta64(0, "s"), None
+        self.offsets: np.ndarray | None = None  # of each stamp's local clock from UTC
         iso = _read_iso(cells, self._model)
         self.stamps, offsets = (
             _read_by_shape(cells, day_first, place) if iso is None else (iso, None)
@@ -46,8 +47,10 @@ class Dates:
             pass
         elif not self.naive and offsets is not None:
             self.stamps, self._offset = self.stamps - offsets, offsets[longest]
+            self.offsets = offsets
         elif self.naive and zone is not None:
             self.stamps, self._zone, self.naive = to_utc(self.stamps, zone, place), zone, False
+            self.offsets = self.local(self.stamps) - self.stamps
 
     def local(self, stamps: np.ndarray) -> np.ndarray:
         """Return stamps as the column's own clock shows them."""

@@ -41,7 +41,7 @@ def written_stamps(
             errors.append(error)
             continue
         spell = partial(_spell_dates, read, models)
-        readings.append(Stamps(read.stamps, spell, None, read.naive, order))
+        readings.append(Stamps(read.stamps, spell, None, read.naive, order, read.offsets))
     if not readings:
         gaps = arrow.matches(arrow.as_strings(next(iter(columns.values()))), _NO_STAMP)
         if gaps.any():

@@ -53,8 +53,9 @@ def _typed_dates(cells: Column, options: Options, place: Place) -> Stamps:
         return Stamps(local, partial(_local_as_aware, zone))
     if zone is None and options.timezone and not dates.follows_the_calendar(stamps):
         utc = dates.to_utc(stamps, options.timezone, place)
-        return Stamps(utc, partial(_utc_as_local, options.timezone))
-    return Stamps(stamps, _as_they_are, naive=zone is None)
+        return Stamps(utc, partial(_utc_as_local, options.timezone), offsets=stamps - utc)
+    offsets = None if zone is None else local - stamps
+    return Stamps(stamps, _as_they_are, naive=zone is None, offsets=offsets)
 
 
 def _local_as_aware(zone: str, stamps: np.ndarray) -> list[Column]:
