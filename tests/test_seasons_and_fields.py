@@ -200,14 +200,16 @@ def test_the_command_line_knows_a_field(sea, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("form", ["offsets", "zone", "parquet"])
 def test_the_command_line_knows_the_local_clock(form, tmp_path):
-    index = pd.date_range("2021-09", periods=168 * 16, freq="h", tz="Europe/Berlin", name="time")
+    index = pd.date_range("2021-09", periods=168 * 12, freq="h", tz="Europe/Berlin", name="time")
     noise = 2 * drift(np.random.default_rng(0), len(index), 0.9)
     truth = 100 + 40 * ((index.day_of_week < 5) & (abs(index.hour - 13) < 5)) + noise
-    gaps = np.isin(np.arange(len(index)) // 168, [3, 9])
+    gaps = np.isin(np.arange(len(index)) // 24, [23, 50, 65, 72])
     frame = pd.DataFrame({"load": truth}, index)[~gaps]
     source, out = tmp_path / ("in.parquet" if form == "parquet" else "in.csv"), tmp_path / "out.npy"
     frame = frame.tz_localize(None) if form == "zone" else frame
     (frame.to_parquet if form == "parquet" else frame.to_csv)(source)
     zone = ["--timezone", "Europe/Berlin"] * (form == "zone")
     assert main(["complete", str(source), "-o", str(out), *zone]) == 0
-    assert rms((np.load(out).ravel() - truth)[gaps]) < 1.4 * rms(noise[gaps])
+    series = pd.Series(np.where(gaps, np.nan, truth), index)
+    np.testing.assert_allclose(np.load(out).ravel(), complete(series).filled, atol=1e-2)
+    assert rms(np.load(out).ravel() - complete(series.tz_convert("UTC")).filled) > 0.1
