@@ -14,6 +14,8 @@ from .conditional import descend
 _FIRST_FLOOR, _COOLING, _LAST_FLOOR = 15.0, 0.45, 0.3
 _ROUNDS, _MOST_ROUNDS = 10, 14
 _STEPS, _LAST_STEPS = 3, 6  # Of conjugate gradients. More rounds gain more than more steps.
+# But a wide hole in a smooth field needs many, so they go on while one gains this for each gap.
+_MOST_STEPS, _ENOUGH = 20, 1e-4
 _MOMENTUM = 0.55  # A fill teaches the process to repeat it, so plain turns creep.
 _WIDTH = 0.25  # Variances are averaged over this much of the log of a coefficient's place.
 _SAMPLED = 4096  # Coefficients from which their median is taken.
@@ -32,6 +34,7 @@ class Separable:
         basis, free = ProductBasis(values.shape, values.dtype), missing.astype("f4")
         coefficients, before = np.empty_like(values), values.copy()
         variances, floor = None, _FIRST_FLOOR / _COOLING
+        enough = _ENOUGH * np.count_nonzero(missing)
         for turn in range(1, _MOST_ROUNDS + 1):
             before -= values
             before *= -_MOMENTUM
@@ -46,7 +49,8 @@ class Separable:
             variances += floor
             precision = 1 / variances
             last = turn == _MOST_ROUNDS or (turn >= _ROUNDS and floor < median)
-            descend(values, coefficients, free, basis, precision, _LAST_STEPS if last else _STEPS)
+            least = _LAST_STEPS if last else _STEPS
+            descend(values, coefficients, free, basis, precision, _MOST_STEPS, enough, least)
             if last:
                 break
         self.values, self.missing, self.priors = values, missing, priors
