@@ -24,7 +24,7 @@ def fill(data: np.ndarray, seed: int = 0) -> np.ndarray:
 
     least, rank, best = np.inf, 0, anomalies
     for modes, guess in _by_rank(np.where(held, 0, anomalies), gaps | held):
-        if (error := np.linalg.norm((guess - anomalies)[held])) < least:
+        if (error := float(np.linalg.norm((guess - anomalies)[held]))) < least:
             least, rank, best = error, modes, guess
         elif modes >= rank + PATIENCE:
             break
