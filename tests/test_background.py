@@ -203,7 +203,7 @@ def test_every_other_sample_of_a_smooth_record_gives_the_smooth_fill_and_a_warni
     with pytest.warns(ReliabilityWarning, match="aliases"):
         result = complete(hide(truth, np.arange(600) % 2 == 0))
     assert rms(result.filled - truth) < 0.2 * rms(truth)
-    assert (result.std[:, 1::2] > 0.9 * truth.std(axis=1, keepdims=True)).all()
+    assert 0.7 < rms(result.std) / rms(result.filled - truth) < 5
 
 
 def test_more_channels_than_one_tile_holds():

@@ -12,6 +12,7 @@ from .._poles.leverage import mean_leverage
 from .._poles.ridge import noise_variance
 from .._poles.scaling import Scaling, dominant_offsets
 from .._poles.subsets import subset
+from .._predictors.base import Record
 from .._predictors.context import Context
 from .._predictors.many_poles import best_on_path, held_out_error, ridge_path
 from .._predictors.sinusoids import with_own_levels
@@ -33,13 +34,14 @@ def finish_with_poles(
     folds = draw_folds(some, 1, context.rng)
     train = folds[0].train if folds else some
 
+    record = Record(train, context, test=folds[0].test if folds else None)
     if folds and context.rank is None:
-        best = best_on_path(train, folds[0].test, math.inf, context)
+        best = best_on_path(record, math.inf)
     else:
         best = [*ridge_path(train, context.rank or 1, context)][-1][0]
     if lines is not None:
         own = with_own_levels(lines, train, context).refitted(train, context, steady=False)
-        scores = [held_out_error(fold.test, each) for fold in folds for each in (own, best)]
+        scores = [held_out_error(record, each) for each in (own, best) if folds]
         if not scores or scores[0] < scores[1] + _SIMPLER:
             best = own
 

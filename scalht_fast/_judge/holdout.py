@@ -12,7 +12,7 @@ from .grid_holdout import under_shifted_grid_gaps
 
 _SHARE = 0.15
 _MOST_OF_A_CHANNEL = 1 / 3
-_MOST_COPIES = 512
+_MOST_COPIES, _TRIES = 512, 8
 
 
 class Fold(NamedTuple):
@@ -36,8 +36,9 @@ def draw_folds(
 def _hold_out(observations: Observations, rng: np.random.Generator, field: Geometry | None) -> Fold:
     imitate = _under_shifted_gaps if field is None else partial(_under_other_clouds, field)
     imitate = under_shifted_grid_gaps if observations.axes else imitate
-    held = imitate(observations, rng) if observations.rate < 1 else None
-    if held is None or not held.any():
+    # Gaps that recur may all land on gaps again.
+    tries = (imitate(observations, rng) for _ in range(_TRIES if observations.rate < 1 else 0))
+    if (held := next((each for each in tries if each.any()), None)) is None:
         held = rng.random(observations.size) < _SHARE
     kept = observations.counts - observations.channel_sums(held)
     held &= observations.spread(kept >= (2 if field is None else 1))

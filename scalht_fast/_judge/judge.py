@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.observations import squared
-from .._judge.holdout import Fold
 from .._predictors.base import Fitted, Predictor, Record
+from .._predictors.registry import PLAIN
+from .holdout import Fold
+from .transfer import overreach, relevance, restrained
 from .weights import consensus, inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
@@ -44,20 +46,53 @@ def fit_each(predictors: Iterable[Predictor], record: Record) -> Fits:
 def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     """The weights of least held-out error. `trials` has the fits to each fold."""
     present = [each for each in trials[0] if all(each in fits for fits in trials)]
-    errors = np.hstack([[fits[each].errors for each in present] for fits in trials])
+    records = [fits[present[0]].record for fits in trials]
+    by_fold = [
+        _expected_errors(fits, present, fold.runs) for fold, fits in zip(folds, trials, strict=True)
+    ]
+    errors = np.hstack(by_fold)
+    weighed = errors * np.concatenate([*map(relevance, records, by_fold)])
     rows = np.concatenate([fold.test.rows() for fold in folds])
     runs = np.sum([fold.runs for fold in folds], axis=0)
-    shares = mixture(errors, rows, runs)
+    shares = mixture(weighed, rows, runs)
     if thrifty:
-        shares = one_if_enough(shares, errors, rows)
+        shares = one_if_enough(shares, weighed, rows)
     weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
 
     missed = (shares.T[:, rows] * errors).sum(axis=0)
-    promised = [mixed(fits, weights)[1][fits[present[0]].record.tested] for fits in trials]
+    promised = [
+        mixed(fits, weights)[1][record.tested] for fits, record in zip(trials, records, strict=True)
+    ]
     counts = np.bincount(rows, None, len(runs))
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
     return Verdict(weights, inflation(missed, np.concatenate(promised), rows, runs), squares)
+
+
+def _expected_errors(fits: Fits, present: list[Predictor], runs: np.ndarray) -> np.ndarray:
+    """Each fit's held-out errors, raised where the real gaps show it to be worse than they do."""
+    errors = np.array([fits[each].errors for each in present])
+    if not (plain := [fits[each] for each in present if each in PLAIN]):
+        return errors
+    record = plain[0].record
+    rows, tested = record.gaps.rows, record.tested
+    squares = [np.bincount(rows[tested], squared(fit.errors), len(runs)) for fit in plain]
+    nearest = np.choose(np.argmin(squares, axis=0)[rows], [fit.mean for fit in plain])
+    scales = 1 / np.sqrt(plain[0].variance() + 1e-300)
+    for own, each in zip(errors, present, strict=True):
+        if each not in PLAIN:
+            departures = (fits[each].mean - nearest) * scales
+            own *= overreach(record, departures, own * scales[tested], runs)[rows[tested]]
+    return errors
+
+
+def filled_gaps(
+    record: Record, panels: list[Fits], verdict: Verdict
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of each gap. `panels` has each fold's fits, refitted to `record`."""
+    means, variances = zip(*(mixed(fits, verdict.weights) for fits in panels), strict=True)
+    variance = np.mean(variances, axis=0) * verdict.inflation[record.gaps.rows]
+    return restrained(record, np.mean(means, axis=0), variance)
 
 
 def mixed(fits: Fits, weights: dict[Predictor, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +102,8 @@ def mixed(fits: Fits, weights: dict[Predictor, np.ndarray]) -> tuple[np.ndarray,
     means = np.array([fit.mean for fit in busy])
     variances = np.array([fit.variance() for fit in busy])
     mean = consensus(means, shares, variances)
-    return mean, (shares * (variances + squared(means - mean))).sum(axis=0)
+    own = (shares * np.sqrt(variances)).sum(axis=0) ** 2
+    return mean, own + (shares * squared(means - mean)).sum(axis=0)
 
 
 def best_sinusoids(fits: Fits, rank_given: bool) -> Fitted | None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._background.learning import has_level
 from .._inputs.observations import Observations
-from .._judge.holdout import draw_folds
 from .._models.poles import PoleModel
 from .._poles.scaling import Scaling, dominant_offsets
 from .._predictors.base import Fitted, Record
 from .._predictors.context import Context
 from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
-from .judge import Fits, Verdict, best_sinusoids, fit_each, mixed, try_all, weigh
+from .holdout import draw_folds
+from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, try_all, weigh
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
@@ -54,10 +54,9 @@ def fill_tile(
     if verdict is None or len(panels[0]) < len(verdict.weights):  # It may be out of date.
         verdict, panels, waves = _judged(record)
 
-    fills, spreads = zip(*(mixed(fits, verdict.weights) for fits in panels), strict=True)
-    signal, variance = record.completed(np.mean(fills, axis=0)), np.zeros(record.grid.shape)
-    spread = np.mean(spreads, axis=0) * verdict.inflation[record.gaps.rows]
-    variance.reshape(-1)[record.gaps.places] = spread + (observations.spacing > 1)
+    mean, spread = filled_gaps(record, panels, verdict)
+    signal, variance = record.completed(mean), np.zeros(record.grid.shape)
+    variance.reshape(-1)[record.gaps.places] = spread
     noise = _denoise(signal, record, panels[0], verdict)
 
     signal *= levels[:, None]
@@ -71,11 +70,7 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
     """The verdict, each fold's fits carried over to all samples, and the best sinusoids."""
     observations, context = record.observations, record.context
     count = min(max(_SAMPLES_IN_FOLDS // observations.size, 1), _MOST_FOLDS)
-    # On a lattice, samples cannot tell a line from its aliases. The smoothest fill is likeliest.
-    geometry = context.geometry
-    folds = (
-        draw_folds(observations, count, context.rng, geometry) if observations.spacing == 1 else []
-    )
+    folds = draw_folds(observations, count, context.rng, context.geometry)
     if not folds:
         (filler, reporter), ones = (
             UNTESTED_GRID if observations.axes else UNTESTED,

@@ -17,6 +17,7 @@ _HIGH = 0.2  # Of the main lobe's power. The search treats lower peaks as side l
 _FULL_ENOUGH = 0.7  # With a share p observed, no lobe is over ((1 − p) / p)² high.
 _MOST_LOBES = 4
 _ENOUGH, _LARGEST = 128, 1 << 20  # The samples that show the pattern; the most grid to spend on it.
+_STRAYS = 0.1  # Of the steps between samples.
 _REFINED = 3  # Of the hops, those that look best before their poles are refined.
 
 
@@ -34,6 +35,16 @@ def side_lobes(observations: Observations) -> np.ndarray:
         return np.zeros(0)
     angles, heights = summits(np.concatenate([pattern, pattern[-2:0:-1]]), True, _MOST_LOBES + 1)
     return angles[(heights > _HIGH * pattern[0]) & (angles > 0)]
+
+
+def lattice_step(observations: Observations) -> int:
+    """The spacing of a lattice that holds all the samples but for some strays, or else 1."""
+    if observations.axes:
+        return observations.spacing
+    steps = np.diff(observations.cols[:_LARGEST])
+    steps = steps[steps > 0]
+    usual = int(np.bincount(steps).argmax()) if len(steps) else 1
+    return usual if usual > 1 and np.mean(steps % usual > 0) < _STRAYS else observations.spacing
 
 
 def hopped(search: Search, fit: PoleFit, lobes: np.ndarray) -> list[PoleFit]:

@@ -41,19 +41,37 @@ def innovations(observations: Observations) -> Observations:
     if abs(ratios).max() < _WEAK:
         return observations
     values = _whitened(observations.values[:, None].copy(), observations, ratios)
-    return observations.with_values(values[:, 0])
+    # After a longer gap than usual a smooth signal jumps, and the jumps would recur with the gaps.
+    steps = np.diff(observations.cols, prepend=observations.length)
+    usual = np.quantile(steps[steps > 0], 0.6, method="lower")
+    return observations.with_values(values[:, 0]).where((steps > 0) & (steps <= usual))
+
+
+def deviances(misfit: Observations) -> np.ndarray:
+    """Each channel's −2 log-likelihood as a background of order one, but for a constant."""
+    ratios = _neighbour_correlations(misfit)
+    white = _whitened(misfit.values[:, None].copy(), misfit, ratios)[:, 0]
+    levels = np.log(misfit.channel_sums(squared(white)) + 1e-300) * misfit.counts
+    shrinkage = misfit.channel_sums(np.log1p(-squared(_carried(misfit, ratios))))
+    return (levels + shrinkage) * (1 if misfit.real else 2)
 
 
 def _whitened(rows: np.ndarray, some: Observations, ratios: np.ndarray) -> np.ndarray:
     """`rows`, one for each sample, filtered in place."""
+    carried = _carried(some, ratios)
+    rows[1:] -= carried[1:, None] * rows[:-1]
+    rows *= 1 / np.sqrt(1 - squared(carried))[:, None]
+    return rows
+
+
+def _carried(some: Observations, ratios: np.ndarray) -> np.ndarray:
+    """Each sample's correlation with the one before it."""
     steps = np.diff(some.cols, prepend=0).clip(0)
     carried = some.spread(ratios.real if some.real else ratios).copy()
     far = np.flatnonzero(steps != 1)
     carried[far] **= steps[far]
     carried[some.starts[:-1][some.counts > 0]] = 0
-    rows[1:] -= carried[1:, None] * rows[:-1]
-    rows *= 1 / np.sqrt(1 - squared(carried))[:, None]
-    return rows
+    return carried
 
 
 def _neighbour_correlations(misfit: Observations) -> np.ndarray:

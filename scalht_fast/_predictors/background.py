@@ -14,8 +14,7 @@ from .._background.learning import (
     restarted,
     starts_loud,
 )
-from .._inputs.observations import Observations
-from .base import Fitted, Noise, Predictor, Record, held_out_score
+from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
 _SHORT_ORDER = 16
@@ -58,7 +57,7 @@ class Background(Predictor):
         fitted = BackgroundFit(record, waves, learned)
         if not self.long or narrow is not None or record.test is None:
             return fitted
-        return _with_best_bands(fitted, record.test)
+        return _with_best_bands(fitted)
 
     def tuned(self, fitted: Fitted) -> "Background":
         assert isinstance(fitted, BackgroundFit)
@@ -98,13 +97,13 @@ class BackgroundFit(Fitted):
         return BackgroundFit(record, waves, learned)
 
 
-def _with_best_bands(wide: BackgroundFit, test: Observations) -> BackgroundFit:
-    """This fit, or the one with narrow bands of coherence if that foresees `test` better."""
+def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:
+    """This fit, or the one with narrow bands of coherence if that scores better."""
     if (posterior := wide.learned.posterior.narrowed()) is wide.learned.posterior:
         return wide
     learned = wide.learned._replace(posterior=posterior).solved()
     narrow = BackgroundFit(wide.record, wide.waves, learned)
-    return min(wide, narrow, key=lambda fit: held_out_score(test, fit.errors))
+    return min(wide, narrow, key=lambda fit: wide.record.score(fit.errors))
 
 
 def _long_background(record: Record) -> BackgroundFit | None:

@@ -29,9 +29,17 @@ class Record:
     ) -> None:
         self.observations, self.context, self.lines, self.test = observations, context, lines, test
         self.geometry = context.geometry
-        self.grid, self.gaps = observations.grid(), Gaps(observations.missing())
         self.fits: dict[Predictor, Fitted | None] = {}
         self._refits: dict[Fitted, Fitted] = {}
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """Channels × samples, with zeros in the gaps."""
+        return self.observations.grid()
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps(self.observations.missing())
 
     @cached_property
     def samples(self) -> Gaps:
@@ -52,7 +60,9 @@ class Record:
         """The predictor's fit, made once, so that others can build on it for free."""
         if predictor not in self.fits:
             suits = predictor.several_axes == bool(self.observations.axes)
-            self.fits[predictor] = predictor.fit(self) if suits else None
+            fitted = predictor.fit(self) if suits else None
+            usable = fitted is not None and np.isfinite(fitted.mean).all()
+            self.fits[predictor] = fitted if usable else None
         return self.fits[predictor]
 
     def refit(self, fitted: "Fitted") -> "Fitted":
@@ -70,17 +80,16 @@ class Record:
         grid.reshape(-1)[self.gaps.places] = mean
         return grid
 
-    def best_score(self) -> float:
-        """The lowest `held_out_score` of the fits so far: what a costly predictor has to beat."""
+    def score(self, errors: np.ndarray) -> float:
+        """The mean log of the channels' errors on the `test` samples, so that all count alike."""
         assert self.test is not None
+        squares = self.test.channel_sums(squared(errors)) + 1e-300
+        return float(self.test.counts @ np.log(squares) / (2 * self.test.size))
+
+    def best_score(self) -> float:
+        """The lowest `score` of the fits so far: what a costly predictor has to beat."""
         fits = [fit for fit in self.fits.values() if fit is not None]
-        return min((held_out_score(self.test, fit.errors) for fit in fits), default=np.inf)
-
-
-def held_out_score(test: Observations, errors: np.ndarray) -> float:
-    """The mean over the samples of the log of their channel's error, so that all channels count."""
-    squares = test.channel_sums(squared(errors)) + 1e-300
-    return float(test.counts @ np.log(squares) / (2 * test.size))
+        return min((self.score(fit.errors) for fit in fits), default=np.inf)
 
 
 class Noise(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._background.coherence import can_cohere
 from .._separable.process import Separable
-from .base import Fitted, Record, held_out_score
+from .base import Fitted, Record
 from .separable import Layout, SeparableFit, SeparablePredictor
 
 _PRIOR = 200.0  # Far more than for a season, as the fibres of a smooth field repeat each other.
@@ -27,7 +27,7 @@ class Field(SeparablePredictor):
         fitted = SeparableFit(record, layout, process, self)
         # With too many cells for a coherence, no background can draw on a cell's neighbours.
         if record.test is not None and not can_cohere(*record.grid.shape):
-            fitted.conclusive = held_out_score(record.test, fitted.errors) < record.best_score()
+            fitted.conclusive = record.score(fitted.errors) < record.best_score()
         return fitted
 
 

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from .._runtime.lazy import cached_property
 from .._separable.stationary import Smoothing, Stationary
 from .._statistics.spectrum import squared
-from .base import Fitted, Noise, Predictor, Record, held_out_score
+from .base import Fitted, Noise, Predictor, Record
 from .grid_poles import GridPoleFit, GridPoles
 
 _FIRST_ROUNDS, _REFIT_ROUNDS = 3, 4
@@ -40,7 +40,7 @@ class GridBackground(Predictor):
         process = self.process(record, waves, None).learn(_FIRST_ROUNDS)
         if record.test is not None:
             errors = GridBackgroundFit(record, self, waves, process).errors
-            if held_out_score(record.test, errors) > record.best_score() + _HOPELESS:
+            if record.score(errors) > record.best_score() + _HOPELESS:
                 return None
         return GridBackgroundFit(record, self, waves, process.learn(self.rounds - _FIRST_ROUNDS))
 

@@ -9,7 +9,7 @@ from .._models.waveforms import axis_waveforms, khatri_rao
 from .._poles.grid.crowd import growing_crowd, learnt_ridge, settled
 from .._poles.search import Search
 from .._runtime.lazy import cached_property
-from .base import Predictor, Record, held_out_score
+from .base import Predictor, Record
 from .sinusoids import SinusoidFit, Sinusoids
 
 _MOST_POLES = 256  # A step costs the cube of the rank times the number of axes.
@@ -35,7 +35,7 @@ class GridPoles(Predictor):
                 chosen = waves
                 continue
             foreseen = fit.signal().reshape(-1)[record.test.places()]
-            error, idle = held_out_score(record.test, record.test.values - foreseen), idle + 1
+            error, idle = record.score(record.test.values - foreseen), idle + 1
             if error < best - _GAIN:
                 idle, gained = 0, search.fitter.work
             if not error >= best:

@@ -6,8 +6,11 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from .._inputs.observations import Observations
+from .._runtime.lazy import cached_property
 from .base import Fitted, Predictor, Record
-from .neighbours import variogram
+from .neighbours import loudness, variogram
+
+_CALM = 1e-3  # The loudness that even a silent stretch is given.
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,34 @@ class InterpolationFit(Fitted):
         super().__init__(record, mean)
 
     def variance(self) -> np.ndarray:
+        return straight_lines(self.record)._local_variance
+
+    @cached_property
+    def steady_variance(self) -> np.ndarray:
+        """That of straight lines, if each channel were equally loud throughout."""
         record, near = self.record, self.record.neighbours
         lags = np.array([near.back, near.ahead, near.span])
         back, ahead, across = variogram(record.observations, record.gaps, lags)
         late = near.share
         either = (1 - late) * back + late * ahead
         # A measured variogram may be steeper than a true one can be.
-        return 2 * np.maximum(either - late * (1 - late) * across, either / 4)
+        return 2 * np.maximum(either - late * (1 - late) * across, either / 30)
+
+    @cached_property
+    def _local_variance(self) -> np.ndarray:
+        record = self.record
+        levels = loudness(record.observations, record.gaps, record.neighbours)
+        return self.steady_variance * (_CALM + levels) / (_CALM + 1)
 
     def refit(self, record: Record) -> "InterpolationFit":
         return InterpolationFit(record, self._predictor)
+
+
+def straight_lines(record: Record) -> InterpolationFit:
+    """Linear interpolation, which never declines."""
+    fitted = record.fit(Interpolation())
+    assert isinstance(fitted, InterpolationFit)
+    return fitted
 
 
 def _curvatures(observations: Observations) -> np.ndarray:

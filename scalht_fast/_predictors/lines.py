@@ -6,7 +6,6 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._poles.lines import find_lines
-from .._poles.lobes import side_lobes
 from .._poles.prewhitening import against_background
 from .._poles.subsets import subset
 from .base import Predictor, Record
@@ -52,7 +51,7 @@ def lines_of(
     some = subset(observations, _PILOT_SAMPLES)
     search = context.search(some, budget=context.budget(some), steady=True)
     most = min(_MOST_LINES, context.most_poles(some) // 4)
-    fit = find_lines(search, most, side_lobes(some))
+    fit = find_lines(search, most)
     if fit is None or not fit.poles.any():
         return None
     if context.options.damped:

@@ -12,7 +12,8 @@ from .._poles.fitter import PoleFit
 from .._poles.refine import Pace
 from .._poles.ridge import widened, with_ridge
 from .._poles.scaling import uneven_levels
-from .base import Fitted, Predictor, Record, held_out_score
+from .._poles.significance import spare_samples
+from .base import Fitted, Predictor, Record
 from .context import Context
 from .sinusoids import SinusoidFit, Sinusoids, settled
 
@@ -20,14 +21,11 @@ _GROWTH = 2  # Each step adds a sinusoid for every two that are in.
 _ON_THE_WAY = Pace(rough=True, steps=8, slack=0.02)  # Later steps go on where one leaves off.
 _FAR_BEHIND = 0.7  # In the log of the error. Such poles have nothing that a background lacks.
 _PATIENCE = 2  # Additions that may bring no gain before the path ends.
-_GAIN = 0.01  # In the log of the held-out error.
-_SLACK = 0.02  # All samples together carry more poles than a fold does, so near ties go upward.
+_TIE = 0.015  # In the log of the error. All samples carry more poles than a fold, so ties go up.
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
 _PRICE = 0.12  # The fall in the log of the error that is worth doubling the flops for.
-# How far the error's trend is believed: behind the rival early on, behind it later, and ahead.
-_STEPS_OF_GRACE, _STEPS_TO_CATCH_UP, _STEPS_TO_GAIN = 6, 3, 2
-_EARLY = 4.0  # Times the free flops.
+_HORIZON = 4  # Additions over which the error is expected to fall as it has of late.
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ class ManyPoles(Predictor):
             return None
         rival = record.best_score()
         decays = starts_loud(record.grid, record.gaps, highest_order(*record.grid.shape))
-        waves = best_on_path(observations, record.test, rival, context, decays=decays)
-        behind = held_out_error(record.test, waves) - rival
+        waves = best_on_path(record, rival, decays=decays)
+        behind = held_out_error(record, waves) - rival
         return SinusoidFit(record, waves) if behind < _FAR_BEHIND else None
 
     def tuned(self, fitted: Fitted) -> "ManyPoles":
@@ -76,48 +74,40 @@ def ridge_path(
         yield Sinusoids(fit, levels), work + search.fitter.work
 
 
-def held_out_error(test: Observations, sinusoids: Sinusoids) -> float:
+def held_out_error(record: Record, sinusoids: Sinusoids) -> float:
+    """The record's `score` for these sinusoids."""
+    assert record.test is not None
     model = sinusoids.model()
-    return held_out_score(test, test.misfit(model.mixing, model.table))
+    return record.score(record.test.misfit(model.mixing, model.table))
 
 
-def best_on_path(
-    train: Observations, test: Observations, rival: float, context: Context, *, decays: bool = False
-) -> Sinusoids:
-    """The fit that predicts `test` best. `rival` is the `held_out_score` of another way to.
+def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinusoids:
+    """The fit that predicts the record's test samples best. `rival` is the score to beat.
 
-    In a record that `decays`, a few early samples hold most of the held-out error, whose trend is
-    then mostly chance. The trend of `_foreseen_error` also counts there.
+    The path ends when the gain that its trend promises is not worth the flops. In a record that
+    `decays`, many lines of like size gain little on held-out samples until most are in, so the
+    trend of the residual counts too, and for twice as long.
     """
+    train, context = record.observations, record.context
     most = min(context.rank or context.ceiling, context.options.most_poles(train.shape))
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
-    best, misses, errors, foreseen = math.inf, 0, [], []
+    best, misses, trail = math.inf, 0, []
     for sinusoids, work in ridge_path(train, most, context):
-        errors.append(error := held_out_error(test, sinusoids))
-        foreseen.append(_foreseen_error(sinusoids.fit))
-        best, misses = (error, 0) if error < best - _GAIN else (best, misses + 1)
-        if not error > best + _SLACK:
+        error = held_out_error(record, sinusoids)
+        trail.append([error, 2 * _cross_validated(sinusoids.fit) * decays])
+        best, misses = (error, 0) if error < best - _TIE else (best, misses + 1)
+        if not error > best + _TIE:
             chosen = sinusoids
-        behind = error > rival
-        if misses > _PATIENCE and not (behind and decays):
+        if misses > _PATIENCE and not (decays and error > rival):
             break
-        if work > free and len(errors) > 2:
-            steps, fall = _STEPS_TO_GAIN, _fall(errors, 2)
-            if behind:
-                steps, fall = _STEPS_TO_CATCH_UP, max(fall, decays * _fall(foreseen, 2))
-            if behind and work < _EARLY * free:  # Lines of like size gain little until most are in.
-                steps, fall = _STEPS_OF_GRACE, max(fall, _fall(errors, 3))
-            if min(rival, best) - (error - steps * fall) < _PRICE * math.log2(work / free):
+        if work > free and len(trail) > 2:
+            promised = error - _HORIZON * max(np.subtract(trail[-3], trail[-1])) / 2
+            if min(rival, best) - promised < _PRICE * math.log2(work / free):
                 break
     return chosen
 
 
-def _foreseen_error(fit: PoleFit) -> float:
+def _cross_validated(fit: PoleFit) -> float:
     """The log of the error that generalised cross-validation expects."""
-    fitted = fit.rank * (fit.observations.channels + 1) / fit.observations.size
-    return math.log(fit.residual / max(1 - fitted, 1e-3) + 1e-300)
-
-
-def _fall(logs: list[float], steps: int) -> float:
-    """The mean fall in each of the last `steps`."""
-    return (logs[-steps - 1 :][0] - logs[-1]) / steps
+    spare = spare_samples(fit.observations, fit.rank) / fit.observations.size
+    return math.log(fit.residual / max(spare, 1e-3) + 1e-300)

@@ -1,6 +1,5 @@
 """The samples on either side of each gap, and how a channel's values part with distance."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from .._background.gaps import Gaps
 from .._inputs.observations import Observations, squared
 
-_STEEPEST = 1.5  # A variogram's power law. At 2 it would call straight lines exact.
+_STEEPEST = 1.9  # A variogram's power law. At 2 it would call straight lines exact.
+_NEARBY = 8  # Samples on each side of a gap.
 
 
 class Neighbours(NamedTuple):
@@ -42,18 +42,39 @@ def variogram(observations: Observations, gaps: Gaps, lags: np.ndarray) -> np.nd
     two samples, it goes on as a power law.
     """
     counts, logs, squares = _by_octave(observations)
-    out = np.ones(lags.shape)
-    for row, (first, stop) in enumerate(pairwise(gaps.starts)):
-        # An octave with a handful of pairs, such as those round a lone gap, is too noisy to use.
-        known = counts[row] > np.sqrt(counts[row].max()) / 2
-        if first == stop or not known.any():
-            continue
-        x = logs[row, known] / counts[row, known]
-        y = np.log(np.maximum.accumulate(squares[row, known] / counts[row, known]) / 2 + 1e-30)
-        slope = min((y[1] - y[0]) / (x[1] - x[0]), _STEEPEST) if len(x) > 1 else 0.0
-        at = np.log2(np.maximum(lags[:, first:stop], 1))
-        out[:, first:stop] = np.exp(np.interp(at, x, y) + slope * np.minimum(at - x[0], 0))
-    return out * (lags > 0)
+    # An octave with a handful of pairs, such as those round a lone gap, is too noisy to use.
+    known = counts > np.sqrt(counts.max(axis=1, keepdims=True)) / 2
+    x, y = (np.where(known, sums, 0) / counts.clip(1) for sums in (logs, squares))
+    y = np.log(np.maximum.accumulate(y, axis=1) / 2 + 1e-30) * known.any(axis=1, keepdims=True)
+    rows, (first, second) = np.arange(len(x)), np.argsort(~known, axis=1, kind="stable")[:, :2].T
+    rise = (y[rows, second] - y[rows, first]) / np.maximum(x[rows, second] - x[rows, first], 0.1)
+    slope = np.clip(rise * known[rows, second], 0, _STEEPEST * np.log(2))
+
+    # One table holds all channels, each between a point just below lag 1 and one past its end.
+    width, ends = x.shape[1] + 2, np.ones((len(x), 1))
+    x, y = (
+        np.hstack([-ends / 2, x, ends * x.shape[1]]) + width * rows[:, None],
+        np.column_stack([y[rows, first] - slope * (x[rows, first] + 0.5), y, y[:, -1]]),
+    )
+    known = np.hstack([ends, known, ends]) > 0
+    at = np.log2(lags.clip(1)) + width * gaps.rows
+    return np.exp(np.interp(at, x[known], y[known])) * (lags > 0)
+
+
+def loudness(observations: Observations, gaps: Gaps, near: Neighbours) -> np.ndarray:
+    """Round each gap, the mean squared step between samples over that of its whole channel.
+
+    The stretch that counts grows with the gap, as a long one outlasts a quiet spell.
+    """
+    steps = np.diff(observations.cols, prepend=observations.length)
+    squares = squared(np.diff(observations.numbers(), prepend=0)) / abs(steps).clip(1)
+    squares[observations.starts[:-1]] = 0
+    sums = np.append(0, np.cumsum(squares))
+    first, stop = observations.starts[gaps.rows], observations.starts[gaps.rows + 1]
+    reach = _NEARBY + np.maximum(near.span, near.back)
+    low, high = np.maximum(near.before - reach, first), np.minimum(near.after + reach + 1, stop)
+    usual = (sums[stop] - sums[first]) / (stop - first)
+    return (sums[high] - sums[low]) / (high - low) / (usual + 1e-300)
 
 
 def _by_octave(observations: Observations) -> np.ndarray:

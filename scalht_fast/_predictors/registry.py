@@ -12,12 +12,17 @@ from .many_poles import ManyPoles
 from .regression import Regression
 from .seasons import Seasons
 
-# They are asked in this order, the cheap ones first.
-PREDICTORS: tuple[Predictor, ...] = (
+# These stay near the samples whatever the gaps, so the others are checked against them.
+PLAIN: tuple[Predictor, ...] = (
     Interpolation(),
     Interpolation(cubic=True),
     Regression(),
     Regression(changes=True),
+)
+
+# They are asked in this order, the cheap ones first.
+PREDICTORS: tuple[Predictor, ...] = (
+    *PLAIN,
     Lines(),
     Field(),
     Seasons(),

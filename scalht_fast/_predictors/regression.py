@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .base import Fitted, Predictor, Record
-from .interpolation import Interpolation
+from .interpolation import straight_lines
 from .neighbours import kriged
 
 _MOST_WITNESSES, _MOST_LAGGED, _LAGS = 32, 8, (-2, -1, 1, 2)  # They bound the cost.
@@ -25,10 +25,8 @@ class Regression(Predictor):
     changes: bool = False  # Fit the steps between samples, which is best if the misfit drifts.
 
     def fit(self, record: Record) -> "RegressionFit | None":
-        if record.geometry.cells is not None:  # `Field` does this, and without a loop over cells.
-            return None
-        witnesses = _witnesses(record)
-        if not witnesses.any():
+        # `Field` does this for a field, and without a loop over its cells.
+        if record.geometry.cells is not None or not (witnesses := _witnesses(record)).any():
             return None
         return RegressionFit(record, self.changes, witnesses)
 
@@ -38,8 +36,7 @@ class RegressionFit(Fitted):
 
     def __init__(self, record: Record, changes: bool, witnesses: np.ndarray) -> None:
         self._changes, self._witnesses, observations = changes, witnesses, record.observations
-        lines = record.fit(Interpolation())
-        assert lines is not None
+        lines = straight_lines(record)
         margin = max(_LAGS)
         grid = np.pad(record.completed(lines.mean), ((0, 0), (margin, margin)), "edge")
         fitted = np.zeros_like(record.grid)

@@ -21,6 +21,7 @@ from .._models.poles import Model, PoleModel
 from .._models.waveforms import grid_gram
 from .._poles.grid.periodogram import fading, periodogram
 from .._poles.lines import prominent_peaks
+from .._poles.lobes import lattice_step
 from .._poles.periodogram import find_peaks
 from .._poles.significance import chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
@@ -129,9 +130,11 @@ def _sampling_doubts(
             f"too few samples in {named(thin)}: fewer than {needed} cannot determine a channel "
             f"at rank {rank}, so the fill there is a guess"
         )
-    if observations.axes and observations.spacing > 1:
+    # A few samples off the lattice settle sinusoids, but not a background.
+    spacing = observations.spacing if outcome.background is None else lattice_step(observations)
+    if observations.axes and spacing > 1:
         yield _undecided_grid(observations, orientation)
-    elif (spacing := observations.spacing) > 1:
+    elif spacing > 1:
         yield (
             f"the sampling pattern aliases: in each channel the samples lie a multiple of "
             f"{spacing} apart, so frequencies that differ by 1/{spacing} of the sample rate fit "
@@ -248,7 +251,7 @@ def _sinusoid_left(
         gain = periodogram(misfit, fading(misfit), team).max()
     else:
         gain = find_peaks(misfit, True, False, team, 1).gains[0]
-        if coloured and not len(prominent_peaks(misfit, team, 4)[0]):
+        if coloured and not len(prominent_peaks(misfit, team, 4)):
             gain = 0.0
     chance = -math.expm1(-chance_gain(some, model.rank)) * misfit.energy
     share = some.size / observations.size
