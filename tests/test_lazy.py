@@ -150,19 +150,20 @@ def test_missing_stamps_masked_blocks_and_datasets():
 
 def test_each_kind_of_warning_comes_once():
     rng = np.random.default_rng(0)
-    _, _, data = long_record()
-    data[1], data[2, 17_000:] = np.nan, 30 * rng.normal(size=9000)
-    data[2, 17_000::3] = data[0, :8000:2] = data[0, 17_000:] = np.nan
-    with pytest.warns(ReliabilityWarning, match="no samples in channel 1") as caught:
+    data = hide(rng.normal(size=(5, LENGTH)), rng.random((5, LENGTH)) < 0.9)
+    data[1] = np.nan
+    with pytest.warns(ReliabilityWarning) as caught:
         result = lazily(data)
-    assert tuple(each.message for each in caught) == result.warnings == result.warnings[:1]
-    with pytest.warns(
-        ReliabilityWarning, match="part of the record, the gaps in channel 2"
-    ) as late:
-        filled, checks = dask.compute(result.filled, result.checks)
-    assert (len(late), len(checks)) == (1, 2)
-    assert np.isnan(filled).any(axis=1).tolist() == [False, True, False]
+    assert tuple(each.message for each in caught) == result.warnings
+    assert [str(each)[:23] for each in result.warnings] == [
+        "no samples in channel 1",
+        "the gaps in channels 0,",
+    ]
+    filled, checks = dask.compute(result.filled, result.checks)
+    assert list(map(str, checks)) == list(map(str, result.warnings))
+    assert np.isnan(filled).any(axis=1).tolist() == [False, True, False, False, False]
 
+    # Short records have no pilots, so their warnings come with the values.
     noise = hide(rng.normal(size=(600, 64)), rng.random((600, 64)) < 0.8)
     with warnings.catch_warnings(record=True) as late:
         warnings.simplefilter("always")

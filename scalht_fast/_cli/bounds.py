@@ -24,7 +24,7 @@ def parsed_bounds(texts: Sequence[str], recording: Recording) -> dict[int, Any]:
             raise ValueError(f"--bounds names the channel {name!r}, but the channels are {known}")
         else:
             rows = list(range(count))
-        entries |= dict.fromkeys(rows, _entry(entry))
+        entries |= dict.fromkeys(rows, parsed_entry(entry))
     return entries
 
 
@@ -39,7 +39,7 @@ def written_bounds(inferred: dict[int, Any], recording: Recording) -> list[str]:
     return texts
 
 
-def _entry(text: str) -> Any:
+def parsed_entry(text: str) -> Any:
     if text == "none":
         return False
     *limits, last = parts = text.split(":")

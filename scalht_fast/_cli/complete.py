@@ -1,4 +1,4 @@
-"""Fill the gaps in a file."""
+"""Fill the gaps in a file or a Zarr store."""
 
 import argparse
 import sys
@@ -31,6 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--denoise", action="store_true", help="write the model in place of the observed values too"
     )
     add_fit_arguments(parser)
+    group = parser.add_argument_group(
+        "Zarr stores and large netCDF files, which are filled on Dask"
+    )
+    group.add_argument("--workers", metavar="N", type=int, help="default: one for each core")
+    group.add_argument("--worker-memory", metavar="SIZE", help="the limit of each, as in 2GB")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="join this cluster instead")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -42,8 +48,11 @@ def run(arguments: argparse.Namespace) -> int:
     from .expected_errors import error_lines, errors_by_channel
     from .figure import check_figure, save_figure
     from .fit import fit_file
+    from .large import fill_store, is_large
     from .report import print_report
 
+    if is_large(arguments):
+        return fill_store(arguments)
     outputs = [path for path in (arguments.output, arguments.std) if path is not None]
     for path in outputs:
         check_output(path, arguments.input)

@@ -69,7 +69,9 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     if arguments.sample_rate is not None:
         recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
         source = "as given"
-    options = _in_samples(given(arguments, [*SOLVER, "max_gap"]), recording)
+    options = in_samples(
+        given(arguments, [*SOLVER, "max_gap"]), Rate(recording.sample_rate, recording.time_unit)
+    )
     if "bounds" in options:
         options["bounds"] = parsed_bounds(options["bounds"], recording)
     if (output := vars(arguments).get("output")) is not None:
@@ -89,10 +91,9 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     return Fit(recording, result, recording.sample_rate, source, seconds, recording.time_unit)
 
 
-def _in_samples(options: dict[str, Any], recording: Recording) -> dict[str, Any]:
+def in_samples(options: dict[str, Any], rate: Rate) -> dict[str, Any]:
     """Return the solver's options with `max_gap` and `periods` in samples."""
-    options, rate = dict(options), Rate(recording.sample_rate, recording.time_unit)
-    remedy = "pass --sample-rate"
+    options, remedy = dict(options), "pass --sample-rate"
     if "max_gap" in options:
         options["max_gap"] = rate.gap(options["max_gap"], "--max-gap", remedy)
     if "periods" in options:

@@ -101,7 +101,7 @@ def is_dataset(data: Any) -> bool:
 
 def stacks_of(dataset: Any, axis: Any) -> list[Stack]:
     """The numeric variables over time, grouped by their dimensions. Flags are left out."""
-    linked = _linked(dataset)
+    linked = linked_variables(dataset)
     numeric = {
         name: each
         for name, each in dataset.data_vars.items()
@@ -134,11 +134,16 @@ def check_variables(bounds: Any, stacks: Sequence[Stack]) -> None:
             raise ValueError(f"bounds names {key!r}, but the variables over time are {names}")
 
 
-def _linked(dataset: Any) -> set[Any]:
+def linked_variables(dataset: Any) -> set[Any]:
     """The variables that describe others, such as the bounds of the time steps."""
     described = dataset.variables.values()
     links = ((each.encoding | each.attrs).get(key) for each in described for key in _LINKS)
     return {link for link in links if isinstance(link, str)}
+
+
+def has_time(dataset: Any) -> bool:
+    """Whether any dimension is named like time, or has dates."""
+    return any(_is_time(dataset, dim) for dim in dataset.dims)
 
 
 def _is_time(dataset: Any, dim: Any) -> bool:
@@ -174,7 +179,9 @@ def rebuilt(dataset: Any, stacks: Sequence[Stack], arrays: Sequence[Any], kind: 
     for stack, array in zip(stacks, arrays, strict=True):
         for name, values in stack.variables(array).items():
             made[name] = _like(values, dataset[name], kind)
-    kept = dataset.data_vars if kind in ("filled", "signal", "future") else _linked(dataset)
+    kept = (
+        dataset.data_vars if kind in ("filled", "signal", "future") else linked_variables(dataset)
+    )
     rest = dataset.drop_vars(
         [name for name in dataset.data_vars if name in made or name not in kept]
     )
@@ -182,8 +189,8 @@ def rebuilt(dataset: Any, stacks: Sequence[Stack], arrays: Sequence[Any], kind: 
         for dim in stack.sampled:
             if kind == "future":
                 rest = rest.drop_dims(dim, errors="ignore")
-            elif dim in rest.indexes and array.sizes[dim] != rest.sizes[dim]:
-                rest = rest.reindex({dim: array.indexes[dim]})  # Missing stamps were put back.
+            elif dim in rest.indexes and not rest.indexes[dim].equals(array.indexes[dim]):
+                rest = rest.drop_duplicates(dim).reindex({dim: array.indexes[dim]})
             if dim in array.coords and dim not in rest.coords:
                 rest = rest.assign_coords({dim: array[dim].variable})
     whole = rest.copy(deep=True).assign(made)

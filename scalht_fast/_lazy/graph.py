@@ -120,21 +120,21 @@ def _assembled(
     return function(values, *inputs[len(places) :])
 
 
-def computed(work: Any, title: str | None) -> Any:
-    """The result of a Dask collection on the current scheduler. A `title` shows a progress bar."""
+def computed(work: list[Any], title: str | None) -> Any:
+    """The results of Dask collections on the current scheduler. A `title` shows a progress bar."""
     if title is None:
-        return work.compute()
-    client: Any = getattr(dask.base.get_scheduler(collections=[work]), "__self__", None)
+        return dask.compute(*work)
+    client: Any = getattr(dask.base.get_scheduler(collections=work), "__self__", None)
     if not hasattr(client, "gather"):
         from tqdm.dask import TqdmCallback
 
         with TqdmCallback(desc=title, unit=" tasks", leave=False):
-            return work.compute()
+            return dask.compute(*work)
     from distributed import progress
 
-    future = client.compute(work)
+    futures = client.compute(work)
     print(title, file=sys.stderr, flush=True)
     with redirect_stdout(sys.stderr):
-        progress(future, notebook=False)
+        progress(futures, notebook=False)
     print(file=sys.stderr)
-    return future.result()
+    return client.gather(futures)

@@ -114,7 +114,8 @@ class DaskSource(Source):
             ]
             key = graph.merged(parts, merge)
             keys.append(key if finish is None else graph.add("finish", finish, key))
-        return list(computed(graph.delayed(_together, *keys), title if self.progress else None))
+        (results,) = computed([graph.delayed(_together, *keys)], title if self.progress else None)
+        return list(results)
 
 
 def samples_of(values: np.ndarray, unit: float) -> Observations:

@@ -20,7 +20,7 @@ SMALL_TILE, LARGE_TILE = 1 << 19, 2 * WINDOW * _CHANNELS
 _FIELD_WINDOW = 128  # The shortest. A field learns from its cells, and leaves the room to them.
 _MARGINS_A_WINDOW = 32  # A margin of the usual window is twice the longest filter.
 _HALO = 4  # Cells around a field's block.
-_CYCLES = 8  # Of a season, in a window.
+CYCLES = 8  # Of a season, in a window.
 WINDOWS_A_VERDICT = 128
 
 
@@ -42,15 +42,20 @@ class Layout:
         Windows grow, if they can, to hold a `season` often enough.
         """
         *space, length = shape
-        cells, seasons = math.prod(space), int(_CYCLES * season)
+        cells = math.prod(space)
+
+        def seasonal(longest: int) -> int:
+            """A season that does not even come twice is left to the lasting lines."""
+            return min(int(CYCLES * season), longest) if 2 * season <= longest else 0
+
         if is_field := bool(field_shape(tuple(space))) and cells > _CHANNELS:
             most = min(most, SMALL_TILE)  # Larger ones are slower, and no better.
-            window = max(most // cells, _FIELD_WINDOW, min(seasons, most // _CHANNELS))
+            window = max(most // cells, _FIELD_WINDOW, seasonal(most // _CHANNELS))
             windows = -(-length // window)
             room = most * windows // length
         else:
             width = min(cells, _CHANNELS)
-            windows = max(length // max(WINDOW, min(seasons, LARGE_TILE // (2 * width))), 1)
+            windows = max(length // max(WINDOW, seasonal(LARGE_TILE // (2 * width))), 1)
             if 2 * length > WINDOW:  # A shorter record is cut across its channels instead.
                 windows = max(windows, round(length * width / most))
             room = _CHANNELS if windows > 1 else min(most // length, _CHANNELS)

@@ -15,7 +15,7 @@ from .._predictors.context import Context
 from .._separable.periods import FEWEST_NESTS, MOST_NESTED
 from .amplitudes import Baseline, fit_baseline, polished
 from .lasting import lasting_poles
-from .layout import WINDOWS_A_VERDICT, Box, Layout, grown, shape_of, slices
+from .layout import CYCLES, WINDOWS_A_VERDICT, Box, Layout, grown, shape_of, slices
 from .outages import Overview, overview_of
 from .source import Reduction, Source, sample_edges
 from .tile import Pilot, Tile
@@ -185,7 +185,7 @@ def _season(poles: np.ndarray, geometry: Geometry, length: int) -> float:
     if geometry.periods:
         return geometry.periods[-1]
     cycles = abs(poles.imag[poles.imag != 0]) * length / (2 * np.pi)
-    if not len(cycles):
+    if not len(cycles := cycles[cycles >= CYCLES]):
         return 0.0
     # A week shows as a line of its own, or as side bands of the day.
     beats = np.append(cycles, abs(cycles - cycles[0]))

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -45,3 +45,46 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """As `drafting`, with the file open."""
     with drafting(path) as draft, draft.open("r+b") as file:
         yield file
+
+
+def is_store(path: Path) -> bool:
+    """Whether it is a folder with Zarr's metadata."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def check_store_target(path: Path, others: Iterable[Path]) -> None:
+    """Refuse a path for a store or a file, if writing it would harm anything but an old one."""
+    target = path.resolve()
+    for other in others:
+        if target.is_relative_to(other.resolve()) or other.resolve().is_relative_to(target):
+            raise ValueError(f"writing {path} would overwrite {other}; choose another name")
+        if path.exists() and other.exists() and path.samefile(other):
+            raise ValueError(f"{path} is {other} under another name; choose another")
+    if path.is_dir() and not is_store(path) and any(path.iterdir()):
+        raise ValueError(f"{path} is a folder, but no Zarr store; choose another name")
+    check_target(target.with_name(".scalht") if path.is_dir() else path, None)
+
+
+@contextmanager
+def draft_folder(path: Path) -> Iterator[Path]:
+    """Yield a new hidden folder beside `path`, which is removed afterwards."""
+    folder = path.resolve().with_name(f".scalht-{secrets.token_hex(6)}.part")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Rename a file or a folder to `path`. What was there is replaced, or lands beside `draft`."""
+    target, old = path.resolve(), draft.with_name("old")
+    if target.exists() and target.is_dir() == draft.is_dir():
+        shutil.copymode(target, draft)
+    try:
+        if target.exists() and (target.is_dir() or draft.is_dir()):
+            target.rename(old)  # No system replaces a folder in one step.
+        os.replace(draft, target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)

@@ -1,0 +1,85 @@
+"""The Dask cluster of one command: workers that it starts, or a scheduler that it joins."""
+
+import argparse
+import logging
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from .._errors import ScalHTWarning
+from .._extras import require
+from .._runtime.headroom import available_bytes
+from .._runtime.threads import usable_cores
+
+_BYTES_A_WORKER = 1e9
+
+
+@contextmanager
+def connected(arguments: argparse.Namespace, drafts: list[Path]) -> Iterator[None]:
+    """Make the cluster Dask's current scheduler. Its workers must see the `drafts`."""
+    distributed = require("distributed", "dask")
+    with ExitStack() as stack:
+        if arguments.scheduler is None:
+            client = stack.enter_context(distributed.Client(stack.enter_context(_local(arguments))))
+            # The command prints them itself, summarised.
+            client.run(warnings.filterwarnings, "ignore", category=ScalHTWarning)
+        else:
+            client = stack.enter_context(distributed.Client(arguments.scheduler))
+            _check_shared(client, [arguments.input.resolve(), *drafts])
+        try:
+            yield
+        except distributed.KilledWorker:
+            raise ValueError(
+                "workers died again and again on one part of the record, most likely for want of "
+                "memory; give each at least 1 GB, and more if the input's chunks are large"
+            ) from None
+        if arguments.scheduler is not None:  # Others may have joined since.
+            _check_shared(client, drafts)
+
+
+def _local(arguments: argparse.Namespace) -> Any:
+    from distributed import LocalCluster
+
+    workers = arguments.workers if arguments.workers is not None else arguments.threads
+    if workers is None:
+        workers = int(max(min(usable_cores(), available_bytes() / _BYTES_A_WORKER), 1))
+    if workers < 1:
+        raise ValueError(f"--workers must be at least 1; got {workers}")
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=arguments.worker_memory or "auto",
+        host="127.0.0.1",
+        dashboard_address=None,
+        # Dask opens a port for its status pages even with no dashboard.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _check_shared(client: Any, paths: list[Path]) -> None:
+    """A worker that wrote to a disk of its own would leave holes in the output."""
+    for path in paths:
+        if blind := [at for at, sees in client.run(os.path.exists, str(path)).items() if not sees]:
+            raise ValueError(
+                f"the worker at {blind[0]} cannot see {path}; the input and the output must be on "
+                "a file system that all workers share"
+            )
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Treat a request to terminate like Ctrl-C, so that workers and drafts are cleared away."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
