@@ -11,11 +11,13 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any
 from weakref import WeakSet
 
@@ -43,6 +45,20 @@ def pickled_call(function: Callable[[Any], Any], argument: Any, most_bytes: int)
     file = _BoundedFile(most_bytes)
     pickle.dump((function, argument), file, pickle.HIGHEST_PROTOCOL)
     return file.getvalue()
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """A process started inside inherits the block, so Ctrl-C cannot hit it as it imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _prepare_worker(module: str) -> None:
@@ -77,7 +93,8 @@ class Workers:
 
     def ping(self) -> Future[int]:
         """Start any worker that is not running. The future gives the id of one that is ready."""
-        ready = self._executor.submit(os.getpid)
+        with _ctrl_c_blocked():
+            ready = self._executor.submit(os.getpid)
         _kill_at_exit()
         return ready
 
