@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._inputs.observations import Observations
+from .._statistics.selection import spread_channels
 
 _FEWEST_CHANNELS = 16
 _PLENTY = 1 << 21  # Samples. With long records, fewer channels will do.
@@ -21,9 +22,6 @@ def subset(
     count = max(2, round(samples * observations.channels / observations.size))
     if 2 * count > observations.channels:
         return observations
-    # Steps of the golden ratio do not fall in with a regular layout of the channels.
-    full = np.flatnonzero(observations.counts >= observations.size // observations.channels)
-    pool = full if len(full) >= 2 * count else np.arange(observations.channels)
-    chosen = pool[(np.arange(count) * 0.6180339887498949 % 1 * len(pool)).astype(int)]
+    chosen = spread_channels(observations.counts, count)
     picked = observations.take_channels(np.unique(chosen if wanted is None else [*chosen, *wanted]))
     return picked if picked.energy > 0 else observations

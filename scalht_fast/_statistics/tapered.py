@@ -55,7 +55,7 @@ class Periodogram:
         gain = summed_squares(self.transform) * unit**2
         self.gain = mirrored(gain, 2 * taper.bins) if halved else gain
         self.free = _untouched(taper, poles, real)
-        self.powers = gain[2 * self.free]
+        self.powers, self._step = gain[2 * self.free], round(1 / taper.independence)
 
     def _firsts(self, angles: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
         """Where runs of so many free bins start, if they are centred on these angles."""
@@ -65,15 +65,15 @@ class Periodogram:
         return np.minimum(np.maximum(firsts, 0), count - sizes) if self.real else firsts % count
 
     def _nearby(self, angles: np.ndarray) -> np.ndarray:
-        """The indices in `free` of the bins around each angle."""
+        """The indices in `free` of some nearly independent bins around each angle."""
         span = min(round(_NEARBY / self.taper.independence), len(self.free))
-        return (self._firsts(angles, span) + np.arange(span)) % len(self.free)
+        return (self._firsts(angles, span) + np.arange(0, span, self._step)) % len(self.free)
 
     def channels(self, angles: np.ndarray) -> np.ndarray:
         """The number of independent channels around each angle."""
         if len(self.transform) == 1:
             return np.ones(len(angles))
-        bins = self.free[self._nearby(angles)[:, :: round(1 / self.taper.independence)]]
+        bins = self.free[self._nearby(angles)]
         return _independent_channels(self.transform[:, 2 * bins].transpose(1, 0, 2))
 
     def _running(self, values: np.ndarray) -> np.ndarray:
@@ -134,7 +134,9 @@ class Periodogram:
         shares = (powers[:, None] / means).astype(np.float32) / nearby.shape[1]
         floors = ((1 / forms) @ shares[..., None])[..., 0] + 1e-30
         fits = -(nearby.shape[1] * np.log(floors) + np.log(forms).sum(axis=-1))
-        fits = (fits - fits.max(axis=(1, 2), keepdims=True)) * self.taper.independence
+        fits = (fits - fits.max(axis=(1, 2), keepdims=True)) * (
+            self.taper.independence * self._step
+        )
         own = abs(poles.real)[:, None, None] * per_bin
         tops = means * floors * (1 + heights * widths / (widths + own))
         return (tops * (fits > -_AS_LIKELY)).max(axis=(1, 2)) * (fits[:, 0, 0] < -_AS_LIKELY)

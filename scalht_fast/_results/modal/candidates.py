@@ -20,6 +20,7 @@ _ROUNDING = 1e-22  # A gain of less, relative to the data's energy, is no signal
 
 
 def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
+    """These lines and the residual's peaks, added and refined until none is left."""
     record = lines.record
     for _ in range(rounds):
         room = min(affordable_lines(record), _determined_lines(record)) - len(lines)
@@ -37,6 +38,7 @@ def with_candidates(lines: Lines, rounds: int = _MOST_ROUNDS) -> Lines:
 
 
 def affordable_lines(record: Record) -> int:
+    """The most lines that a record of this size is searched for."""
     poles = np.sqrt(_FLOPS_PER_FIT / (4 * record.observations.size))
     return min(_MOST_LINES, int(poles) // (2 if record.real else 1))
 

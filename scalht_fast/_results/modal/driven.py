@@ -45,6 +45,7 @@ class Resonance(NamedTuple):
 
 
 def driven_resonances(lines: Lines) -> list[Resonance]:
+    """The resonances in what the `lines` leave."""
     if not lines.record.damped:
         return []
     return [each for each in _resonances(lines.spectra) if not _is_skirt(lines, each)]

@@ -5,12 +5,12 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtrc
 
-from ..._inputs.observations import squared
-from ..._statistics.spectrum import angular_distance
+from ..._statistics.level import ONE_LOOK
+from ..._statistics.spectrum import angular_distance, squared, wrapped
 from .spectra import Spectra
 
 _MOST_TRIED = 40
-_PROMINENCE, _CHANCE = 2.5, 1e-4  # A hump is tried if it stands so high, and chance so seldom.
+_PROMINENCE = 2.5  # A hump is tried if it stands so high over its flanks, and beyond chance.
 _ECHO = 0.4  # A hump is an echo if a stronger one sends it this share of its power.
 MOST_RATIO = 0.2  # A hump with a higher damping ratio is the background's colour.
 
@@ -53,12 +53,10 @@ def find_humps(spectra: Spectra, gains: np.ndarray) -> list[complex]:
             continue
         freedom = 2 * (2 * half + 1) * view.taper.independence * spectra.evenness
         high = np.flatnonzero((ratio > _PROMINENCE) & ~taken[:searched])
-        high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < _CHANCE]
+        high = high[fdtrc(freedom, 4 * freedom, ratio[high]) < ONE_LOOK]
         for place in high[np.argsort(-top[high], kind="stable")]:
             around = np.arange(place - 2 * half, place + 2 * half + 1) % bins
-            angle = (
-                2 * np.pi * ((place / bins + 0.5) % 1 - 0.5 if not spectra.real else place / bins)
-            )
+            angle = float(wrapped(2 * np.pi * place / bins))
             rate = np.pi * half / bins
             if not taken[place] and not any(
                 angular_distance(np.array(angle), p.imag) < 4 * rate for _, p in humps

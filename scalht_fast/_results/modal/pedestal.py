@@ -16,7 +16,7 @@ _SHOWN, _SUSPECTED = 0.15, 0.1
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
 _ONE_PEAK = 2 / 3  # The squared overlap of equal peaks that are 0.7 of their width apart.
-_CROWD = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
+_BAND = 4  # So many poles of one shape, each in reach of the next, can imitate any signal.
 
 
 def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +38,7 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     stacked = near & (overlap > _ONE_PEAK) & significant & (company | company[:, None])
     close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
     chain = chains(close)
-    band = close & (np.bincount(chain)[chain] >= _CROWD)
+    band = close & (np.bincount(chain)[chain] >= _BAND)
     modulation = np.where(humped | humped[:, None], _SHOWN, _SUSPECTED * (bent | stacked))
     energies = record.observations.counts @ squared(lines.amplitudes)
     pedestals = np.where(band, 1, modulation * shares) * (energies + energies[:, None])

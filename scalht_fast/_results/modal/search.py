@@ -64,6 +64,7 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
 
 
 def _from_onset(fitted: Fitted, some: Observations) -> _Found:
+    """The lines from the onset of a ring-down, if there is one, or else from the start."""
     seeds = None
     if start := suspected_onset(some.divided(swing_levels(some))):
         lines, scales, _ = _lines(fitted, some, start, NO_POLES)
@@ -77,6 +78,7 @@ def _from_onset(fitted: Fitted, some: Observations) -> _Found:
 
 
 def _lines(fitted: Fitted, some: Observations, start: int, seeds: np.ndarray | None) -> _Found:
+    """The significant lines from sample `start` on. With no `seeds`, the fill gives them."""
     part, scales = searched_stretch(some, start), swing_levels(some)
     held = np.unique(np.append(fitted.known, [0.0] * part.real))
     held = 1j * (np.unique(abs(held)) if part.real else held)
@@ -93,7 +95,11 @@ def _lines(fitted: Fitted, some: Observations, start: int, seeds: np.ndarray | N
 
 
 def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
-    """The fill's poles, where it knows more than a periodogram: close pairs, and true lobes."""
+    """The fill's poles that the search starts from.
+
+    All of them where the fill knows more than a periodogram: close pairs, and true lobes.
+    Otherwise only its isolated steady lines, as the others may be imitating a background.
+    """
     record = lines.record
     if not fitted.model.rank:
         return NO_POLES
