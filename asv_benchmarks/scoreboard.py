@@ -77,17 +77,22 @@ def soft_thresholding(data: np.ndarray, rounds: int = 200) -> np.ndarray:
     return (fill.real if real else fill) + mean
 
 
-def run(folder: Path, seed: int = 0, only: Sequence[str] = ()) -> Scores:
+def run(folder: Path, seed: int = 0, only: Sequence[str] = (), modes: bool = False) -> Scores:
+    """Return each case's scores. With `modes`, its seconds are those of the table of modes."""
     scores: Scores = {}
     warm = set()
     for name, truth, seen in cases(folder, seed, only):
         data = np.where(seen, truth, np.nan)
         if data.dtype not in warm:
             warm.add(data.dtype)
-            solve(data)
+            solve(data).modes()
         began = time.process_time()
         result = solve(data)
         fill, seconds = result.filled, time.process_time() - began
+        if modes:
+            began = time.process_time()
+            result.modes()
+            seconds = time.process_time() - began
         scores[name] = {
             "error": error(fill, truth, seen),
             "seconds": seconds,
@@ -152,11 +157,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="*", default=())
     parser.add_argument("--rows", action="store_true")
+    parser.add_argument("--modes", action="store_true", help="time modes() in place of the fill")
     given = parser.parse_args()
     first, second = given.paths
     if given.verb == "compare":
         _compare(json.loads(first.read_text()), json.loads(second.read_text()), given.rows)
-    elif scores := run(first, given.seed, given.only):
+    elif scores := run(first, given.seed, given.only, given.modes):
         second.write_text(json.dumps(scores, indent=0))
         _print_figures(standing(scores))
     else:

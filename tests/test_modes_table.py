@@ -57,7 +57,7 @@ def test_a_mode_that_truly_grows_is_flagged(seed):
 
 @pytest.mark.parametrize("colour", ["red", "band-limited"])
 def test_background_alone_has_no_modes(colour):
-    for rng in map(np.random.default_rng, range(5)):
+    for rng in map(np.random.default_rng, range(8)):
         assert not len(listed(table(signals.coloured(rng, colour, 4, 1500))))
 
 

@@ -18,6 +18,7 @@ class Pace(NamedTuple):
     steps: int
     slack: float = 0.0  # A step that gains less of the cost is the last, whatever the noise.
     lean: bool = True  # The last fit may come without slopes, which are most of its cost.
+    quiet: float = 1.0  # The noise at the poles' frequencies, over its mean. It scales both slacks.
 
 
 ROUGH, FINE = Pace(True, 40), Pace(False, 100)
@@ -34,7 +35,7 @@ def refine(
     """Step until the fit is good `enough`, or the cost hardly falls any more."""
     observations, length = fitter.observations, max(fitter.observations.shape)
     slack = min(0.01, 0.3 / observations.size**0.5) if pace.rough else 0.05 / observations.size
-    slack = max(slack, pace.slack)
+    slack = max(slack, pace.slack) * pace.quiet
 
     def step(fit: PoleFit, marquardt: float, is_last: bool) -> tuple[PoleFit, float] | None:
         if enough(fit) or monitor.halted or fit.to_gain < slack * fit.cost:

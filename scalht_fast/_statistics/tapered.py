@@ -48,8 +48,10 @@ class Periodogram:
     ) -> None:
         self.taper, self.real, self.spacing = taper, real, 2 * np.pi / taper.bins
         seen = np.zeros((len(grid), 2 * taper.bins), grid.dtype)
-        np.multiply(grid[:, taper.part], taper.envelope, out=seen[:, : len(taper.envelope)])
-        seen /= taper.norms
+        tapered = seen[:, : len(taper.envelope)]
+        np.multiply(grid[:, taper.part], 1 / taper.norms, out=tapered)
+        if taper.rate:
+            tapered *= taper.envelope
         halved = seen.dtype.kind == "f"
         self.transform = (fft.rfft if halved else fft.fft)(seen, overwrite_x=True)
         gain = summed_squares(self.transform) * unit**2
@@ -171,11 +173,13 @@ def _untouched(taper: Taper, poles: np.ndarray, real: bool) -> np.ndarray:
     size, rate, length = taper.bins, abs(taper.rate), taper.length
     own, widths = rate + 3 / length, abs(poles.real) + 3 / length
     poles = poles[(widths < 4 * own) & (own < 4 * widths)] * (size / (2 * np.pi))
+    count = size // 2 + 1 if real else size
+    if not len(poles):
+        return np.arange(count)
     reach = abs(poles.real) / 2 + rate * size / (4 * np.pi) + size / length
-    steps = np.arange(int(2 * reach.max(initial=0)) + 1)
+    steps = np.arange(int(2 * reach.max()) + 1)
     near = np.ceil(poles.imag - reach).astype(int)[:, None] + steps
     free = np.ones(size, bool)
     free[near[near <= (poles.imag + reach)[:, None]] % size] = False
-    count = size // 2 + 1 if real else size
     bins = np.flatnonzero(free[:count])
     return bins if len(bins) >= FEWEST_BINS else np.arange(count)

@@ -14,7 +14,7 @@ from scipy import fft
 from .marquardt import minimise
 
 _MOST_STEPS = 30
-_SETTLED = 0.02  # In log-likelihood: no value then moves by a fifth of its standard error.
+_SETTLED = 0.05  # In log-likelihood: no value then moves by a third of its standard error.
 # The next three each leave an error of under 1% in the top of a peak.
 _OVERSAMPLING = 6
 _TURN_PER_BLOCK = 0.3  # Radians, at the edge of the band.
@@ -81,8 +81,10 @@ def mean_periodogram(
     """That of resonances with these poles and powers, at `bins` frequencies round the circle."""
     terms = np.zeros(bins, complex)
     for pole, power in zip(poles, powers, strict=True):
-        lags = np.arange(min(len(pairs), int(_LIFETIMES / -pole.real) + 2))
-        terms[: len(lags)] += power * np.exp(pole * lags)
+        count = min(len(pairs), int(_LIFETIMES / -pole.real) + 2)
+        fine = np.arange(math.isqrt(count) + 1)  # Two short tables take far fewer exponentials.
+        waves = np.outer(power * np.exp(pole * len(fine) * fine), np.exp(pole * fine))
+        terms[:count] += waves.ravel()[:count]
     terms[: len(pairs)] *= pairs
     return np.maximum(2 * fft.fft(terms).real - terms[0].real, 0)
 

@@ -73,7 +73,7 @@ def _with_broad_decay(lines: Lines) -> Lines | None:
     quiet = spectra.afterwards(pole).threshold(record.length)[0]
     if gain[0] < min(quiet, _SHARE_OF_TRANSIENT * energy / 2):
         return None
-    trial = lines.plus(pole).refined(angle)
+    trial = lines.plus(pole).refined(angle, brief=True)
     lasting = later.power * record.observations.size
     least = min(max(_SHARE_OF_TRANSIENT * (energy - lasting), quiet), energy / 2)
     return trial if energy - trial.squares > least else None

@@ -23,7 +23,8 @@ from ..._statistics.level import Levels
 from .spectra import Sampling, Spectra, residual_spectra
 
 _GROUP = 6  # Lines refined together. Distant ones hardly interact, and a step costs the square.
-_BRIEF, _FULL = Pace(rough=False, steps=8), Pace(rough=False, steps=40)
+_BRIEF_STEPS, _MOST_STEPS = 6, 30
+_STANDING = 10.0  # A line that was picked from a spectrum is worth about so many times its level.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,20 @@ class Record:
         """The pole engine, on these values of the record's samples."""
         pinned = self.expanded(self.pinned)
         return Search(observations, self.damped, 0.0, ThreadPool(), Monitor(), pinned=pinned)
+
+    def best_fit(
+        self, observations: Observations, lines: np.ndarray, *, brief: bool, hop: bool
+    ) -> PoleFit:
+        """The fit of these `lines` to `observations`, after steps on their poles."""
+        search = self.search(observations)
+        fit = search.fitter(self.expanded(lines))
+        # A line stands out from its surroundings, so a weak one shows that they are quiet.
+        quiet = min(fit.worth.min() * observations.size / (_STANDING * fit.squares + 1e-300), 1.0)
+        # A brief descent ends once a step gains less than the variance of that noise.
+        steps, slack = (_BRIEF_STEPS, 1 / observations.size) if brief else (_MOST_STEPS, 0.0)
+        pace = Pace(rough=False, steps=steps, slack=slack, quiet=quiet)
+        fit = refine(search.fitter, fit, self.damped, search.monitor, lambda _: False, pace)
+        return hopped(search, fit, self.lobes)[0] if hop and len(self.lobes) else fit
 
     def expanded(self, poles: np.ndarray) -> np.ndarray:
         return with_conjugates(poles) if self.real else poles
@@ -156,27 +171,29 @@ class Lines:
         """
         if self.held.all():
             return self
-        record, poles, groups = self.record, self.poles.copy(), _groups(self.poles.imag)
-        if several := len(groups) > 1:
-            rest = self.residual
-        closest = None if near is None else abs(poles.imag[:, None] - near).argmin(axis=0)
+        record, groups = self.record, _groups(self.poles.imag)
+        if len(groups) == 1:
+            return self._of(record.best_fit(record.observations, self.poles, brief=brief, hop=hop))
+        closest = None if near is None else abs(self.poles.imag[:, None] - near).argmin(axis=0)
+        poles, rest = [], self.residual
         for group in groups:
+            own = self.poles[group]
             if closest is None or (group[:, None] == closest).any():
-                search = record.search(
-                    self._put_back(rest, group) if several else record.observations
-                )
-                fit = search.fitter(record.expanded(poles[group]))
-                pace = _BRIEF if brief else _FULL
-                fit = refine(
-                    search.fitter, fit, record.damped, search.monitor, lambda _: False, pace
-                )
-                if hop and len(record.lobes):
-                    fit = hopped(search, fit, record.lobes)[0]
-                if not several:
-                    return Lines(record, record.folded(fit.poles))
-                poles[group], rest = np.nan, fit.misfit()
-                poles = np.append(poles, record.folded(fit.poles))
-        return Lines(record, poles[~np.isnan(poles)])
+                fit = record.best_fit(self._put_back(rest, group), own, brief=brief, hop=hop)
+                own, rest = record.folded(fit.poles), fit.misfit()
+            poles.append(own)
+        return Lines(record, np.concatenate(poles))
+
+    def _of(self, fit: PoleFit) -> "Lines":
+        """The lines of a fit to this record, which keep that fit if they can."""
+        record = self.record
+        lines = Lines(record, record.folded(fit.poles))
+        if np.array_equal(lines.poles, self.poles):
+            return self
+        # The engine gives a pinned pole infinite worth, but the caller's periods are to be tested.
+        if not record.pinned.any() and np.array_equal(record.expanded(lines.poles), fit.poles):
+            vars(lines)["fit"] = fit
+        return lines
 
     def _put_back(self, rest: Observations, group: np.ndarray) -> Observations:
         """`rest` plus the lines of this `group`."""

@@ -7,11 +7,12 @@ the background plus that pedestal.
 
 import numpy as np
 
+from ..._statistics.level import FALSE_ALARMS
 from ..._statistics.spectrum import angular_distance, squared
 from .lines import Lines
 from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 
-# The share of a line's energy in its pedestal, if the residual shows one or only the poles do.
+# The share of a line's energy in its pedestal, if a hump shows one, or something else suggests it.
 _SHOWN, _SUSPECTED = 0.15, 0.1
 _SAME_SHAPE = 0.5  # The modal assurance criterion above which two shapes are taken for one.
 _REACH = 0.05  # The pedestal ends where the skirts have fallen to this, at 2.7 bins if steady.
@@ -33,13 +34,16 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     # Exact poles leave no hump. Two of one shape within their decay rate are one bent envelope,
     # and a line that is detuned between the channels takes ever more poles under its peak.
     humped, rates = lines.levels.humped, abs(poles.real)
+    misfit = _misfitted(lines, near.any(axis=1))
     bent = one_shape & (distances < np.maximum(rates, rates[:, None]))
     company = (near & significant).sum(axis=1) > 1
     stacked = near & (overlap > _ONE_PEAK) & significant & (company | company[:, None])
     close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
     chain = chains(close)
     band = close & (np.bincount(chain)[chain] >= _BAND)
-    modulation = np.where(humped | humped[:, None], _SHOWN, _SUSPECTED * (bent | stacked))
+    modulation = np.where(
+        humped | humped[:, None], _SHOWN, _SUSPECTED * (bent | stacked | misfit | misfit[:, None])
+    )
     energies = record.observations.counts @ squared(lines.amplitudes)
     pedestals = np.where(band, 1, modulation * shares) * (energies + energies[:, None])
 
@@ -49,3 +53,11 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     rank = np.where(lines.held, np.inf, energies)
     explained = near & (gains < needed) & (rank[:, None] <= rank)
     return explained.any(axis=1), (explained & stacked).any(axis=1)
+
+
+def _misfitted(lines: Lines, asked: np.ndarray) -> np.ndarray:
+    """Marks the decays whose band is louder while they last than afterwards."""
+    if (dead := asked & lines.spectra.outlived(lines.poles)).any():
+        quiet = lines.spectra.afterwards(lines.poles[dead])
+        dead[dead] = lines.levels.power[dead] > quiet.exceeded(FALSE_ALARMS)
+    return dead

@@ -85,7 +85,7 @@ def _lines(fitted: Fitted, some: Observations, start: int, seeds: np.ndarray | N
     lines = Lines(Record(part.divided(scales), fitted.damped, held), held)
     seeds = _seeds(fitted, lines) if seeds is None else seeds
     searched = fitted.white and len(seeds) > 0  # By the fill, which found that nothing is left.
-    lines = lines.plus(seeds).refined()
+    lines = lines.plus(seeds).refined(brief=not searched)
     lines = lines if searched else with_candidates(lines)
     # Only now does each channel's noise show, which is its proper weight.
     if len(lines) and (levels := uneven_levels(lines.fit, exact=False)) is not None:
