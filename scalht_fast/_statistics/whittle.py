@@ -16,7 +16,7 @@ from .marquardt import minimise
 _MOST_STEPS = 30
 _SETTLED = 0.05  # In log-likelihood: no value then moves by a third of its standard error.
 # The next three each leave an error of under 1% in the top of a peak.
-_OVERSAMPLING = 6
+_OVERSAMPLING = 8
 _TURN_PER_BLOCK = 0.3  # Radians, at the edge of the band.
 _LIFETIMES = 8.0
 _STEEPEST = 3.0  # The tilt of the peaks, and a third of the floor's, in nepers to the band's edge.
