@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._extras import require
+from ._inputs.grid_labels import GridLabels
 from ._results.completion import Completion
+from ._results.contours import spectrum_plane
 from ._results.maps import maps_at
 from ._results.modal.curves import background_curve, fill_curve
+from ._results.modal.grid import axis_rates
 from ._results.modes import Modes
 
 require("matplotlib", "plot")
@@ -20,11 +23,11 @@ if TYPE_CHECKING:
 
     from .doa import MusicSpectrum
 
-__all__ = ["convergence", "field", "fill", "music", "spectrum"]
+__all__ = ["contour", "convergence", "field", "fill", "music", "spectrum"]
 
 # Told apart under every common colour blindness.
 _MODEL, _MARK, _DRIVEN, _SAMPLES, _FAINT = "#0072B2", "#D55E00", "#009E73", "#222222", "#B0B0B0"
-_MOST_LABELS = 8
+_MOST_LABELS, _CONTOURS = 8, 5
 _BELOW_BACKGROUND = 30
 _SPECTRUM_RANGE = 1e-6  # Below this share of the peak there is usually only rounding.
 
@@ -48,6 +51,7 @@ def fill(
         Where to draw; a new figure by default.
     """
     _check_result(result)
+    _check_one_axis(result, "fill")
     _check_rate(sample_rate)
     orientation, observations = result._orientation, result._observations
     number, name = _find_channel(result, channel)
@@ -100,6 +104,7 @@ def field(
     sequence of three Axes
     """
     _check_result(result)
+    _check_one_axis(result, "field")
     view = maps_at(result, time, layer)
     if axes is None:
         from matplotlib import pyplot
@@ -152,7 +157,7 @@ def convergence(result: Completion, *, ax: "Axes | None" = None) -> "Axes":
 def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" = None) -> "Axes":
     """Draw the fill's amplitude spectrum over the background, and label the strongest modes.
 
-    Both are an RMS over the channels. An offset is left out.
+    Both are an RMS over the channels. An offset is left out. A grid gets its `contour`.
 
     Parameters
     ----------
@@ -164,6 +169,8 @@ def spectrum(result: Completion, *, sample_rate: float = 1.0, ax: "Axes | None" 
         Where to draw; a new figure by default.
     """
     _check_result(result)
+    if result._observations.axes:
+        return contour(result, sample_rate=sample_rate, ax=ax)
     _check_rate(sample_rate)
     return _spectrum(result, result.modes(sample_rate), sample_rate, _axes(ax))
 
@@ -196,6 +203,58 @@ def _spectrum(result: Completion, modes: Modes, sample_rate: float, ax: "Axes") 
     units = {"s": " (Hz)", None: ""}.get(modes._time_unit, f" (cycles per {modes._time_unit})")
     ax.set(xlabel=f"frequency{units}", ylabel="amplitude")
     _legend(ax)
+    return ax
+
+
+def contour(
+    result: Completion,
+    *,
+    axes: tuple[int, int] = (0, 1),
+    sample_rate: float | Sequence[float] = 1.0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the contours of a filled grid's 2-D amplitude spectrum, and mark its modes.
+
+    The spectrum is an RMS over the channels. Each contour is half as high as the one inside it.
+
+    Parameters
+    ----------
+    result : Completion
+        Of a grid with two or more sampled axes.
+    axes : (int, int)
+        Which sampled axes run across and upward, counted among them from 0. Along any others,
+        the spectrum's highest value is drawn.
+    sample_rate : float, or one for each sampled axis
+        Samples per unit of time, which sets the units of frequency.
+    ax : matplotlib Axes, optional
+        Where to draw; a new figure by default.
+    """
+    _check_result(result)
+    count = len(result._observations.axes)
+    if not count:
+        raise ValueError("contour needs several sampled axes; plot.spectrum draws one")
+    if np.shape(axes) != (2,) or len(set(axes) & set(range(count))) != 2:
+        raise ValueError(f"axes must be two of the sampled axes 0 to {count - 1}; got {axes!r}")
+    rates, modes = axis_rates(sample_rate, count)[[*axes]], result.modes(sample_rate)
+    (across, upward), heights = spectrum_plane(result, axes)
+    ax = _axes(ax, (6, 5.5))
+    if heights.max() > 0:
+        levels = heights.max() * 0.7 * 0.5 ** np.arange(_CONTOURS)[::-1]
+        ax.contour(
+            across * rates[0], upward * rates[1], heights.T, levels, colors=_MODEL, linewidths=0.7
+        )
+    for weak, colour, label in ((False, _MARK, "modes"), (True, _FAINT, "insignificant modes")):
+        places = modes.frequency[modes.insignificant == weak][:, axes]
+        if len(places):
+            places = np.vstack([places, -places]) if result._orientation.real else places
+            ax.plot(*places.T, "+", color=colour, ms=7, label=label)
+    labels = result._orientation.labels
+    assert isinstance(labels, GridLabels)
+    names = [labels.dims[a] if labels.dims else f"axis {a}" for a in labels.axes]
+    ax.set(xlabel=f"frequency along {names[axes[0]]}", ylabel=f"frequency along {names[axes[1]]}")
+    ax.set(xlim=(-rates[0] / 2, rates[0] / 2), ylim=(-rates[1] / 2, rates[1] / 2))
+    if len(modes):
+        _legend(ax)
     return ax
 
 
@@ -283,17 +342,22 @@ def _check_result(result: object) -> None:
         raise TypeError(f"result must come from complete, not be a {type(result).__name__}")
 
 
+def _check_one_axis(result: Completion, name: str) -> None:
+    if result._observations.axes:
+        raise ValueError(f"plot.{name} needs one sampled axis; plot.contour draws a grid")
+
+
 def _check_rate(sample_rate: float) -> None:
     if not isinstance(sample_rate, Real) or not 0 < sample_rate < math.inf:
         raise ValueError(f"sample_rate must be a positive number, not {sample_rate!r}")
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def _axes(ax: "Axes | None", size: tuple[float, float] = (8, 3.5)) -> "Axes":
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(8, 3.5), layout="constrained")[1]
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def _legend(ax: "Axes") -> None:

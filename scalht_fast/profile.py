@@ -7,7 +7,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import groupby, pairwise
 from statistics import median
@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ._inputs.compression import compress_entries
+from ._inputs.hankel import Hankel
 from ._models.tucker import Factors
 from ._runtime.fft import fft_flops, smooth_size
 from ._runtime.memory import require_memory
@@ -139,7 +140,7 @@ class StepProfile:
 
 def profile_step(
     channels: int,
-    length: int,
+    length: int | tuple[int, ...],
     rank: int,
     samples: int,
     *,
@@ -151,7 +152,7 @@ def profile_step(
     Parameters
     ----------
     channels, length : int
-        The signal's shape: the paper's s and n.
+        The signal's shape: the paper's s and n. A grid has a length for each sampled axis.
     rank : int
         The number of poles, r.
     samples : int
@@ -167,15 +168,20 @@ def profile_step(
     >>> {stage.name: stage.flops for stage in profile.stages}["sampling"]
     81600
     """
-    names = "channels", "length", "rank", "samples"
-    channels, length, rank, samples = map(_count, (channels, length, rank, samples), names)
+    channels, rank, samples = map(
+        _count, (channels, rank, samples), ("channels", "rank", "samples")
+    )
+    sides = length if isinstance(length, tuple | list) and length else [length]
+    hankel = Hankel.of(tuple(_count(side, "length") for side in sides))
+    length, sizes = math.prod(hankel.shape), (*hankel.sizes, channels)
     _check(channels, length, rank, samples, seconds)
-    sizes = length // 2 + 1, length - length // 2, channels
+    if rank > hankel.most_poles:
+        raise ValueError(f"a grid of {hankel.shape} holds a rank of at most {hankel.most_poles}")
     ranks, precision = (rank, rank, min(rank, channels)), precision_of(dtype)
 
     with serial_blas():
         # A step of zero does the same arithmetic, and cannot diverge however long it repeats.
-        stepper = FixedStep(_random_objective(sizes, ranks, samples, precision), 0.0)
+        stepper = FixedStep(_random_objective(sizes, ranks, samples, precision, hankel.shape), 0.0)
         times, unprofiled = _measure(stepper, seconds)
         zgemm_gflops = _gemm_gflops(precision)
     flops, total = _stage_flops(stepper), sum(times.values())
@@ -184,7 +190,7 @@ def profile_step(
         *(channels, length, rank, samples),
         stages=tuple(sorted(stages, key=lambda stage: -stage.seconds)),
         unprofiled_seconds=unprofiled,
-        paper_flops=_paper_flops(sizes, ranks, samples),
+        paper_flops=_paper_flops(sizes, length, ranks, samples),
         explicit_flops=_explicit_flops(sizes, ranks),
         zgemm_gflops=zgemm_gflops,
         dtype=np.dtype(precision.complex).name,
@@ -217,21 +223,25 @@ def _random_objective(
     ranks: tuple[int, int, int],
     samples: int,
     precision: Precision = DOUBLE,
+    shape: tuple[int, ...] = (),
 ) -> Objective:
     """A step's cost depends on the shapes and the mask, not on the values."""
     (n1, n2, channels), rng, team = sizes, np.random.default_rng(0), ThreadPool()
-    length = n1 + n2 - 1
+    length = math.prod(shape) if shape else n1 + n2 - 1
 
     def draw(*shape: int) -> np.ndarray:
         return rng.standard_normal((*shape, 2)).view(complex)[..., 0]
 
     rows, cols = np.divmod(rng.choice(channels * length, samples, False, shuffle=False), length)
     observations = compress_entries(rows, cols, draw(samples), (channels, length), team)
+    observations = replace(observations, axes=shape if len(shape) > 1 else ())
     L, R, V = map(draw, sizes, ranks)
     S = draw(*ranks)
     if n1 == n2:  # As the spectral start is for odd n.
         R, S = L, S + S.swapaxes(0, 1)
-    objective = Objective(Sampler(observations, n1, ranks[2], team, precision), Factors(L, R, V, S))
+    objective = Objective(
+        Sampler(observations, None, ranks[2], team, precision), Factors(L, R, V, S)
+    )
     objective.evaluate()
     return objective
 
@@ -302,10 +312,11 @@ def _gemm_gflops(precision: Precision) -> float:
     return 8 * _ZGEMM_SIZE**3 / best / 1e9
 
 
-def _paper_flops(sizes: tuple[int, int, int], ranks: tuple[int, int, int], samples: int) -> int:
+def _paper_flops(
+    sizes: tuple[int, int, int], length: int, ranks: tuple[int, int, int], samples: int
+) -> int:
     """Algorithm 3 with each spectrum computed once, and the scaled update."""
     (n1, n2, channels), (r, _, r3) = sizes, ranks
-    length = n1 + n2 - 1
     size, convolutions = smooth_size(length), r * r + 2 * r * r3
     transforms = fft_flops(2 * r + r3 + convolutions, size) + 6 * convolutions * size
     core_products = 8 * (2 * length + n1 + n2) * r * r * r3  # B, ∇S, ∇L and ∇R.

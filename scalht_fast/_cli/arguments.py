@@ -10,6 +10,10 @@ from typing import Any
 READER: dict[str, dict[str, Any]] = {
     "var": {"metavar": "NAME", "help": "variable, struct field or sheet with the samples"},
     "mask_var": {"metavar": "NAME", "help": "variable that is 1 where a sample was observed"},
+    "axis": {
+        "metavar": "LIST",
+        "help": "the sampled axes of an array that has two to four, counted from 0, as in 1,2",
+    },
     "time": {"choices": ["down", "across"], "help": "which way time runs"},
     "missing": {
         "metavar": "VALUE",
@@ -86,8 +90,9 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sample-rate",
         metavar="HZ",
-        type=_positive,
-        help="samples per second (default: from the file; if it has none, 1 per sample)",
+        type=_rates,
+        help="samples per second; with --axis, one for each, as in 2000,800 "
+        "(default: from the file; if it has none, 1 per sample)",
     )
     parser.add_argument(
         "--plot", metavar="FILE", type=Path, help="save a figure (.png, .pdf, .svg)"
@@ -110,6 +115,10 @@ def add_dtype_argument(parser: argparse.ArgumentParser, meaning: str) -> None:
 def given(arguments: argparse.Namespace, keywords: Iterable[str]) -> dict[str, Any]:
     """Return those of the keywords that the user set."""
     return {key: value for key in keywords if (value := vars(arguments).get(key)) is not None}
+
+
+def _rates(text: str) -> float | tuple[float, ...]:
+    return tuple(map(_positive, text.split(","))) if "," in text else _positive(text)
 
 
 def _positive(text: str) -> float:

@@ -66,20 +66,20 @@ def run(arguments: argparse.Namespace) -> int:
     # The result caches each grid, and a long record has room for only one at a time.
     with showing_progress(sys.stderr.isatty()):
         grid = "signal" if arguments.denoise else "filled"
-        values = getattr(result, grid)
+        values = fit.as_read(getattr(result, grid))
         if arguments.denoise and arguments.max_gap is not None:
             values[np.isnan(result.filled)] = np.nan
             del result.filled
         if result._orientation.single and not arguments.denoise:  # A file keeps its own digits.
-            kept = ~(np.isnan(recording.data) | result.outliers)
+            kept = ~(np.isnan(recording.data) | fit.as_read(result.outliers))
             values = np.where(kept, recording.data, values)
         for note in write(arguments.output, values, like=recording):
             warn(note)
         delattr(result, grid)
         del values
-        errors = errors_by_channel(result.std, recording)
+        errors = errors_by_channel(fit.as_read(result.std), recording)
         if arguments.std is not None:
-            write(arguments.std, result.std, like=recording)
+            write(arguments.std, fit.as_read(result.std), like=recording)
         del result.std
     if arguments.plot is not None:
         save_figure(arguments.plot, fit)

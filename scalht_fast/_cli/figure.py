@@ -31,7 +31,7 @@ def check_figure(path: Path, source: Path) -> None:
 def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
     """Draw the channel with the most gaps, above the spectrum of `modes` or its longest gap.
 
-    The fill of a field is drawn as maps instead.
+    The fill of a field is drawn as maps instead, and a grid as the contours of its spectrum.
     """
     from matplotlib.figure import Figure
 
@@ -39,7 +39,9 @@ def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
     from .geometry import field_of
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
-    if modes is None and field_of(fit.recording):
+    if fit.recording._form.grid is not None:
+        plot.contour(fit.result, sample_rate=fit.sample_rate, ax=figure.subplots())
+    elif modes is None and field_of(fit.recording):
         plot.field(fit.result, axes=figure.subplots(3))
     else:
         _draw_channel(figure, fit, modes)

@@ -7,6 +7,8 @@ import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._inputs.durations import Rate
 from ..io import Recording, read
 from ..io._progress import showing_progress
@@ -26,7 +28,7 @@ _NUMBERED = re.compile(r"\bchannels? \d+(?:, \d+)*")
 class Fit:
     recording: Recording
     result: "Completion"
-    sample_rate: float
+    sample_rate: Any  # A grid has one for each axis.
     rate_source: str
     seconds: float
     time_unit: str | None = None  # what the rate counts samples in; None if unknown or per sample
@@ -39,7 +41,13 @@ class Fit:
         unit = {"s": "Hz", None: "per unknown unit of time"}.get(
             self.time_unit, f"per {self.time_unit}"
         )
-        return f"{self.sample_rate:.6g} {unit} ({self.rate_source})"
+        rates = ", ".join(f"{rate:.6g}" for rate in np.ravel(self.sample_rate))
+        return f"{rates} {unit} ({self.rate_source})"
+
+    def as_read(self, array: np.ndarray) -> np.ndarray:
+        """One of the result's arrays as the recording's channels × samples."""
+        grid = self.recording._form.grid
+        return array if grid is None else grid.rows(array)
 
     def with_names(self, warning: object) -> str:
         """The solver knows the channels by their numbers, and the user by their names."""
@@ -66,6 +74,11 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
 
     setting = recording._form.rate_source
     source = "from the time column" if setting is None else f"from {setting!r}"
+    grid = recording._form.grid
+    if np.size(arguments.sample_rate) not in (1, 1 if grid is None else len(grid.axes)):
+        raise ValueError("--sample-rate takes one number, or one for each axis that --axis names")
+    if grid is not None and all(grid.rates):
+        recording, source = replace(recording, sample_rate=grid.rates), "from the coordinates"
     if arguments.sample_rate is not None:
         recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
         source = "as given"
@@ -74,8 +87,8 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     )
     if "bounds" in options:
         options["bounds"] = parsed_bounds(options["bounds"], recording)
-    if (output := vars(arguments).get("output")) is not None:
-        check_room(output, recording.data, recording)
+    if "denoise" in arguments:  # Then the output is a fill, and no table of modes.
+        check_room(arguments.output, recording.data, recording)
     if (output := vars(arguments).get("std")) is not None:
         check_room(output, recording.data.real, recording)
 
@@ -84,7 +97,9 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
     from .geometry import with_geometry
 
     began = time.perf_counter()
-    result = solve(with_geometry(recording), progress=sys.stderr.isatty(), **options)
+    data = with_geometry(recording) if grid is None else grid.wrap(recording.data.T)
+    options |= {} if grid is None else {"axis": grid.axes}
+    result = solve(data, progress=sys.stderr.isatty(), **options)
     seconds = time.perf_counter() - began
     if recording.sample_rate is None:
         return Fit(recording, result, 1.0, _NO_RATE, seconds)

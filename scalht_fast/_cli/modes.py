@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,10 @@ def _modes(fit: "Fit") -> tuple["Modes", list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScalHTWarning)
         modes = fit.result.modes(fit.sample_rate)
-    modes = modes._timed(fit.sample_rate, Rate(fit.sample_rate, fit.time_unit))
+    if fit.recording._form.grid is None:
+        modes = modes._timed(fit.sample_rate, Rate(fit.sample_rate, fit.time_unit))
+    elif fit.time_unit is not None:
+        modes = replace(modes, _time_unit=fit.time_unit)
     return modes, [str(each.message) for each in caught]
 
 
@@ -78,7 +82,7 @@ def _records(modes: "Modes") -> list[dict[str, Any]]:
 
     periods = modes._columns().get("period", np.full(len(modes), ""))
     return [
-        {name: getattr(modes, name)[mode].item() for name in _names()}
+        {name: getattr(modes, name)[mode].tolist() for name in _names()}
         | {
             "period": periods[mode].item() or None,
             "amplitude": np.abs(modes.amplitude[:, mode]).tolist(),
@@ -95,10 +99,17 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     shape = [f"{part}_{channel}" for channel in channels for part in ("amplitude", "phase")]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["mode", *_names(), *shape, "period"])
+    # A grid has a column for each axis, where a record has one.
+    grid, columns = fit.recording._form.grid, []
+    for name in _names():
+        by_axis = grid is not None and name.startswith(("frequency", "damping"))
+        columns += [(name, axis) for axis in range(len(grid.axes))] if by_axis else [(name, None)]
+    titles = [name if axis is None else f"{name}_{axis}" for name, axis in columns]
+    writer.writerow(["mode", *titles, *shape, "period"])
     for number, record in enumerate(records):
         pairs = zip(record["amplitude"], record["phase"], strict=True)
         cells = ["" if math.isnan(value) else value for pair in pairs for value in pair]
-        writer.writerow([number, *(record[name] for name in _names()), *cells, record["period"]])
+        own = (record[name] if axis is None else record[name][axis] for name, axis in columns)
+        writer.writerow([number, *own, *cells, record["period"]])
     with replacing(path) as file:
         file.write(text.getvalue().encode())

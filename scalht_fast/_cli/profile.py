@@ -8,15 +8,20 @@ from .exit_codes import SUCCESS
 
 _SIZES = {
     "channels": ("S", "number of channels"),
-    "length": ("N", "samples in a full record"),
+    "length": ("N", "samples in a full record; for a grid, along each axis, as in 32,32"),
     "rank": ("R", "number of poles"),
     "samples": ("M", "observed samples, in all channels together"),
 }
 
 
+def lengths(text: str) -> int | tuple[int, ...]:
+    return tuple(map(int, text.split(","))) if "," in text else int(text)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (symbol, meaning) in _SIZES.items():
-        parser.add_argument(f"--{name}", metavar=symbol, type=int, required=True, help=meaning)
+        kind = lengths if name == "length" else int
+        parser.add_argument(f"--{name}", metavar=symbol, type=kind, required=True, help=meaning)
     add_dtype_argument(parser, "float32 for the step in single precision")
     add_json_argument(parser)
 

@@ -91,3 +91,22 @@ class GridLabels(BaseLabels):
         return xr.DataArray(
             values, coordinates.coords, dims, self.name, dict(self.attributes or {})
         )
+
+
+def checked_axes(sizes: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
+    """The sampled `axes` of an array of these `sizes`, counted from 0."""
+    for axis in axes:
+        if not -len(sizes) <= axis < len(sizes):
+            raise ValueError(f"axis {axis} is out of range for data of shape {sizes}")
+    if 0 in sizes:
+        raise ValueError(f"data is empty (shape {sizes}), so nothing is observed")
+    own = tuple(axis % len(sizes) for axis in axes)
+    if len(set(own)) < len(own):
+        raise ValueError(f"axis={axes} names an axis twice")
+    for axis in own:
+        if sizes[axis] < 2:
+            raise ValueError(
+                f"data of shape {sizes} has 1 sample along axis {axis}, and a sampled axis needs "
+                "at least 2; leave it out of axis"
+            )
+    return own

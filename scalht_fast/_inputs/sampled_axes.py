@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .declared_gaps import with_mask
 from .frames import arrange_by_index, labels_of
-from .grid_labels import GridLabels
+from .grid_labels import GridLabels, checked_axes
 from .labelled import library_of
 from .labels import Unwrapped, checked_flags
 from .samples import Samples, numeric_array
@@ -87,7 +87,7 @@ def unwrap_grid(data: Any, mask: Any, axes: tuple[int, ...], placing: Placing) -
 
 
 def _labels(sizes: tuple[int, ...], axes: tuple[int, ...], *more: Any) -> GridLabels:
-    own = _checked(sizes, axes)
+    own = checked_axes(sizes, axes)
     labels = GridLabels(tuple(sizes), own, *more)
     points = labels.matrix_shape[1]
     what = f"a grid of {' x '.join(map(str, labels.grid_shape))}"
@@ -97,24 +97,6 @@ def _labels(sizes: tuple[int, ...], axes: tuple[int, ...], *more: Any) -> GridLa
     return labels
 
 
-def _checked(sizes: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
-    for axis in axes:
-        if not -len(sizes) <= axis < len(sizes):
-            raise ValueError(f"axis {axis} is out of range for data of shape {sizes}")
-    if 0 in sizes:
-        raise ValueError(f"data is empty (shape {sizes}), so nothing is observed")
-    own = tuple(axis % len(sizes) for axis in axes)
-    if len(set(own)) < len(own):
-        raise ValueError(f"axis={axes} names an axis twice")
-    for axis in own:
-        if sizes[axis] < 2:
-            raise ValueError(
-                f"data of shape {sizes} has 1 sample along axis {axis}, and a sampled axis needs "
-                "at least 2; leave it out of axis"
-            )
-    return own
-
-
 def _from_points(points: Any, values: np.ndarray, mask: Any, labels: GridLabels) -> Unwrapped:
     samples = Samples(*labels.locate(points), values, labels.matrix_shape)
     return Unwrapped(samples, mask, labels)  # type: ignore[arg-type]
@@ -122,7 +104,7 @@ def _from_points(points: Any, values: np.ndarray, mask: Any, labels: GridLabels)
 
 def _from_xarray(data: Any, mask: Any, axes: tuple[int, ...]) -> Unwrapped:
     """Lines that a coordinate skips are put back as gaps."""
-    axes, rates, whole = _checked(data.shape, axes), [], {}
+    axes, rates, whole = checked_axes(data.shape, axes), [], {}
     places = [np.arange(size) for size in data.shape]
     coordinates = data.coords.to_dataset().copy(deep=True)
     for axis in axes:

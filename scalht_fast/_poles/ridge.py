@@ -21,7 +21,7 @@ def noise_variance(fit: PoleFit, floor: float = _LEAST_NOISE) -> float:
         fitted = float(np.minimum(observations.counts, fit.rank).sum())
     else:
         fitted = observations.channels * fit.rank - np.vdot(fit.ridge, fit.covariance).real
-    spare = max(observations.size - fitted - fit.rank, 0.02 * observations.size)
+    spare = max(observations.size - fitted - fit.poles.size, 0.02 * observations.size)
     return max(fit.squares / spare, floor * observations.energy / observations.size)
 
 

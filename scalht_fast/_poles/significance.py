@@ -13,9 +13,10 @@ PLAIN_SIGHT = 0.02  # Where a pole shows with this share of the squares, no hand
 
 def spare_samples(observations: Observations, rank: int) -> int:
     """What is left once the amplitudes and the poles have taken their share."""
+    axes = len(observations.shape)
     if rank <= observations.shortest:
-        return observations.size - (observations.channels + 1) * rank
-    return int(np.maximum(observations.counts - rank, 0).sum()) - rank
+        return observations.size - (observations.channels + axes) * rank
+    return int(np.maximum(observations.counts - rank, 0).sum()) - axes * rank
 
 
 def evenness(observations: Observations, channel_squares: np.ndarray, rank: int) -> float:
@@ -44,7 +45,7 @@ def chance_gain(
     before, after = spare_samples(observations, rank), spare_samples(observations, rank + poles)
     if after <= 0:
         return np.inf
-    taken = max(even * (before - after - poles) / poles, 1.0)
+    taken = max(even * (before - after - poles * len(observations.shape)) / poles, 1.0)
     chance = alarms / (LOOKS_PER_SAMPLE * observations.length)
     return float(-np.log(betaincinv(max(even * after / poles, 0.5), taken + 0.5, chance))) / poles
 

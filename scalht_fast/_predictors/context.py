@@ -105,8 +105,9 @@ class Context:
         least_spare = max(2, observations.size // 20) if self.rank is None else 2
         low = min(self.rank or 1, high)
         high = max(low, min(high, observations.longest))
-        # Each pole takes at most one sample from each channel, and one for itself.
-        low = max(low, min(high, (observations.size - least_spare) // (observations.channels + 1)))
+        # Each pole takes at most one sample from each channel, and one for each of its axes.
+        taken = observations.channels + len(observations.shape)
+        low = max(low, min(high, (observations.size - least_spare) // taken))
         while low < high and spare_samples(observations, low + 1) >= least_spare:
             middle = (low + high + 1) // 2
             fits = spare_samples(observations, middle) >= least_spare

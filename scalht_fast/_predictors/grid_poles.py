@@ -46,6 +46,8 @@ class GridPoles(Predictor):
 
 
 class GridPoleFit(SinusoidFit):
+    significant = True  # Idle poles were dropped, and the table of modes flags the weak ones.
+
     @cached_property
     def leverage(self) -> np.ndarray:
         """That of the channels' mean covariance, with the poles' own share of the unknowns."""

@@ -17,6 +17,7 @@ from .._statistics.spectrum import squared
 from .conditional import descend
 
 _MARGIN = 1.5
+_SMOOTHING_STEPS = 100
 _STEPS = 6  # Of conjugate gradients, between two estimates of the spectrum.
 _SHORT = 256  # Along such an axis a matrix product is quicker than a filter.
 _TINY = 1e-9  # Beside samples of unit power.
@@ -63,8 +64,8 @@ class Fourier:
 class Stationary:
     """The fill of `samples`, channels × grid with zeros where `missing`.
 
-    With an `earlier` fill of fewer samples, it goes on from that one. `smooth` favours slow
-    frequencies at the start, for masks that cannot tell them from their aliases.
+    With an `earlier` fill of fewer samples, it goes on from that one. `smooth` starts from
+    slow frequencies, for masks that cannot tell them from their aliases.
     """
 
     def __init__(
@@ -75,7 +76,7 @@ class Stationary:
         earlier: "Stationary | None" = None,
         smooth: bool = False,
     ) -> None:
-        self.smoothing, self._missing, self._smooth = smoothing, missing, smooth
+        self.smoothing, self._missing = smoothing, missing
         sizes = [fft.next_fast_len(int(_MARGIN * n), real=True) for n in samples.shape[1:]]
         self._axes, self._crop = tuple(range(1, samples.ndim)), tuple(map(slice, samples.shape))
         shape, counts = (len(samples), *sizes), (~missing).sum(self._axes, keepdims=True)
@@ -93,6 +94,16 @@ class Stationary:
             self._unit, self._gain, self._level = earlier._unit, earlier._gain, earlier._level
             self._values, self._fourier = earlier._values.copy(), earlier._fourier
         np.copyto(self._values[self._crop], samples / self._unit, "same_kind", ~missing)
+        if smooth and earlier is None:
+            self._start_smoothly()
+
+    def _start_smoothly(self) -> None:
+        """Biharmonic interpolation. The spectrum of that fill then keeps the aliases out."""
+        speeds = np.meshgrid(*map(fft.fftfreq, self._free.shape[1:]), indexing="ij", sparse=True)
+        bending = np.float32(1e-4) + sum(np.sin(np.pi * f, dtype="f4") ** 2 for f in speeds) ** 2
+        spectra = self._fourier.plain(self._values).copy()
+        descend(self._values, spectra, self._free, self._fourier, bending, _SMOOTHING_STEPS)
+        self._gain = np.ones_like(self._share)
 
     @property
     def fill(self) -> np.ndarray:
@@ -129,9 +140,6 @@ class Stationary:
             power = np.einsum("ii...->...", matrix).real[None] / len(spectra) + _TINY
         else:
             power = _blurred(squared(spectra) / (size * self._gain) + _TINY, [pooled, *widths])
-        if self._level is None and self._smooth:
-            speeds = np.meshgrid(*map(fft.fftfreq, spectra.shape[1:]), indexing="ij", sparse=True)
-            power *= np.exp(-30 * sum(speed**2 for speed in speeds), dtype=np.float32)
         if self._level is None:
             self._level = self._levelled(
                 power, self._share / power.mean(self._axes, keepdims=True), 9

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._inputs.durations import Duration
 from ._arrays.audio import is_audio, list_audio
+from ._arrays.grid import read_grid
 from ._arrays.hdf5 import is_hdf5, list_hdf5
 from ._arrays.matlab import list_matlab
 from ._arrays.netcdf import is_netcdf, list_netcdf
@@ -45,6 +46,7 @@ def read(
     resample: Duration | float | None = None,
     timezone: str | None = None,
     repeats: Literal["mean", "first", "last"] | None = None,
+    axis: str | Sequence[int | str] | None = None,
 ) -> Recording:
     """Read a table, an array file or a sound. What is left at None is detected.
 
@@ -86,6 +88,9 @@ def read(
         The zone of dates that carry no offset, such as "Europe/Berlin".
     repeats : {"mean", "first", "last"}, optional
         Which value to take where rows have the same stamp. By default that is an error.
+    axis : sequence of int or str, optional
+        The two to four sampled axes of an array, counted from 0; or the names of a netCDF
+        file's dimensions. The others are channels.
 
     Raises
     ------
@@ -118,7 +123,7 @@ def read(
         repeats=repeats,
     )
     try:
-        recording = _read_by_format(Path(path).absolute(), options)
+        recording = _read_by_format(Path(path).absolute(), options, axis)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     if np.isnan(recording.data).all():
@@ -138,7 +143,7 @@ def _column_names(recording: Recording) -> Sequence[str]:
     return [str(places[channel % len(places)] + 1) for channel in range(count)]
 
 
-def _read_by_format(path: Path, options: Options) -> Recording:
+def _read_by_format(path: Path, options: Options, axis: Any = None) -> Recording:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError("it is a pipe or a device; save the data to a file first")
     with path.open("rb") as file:
@@ -147,7 +152,11 @@ def _read_by_format(path: Path, options: Options) -> Recording:
         raise ValueError("the file is empty")
     members = _zip_members(path) if start.startswith(b"PK\x03\x04") else []
     if lister := _lister(path, start, members):
+        if axis is not None:
+            return read_grid(path, lister, options, axis)
         return read_variables(path, lister, options)
+    if axis is not None:
+        raise ValueError("a table has one sampled axis; leave out --axis")
 
     # Tables need Arrow, which takes a while to import.
     from ._tables.excel import read_workbook

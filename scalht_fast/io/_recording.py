@@ -28,6 +28,7 @@ class Form:
     origin: Any = None  # what else the writer of the same format needs
     time_attributes: dict[str, str] | None = None  # the vector's units and calendar, as in CF
     labels: dict[str, np.ndarray] | None = None  # other columns beside it, in the file's order
+    grid: Any = None  # the `GridLabels` of an array with several sampled axes
 
     @property
     def common_units(self) -> dict[str, str]:
@@ -43,7 +44,8 @@ class Recording:
     Attributes
     ----------
     data : ndarray
-        Channels × samples, float64 or complex128, with NaN at the gaps.
+        Channels × samples, float64 or complex128, with NaN at the gaps. With `axis`, the samples
+        are the points of the grid in C order.
     channels : tuple of str or None
         The channels' names, where the file has them.
     sample_rate : float or None

@@ -98,6 +98,12 @@ def check_output(path: Path, source: Path | None) -> None:
 def check_room(path: Path, data: np.ndarray, like: Recording | None) -> None:
     """Raise the errors of `write` for data that the format cannot hold."""
     suffix = _format_of(path)[0]
+    if (
+        like is not None
+        and like._form.grid is not None
+        and (suffix not in _ARRAYS or suffix == ".wav")
+    ):
+        raise ValueError(f"a {suffix} file cannot hold a grid; write .npy, .npz, .mat, .h5 or .nc")
     if suffix in (".parquet", ".nc", ".wav") and np.iscomplexobj(data):
         raise ValueError(f"a {suffix} file cannot hold complex numbers; write .csv, .npy or .mat")
     if suffix == ".wav":
@@ -151,7 +157,7 @@ def _in_file_order(data: np.ndarray, form: Form) -> np.ndarray:
 
 def _unplaced_rate(like: Recording | None) -> tuple[str, float] | None:
     """Return the rate as a setting, if no time column shows it."""
-    if like is None or like.sample_rate is None:
+    if like is None or like.sample_rate is None or like._form.grid is not None:
         return None
     form = like._form
     has_time = form.time is not None or form.kept or getattr(form.table, "timeline", None)

@@ -106,8 +106,7 @@ def _declared(
         if " since " in str(each.attrs.get("units")) or TIME_NAME.fullmatch(key)
     }
     timed = [dim for dim in array.dims if dim in clocks or TIME_NAME.fullmatch(dim)]
-    if not timed and array.ndim > 2 and not options.time:
-        return Variable(*declared, load)
+    is_timed = bool(timed or array.ndim <= 2 or options.time)
     dimension = max(timed or array.dims, key=array.sizes.get)
     if options.time:
         dimension = array.dims[0 if options.time == "down" else -1]
@@ -127,7 +126,7 @@ def _declared(
         *declared,
         load,
         attributes=dataset.attrs | array.attrs,
-        time_axis=array.get_axis_num(dimension),
+        time_axis=array.get_axis_num(dimension) if is_timed else None,
         time_name=prefix + clocks[dimension] if dimension in clocks else None,
         channels=_channel_names(name, names) if is_named else None,
         origin=_Origin(dict(array.sizes), dimension, coordinates.load(), _unpacked_ranges(array)),
@@ -186,6 +185,8 @@ def _load(path: Path, group: str, name: str) -> np.ndarray:
 def write_netcdf(path: Path, matrix: np.ndarray, form: Form) -> None:
     """`matrix` has time along its rows, in the file's order."""
     xr, origin = require_xarray(), form.origin
+    if form.grid is not None:
+        return _write_grid(path, form.grid.wrap(matrix.T), form)
     if not isinstance(origin, _Origin):
         origin = _new_origin(len(matrix), form)
     others = {name: size for name, size in origin.sizes.items() if name != origin.dimension}
@@ -218,6 +219,36 @@ def write_netcdf(path: Path, matrix: np.ndarray, form: Form) -> None:
         dataset.attrs.setdefault(re.split(r"[./]", form.rate[0])[-1], form.rate[1])
     dataset[form.variable.rpartition("/")[2]] = array.transpose(*origin.sizes)
     dataset.to_netcdf(path, engine="netcdf4")
+
+
+def _write_grid(path: Path, values: np.ndarray, form: Form) -> None:
+    xr, origin = require_xarray(), form.origin
+    array = xr.DataArray(values)
+    if isinstance(origin, _Origin):
+        attributes = attributes_for(values, origin.attributes)
+        array = xr.DataArray(values, origin.coordinates.coords, [*origin.sizes], attrs=attributes)
+    array.to_dataset(name=form.variable.rpartition("/")[2]).to_netcdf(path, engine="netcdf4")
+
+
+def dimensions_of(variable: Variable) -> tuple[Any, ...]:
+    """Return the names of its axes, or () if it comes from another format."""
+    return tuple(variable.origin.sizes) if isinstance(variable.origin, _Origin) else ()
+
+
+def rates_of(variable: Variable, axes: tuple[int, ...]) -> tuple[float | None, ...]:
+    """Return the samples per unit of each axis's coordinate, which must be evenly spaced."""
+    rates: list[float | None] = [None] * len(axes)
+    for place, axis in enumerate(axes if dimensions_of(variable) else ()):
+        name, coordinates = dimensions_of(variable)[axis], variable.origin.coordinates
+        if name in coordinates and coordinates[name].dtype.kind in "iuf":
+            steps = np.diff(coordinates[name].to_numpy().astype(float))
+            if not np.ptp(steps) < 0.1 * abs(steps.mean()):
+                raise ValueError(
+                    f"the coordinate {name!r} is not evenly spaced; put its missing lines back as "
+                    "NaN, or pass the DataArray to complete, which does"
+                )
+            rates[place] = 1 / abs(steps.mean())
+    return tuple(rates)
 
 
 def _new_origin(channels: int, form: Form) -> _Origin:

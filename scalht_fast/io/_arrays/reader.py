@@ -32,7 +32,7 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
     own = own if options.var is None and any(each.can_hold_samples for each in own) else variables
     chosen, notes = choose(own, options)
     chosen = companions.with_names(chosen, _nearest_first(variables, chosen), options)
-    values, is_single = _values(chosen, own, options, notes)
+    values, is_single = samples_of(chosen, own, options, notes)
     if (vector := _time_vector(chosen, variables, options)) is not None:
         vector = companions.with_attributes(vector, variables, options)
     matrix, down = _along_rows(values, chosen, vector, options, notes)
@@ -111,7 +111,7 @@ def read_variables(path: Path, list_variables: Lister, options: Options) -> Reco
     return Recording(data, names, rate, "; ".join(parts), tuple(notes), path, form, unit)
 
 
-def _values(
+def samples_of(
     chosen: Variable, variables: list[Variable], options: Options, notes: list[str]
 ) -> tuple[np.ndarray, bool]:
     """Return the samples with NaN at the gaps, and whether they were stored as float32."""

@@ -95,8 +95,13 @@ def named(variables: list[Variable], name: str) -> Variable:
     raise ValueError(f"there is no variable {name!r}; the file holds {listing(variables)}")
 
 
-def choose(variables: list[Variable], options: Options) -> tuple[Variable, list[str]]:
-    """Return the variable that is named or can be the recording, and a note on any passed over."""
+def choose(
+    variables: list[Variable], options: Options, axes: int = 1
+) -> tuple[Variable, list[str]]:
+    """Return the variable that is named or can be the recording, and a note on any passed over.
+
+    The recording has so many sampled `axes`.
+    """
     mask = None if options.mask_var is None else named(variables, options.mask_var)
     pool = variables
     if options.var is not None:  # A struct or a group stands for what it holds.
@@ -105,12 +110,18 @@ def choose(variables: list[Variable], options: Options) -> tuple[Variable, list[
         if not pool or any(each.name == options.var for each in variables):
             pool = [named(variables, options.var)]
     arrays = [each for each in pool if each.can_hold_samples and each is not mask]
+    if axes > 1:
+        grids = (each for each in pool if each.kind == "numeric" and len(each.sides) >= axes)
+        if not (arrays := [each for each in grids if each is not mask]):
+            raise ValueError(f"--axis needs an array of {axes} axes, but found {listing(pool)}")
     clocks = [e for e in arrays if TIME_NAME.fullmatch(e.own_name) or e.name == options.time_column]
     times = [clock for clock in clocks if any(map(clock.can_time, arrays))]
     arrays = [each for each in arrays if not any(each is time for time in times)] or arrays
     if not arrays:
+        cubes = any(each.kind == "numeric" and len(each.sides) > 2 for each in pool)
         raise ValueError(
             f"the samples must be a vector or matrix of numbers, but found {listing(pool)}"
+            + "; if it has several sampled axes, name them, as in --axis 1,2" * cubes
         )
     largest = max(math.prod(each.shape) for each in arrays)
     candidates = [each for each in arrays if math.prod(each.shape) * _SETTINGS_RATIO > largest]

@@ -16,6 +16,7 @@ from .matlab import write_matlab
 def write_arrays(file: BinaryIO, suffix: str, matrix: np.ndarray, form: Form) -> None:
     """`matrix` has time along its rows, in the file's order."""
     stored = matrix[0] if form.flat else matrix.T if form.down else matrix
+    stored = stored if form.grid is None else form.grid.wrap(matrix.T)
     if suffix == ".npy":
         np.save(file, stored, allow_pickle=False)
         return
