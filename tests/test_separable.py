@@ -102,6 +102,8 @@ def test_no_season_is_seen_in_drift_or_in_one_line(seed):
 def test_named_periods_are_taken_on_trust():
     walk = np.random.default_rng(5).normal(size=3000).cumsum()
     assert season_of(walk, periods=(24.0, 168.0)) == Season(24, 7)
+    daily = walk + 20 * (np.arange(3000) % 24 < 9)
+    assert season_of(daily, periods=(1400.0,)) == Season(24)
 
 
 @pytest.mark.parametrize("period", [12.0, 12.42, 6.5])

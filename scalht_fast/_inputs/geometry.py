@@ -48,7 +48,7 @@ class Geometry:
 
 def geometry_of(orientation: Orientation, periods: Iterable[float] = ()) -> Geometry:
     """The geometry of the channels that have samples. `periods` are in samples."""
-    labels, known = orientation.labels, tuple(sorted(map(float, periods)))
+    labels, known = orientation.labels, tuple(sorted(round(float(p), 9) for p in periods))
     if labels is None:
         return Geometry(periods=known)
     shape = field_shape(labels.channel_shape)

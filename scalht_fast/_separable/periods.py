@@ -14,6 +14,7 @@ _CHANNELS = 8  # The spectrum is taken from no more.
 _PADDING = 2
 _BAND = 32  # Bins, whose median is the level of the spectrum around them.
 _FALSE_ALARMS = 0.01
+_TRUST = 1.2  # Less than the cube root of 2, so a named period yields to one of half its length.
 _CANDIDATES, _HARMONICS, _MOST_HARMONICS = 10, 16, 2048
 # A whole number of samples is the period if its comb loses only this share, and this much noise.
 _NEARLY, _BY_CHANCE = 0.02, 6.0
@@ -29,16 +30,18 @@ class Season(NamedTuple):
 def find_season(observations: Observations, geometry: Geometry) -> Season | None:
     """The season whose harmonics hold the most power, or None if the record shows none.
 
-    The periods of `geometry` are taken on trust, and no others are looked for.
+    The periods of `geometry` are taken on trust, and another must clearly beat them.
     """
     if observations.length < FEWEST_CYCLES * _SHORTEST:
         return None
-    found = []
-    for clock in [None] if geometry.clock is None else [None, geometry.clock]:
+    found, clocks = [], [None, geometry.clock]
+    changes = geometry.clock is not None and np.ptp(geometry.clock) < observations.length / 2
+    named = [each for each in geometry.periods if 2 <= each <= observations.length / 2]
+    for clock in clocks[: 1 + changes]:
         spectrum = _Spectrum(observations, clock)
-        periods = [each for each in geometry.periods if 2 <= each <= observations.length / 2]
-        for period in periods or spectrum.periods():
-            found.append((spectrum.merit(period), period, clock is not None, spectrum))
+        for period in named + spectrum.periods():
+            merit = spectrum.merit(period) * (_TRUST if period in named else 1)
+            found.append((merit, period, clock is not None, spectrum))
     if not found:
         return None
     _, period, local, spectrum = max(found, key=lambda each: each[0])
