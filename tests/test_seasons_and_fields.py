@@ -213,3 +213,14 @@ def test_the_command_line_knows_the_local_clock(form, tmp_path):
     series = pd.Series(np.where(gaps, np.nan, truth), index)
     np.testing.assert_allclose(np.load(out).ravel(), complete(series).filled, atol=1e-2)
     assert rms(np.load(out).ravel() - complete(series.tz_convert("UTC")).filled) > 0.1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_and_threadbare_fields_get_a_finite_fill(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.choice([3, 5, 9]), *rng.integers(3, 8, 2 + seed % 2)
+    data = np.round(rng.normal(size=shape).cumsum(1).cumsum(2), seed % 3)
+    data[rng.random(shape) < 0.8] = np.nan
+    result, seen = solve(data, axis=0, threads=1), np.isfinite(data).any(axis=0)
+    assert np.isfinite(result.filled[:, seen]).all()
+    assert (result.std[:, seen] >= 0).all()

@@ -87,4 +87,6 @@ def _amplitudes(fit: PoleFit, some: Observations, ratios: np.ndarray) -> np.ndar
     rows = _whitened(np.column_stack([fit.waveforms_at(some.cols), some.values]), some, ratios)
     mirrored = rows.conj()
     sums = np.array([mirrored[a:b, :-1].T @ rows[a:b] for a, b in pairwise(some.starts.tolist())])
+    # A field's cell may have fewer samples than poles, where an exact fit leaves no ridge.
+    sums[..., :-1] *= 1 + 1e-12 * np.eye(fit.rank)
     return np.linalg.solve(sums[..., :-1] + fit.ridge, sums[..., -1:])[..., 0]

@@ -43,7 +43,10 @@ def _layout(record: Record) -> Layout:
     slices = np.unravel_index(cells, box)[int(np.argmin(box))]
     centres, scales = np.empty(len(cells), whole.dtype), np.empty(len(cells))
     for members in slices == np.unique(slices)[:, None]:
-        centres[members] = np.nanmean(whole[members])
-        scales[members] = np.sqrt(np.nanvar(whole[members], axis=1).mean())
+        own, counts = whole[members], record.observations.counts[members]
+        # The spread in time, with one sample's worth of the whole spread in case there is no other.
+        squares = np.nanvar(own, axis=1) @ counts + np.nanvar(own) + levels[members].min() ** 2
+        centres[members] = np.nanmean(own)
+        scales[members] = np.sqrt(squares / (1 + (counts - 1).sum()))
     offsets = removed - (centres / levels)[:, None]
     return Layout((*box, length), cells * length, np.arange(length), offsets, levels / scales)
