@@ -135,7 +135,7 @@ def test_cells_with_few_samples_are_filled_from_their_neighbours(times, cover):
         warnings.simplefilter("ignore", RuntimeWarning)
         means = np.nanmean(data, axis=0)
     assert rms((result.filled - truth)[thin]) < 0.7 * rms((means - truth)[thin])
-    assert covered(result, truth, thin) > 0.75
+    assert covered(result, truth, thin) > 0.8
 
 
 def test_a_lone_hole_is_filled_from_around_it():

@@ -9,7 +9,7 @@ from .._inputs.observations import squared
 from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.registry import PLAIN
 from .holdout import Fold
-from .transfer import overreach, relevance, restrained
+from .transfer import has_yardstick, overreach, relevance, restrained
 from .weights import consensus, inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
@@ -54,7 +54,8 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     weighed = errors * np.concatenate([*map(relevance, records, by_fold)])
     rows = np.concatenate([fold.test.rows() for fold in folds])
     runs = np.sum([fold.runs for fold in folds], axis=0)
-    shares = mixture(weighed, rows, runs)
+    field = records[0].geometry.cells is not None
+    shares = _pooled(weighed, rows, runs, records[0]) if field else mixture(weighed, rows, runs)
     if thrifty:
         shares = one_if_enough(shares, weighed, rows)
     weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
@@ -69,12 +70,23 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     return Verdict(weights, inflation(missed, np.concatenate(promised), rows, runs), squares)
 
 
+def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Record) -> np.ndarray:
+    """The same weights for all cells of a field, as each has only a few errors of its own.
+
+    A cell that hardly varies, such as one at freezing point, counts by its size.
+    """
+    levels = np.broadcast_to(record.context.levels, len(runs))
+    sizes = np.minimum(levels / np.median(levels), 1)[rows]
+    return mixture(errors * sizes, 0 * rows, runs.sum(keepdims=True)).repeat(len(runs), axis=0)
+
+
 def _expected_errors(fits: Fits, present: list[Predictor], runs: np.ndarray) -> np.ndarray:
     """Each fit's held-out errors, raised where the real gaps show it to be worse than they do."""
     errors = np.array([fits[each].errors for each in present])
     if not (plain := [fits[each] for each in present if each in PLAIN]):
         return errors
-    record = plain[0].record
+    if not has_yardstick(record := plain[0].record):
+        return errors
     rows, tested = record.gaps.rows, record.tested
     squares = [np.bincount(rows[tested], squared(fit.errors), len(runs)) for fit in plain]
     nearest = np.choose(np.argmin(squares, axis=0)[rows], [fit.mean for fit in plain])

@@ -17,13 +17,18 @@ _FAR = 9.0
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
 
+def has_yardstick(record: Record) -> bool:
+    """Whether interpolation in time is the plain fill. In a grid or a field, it is not."""
+    return not record.observations.axes and record.geometry.cells is None
+
+
 def relevance(record: Record, errors: np.ndarray) -> np.ndarray:
     """A weight for each held-out sample: low if its run is missed by far more than real gaps will.
 
     Otherwise one stretch from the loud start of a decay would choose for gaps in its tail.
     `errors` has a row for each predictor, of which the one that usually does best is the measure.
     """
-    if record.observations.axes:
+    if not has_yardstick(record):
         return np.ones(errors.shape[1])
     rows, tested, channels = record.gaps.rows, record.tested, len(record.grid)
     variance, near = straight_lines(record).variance() + 1e-300, record.neighbours
@@ -71,7 +76,7 @@ def restrained(
 
     A model that won on short gaps may have no bound on a long one, or past the end of a channel.
     """
-    if record.observations.axes:
+    if not has_yardstick(record):
         return mean, variance
     plain = straight_lines(record)
     bound = 2 * np.maximum(plain.variance(), plain.steady_variance)

@@ -6,7 +6,6 @@ from .._inputs.observations import squared
 
 _DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
-_SLIGHT = 0.05  # Of the usual channel's error. Smaller errors do not rank the predictors.
 _IDLE = 0.06  # A predictor with less of the weight is not worth its time.
 _NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
 _MEDIAN_STEPS = 4
@@ -21,14 +20,13 @@ def mixture(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray) -> np.ndarra
     for i, j in zip(*np.triu_indices(predictors), strict=True):
         terms = (errors[i] * errors[j].conj()).real
         products[:, i, j] = products[:, j, i] = np.bincount(rows, terms, channels)
-    least = np.einsum("lkk->lk", products).min(axis=1) + 1e-300
+    own_squares = np.einsum("lkk->lk", products)
+    least = own_squares.min(axis=1) + 1e-30 * own_squares.max(axis=1) + 1e-300  # One may be exact.
     products /= least[:, None, None]
     # A channel in which a predictor fails badly must not cost it all the other channels.
     sizes = np.sqrt(np.einsum("lkk->lk", products)) + 1e-150
     shares = runs / runs.sum()
-    # Nor must one in which a predictor happens to be exact, such as a cell at freezing point.
-    slight = _SLIGHT * np.average(np.sqrt(least), weights=runs) / np.sqrt(least)
-    usual = np.exp(shares @ np.log(np.hypot(sizes, slight[:, None]) / np.hypot(1, slight)[:, None]))
+    usual = np.exp(shares @ np.log(sizes))
     correlations = np.tensordot(shares, products / (sizes[:, :, None] * sizes[:, None]), 1)
     pooled = correlations * np.outer(usual, usual)
 
