@@ -32,7 +32,9 @@ RANKS = {
 
 def poisson_gap(grid: Shape, share: float, rng: np.random.Generator) -> np.ndarray:
     """Poisson gaps along the anti-diagonals, short where the signal is early and loud."""
-    late = sum(t / n for t, n in zip(np.indices(grid), grid, strict=True)).ravel() / len(grid)
+    late = np.sum([t / n for t, n in zip(np.indices(grid), grid, strict=True)], 0).ravel() / len(
+        grid
+    )
     order, scale = np.argsort(late, kind="stable"), 1 / share
     while True:
         picks, at = [], 0

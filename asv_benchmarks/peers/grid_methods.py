@@ -1,6 +1,7 @@
 """What NMR, seismic and MRI use on grids whose channels share one mask, in single precision."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -73,7 +74,7 @@ def sake(
     """Cadzow on all channels' small patches side by side, as in parallel MRI, with momentum."""
     axes, window = tuple(range(1, known.ndim)), (width,) * seen.ndim
     inner = [n - width + 1 for n in seen.shape]
-    places = [
+    places: list[Any] = [
         (..., *(slice(a, a + n) for a, n in zip(at, inner, strict=True)))
         for at in np.ndindex(window)
     ]

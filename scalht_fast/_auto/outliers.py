@@ -56,7 +56,7 @@ def find_outliers(
 
 def _faster_than(fit: PoleFit, rates: np.ndarray) -> np.ndarray:
     """Marks the poles that fade or grow faster than these rates along every axis."""
-    return (abs(fit.poles.real).reshape(fit.rank, -1) > rates).all(axis=1)
+    return np.all(abs(fit.poles.real).reshape(fit.rank, -1) > rates, axis=1)
 
 
 def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:

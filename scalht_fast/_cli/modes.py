@@ -100,7 +100,8 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     # A grid has a column for each axis, where a record has one.
-    grid, columns = fit.recording._form.grid, []
+    grid = fit.recording._form.grid
+    columns: list[tuple[str, Any]] = []
     for name in _names():
         by_axis = grid is not None and name.startswith(("frequency", "damping"))
         columns += [(name, axis) for axis in range(len(grid.axes))] if by_axis else [(name, None)]

@@ -58,7 +58,7 @@ class Options:
                     raise TypeError(f"{name} must be a number, or have a unit; got {length!r}")
         if not isinstance(self.max_gap, Duration):
             _check_count(self.max_gap, "max_gap", 0)
-        if np.ndim(self.window) == 1:
+        if isinstance(self.window, tuple | list) or getattr(self.window, "ndim", 0) == 1:
             vars(self)["window"] = tuple(np.asarray(self.window, object))
         for rows in self.window if isinstance(self.window, tuple) else [self.window]:
             _check_count(rows, "window", 1)

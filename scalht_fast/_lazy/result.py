@@ -78,7 +78,7 @@ class LazyCompletion(Completion):
         """The bounds that the samples showed, by channel, as the `bounds` argument takes them."""
         return inferred_entries(self._bounds, self._record.channel_names())
 
-    def modes(self, sample_rate: float = 1.0) -> Modes:
+    def modes(self, sample_rate: Any = 1.0) -> Modes:
         """Return the sinusoids of a sample: up to 256 channels, over about a million values.
 
         The amplitudes of the other channels are NaN.

@@ -13,7 +13,7 @@ def on_real_axis(poles: np.ndarray) -> np.ndarray:
 
 
 def _is_own(poles: np.ndarray) -> np.ndarray:
-    return on_real_axis(poles) if poles.ndim == 1 else on_real_axis(poles).all(axis=1)
+    return on_real_axis(poles) if poles.ndim == 1 else np.all(on_real_axis(poles), axis=1)
 
 
 def partners(poles: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._inputs.hankel import Window
 from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
@@ -23,7 +24,7 @@ class Sinusoids(NamedTuple):
     fit: PoleFit  # To the channels over their `levels`.
     levels: np.ndarray
 
-    def model(self, window: int | None = None) -> PoleModel:
+    def model(self, window: Window = None) -> PoleModel:
         return self.fit.model(window).scaled(self.levels)
 
     def grid(self) -> np.ndarray:

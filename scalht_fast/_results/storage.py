@@ -109,7 +109,8 @@ def _stored_model(model: Model) -> dict[str, Any]:
 
 def _restored_model(state: dict[str, Any]) -> Model:
     if "factors" in state:
-        return TuckerModel(**state | {"factors": Factors(*state["factors"])})
+        grid = state.get("axes", ()), state.get("window", ())
+        return TuckerModel(Factors(*state["factors"]), state["table"], *grid)
     return PoleModel(**state)
 
 

@@ -84,7 +84,8 @@ class Stationary:
         self._free[self._crop] = missing
         self._share = (counts / math.prod(sizes)).astype(np.float32)
         self._share = self._share.mean(axis=0, keepdims=True) if smoothing.coupled else self._share
-        self._gain, self._level = self._share, None
+        self._gain = self._share
+        self._level: np.ndarray | None = None
         if earlier is None:
             self._unit = (
                 math.sqrt(np.vdot(samples, samples).real / (counts.mean() * len(samples))) or 1.0
@@ -100,7 +101,7 @@ class Stationary:
     def _start_smoothly(self) -> None:
         """Biharmonic interpolation. The spectrum of that fill then keeps the aliases out."""
         speeds = np.meshgrid(*map(fft.fftfreq, self._free.shape[1:]), indexing="ij", sparse=True)
-        bending = np.float32(1e-4) + sum(np.sin(np.pi * f, dtype="f4") ** 2 for f in speeds) ** 2
+        bending = np.array(1e-4 + sum(np.sin(np.pi * f) ** 2 for f in speeds) ** 2, np.float32)
         spectra = self._fourier.plain(self._values).copy()
         descend(self._values, spectra, self._free, self._fourier, bending, _SMOOTHING_STEPS)
         self._gain = np.ones_like(self._share)

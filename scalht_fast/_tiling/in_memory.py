@@ -26,6 +26,7 @@ from .tile import Patch, Pilot, Tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _BYTES_A_TILE_VALUE = 1200
+_WORSE_THAN_USUAL = 4.0  # In the squared error of a channel.
 _BYTES_A_GRID_VALUE, _BYTES_A_PADDED_VALUE = 500, 250
 
 
@@ -206,6 +207,9 @@ class _Total:
         variations = observations.moments[1] * observations.counts
         judged = (variations > 0) & (observations.counts >= FEWEST_SAMPLES)
         hopeless = judged & (missed > variations) & (observations.counts < observations.length)
+        if observations.axes:  # Some of a grid's channels usually hold only the common noise.
+            errors = missed / np.maximum(observations.counts, 1)
+            hopeless &= errors > _WORSE_THAN_USUAL * np.median(errors)
         skill = math.sqrt(np.mean(missed[judged] / variations[judged])) if judged.any() else None
         return outcome.Outcome(
             model,

@@ -89,7 +89,7 @@ class GridFitter(PoleFitter):
         return fit
 
     def is_pinned(self, poles: np.ndarray) -> np.ndarray:
-        return ~poles.any(axis=1) & bool(len(self.pinned))
+        return ~np.any(poles, axis=1) & bool(len(self.pinned))
 
     def _fit(
         self, poles: np.ndarray, ridge: np.ndarray | None, slopes: bool, posterior: bool

@@ -73,7 +73,7 @@ class SharedMask:
         def waves(part: slice) -> np.ndarray:
             return self._waveforms(tables, part) if kept is None else kept
 
-        seen = sum(waves(part) @ self._values[:, part].conj().T for part in parts).conj()
+        seen = np.conj(sum(waves(part) @ self._values[:, part].conj().T for part in parts))
         amplitudes = np.ascontiguousarray(lapack.zpotrs(root, seen)[0].T)
         if len(mates):
             amplitudes = (amplitudes + amplitudes[:, mates].conj()) / 2

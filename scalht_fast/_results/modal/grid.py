@@ -34,7 +34,7 @@ def axis_rates(sample_rate: Any, axes: int) -> np.ndarray:
     return np.array(rates, float)
 
 
-def grid_columns(fitted: Fitted, rates: np.ndarray) -> dict[str, np.ndarray]:
+def grid_columns(fitted: Fitted, rates: np.ndarray) -> dict[str, Any]:
     """The fields of `Modes`, sorted by the frequency along the first axis."""
     observations, orientation = fitted.observations, fitted.orientation
     poles = np.zeros((0, len(rates)), complex)
