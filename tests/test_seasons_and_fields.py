@@ -1,6 +1,7 @@
 """Seasonal records and fields through `complete`, beside the plain methods that users have."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,13 @@ from asv_benchmarks.peers import dineof, interpolation, lrtc_tnn
 from scalht_fast import ReliabilityWarning, complete, plot
 from scalht_fast._cli import main
 from scalht_fast._complete import solve
+from scalht_fast._inputs.reading import read
+from scalht_fast._judge.holdout import draw_folds
+from scalht_fast._predictors.background import Background
+from scalht_fast._predictors.base import Record
+from scalht_fast._predictors.context import Context
+from scalht_fast._runtime.monitor import Monitor
+from scalht_fast._runtime.threads import ThreadPool
 from scalht_fast._tiling import layout
 
 from .test_separable import drift
@@ -224,3 +232,16 @@ def test_small_and_threadbare_fields_get_a_finite_fill(seed):
     result, seen = solve(data, axis=0, threads=1), np.isfinite(data).any(axis=0)
     assert np.isfinite(result.filled[:, seen]).all()
     assert (result.std[:, seen] >= 0).all()
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+def test_coherence_gets_narrow_bands_only_where_it_turns_with_frequency(delayed):
+    rng = np.random.default_rng(0)
+    source = drift(rng, 2100, 0.5)
+    truth = np.array([source[5 * row * delayed :][:2048] for row in range(8)])
+    truth += drift(rng, 2048, 0.5) + 0.2 * rng.normal(size=truth.shape)
+    data = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    context = Context(SimpleNamespace(seed=0), ThreadPool(), Monitor())
+    ((train, test, _),) = draw_folds(read(data, None, -1, ThreadPool())[0], 1, rng)
+    fitted = Record(train, context, None, test).fit(Background(long=True))
+    assert Background(long=True).tuned(fitted).narrow == delayed
