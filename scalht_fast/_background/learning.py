@@ -6,7 +6,6 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .._statistics.whiteness import are_independent
-from .adequacy import adequate_process
 from .coherence import can_cohere
 from .gaps import Gaps
 from .posterior import Posterior
@@ -69,15 +68,17 @@ def highest_order(channels: int, length: int) -> int:
     return max(1, min(max(32, 128 // channels), length // 4))
 
 
-def learn(grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator) -> Learned:
-    """The background with a filter of this order, or a shorter one that leaves nothing to predict.
+def learn(
+    grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator, adequate: bool = False
+) -> Learned:
+    """The background with a filter of this order, or of order one if that is known `adequate`.
 
     What the gaps hold is ignored.
     """
     standard, means, scales = _standardised(grid, gaps)
     first, lowest = Posterior(first_process(standard, gaps.missing), gaps), min(_GROWTH, order)
-    if (short := adequate_process(standard, first, lowest, rng)) is not None:
-        return Learned(Posterior(short, gaps), standard, means, scales, adequate=True).solved()
+    if adequate:
+        return Learned(first, standard, means, scales, adequate=True).solved()
     # The first fill is each channel's alone, and would understate their coherence.
     standard, posterior = _round(standard, first, lowest, False, rng)
     return lengthened(Learned(posterior, standard, means, scales), order, rng)

@@ -35,10 +35,13 @@ def against_background(fit: PoleFit) -> PoleFit:
     return fit
 
 
-def innovations(observations: Observations) -> Observations:
-    """What the sample before does not predict of each, scaled to the size of the samples."""
+def innovations(observations: Observations, weak: float = _WEAK) -> Observations:
+    """What the sample before does not predict of each, scaled to the size of the samples.
+
+    They are left as they are if no channel has more than a `weak` correlation.
+    """
     ratios = _neighbour_correlations(observations)
-    if abs(ratios).max() < _WEAK:
+    if abs(ratios).max() < weak:
         return observations
     values = _whitened(observations.values[:, None].copy(), observations, ratios)
     # After a longer gap than usual a smooth signal jumps, and the jumps would recur with the gaps.

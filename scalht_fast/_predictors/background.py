@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._background.coherence import can_cohere
 from .._background.learning import (
     Learned,
     highest_order,
@@ -14,6 +15,9 @@ from .._background.learning import (
     restarted,
     starts_loud,
 )
+from .._poles.fitter import NO_POLES
+from .._poles.prewhitening import innovations
+from .._poles.whiteness import is_white
 from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
@@ -43,7 +47,9 @@ class Background(Predictor):
         other = _long_background(record)
         narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:
-            learned = learn(rest, gaps, max(1, min(order // 4, _SHORT_ORDER)), rng)
+            learned = learn(
+                rest, gaps, max(1, min(order // 4, _SHORT_ORDER)), rng, _is_markov(record, rest)
+            )
         elif waves is None and len(rest) > 1 and other is not None:
             # Coherence is slow to learn, so several channels start from one that is known.
             learned = restarted(other.learned, record.completed(other.mean), rng)
@@ -72,10 +78,7 @@ class BackgroundFit(Fitted):
         self.waves, self.learned = waves, learned
         mean = record.at_gaps(learned.completed())
         super().__init__(record, mean if waves is None else mean + waves.mean)
-        # What looks like noise but dies away may be many lines.
-        self.conclusive = learned.adequate and not starts_loud(
-            record.grid, record.gaps, highest_order(*record.grid.shape)
-        )
+        self.conclusive = learned.adequate
 
     @property
     def sinusoids(self) -> SinusoidFit | None:
@@ -95,6 +98,15 @@ class BackgroundFit(Fitted):
             start -= waves.grid
         learned = relearn(self.learned, start, record.gaps, record.context.rng)
         return BackgroundFit(record, waves, learned)
+
+
+def _is_markov(record: Record, rest: np.ndarray) -> bool:
+    """Whether each sample of `rest` is foretold as well as can be by the one before it."""
+    observations = record.observations
+    if not can_cohere(*rest.shape):  # Too many channels to tell that they are independent.
+        return False
+    left = observations.with_values(rest.reshape(-1)[record.samples.places].astype(complex))
+    return is_white(innovations(left, weak=0), NO_POLES)
 
 
 def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:

@@ -24,8 +24,8 @@ _PATIENCE = 2  # Additions that may bring no gain before the path ends.
 _TIE = 0.015  # In the log of the error. All samples carry more poles than a fold, so ties go up.
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
-_PRICE = 0.12  # The fall in the log of the error that is worth doubling the flops for.
-_HORIZON = 4  # Additions over which the error is expected to fall as it has of late.
+_PRICE = 0.05  # What each doubling of the flops must add to a step's fall in the log of the error.
+_HORIZON = 6  # Additions over which the error is expected to fall as it has of late.
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ def held_out_error(record: Record, sinusoids: Sinusoids) -> float:
 def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinusoids:
     """The fit that predicts the record's test samples best. `rival` is the score to beat.
 
-    The path ends when the gain that its trend promises is not worth the flops. In a record that
+    The path ends when its trend will not catch up, or is not worth the flops. In a record that
     `decays`, many lines of like size gain little on held-out samples until most are in, so the
-    trend of the residual counts too, and for twice as long.
+    trend of the residual counts too.
     """
     train, context = record.observations, record.context
     most = min(context.rank or context.ceiling, context.options.most_poles(train.shape))
@@ -94,15 +94,16 @@ def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinus
     best, misses, trail = math.inf, 0, []
     for sinusoids, work in ridge_path(train, most, context):
         error = held_out_error(record, sinusoids)
-        trail.append([error, 2 * _cross_validated(sinusoids.fit) * decays])
+        trail.append([error, _cross_validated(sinusoids.fit)])
+        hidden = decays and error > rival
         best, misses = (error, 0) if error < best - _TIE else (best, misses + 1)
         if not error > best + _TIE:
             chosen = sinusoids
-        if misses > _PATIENCE and not (decays and error > rival):
+        if misses > _PATIENCE and not hidden:
             break
         if work > free and len(trail) > 2:
-            promised = error - _HORIZON * max(np.subtract(trail[-3], trail[-1])) / 2
-            if min(rival, best) - promised < _PRICE * math.log2(work / free):
+            fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2
+            if error - _HORIZON * fall > rival or fall < _PRICE * math.log2(work / free):
                 break
     return chosen
 
