@@ -33,9 +33,9 @@ def sensors(channels: int, first: int, length: int, seed: int = 0) -> tuple[np.n
     """The truth and the gaps from column `first` on: two cycles, shared drift and drop-outs."""
     mixing = np.random.default_rng(seed).normal(size=(channels, 4))
     rng, times = np.random.default_rng([seed, first]), first + np.arange(length)
-    drift = lfilter([0.1], [1, -0.95], rng.normal(size=(2, length)))
-    truth = mixing @ [np.cos(2 * np.pi * times / 97.3), np.sin(2 * np.pi * times / 600), *drift]
-    truth += 0.05 * rng.standard_normal(truth.shape, np.float32)
+    shocks = rng.standard_normal((channels + 2, length), np.float32)
+    truth = lfilter([0.05], [1, -0.95], shocks[2:] + mixing[:, 2:] @ shocks[:2])
+    truth += mixing[:, :2] @ [np.cos(2 * np.pi * times / 97.3), np.sin(2 * np.pi * times / 600)]
     gaps = np.zeros(truth.shape, bool)
     for start in rng.integers(gaps.size, size=gaps.size // 1000):
         gaps.reshape(-1)[start : start + 20] = True
@@ -80,6 +80,10 @@ def workers(count: int, memory: str = "1GB") -> Iterator[Client]:
 
 
 def _warm_up() -> None:
+    import zarr  # noqa: F401
+
+    import scalht_fast._lazy.complete
+
     for (truth, gaps), axis in (sensors(8, 0, 17_000), 1), (clouded_field((16, 20, 20)), 0):
         scalht_fast.complete(np.where(gaps, np.nan, truth), axis=axis, threads=1)
 
