@@ -18,6 +18,7 @@ import dask
 import dask.array as da
 import numpy as np
 import psutil
+import zarr
 from distributed import Client, LocalCluster
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
@@ -80,7 +81,6 @@ def workers(count: int, memory: str = "1GB") -> Iterator[Client]:
 
 
 def _warm_up() -> None:
-    import zarr  # noqa: F401
 
     import scalht_fast._lazy.complete
 
@@ -126,13 +126,13 @@ def store_to_store(folder: Path, channels: int, gigabytes: float) -> tuple[float
 def against_memory(cores: int, seed: int) -> None:
     """Print the lazy call's error and time over those of the call in memory."""
     records = {
-        "16 x 1,000,000": (sensors(16, 0, 1_000_000, seed), 1, (16, 100_000)),
-        "256 x 96 x 96": (clouded_field((256, 96, 96), seed), 0, (16, 96, 96)),
+        "16 x 600,000": (sensors(16, 0, 600_000, seed), 1, (16, 100_000)),
+        "200 x 96 x 96": (clouded_field((200, 96, 96), seed), 0, (20, 96, 96)),
     }
     with workers(cores), tempfile.TemporaryDirectory() as folder:
         for number, (name, ((truth, gaps), axis, chunks)) in enumerate(records.items()):
             data, figures = np.where(gaps, np.nan, truth), []
-            da.from_array(data, chunks).to_zarr(f"{folder}/{number}")
+            zarr.array(data, chunks=chunks, store=f"{folder}/{number}")
             stored = da.from_zarr(f"{folder}/{number}")
             for given, options in (data, {"threads": cores}), (stored, {"lazy": True}):
                 began, spent = time.perf_counter(), _cpu_seconds()

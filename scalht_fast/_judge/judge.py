@@ -57,7 +57,11 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     field = records[0].geometry.cells is not None
     shares = _pooled(weighed, rows, runs, records[0]) if field else mixture(weighed, rows, runs)
     if thrifty:
-        shares = one_if_enough(shares, weighed, rows)
+        # Sinusoids come last, as each tile would have to search for its own.
+        order = np.argsort(
+            [trials[0][each].sinusoids is not None for each in present], kind="stable"
+        )
+        shares = one_if_enough(shares, weighed, rows, order)
     weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
 
     missed = (shares.T[:, rows] * errors).sum(axis=0)

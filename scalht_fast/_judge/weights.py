@@ -51,10 +51,12 @@ def _least_variance(products: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         allowed[everyone[negative], worst[negative]] = False
 
 
-def one_if_enough(weights: np.ndarray, errors: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """All the weight on the first predictor that does nearly as well as the mixture."""
+def one_if_enough(
+    weights: np.ndarray, errors: np.ndarray, rows: np.ndarray, order: np.ndarray
+) -> np.ndarray:
+    """All the weight on the first predictor in `order` that does nearly as well as the mixture."""
     mixed = np.bincount(rows, squared((weights.T[:, rows] * errors).sum(axis=0)))
-    for predictor in range(len(errors)):
+    for predictor in order:
         ratios = np.bincount(rows, squared(errors[predictor]))[mixed > 0] / mixed[mixed > 0]
         if np.sum(ratios) < _NEARLY_AS_WELL**2 * len(ratios):
             return np.eye(len(errors))[np.full(len(weights), predictor)]

@@ -18,6 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from .._runtime.threads import serial_blas
 from .._tiling.layout import Box, shape_of, within
+from .allocator import reusing_memory
 
 _FAN_IN = 8
 
@@ -97,7 +98,7 @@ def overlap(one: Box, other: Box) -> Box:
 
 
 def _run(function: Callable[..., Any], *inputs: Any) -> Any:
-    with serial_blas(), np.errstate(all="ignore"):
+    with reusing_memory(), serial_blas(), np.errstate(all="ignore"):
         return function(*inputs)
 
 

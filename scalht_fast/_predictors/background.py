@@ -69,7 +69,8 @@ class Background(Predictor):
         assert isinstance(fitted, BackgroundFit)
         tuned = replace(self, narrow=fitted.learned.narrow) if self.long else self
         if self.beside is None or fitted.sinusoids is None:
-            return tuned
+            # The many tiles that follow a thrifty verdict do not search where its own found none.
+            return replace(tuned, beside=None) if fitted.record.context.thrifty else tuned
         return replace(tuned, beside=self.beside.tuned(fitted.sinusoids))
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from .._inputs.geometry import Geometry
 from .._inputs.observations import Observations, squared
@@ -94,7 +93,7 @@ class Tile:
                 if self.baseline is not None:
                     fading, weights = np.ones(len(signal)), filled.verdict.weights
                     fading[varying] -= sum(weights[each] for each in weights if each.lasts)
-                    _fade(signal, variance, samples, fading)
+                    _widen(variance, samples, fading)
         if self.overview is not None:
             self.overview.bridge(signal, variance, samples, self.reach[-1].start)
 
@@ -129,10 +128,8 @@ class Tile:
         return self.pilot.verdict
 
 
-def _fade(
-    signal: np.ndarray, variance: np.ndarray, samples: Observations, shares: np.ndarray
-) -> None:
-    """A window's own lines do not last, so far from its samples only their mean is kept.
+def _widen(variance: np.ndarray, samples: Observations, shares: np.ndarray) -> None:
+    """A window's own lines do not last, so far from its samples a fill is no surer than the mean.
 
     `shares` says how much of each channel's fill is of that kind.
     """
@@ -141,8 +138,5 @@ def _fade(
         return
     after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
     distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
-    far = np.flatnonzero(distances > MEMORY)
-    lost = shares[:, None] * disbelief(distances[far])
-    means = uniform_filter1d(signal, 2 * MEMORY, mode="nearest")
-    signal[:, far] += lost * (means - signal)[:, far]
-    variance[:, far] += lost * (samples.moments[1][:, None] - variance[:, far]).clip(0)
+    lost = shares[:, None] * disbelief(distances)
+    variance += lost * (samples.moments[1][:, None] - variance).clip(0)
