@@ -14,11 +14,12 @@ from .level import FEWEST_BINS, Levels, widest_windows
 from .spectrum import mirrored, squared, summed_squares, wrapped
 
 LIFETIMES = 4.0  # An envelope is followed for this many time constants.
-_NEARBY = 40  # Independent bins, which show the shape of the background and the channels' ties.
+NEARBY = 48  # Independent bins, which show the shape of the background and the channels' ties.
 _REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
 # The resonances that are tried under a line: half widths in bins, and heights over the floor.
-_HUMP_WIDTHS, _HUMP_HEIGHTS = 2.0 ** np.arange(5), np.append(0, 1.5 ** np.arange(40))
+_HUMP_WIDTHS, _HUMP_HEIGHTS = 2.0 ** np.arange(5), np.append(0, 1.7 ** np.arange(28))
 _AS_LIKELY = 2.0  # In log-likelihood: two standard errors.
+_RINGS = np.array([[1, -1], [0, 1]])  # From two nested windows: the inner, and the ring round it.
 
 
 class Taper:
@@ -56,8 +57,16 @@ class Periodogram:
         self.transform = (fft.rfft if halved else fft.fft)(seen, overwrite_x=True)
         gain = summed_squares(self.transform) * unit**2
         self.gain = mirrored(gain, 2 * taper.bins) if halved else gain
-        self.free = _untouched(taper, poles, real)
-        self.powers, self._step = gain[2 * self.free], round(1 / taper.independence)
+        self._poles, self._step = poles, round(1 / taper.independence)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return _untouched(self.taper, self._poles, self.real)
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """The gain at each `free` bin."""
+        return self.gain[2 * self.free]
 
     def _firsts(self, angles: np.ndarray, sizes: np.ndarray | int) -> np.ndarray:
         """Where runs of so many free bins start, if they are centred on these angles."""
@@ -68,7 +77,7 @@ class Periodogram:
 
     def _nearby(self, angles: np.ndarray) -> np.ndarray:
         """The indices in `free` of some nearly independent bins around each angle."""
-        span = min(round(_NEARBY / self.taper.independence), len(self.free))
+        span = min(round(NEARBY / self.taper.independence), len(self.free))
         return (self._firsts(angles, span) + np.arange(0, span, self._step)) % len(self.free)
 
     def channels(self, angles: np.ndarray) -> np.ndarray:
@@ -92,13 +101,13 @@ class Periodogram:
         powers = partial(sums, self._running(self.powers))
         size, humped = widest_windows(powers, count, taper.independence, channels)
         sizes = np.minimum(size[:, None] * [1, 3], count)
-        counts = np.maximum(np.diff(sizes, prepend=0), 1)
-        power, beyond = (np.diff(powers(sizes), prepend=0) / counts).T
+        counts = np.maximum(sizes @ _RINGS, 1)
+        power, beyond = (powers(sizes) @ _RINGS / counts).T
 
         # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
         lowest = math.hypot(taper.rate, 2 * np.pi / taper.length)
         logs = self._running(np.log1p((wrapped(self.free * self.spacing) / lowest) ** 2) / 2)
-        inner, outer = (np.diff(sums(logs, sizes), prepend=0) / counts).T
+        inner, outer = (sums(logs, sizes) @ _RINGS / counts).T
         below = np.maximum(inner - np.log1p((angles / lowest) ** 2) / 2, 0)
         fall = np.log(np.maximum(power / np.where(beyond > 0, beyond, power), 1))
         slope = np.minimum(fall / np.maximum(outer - inner, below / 4 + 1e-300), _REDDEST)
@@ -112,7 +121,7 @@ class Periodogram:
         So neither the top of a band of noise nor its edge stands out from it.
         """
         count = len(self.free)
-        half = max(min(round(_NEARBY / 3 / self.taper.independence), count // 2), 1)
+        half = max(min(round(NEARBY / 4 / self.taper.independence), count // 2), 1)
         centres = np.arange(-half, count + 2 * half, half)
         places = (centres[:, None] + np.arange(-half, half + 1)) % (2 * count)
         ring = np.concatenate([self.powers, self.powers[:: -1 if self.real else 1]])
@@ -141,7 +150,7 @@ class Periodogram:
         )
         own = abs(poles.real)[:, None, None] * per_bin
         tops = means * floors * (1 + heights * widths / (widths + own))
-        return (tops * (fits > -_AS_LIKELY)).max(axis=(1, 2)) * (fits[:, 0, 0] < -_AS_LIKELY)
+        return (tops * (fits > -_AS_LIKELY)).max(axis=(1, 2)) * (fits[:, 0, 0] < -2 * _AS_LIKELY)
 
 
 def independence_of(weights: np.ndarray) -> float:
@@ -156,11 +165,14 @@ def independence_of(weights: np.ndarray) -> float:
 def _independent_channels(spectra: np.ndarray) -> np.ndarray:
     """How many independent channels the summed power of each channels × frequencies is like."""
     channels, count = spectra.shape[1:]
-    spectra = (spectra if channels < count else spectra.transpose(0, 2, 1)).astype(complex)
-    values = np.linalg.eigvalsh(spectra @ spectra.conj().transpose(0, 2, 1))
-    values, crowding = np.maximum(values, 1e-300), channels / count
-    # The tail of the sum follows the largest eigenvalue, which a small sample inflates.
-    largest = values[:, -1] * channels / values.sum(axis=1)
+    spectra = spectra if channels < count else spectra.transpose(0, 2, 1)
+    gram, crowding = spectra @ spectra.conj().transpose(0, 2, 1), channels / count
+    gram /= np.einsum("kll->k", gram).real[:, None, None] + 1e-30
+    for _ in range(3):
+        gram = gram @ gram
+    # The tail of the sum follows the largest eigenvalue, which a small sample inflates. The
+    # 16-norm of the eigenvalues is near enough to it, and far cheaper.
+    largest = channels * squared(gram).sum(axis=(1, 2), dtype=float) ** (1 / 16)
     inflation = (crowding + np.sqrt(crowding)) * (1 - largest / channels)
     return channels / np.minimum(np.maximum(largest - inflation, 1), channels)
 

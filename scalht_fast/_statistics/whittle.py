@@ -14,7 +14,6 @@ from scipy import fft
 from .marquardt import minimise
 
 _MOST_STEPS = 30
-_SETTLED = 0.05  # In log-likelihood: no value then moves by a third of its standard error.
 # The next three each leave an error of under 1% in the top of a peak.
 _OVERSAMPLING = 8
 _TURN_PER_BLOCK = 0.3  # Radians, at the edge of the band.
@@ -65,7 +64,7 @@ def resonance_shape(pairs: np.ndarray, angles: np.ndarray) -> Shape:
         terms[0] *= np.exp(-rate * lags)
         terms[1] = terms[0] * lags
         size = fft.next_fast_len(_OVERSAMPLING * len(lags), real=True)
-        both = fft.rfft(terms, size)
+        both = np.fft.rfft(terms, size)  # So short that SciPy's dispatch would take longer.
         places = (angles - angle) * ((2 * half + 1) * size / (2 * np.pi))
         grid, sizes = np.arange(both.shape[1]), abs(places)
         plain, ramped = np.interp(sizes, grid, both[0].real), np.interp(sizes, grid, both[1])
@@ -104,10 +103,17 @@ def band_shape(samples: float, angles: np.ndarray, steepness: int) -> Shape:
 
 
 def fit_peaks(
-    band: Band, shapes: list[Shape], start: np.ndarray, least_rate: float, *, tethered: int
+    band: Band,
+    shapes: list[Shape],
+    start: np.ndarray,
+    least_rate: float,
+    *,
+    tethered: int,
+    tolerance: float,
 ) -> PeakFit:
     """Fisher scoring, from the peaks in `start`. The first `tethered` stay on their own humps.
 
+    It ends when a step gains less than `tolerance` in log-likelihood.
     The floor has a level and a tilt. The peaks share a tilt of their own, which takes up the
     difference between displacement, velocity and acceleration.
     """
@@ -139,7 +145,7 @@ def fit_peaks(
         stuck = np.where(fit.score < 0, fit.values <= low, fit.values >= high)
         caution = 100 * marquardt + 1e12 * stuck
         move = np.linalg.solve(fit.information + caution * identity, fit.score)
-        if not (promised := move @ fit.score / 2) > _SETTLED:
+        if not (promised := move @ fit.score / 2) > tolerance:
             return None
         moved = fit.values + fit.strides * np.minimum(np.maximum(move, -1), 1)
         return evaluated(np.minimum(np.maximum(moved, low), high)), promised
@@ -153,4 +159,4 @@ def fit_peaks(
         own = slice(at, at + 2)
         low[own] = np.maximum(low[own], first.values[own] - first.strides[own])
         high[own] = np.minimum(high[own], first.values[own] + first.strides[own])
-    return minimise(first, step, lambda _: _SETTLED, _MOST_STEPS)
+    return minimise(first, step, lambda _: tolerance, _MOST_STEPS)

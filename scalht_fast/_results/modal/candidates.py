@@ -5,7 +5,7 @@ from scipy.special import gammainccinv
 
 from ..._poles.periodogram import summits
 from ..._statistics.spectrum import angular_distance, wrapped
-from ..._statistics.tapered import Periodogram
+from ..._statistics.tapered import NEARBY, Periodogram
 from .lines import Lines, Record
 from .overlap import skirts
 
@@ -51,7 +51,13 @@ def _determined_lines(record: Record) -> int:
 def _peaks(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     """Poles and their gains, strongest first."""
     spectra, record = lines.spectra, lines.record
-    found = [_peaks_in(view, spectra.view(0.0)) for view in spectra.ladder(record.damped)]
+    # A decay that lasts only a few samples has no surroundings to stand out from.
+    views = [
+        view
+        for view in spectra.ladder(record.damped)
+        if view.taper.bins >= min(NEARBY, record.length)
+    ]
+    found = [_peaks_in(view, views[0]) for view in views]
     poles, gains = (np.concatenate(part) for part in zip(*found, strict=True))
     order = np.argsort(-gains, kind="stable")
     order = order[gains[order] > _ROUNDING * record.observations.energy]

@@ -27,6 +27,7 @@ _SHARP_RATIO = (
 )
 _EVEN_RATIO = 0.08  # A sharper hump gets the benefit of the doubt; a wider must prove its shape.
 _DECISIVE = 3.0  # In log-likelihood: odds of 20 to 1.
+_SETTLED = 0.05  # Likewise: no value then moves by a third of its standard error.
 
 
 class Resonance(NamedTuple):
@@ -132,7 +133,7 @@ class _Peak:
         power = powers[abs(cells - pole.imag).argsort()[:5]].mean() * -pole.real / (2 * pairs[0])
         own = Resonance(pole, power, self._shape, (0.0, 0.0))
         self._starts = np.array([each.seen_in(self._shape) for each in (*self._near, own)])
-        self._fit = self._fitted([self._form], self._starts)
+        self._fit = self._fitted([self._form], self._starts, _SETTLED)
         self.pole = _pole_of(self._fit.peaks[-1])
 
     def _leaked(self, pairs: np.ndarray, bins: int, real: bool) -> np.ndarray:
@@ -143,9 +144,19 @@ class _Peak:
         powers = np.exp([each.seen_in(self._shape)[0] for each in sources])
         return mean_periodogram(pairs, bins, np.array([each.pole for each in sources]), powers)
 
-    def _fitted(self, own: list[Shape], start: np.ndarray) -> PeakFit:
+    def _fitted(
+        self, own: list[Shape], start: np.ndarray, tolerance: float = _DECISIVE / 15
+    ) -> PeakFit:
+        """The near peaks and these `own`. The default `tolerance` is enough to compare fits."""
         shapes = [self._form] * len(self._near) + own
-        return fit_peaks(self._band, shapes, start, 0.5 / self._length, tethered=len(self._near))
+        return fit_peaks(
+            self._band,
+            shapes,
+            start,
+            0.5 / self._length,
+            tethered=len(self._near),
+            tolerance=tolerance,
+        )
 
     def resonance(self) -> Resonance:
         power, errors = np.exp(self._fit.peaks[-1, 0]), self._fit.errors()[-1]

@@ -37,11 +37,15 @@ def suspected_onset(observations: Observations) -> int:
     loud = np.maximum((energy[end] - energy[ends]) / after, 1e-12 * whole)
     evidence = (before * np.log(whole / quiet) + after * np.log(whole / loud)) / 2
     best = int(np.where(loud > quiet, evidence, 0).argmax())
-    return (
-        int(ends[best]) + 1
-        if evidence[best] > _EVIDENCE and loud[best] > _LOUDER * quiet[best]
-        else 0
-    )
+    if not (evidence[best] > _EVIDENCE and loud[best] > _LOUDER * quiet[best]):
+        return 0
+    # A strike is loud at once. A drift or a swell only wanders off from where it began.
+    start = int(ends[best]) + 1
+    part = observations.window(slice(0, min(start + span, length)))
+    grid, mask = part.grid(), ~part.missing()
+    powers = (squared(grid - _means(grid[:, :start], mask[:, :start])) * mask).sum(axis=0)
+    lead, strike = (powers[at].sum() / max(mask[:, at].sum(), 1) for at in np.s_[:start, start:])
+    return start if strike > _LOUDER * lead else 0
 
 
 def confirmed_onset(whole: Observations, lines: Lines, start: int) -> int:

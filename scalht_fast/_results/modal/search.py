@@ -57,7 +57,7 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
     if listed:
         rows = rows.joined(_trend_row(whole, mixing, members))
     if resonances:
-        rows = rows.joined(_driven_rows(resonances, lines, whole, mixing, channels, scales))
+        rows = rows.joined(_driven_rows(resonances, lines, whole, channels, scales))
     return Table(
         rows, drift if listed and drift.poles.any() else None, _doubts(fitted, lines, start)
     )
@@ -149,7 +149,6 @@ def _driven_rows(
     resonances: list[Resonance],
     lines: Lines,
     whole: Lines,
-    mixing: np.ndarray,
     channels: np.ndarray,
     scales: np.ndarray,
 ) -> Rows:
