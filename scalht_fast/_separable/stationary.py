@@ -16,9 +16,9 @@ from .._runtime.memory import aligned_zeros
 from .._statistics.spectrum import squared
 from .conditional import descend
 
-_MARGIN = 1.5
+_MARGIN = 1.3
 _SMOOTHING_STEPS = 100
-_STEPS = 6  # Of conjugate gradients, between two estimates of the spectrum.
+_STEPS, _COUPLED_STEPS = 5, 8  # Of conjugate gradients, between two estimates of the spectrum.
 _SHORT = 256  # Along such an axis a matrix product is quicker than a filter.
 _TINY = 1e-9  # Beside samples of unit power.
 
@@ -112,14 +112,14 @@ class Stationary:
 
     def learn(self, rounds: int) -> "Stationary":
         """Estimate the spectrum, and take some steps toward the fill, in each round."""
-        fourier = self._fourier
+        fourier, steps = self._fourier, _COUPLED_STEPS if self.smoothing.coupled else _STEPS
         for _ in range(rounds):
             spectra = fourier.plain(self._values).copy()
             self._precision, self._whitener = self._estimate(spectra)
             fourier.whitener = self._whitener
             if self._whitener is not None:
                 spectra = fourier.forward(self._values)
-            descend(self._values, spectra, self._free, fourier, self._precision, _STEPS)
+            descend(self._values, spectra, self._free, fourier, self._precision, steps)
         return self
 
     def surprises(self) -> np.ndarray:

@@ -15,10 +15,10 @@ from scalht_kernels.simd.lanes import BLOCK
 
 from ..._inputs.observations import Observations, offsets
 from ..._models.waveforms import Tables
-from ..._runtime.memory import aligned_zeros, padded
+from ..._runtime.memory import aligned_zeros, padded, row_stride
 from ..._statistics.spectrum import squared
 
-_ENTRIES_AT_ONCE = 1 << 21  # Of the waveforms at the samples.
+_ENTRIES_AT_ONCE = 1 << 22  # Of the waveforms at the samples.
 
 
 class SharedMask:
@@ -27,6 +27,7 @@ class SharedMask:
     def __init__(self, observations: Observations, cols: np.ndarray, fields: np.ndarray) -> None:
         shape, self._cols = observations.shape, cols
         self._values = observations.values.reshape(observations.channels, -1)
+        self._buffer = np.zeros(0, complex)
         self._middle = (np.array(shape) - 1) / 2  # Moments about it lose the fewest digits.
         points = (cols >> fields[1:, None]) & ((1 << -np.diff(fields)[:, None]) - 1)
         self._times = points - self._middle[:, None]
@@ -102,7 +103,9 @@ class SharedMask:
 
     def _waveforms(self, tables: Tables, part: slice) -> np.ndarray:
         cols, rank = self._cols[part], tables[1].shape[1]
-        out = np.empty((rank, padded(len(cols))), complex)
+        if len(self._buffer) < (size := rank * row_stride(len(cols))):
+            self._buffer = aligned_zeros(2 * size)  # Fresh pages cost more than filling them.
+        out = self._buffer[:size].reshape(rank, -1)[:, : padded(len(cols))]
         gather_waveforms.bind(cols, tables, np.arange(rank, dtype=np.int64), out)()
         return out[:, : len(cols)]
 
