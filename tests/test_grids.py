@@ -203,11 +203,18 @@ def test_what_the_samples_cannot_decide_is_warned_of(seen, words):
     assert np.mean(abs(result.filled - TRUTH) <= 3 * result.std) > 0.9
 
 
+def test_a_false_minimum_is_warned_of():
+    _, truth, data = problem(1, (32, 32), 10, 0.07, seed=100)
+    with pytest.warns(ReliabilityWarning, match="false minimum"):
+        assert error(fill(data, 10, method="accelerated"), truth) > 0.01
+    assert error(fill(data), truth) < 1e-8
+
+
 def test_a_lattice_gets_the_smoothest_fill():
     truth = smooth_field(1, (32, 30))
     with pytest.warns(ReliabilityWarning, match="lattice"):
         filled = fill(np.where(np.arange(30) % 2, np.nan, truth))
-    assert error(filled, truth) < 0.15
+    assert error(filled, truth) < 0.07
 
 
 @pytest.mark.parametrize(

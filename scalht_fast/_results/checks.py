@@ -29,6 +29,7 @@ from .._runtime.threads import ThreadPool
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 NO_SKILL, _POOR_SKILL = 0.97, 0.25
 _HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
+_AMPLE = 2 / 3  # The share of the samples to spare, with three for each unknown.
 _WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
 _RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
@@ -216,6 +217,15 @@ def _fit_doubts(
         yield (
             f"too few samples: {observations.size} do not settle the poles, and held-out ones are "
             f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"
+        )
+    elif (
+        observations.axes
+        and outcome.skill is None
+        and spare_samples(observations, model.rank) < _AMPLE * observations.size
+    ):
+        yield (
+            f"too few samples: with {observations.size}, what rank {model.rank} leaves may be a "
+            "false minimum and not noise, so the fill cannot be trusted; use method='auto'"
         )
     elif outcome.unpredictable is not None and len(outcome.unpredictable):
         yield (

@@ -27,6 +27,7 @@ from .tile import Patch, Pilot, Tile
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _BYTES_A_TILE_VALUE = 1200
 _WORSE_THAN_USUAL = 4.0  # In the squared error of a channel.
+_BYTES_A_GRID_POINT = 8000  # For the tables of a crowd of poles.
 _BYTES_A_GRID_VALUE, _BYTES_A_PADDED_VALUE = 500, 250
 
 
@@ -150,6 +151,7 @@ def _as_one_tile(
         * length
         * (_BYTES_A_GRID_VALUE + _BYTES_A_PADDED_VALUE * 1.5 ** len(observations.axes))
     )
+    needed += length * _BYTES_A_GRID_POINT
     require_memory(needed, f"the background of {channels} grids", "pass background=False")
     box, spreads = (slice(0, channels), slice(0, length)), np.sqrt(observations.moments[1].mean())
     tile = Tile(
