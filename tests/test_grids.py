@@ -210,6 +210,14 @@ def test_a_false_minimum_is_warned_of():
     assert error(fill(data), truth) < 1e-8
 
 
+@pytest.mark.parametrize("seen", [lambda x, y: x % 3 == 0, lambda x, y: (x + y) % 2 == 0])
+def test_a_lattice_gets_the_slowest_poles(seen):
+    points = np.indices((25, 22))
+    truth = np.cos(np.tensordot([[0.5, -1.1], [0.2, 0.7]], points, 1)).sum(axis=0)
+    with pytest.warns(ReliabilityWarning, match="lattice"):
+        assert_close(complete(truth, mask=seen(*points), axis=(0, 1)).filled, truth, 1e-8)
+
+
 def test_a_lattice_gets_the_smoothest_fill():
     truth = smooth_field(1, (32, 30))
     with pytest.warns(ReliabilityWarning, match="lattice"):

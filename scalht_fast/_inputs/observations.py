@@ -13,10 +13,10 @@ from scalht_kernels.tensor.sampling import subtract_model
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
 from .._statistics.spectrum import squared as squared
-from .lattices import lattice_index, steps_between
+from .lattices import lattice_basis
 
 _PIECE = 1 << 20
-_OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "spacing"
+_OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "lattice", "spacing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +89,22 @@ class Observations:
         return self.size > 0.8 * self.channels * int(np.count_nonzero(self.column_counts))
 
     @cached_property
+    def lattice(self) -> np.ndarray:
+        """On a grid, the `lattice_basis` of the steps between the samples of each channel."""
+        first = self.cols[: min(self.starts[1], 32)]  # These nearly always settle it.
+        basis = lattice_basis(first, np.ones(max(len(first) - 1, 0), bool), self.shape)
+        if basis.diagonal().max() == 1:
+            return basis
+        return lattice_basis(self.cols, np.diff(self.rows()) == 0, self.shape)
+
+    @cached_property
     def spacing(self) -> int:
         """The largest k such that, within each channel, all samples lie a multiple of k apart.
 
         On a grid of several axes: the number of points to each point of the samples' lattice.
         """
         if self.axes:
-            first = steps_between(self.cols[: min(self.starts[1], 32)], self.axes)
-            if lattice_index(first.tolist(), self.axes) == 1:
-                return 1
-            steps = steps_between(self.cols, self.axes)[np.diff(self.rows()) == 0]
-            return lattice_index(np.unique(steps, axis=0).tolist(), self.axes)
+            return int(self.lattice.diagonal().prod())
         first = self.cols[: min(self.starts[1], 32)].tolist()
         if math.gcd(*(col - first[0] for col in first)) == 1:
             return 1

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..._inputs.hankel import flat_product
+from ..._inputs.lattices import slowest_aliases
 from ..._inputs.observations import Observations
 from ..._models.conjugates import upper_half
 from ..._models.waveforms import clip_grid_growth
@@ -13,7 +14,7 @@ from ..._runtime.threads import ThreadPool
 from ..periodogram import Peaks
 
 _ENTRIES_AT_ONCE = 1 << 17
-_TIE = 1e-3  # Well above the rounding of single precision.
+_MOST_PEAKS = 1024  # On a lattice, where each two are compared.
 _LOWEST_PEAK = 0.1  # Of the highest. Weaker ones may be its side lobes, and can wait.
 
 
@@ -72,6 +73,11 @@ def find_peaks(
     spectra = ((periodogram(observations, rates, team), rates) for rates in decays)
     spectrum, rates = max(spectra, key=lambda pair: pair[0].max())
     angles, heights = _summits(spectrum)
+    if observations.spacing > 1:  # Aliases fit alike, and the slowest of them is the likeliest.
+        cycles = slowest_aliases(angles[:_MOST_PEAKS] / (2 * np.pi), observations.lattice)
+        apart = abs((cycles[:, None] - cycles + 0.5) % 1 - 0.5) * observations.shape
+        first = np.flatnonzero(~np.tril(apart.max(axis=2) < 0.5, -1).any(axis=1))
+        angles, heights = 2 * np.pi * cycles[first], heights[first]
     poles = clip_grid_growth(-rates + 1j * angles, observations.shape)
     if observations.real:
         kept = upper_half(poles)
@@ -95,9 +101,7 @@ def _summits(spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for step in (*units, *corners):
         top = (flat[places] >= beside(step)) & (flat[places] >= beside(-step))
         places, points = places[top], points[:, top]
-    # Aliases on a lattice are equally high, and the slowest of them is the likeliest.
-    speeds = np.minimum(points.T / sizes, 1 - points.T / sizes)
-    order = np.argsort(flat[places] * (_TIE * (speeds**2).sum(axis=1) - 1), kind="stable")
+    order = np.argsort(-flat[places], kind="stable")
     heights, points = flat[places[order]], points[:, order]
 
     # A parabola through the logarithms along each axis. It leaves a real pole on its axis.
