@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from scalht_fast import ReliabilityWarning, complete
-from scalht_fast._lazy import survey, tasks
+from scalht_fast._lazy import survey
+from scalht_fast._tiling.tile import Tile
 from tests.signals import hide, red_noise
 
 dask = pytest.importorskip("dask")
@@ -49,8 +50,8 @@ def lazily(data, chunks=1000, **options):
 def test_a_long_record_is_one_problem_whatever_its_chunks(monkeypatch):
     _, truth, data = long_record()
     data, solved = data.astype("f4"), []
-    fill = tasks.Filling.__call__
-    monkeypatch.setattr(tasks.Filling, "__call__", lambda *given: solved.append(1) or fill(*given))
+    fill = Tile.fill
+    monkeypatch.setattr(Tile, "fill", lambda *given: solved.append(1) or fill(*given))
     result, gaps = lazily(data, (3, 1000)), np.isnan(data)
     assert not solved
     for array in (result.filled, result.std, result.signal):
@@ -70,7 +71,7 @@ def test_a_long_record_is_one_problem_whatever_its_chunks(monkeypatch):
         assert np.array_equal(other.filled.compute().T, filled)
     solved.clear()
     assert np.array_equal(pickle.loads(pickle.dumps(result)).std[:, :50].compute(), std[:, :50])
-    assert len(solved) == 2  # Its own strip, and the one that overlaps it.
+    assert len(solved) == 2  # Its own tile, and the one that overlaps it.
     modes = result.modes()
     assert modes.amplitude.shape[0] == 3
     assert (
@@ -148,7 +149,8 @@ def test_missing_stamps_masked_blocks_and_datasets():
     assert filled == pytest.approx(truth["a"].values, abs=1e-6)
 
 
-def test_each_kind_of_warning_comes_once():
+def test_each_kind_of_warning_comes_once(monkeypatch):
+    monkeypatch.setattr("scalht_fast._lazy.complete._FEW_WINDOWS", 1)  # As in a far longer record.
     rng = np.random.default_rng(0)
     data = hide(rng.normal(size=(5, LENGTH)), rng.random((5, LENGTH)) < 0.9)
     data[1] = np.nan

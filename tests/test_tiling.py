@@ -44,8 +44,9 @@ def test_a_slow_cycle_crosses_a_long_gap_as_if_its_period_were_given(cycles):
         rng.normal(size=(3, 3)) @ waves + drift,
         abs(times - 17_000) < min(period / 5, 4000),
     )
-    filled = complete(np.where(gap | (rng.random(truth.shape) < 0.05), np.nan, truth)).filled
-    assert rms((filled - truth)[:, gap]) < 1.3 * rms(drift)
+    data = np.where(gap | (rng.random(truth.shape) < 0.05), np.nan, truth)
+    found, told = (complete(data, periods=each).filled for each in (None, [period, 60 * np.pi]))
+    assert rms((found - truth)[:, gap]) < 1.3 * rms((told - truth)[:, gap]) < 2 * rms(drift)
 
 
 def test_a_gap_across_a_cut_is_bridged_without_a_seam():

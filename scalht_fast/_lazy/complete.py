@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,9 @@ from .result import LazyCompletion
 from .survey import DaskSource
 from .tasks import Filling, Joining, Share, channel_numbers, told
 
+# A pilot that is judged in the call is solved again with its strip, which only many windows repay.
+# One in the graph keeps the chunks of all its windows waiting, which only few can afford.
+_FEW_WINDOWS = 32
 _PASSED = "rank", "damped", "background", "periods"  # To the solve of a strip or of a sample.
 
 
@@ -45,7 +48,13 @@ def complete_lazily(
     if bounds.turn.any():
         follow_angles(source, bounds.turn.reshape(source.shape[:-1]))
 
+    deferred: list[tuple[Pilot, Tile]] = []
+
     def try_tiles(tiles: list[Tile]) -> list[Pilot]:
+        if source.cuts.windows <= _FEW_WINDOWS:
+            pilots = source.map([(tile.reach, tile.screen) for tile in tiles], "pilots")
+            deferred.extend(pair for pair in zip(pilots, tiles, strict=True) if not pair[0].white)
+            return pilots
         judged = source.map([(tile.reach, tile.judge) for tile in tiles], "pilots")
         for tile, (_, sums) in zip(tiles, judged, strict=True):
             numbers = channel_numbers(tile.core, source.shape)
@@ -66,12 +75,7 @@ def complete_lazily(
         solve if plan.baseline is None else None,
         keywords,
     )
-    shares = [
-        graph.reading(
-            "fill", strip.reach, partial(filling, strip, source.variances[strip.core[:-1]])
-        )
-        for strip in plan.strips
-    ]
+    shares = _shares(graph, plan, filling, deferred, source.variances)
     telling = partial(told, graph.name("result"), frozenset(doubt.kind for doubt in known))
     reports = [graph.add("doubts", telling, key) for key in shares]
     joined = _joins(graph, plan, shares, reports, source, bounds, options.max_gap)
@@ -83,6 +87,30 @@ def complete_lazily(
     checks = graph.delayed(partial(_all_warnings, known), graph.merged(reports, merged))
     solve = partial(solve, seed=options.seed, bounds=False, **keywords)
     return LazyCompletion(record, source, bounds, solve, arrays, as_warnings(known), checks)
+
+
+def _shares(
+    graph: Graph,
+    plan: Plan,
+    filling: Filling,
+    deferred: list[tuple[Pilot, Tile]],
+    variances: np.ndarray,
+) -> list[Any]:
+    """The key of each strip's share. The `deferred` pilots become tasks that strips wait for."""
+    pilots, shares = {}, []
+    for pilot, tile in deferred:
+        patch = graph.reading("pilot", tile.reach, partial(filling.tile, tile))
+        pilots[id(pilot)] = (
+            tile.core[-1].start,
+            graph.add("verdict", attrgetter("pilot"), patch),
+            patch,
+        )
+    for strip in plan.strips:
+        first, *inputs = pilots.get(id(strip.first.pilot), [-1])
+        inputs = inputs if first in strip.edges[:-1] else inputs[:1]
+        fill = partial(filling, strip, variances[strip.core[:-1]])
+        shares.append(graph.reading("fill", strip.reach, fill, *inputs))
+    return shares
 
 
 def _all_warnings(known: list[Doubt], found: list[Doubt]) -> tuple[Any, ...]:

@@ -1,7 +1,7 @@
 """The two tasks of each strip: filling it, and joining it to its neighbours."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._tiling.amplitudes import on_grid
 from .._tiling.layout import Box, cross_fade, shape_of, within
 from .._tiling.plan import Strip
 from .._tiling.source import seed_at
+from .._tiling.tile import Patch, Pilot, Tile
 from .bounds import StripBounds
 from .doubts import Doubt, hopeless, tell
 from .edges import too_long
@@ -21,9 +22,6 @@ class Share(NamedTuple):
 
     planes: np.ndarray  # The signal and its std, along a first axis.
     doubts: list[Doubt]
-
-    def __sizeof__(self) -> int:  # Dask weighs results to decide where tasks run.
-        return self.planes.nbytes
 
     def part(self, box: Box) -> "Share":
         return Share(self.planes[(slice(None), *box)].copy(), [])
@@ -45,16 +43,31 @@ class Filling:
     solve: Callable[..., Any] | None  # `complete`, if each strip is a whole problem in time.
     keywords: dict[str, Any]  # For that.
 
-    def __call__(self, strip: Strip, variances: np.ndarray, values: np.ndarray) -> Share:
-        """The share of a strip, from the `values` in its reach and its channels' `variances`."""
+    def __call__(
+        self,
+        strip: Strip,
+        variances: np.ndarray,
+        values: np.ndarray,
+        pilot: Pilot | None = None,
+        done: Patch | None = None,
+    ) -> Share:
+        """The share of a strip, from the `values` in its reach and its channels' `variances`.
+
+        If its `pilot` is a task of the graph, it may also have `done` one of these tiles.
+        """
+        if pilot is not None:
+            strip = replace(strip, first=replace(strip.first, pilot=pilot))
         if self.solve is None:
-            planes, doubts = self._by_tiles(strip, variances, values)
+            planes, doubts = self._by_tiles(strip, variances, values, done)
         else:
             planes, doubts = self._at_once(self.solve, strip, values)
         return Share(planes.astype(self.dtype, copy=False), doubts)
 
+    def tile(self, tile: Tile, values: np.ndarray) -> Patch:
+        return tile.fill(samples_of(values, self.unit))
+
     def _by_tiles(
-        self, strip: Strip, variances: np.ndarray, values: np.ndarray
+        self, strip: Strip, variances: np.ndarray, values: np.ndarray, done: Patch | None
     ) -> tuple[np.ndarray, list[Doubt]]:
         box, real, sums = strip.box, values.dtype.kind != "c", np.zeros(())
         planes = np.zeros((2, *shape_of(box)), float if real else complex)
@@ -63,7 +76,12 @@ class Filling:
         planes[0] = on_grid(baseline.model(), box[-1], real).reshape(shape_of(box))
         cross_fade(planes[0], box, strip.core, strip.first.fades)
         for tile in strip.tiles():
-            patch = tile.fill(samples_of(values[within(tile.reach, strip.reach)], self.unit))
+            is_done = done is not None and done.box == tile.box
+            patch = (
+                done
+                if done and is_done
+                else self.tile(tile, values[within(tile.reach, strip.reach)])
+            )
             planes[0][within(tile.box, box)] += patch.values
             planes[1][within(tile.box, box)] += patch.std
             sums = sums + patch.sums

@@ -109,7 +109,7 @@ def finish_with_background(
     def try_tiles(tiles: list[Tile]) -> list[Pilot]:
         pilots = []
         for tile, patch in zip(tiles, _patches(source, tiles), strict=True):
-            if patch.pilot.verdict is not None:  # Otherwise the lasting lines may yet change.
+            if not patch.pilot.white:  # Otherwise the lasting lines may yet change.
                 total.add(tile, patch)
                 tried.add(_corner(tile))
             pilots.append(patch.pilot)

@@ -136,7 +136,7 @@ def plan_tiles(
     pilots = try_tiles(
         [next(strip(at, run, None).tiles()) for (at, _), run in zip(groups, chosen, strict=True)]
     )
-    white = lines is None and all(pilot.verdict is None for pilot in pilots)
+    white = lines is None and all(pilot.white for pilot in pilots)
     if white and poles.any():  # Then the lines are the whole fill, and all samples must count.
         overviews.clear()
         poles = polished(source, layout, poles, options.known_poles)

@@ -25,7 +25,8 @@ class Pilot(NamedTuple):
     """What held-out samples said of one tile. The tiles around it in time follow that."""
 
     varying: np.ndarray  # Marks the channels that the verdict is about.
-    verdict: Verdict | None  # None if the lasting lines leave white noise, or nothing.
+    verdict: Verdict | None
+    white: bool  # The lasting lines leave white noise or nothing, so no verdict is needed.
 
 
 class Patch(NamedTuple):
@@ -63,11 +64,7 @@ class Tile:
         if context is None:
             seed = seed_at(self.options.seed, self.core)
             context = Context(replace(self.options, seed=seed), ThreadPool(), Monitor())
-        lines = np.zeros((samples.channels, 1))
-        if self.baseline is not None:
-            lines = on_grid(self.baseline.model(), self.reach[-1], samples.real)
-            samples = samples.with_values(samples.values - lines.reshape(-1)[samples.places()])
-
+        samples, lines = self._less_lines(samples)
         means, variances = samples.moments
         varying, missing = varying_channels(samples), samples.missing()
         if self.geometry.cells is not None and samples.size and np.ptp(abs(samples.values)):
@@ -76,7 +73,7 @@ class Tile:
         signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
         missed = np.where(samples.counts < FEWEST_SAMPLES, self.spreads.ravel() ** 2, 0.0)
         variance, noise = missing * missed[:, None], np.zeros_like(missed)
-        pilot, model = Pilot(varying, None), None
+        pilot, model = Pilot(varying, None, True), None
         if varying.any():
             some = samples if varying.all() else samples.take_channels(np.flatnonzero(varying))
             if self._is_noise(some):
@@ -89,7 +86,7 @@ class Tile:
                 filled = fill_tile(some, self.lines, self._verdict(varying), context)
                 signal[varying], variance[varying], noise[varying] = filled[:3]
                 missed[varying] = filled.verdict.missed * variances[varying]
-                pilot, model = Pilot(varying, filled.verdict), filled.model
+                pilot, model = Pilot(varying, filled.verdict, False), filled.model
                 if self.baseline is not None:
                     fading, weights = np.ones(len(signal)), filled.verdict.weights
                     fading[varying] -= sum(weights[each] for each in weights if each.lasts)
@@ -114,12 +111,25 @@ class Tile:
         patch = self.fill(samples)
         return patch.pilot, patch.sums
 
+    def screen(self, samples: Observations) -> Pilot:
+        """Whether the tile is white, without a verdict."""
+        samples = self._less_lines(samples)[0]
+        varying = varying_channels(samples)
+        some = samples.take_channels(np.flatnonzero(varying))
+        return Pilot(varying, None, not varying.any() or self._is_noise(some))
+
+    def _less_lines(self, samples: Observations) -> tuple[Observations, np.ndarray]:
+        if self.baseline is None:
+            return samples, np.zeros((samples.channels, 1))
+        lines = on_grid(self.baseline.model(), self.reach[-1], samples.real)
+        return samples.with_values(samples.values - lines.reshape(-1)[samples.places()]), lines
+
     def _is_noise(self, samples: Observations) -> bool:
         if self.baseline is None:
             return False
         if not self.options.background:
             return True
-        may_be = self.pilot is None or self.pilot.verdict is None
+        may_be = self.pilot is None or self.pilot.white
         return may_be and is_white(samples, np.zeros(0, complex))
 
     def _verdict(self, varying: np.ndarray) -> Verdict | None:
