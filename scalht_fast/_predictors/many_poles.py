@@ -14,7 +14,7 @@ from .._poles.ridge import widened, with_ridge
 from .._poles.scaling import uneven_levels
 from .._poles.significance import spare_samples
 from .base import Fitted, Predictor, Record
-from .context import Context
+from .context import MOST_POLES, Context
 from .sinusoids import SinusoidFit, Sinusoids, settled
 
 _GROWTH = 2  # Each step adds a sinusoid for every two that are in.
@@ -25,7 +25,7 @@ _TIE = 0.015  # In the log of the error. All samples carry more poles than a fol
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
 _PRICE = 0.05  # What each doubling of the flops must add to a step's fall in the log of the error.
-_HORIZON = 6  # Additions over which the error is expected to fall as it has of late.
+_NEAR = 0.2
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,12 @@ def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinus
             chosen = sinusoids
         if misses > _PATIENCE and not hidden:
             break
-        if work > free and len(trail) > 2:
+        if len(trail) > 2:
             fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2
-            if error - _HORIZON * fall > rival or fall < _PRICE * math.log2(work / free):
+            steps_left = math.log(MOST_POLES / sinusoids.fit.rank, 1 + 1 / _GROWTH)
+            if error - steps_left * max(fall, 0) > rival + _NEAR:
+                break
+            if work > free and fall < _PRICE * math.log2(work / free):
                 break
     return chosen
 
