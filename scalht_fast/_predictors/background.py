@@ -22,6 +22,7 @@ from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
 _SHORT_ORDER = 16
+_FEWEST_TESTED = 1000
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class BackgroundFit(Fitted):
 def _is_markov(record: Record, rest: np.ndarray) -> bool:
     """Whether each sample of `rest` is foretold as well as can be by the one before it."""
     observations = record.observations
-    if not can_cohere(*rest.shape):  # Too many channels to tell that they are independent.
+    # The test has no power on few samples, nor on too many channels for their length.
+    if observations.size < _FEWEST_TESTED or not can_cohere(*rest.shape):
         return False
     left = observations.with_values(rest.reshape(-1)[record.samples.places].astype(complex))
     return is_white(innovations(left, weak=0), NO_POLES)

@@ -30,7 +30,7 @@ PREDICTORS: tuple[Predictor, ...] = (
     Background(Lines(), long=True, optional=True),
     Background(long=True),
     ManyPoles(),
-    Background(ManyPoles()),
+    Background(ManyPoles(), long=True),
     GridPoles(),
     GridBackground(Smoothing(3, 0.4, 0.03), ordered=True),
     GridBackground(Smoothing(0, 0.8, 0.005, coupled=True), rounds=20),
