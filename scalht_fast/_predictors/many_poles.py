@@ -25,7 +25,7 @@ _TIE = 0.015  # In the log of the error. All samples carry more poles than a fol
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
 _PRICE = 0.05  # What each doubling of the flops must add to a step's fall in the log of the error.
-_NEAR = 0.2
+_NEAR = 0.2  # In the log of the error. Poles that end this far behind still help a mixture.
 
 
 @dataclass(frozen=True)
