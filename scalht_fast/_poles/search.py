@@ -215,7 +215,7 @@ class Search:
         else:
             first = self.refined(start)
         best = fit = self.pruned(first)
-        misses, several = 0, True
+        misses = 0
         for _ in range(3 * limit):
             if self.exhausted and misses > 1:  # It had ended, and was only making sure.
                 self.exhausted = False
@@ -227,14 +227,13 @@ class Search:
             if misses > max(tries, 1) and fit.rank >= least:
                 break
             room = (least if fit.rank < least - 1 else limit) - fit.rank
-            peaks = self.peaks(fit, room if several and not misses else 1, thorough=misses > 0)
+            peaks = self.peaks(fit, 1 if misses else room, thorough=misses > 0)
             if fit.rank >= least and self._is_spent(fit, peaks):
                 break
             fit = self._with(fit, peaks, room)
             if self.margin(best, fit) > 1:
-                added, fit = fit.rank, self.pruned(fit)
-                several &= fit.rank >= added - self.stride  # Else the peaks are side lobes.
-                best, misses = fit, 0
+                best = fit = self.pruned(fit)
+                misses = 0
             else:
                 misses += 1
         if self.exact(best) or self.halted or not self._weakest_has_neighbour(best):

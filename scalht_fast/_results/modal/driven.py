@@ -92,10 +92,21 @@ def _resonances(spectra: Spectra) -> list[Resonance]:
     )
     # Each is measured again in a band that suits its width, now that its neighbours are known.
     for index in reversed(range(len(found))):
-        peak = _Peak(spectra, found[index].pole, found[:index] + found[index + 1 :])
+        peak = _in_its_own_band(spectra, found[index].pole, found[:index] + found[index + 1 :])
         passed = peak.is_significant() and peak.is_resonance()
         found[index : index + 1] = [peak.resonance()] if passed else []
     return found
+
+
+def _in_its_own_band(spectra: Spectra, pole: complex, others: list[Resonance]) -> "_Peak":
+    """The peak, fitted again for as long as it moves by much of the width that set its band."""
+    for _ in range(3):
+        peak = _Peak(spectra, pole, others)
+        settled = abs(peak.pole - pole) < max(-pole.real / 2, 2 / spectra.length)
+        if settled or -peak.pole.real > MOST_RATIO * abs(peak.pole):
+            break
+        pole = peak.pole
+    return peak
 
 
 class _Peak:

@@ -9,7 +9,7 @@ from ..._models.conjugates import on_real_axis
 from ..._models.waveforms import envelopes
 from ..._poles.fitter import NO_POLES, PoleFitter
 from ..._poles.ridge import with_ridge
-from ..._poles.scaling import uneven_levels
+from ..._poles.scaling import noise_levels, uneven_levels
 from ..._runtime.memory import require_memory
 from ..._runtime.threads import ThreadPool
 from .candidates import affordable_lines, with_candidates
@@ -26,6 +26,7 @@ from .trend import trend_members, trend_stands_out
 
 _MOST_SEEDS = 64
 _BYTES_PER_CELL = 400.0  # Measured: the residuals and spectra of the few fits alive at once.
+_QUIETEST = 1e-2  # No channel's noise is taken to be less than this share of the typical one's.
 
 
 class _Found(NamedTuple):
@@ -88,9 +89,11 @@ def _lines(fitted: Fitted, some: Observations, start: int, seeds: np.ndarray | N
     lines = lines.plus(seeds).refined(brief=not searched)
     lines = lines if searched else with_candidates(lines)
     # Only now does each channel's noise show, which is its proper weight.
-    if len(lines) and (levels := uneven_levels(lines.fit, exact=False)) is not None:
+    if len(lines) and part.channels > 1:
+        uneven = uneven_levels(lines.fit, exact=False) is not None
+        levels = np.maximum(np.exp(noise_levels(lines.fit)[0]), _QUIETEST)
         lines, scales = lines.divided(levels), scales * levels
-        lines = lines if searched else with_candidates(lines, rounds=1)
+        lines = with_candidates(lines, rounds=int(uneven and not searched))
     return _Found(pruned(lines), scales, start)
 
 
