@@ -5,7 +5,7 @@ from scipy.special import ndtr, stdtrit
 
 from ..._statistics.level import Levels, widening
 
-_SLIGHT_GROWTH = 0.5  # Nepers over the record.
+SLIGHT_GROWTH = 0.5  # Nepers over the record.
 _BEYOND_DOUBT = 12.0  # Standard errors.
 
 
@@ -21,5 +21,5 @@ def grows(poles: np.ndarray, errors: np.ndarray, levels: Levels, length: int) ->
     a record holds too few such swings to measure them. Slight growth then needs far more.
     """
     needed = stdtrit(2 * levels.bins, 1 - ndtr(-4.0) / max(len(poles), 1)) / widening(levels.bins)
-    needed[levels.humped & (poles.real * length < _SLIGHT_GROWTH)] = _BEYOND_DOUBT
+    needed[levels.humped & (poles.real * length < SLIGHT_GROWTH)] = _BEYOND_DOUBT
     return poles.real > np.maximum(needed * errors, 1e-6 / length)

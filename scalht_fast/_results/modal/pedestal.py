@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._statistics.level import FALSE_ALARMS
 from ..._statistics.spectrum import angular_distance, squared
+from .errors import SLIGHT_GROWTH
 from .lines import Lines
 from .overlap import NEIGHBOURHOOD, chains, is_slow, overlaps, skirts
 
@@ -40,7 +41,8 @@ def satellites(lines: Lines, significant: np.ndarray) -> tuple[np.ndarray, np.nd
     stacked = near & (overlap > _ONE_PEAK) & significant & (company | company[:, None])
     close = near & one_shape & (distances * length < 2 * np.pi * NEIGHBOURHOOD)
     chain = chains(close)
-    band = close & (np.bincount(chain)[chain] >= _BAND)
+    swelling = poles.real * length > SLIGHT_GROWTH  # No free decay does, so it counts twice.
+    band = close & (np.bincount(chain, 1 + swelling)[chain] >= _BAND)
     modulation = np.where(
         humped | humped[:, None], _SHOWN, _SUSPECTED * (bent | stacked | misfit | misfit[:, None])
     )

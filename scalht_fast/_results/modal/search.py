@@ -18,7 +18,7 @@ from .errors import grows, noise_variances
 from .fitted import Fitted
 from .lines import Lines, Record
 from .onset import confirmed_onset, late_lines, suspected_onset
-from .overlap import isolated, overlaps
+from .overlap import is_slow, isolated, overlaps
 from .pruning import pruned, significant
 from .rows import Rows, Table, Terms
 from .sample import LONGEST, searched_stretch, swing_levels
@@ -43,14 +43,17 @@ def searched_table(fitted: Fitted, channels: np.ndarray) -> Table:
     lines, scales, start = _from_onset(fitted, some)
     resonances = driven_resonances(lines)
     members = trend_members(lines)
-    without = lines.only(~members).refined(np.zeros(1)) if members.any() else lines
+    without = lines.only(~members) if members.any() else lines
+    if members.any() and is_slow(without.poles, lines.record.length).any():  # They take over.
+        without = without.refined(np.zeros(1))
     listed = trend_stands_out(lines, without) or bool(trend_members(without).any())
     if not listed:  # An idle offset would blur a slow decay.
         lines, members = without, np.zeros(len(without), bool)
 
     length = lines.record.length
     whole = lines.on(searched_stretch(fitted.observations, start, length))
-    mixing = _amplitudes(whole)
+    every = len(channels) == fitted.observations.channels  # Then the amplitudes are known.
+    mixing = _amplitudes(lines) * scales[:, None] if every else _amplitudes(whole)
     late = late_lines(some.divided(scales), lines, start) if start else np.zeros(len(lines), bool)
     rows = _line_rows(lines, mixing, late, start)
     drift = Terms(*(column[..., members] for column in (rows.poles, rows.amplitudes, rows.onsets)))
