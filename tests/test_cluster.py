@@ -127,7 +127,9 @@ def test_a_packed_netcdf_file_with_a_range_and_missing_steps(scalht):
     data["level"].attrs["valid_range"] = np.array([0, 2500], "i2")
     packing = {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -9999, "zlib": True}
     data.to_netcdf("in.nc", encoding={"level": packing})
-    code, out, _ = scalht("in.nc -o out.nc --std std.zarr --json --max-gap 1d --bounds level=:20.5")
+    code, out, _ = scalht(
+        "in.nc -o out.nc --std std.zarr --json --max-gap 1d --periods 31.416 --bounds level=:20.5"
+    )
     assert (code, json.loads(out)["variables"]) == (0, ["level"])
     with xr.open_dataset("out.nc") as filled, xr.open_dataset("in.nc") as given:
         assert filled["level"].encoding["zlib"]

@@ -11,7 +11,8 @@ from typing import Any
 
 from .._errors import ScalHTWarning
 from .._extras import require
-from .._inputs.durations import Rate
+from .._inputs.declared_gaps import numbers_in
+from .._inputs.durations import Rate, number_and_unit
 from ..io._arrays.netcdf import is_netcdf
 from ..io._arrays.stores import Output, Store, is_zarr, opened
 from ..io._atomic import check_store_target, draft_folder
@@ -96,12 +97,12 @@ def fill_store(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", ScalHTWarning)
         warnings.filterwarnings("ignore", module="zarr")  # Of types that Zarr has yet to specify.
         store = stack.enter_context(opened(arguments.input.resolve(), group))
+        if store.left_out:
+            warn(f"the groups {', '.join(store.left_out)} are left out; see --var GROUP/NAME")
         dataset, names, options = _problem(store, arguments)
         layout = "; ".join(f"{name} {dict(dataset[name].sizes)}" for name in names)
         if not arguments.json:
             print(f"read    {arguments.input}: {layout}", flush=True)
-        if store.left_out:
-            warn(f"the groups {', '.join(store.left_out)} are not copied; see --var GROUP/NAME")
         drafts = [stack.enter_context(draft_folder(path)) for path in paths]
 
         with connected(arguments, drafts):
@@ -185,6 +186,8 @@ def _problem(store: Store, arguments: argparse.Namespace) -> tuple[Any, list[Any
     for name, code in [*((name, code) for name in names for code in everywhere), *by_name]:
         if name not in names:
             raise ValueError(f"--missing names {name!r}, but the variables to fill are {names}")
+        if not len(numbers_in(code)):
+            raise ValueError(f"--missing takes a number for this input, not {code!r}")
         dataset[name] = dataset[name].where(dataset[name] != float(code))
     if mask:
         options["mask"] = dataset[mask]
@@ -197,5 +200,13 @@ def _problem(store: Store, arguments: argparse.Namespace) -> tuple[Any, list[Any
     if arguments.sample_rate is not None:
         options = in_samples(options, Rate(arguments.sample_rate, "s"))
     elif "periods" in options:
-        options["periods"] = ",".join(options["periods"]).split(",")
+        options["periods"] = [*map(_length, ",".join(options["periods"]).split(","))]
+    if isinstance(options.get("max_gap"), str):
+        options["max_gap"] = _length(options["max_gap"])
     return dataset, names, options
+
+
+def _length(text: str) -> Any:
+    """A number of samples, or the text itself if it has a unit."""
+    number, unit = number_and_unit(text, "--periods or --max-gap")
+    return text if unit is not None else int(number) if number.is_integer() else number

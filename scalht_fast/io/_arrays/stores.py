@@ -54,7 +54,8 @@ class Store:
             if attributes.keys() & {*RANGE_NAMES, "no_data"}:  # xarray masks neither.
                 stored = self.stored[name].variable.chunk(given.chunksizes).data
                 gaps = stored.map_blocks(declared_gaps, attributes, dtype=bool)
-                dataset[name] = given.copy(data=np.where(gaps, np.nan, given.data))
+                if given.dtype.kind == "f" or gaps.any().compute():  # Whole integers stay so.
+                    dataset[name] = given.copy(data=np.where(gaps, np.nan, given.data))
         return dataset
 
 
@@ -88,7 +89,10 @@ def opened(path: Path, group: str | None) -> Iterator[Store]:
         return
     xr = require_xarray()
     with require("netCDF4", "files").Dataset(path) as root:
-        others = tuple((root[group] if group else root).groups)
+        try:
+            others = tuple((root[group] if group else root).groups)
+        except (LookupError, AttributeError):
+            raise ValueError(f"{path} has no group {group!r}") from None
     options = {"engine": "netcdf4", "group": group}
     with (
         _decoded(xr, path, options) as dataset,
