@@ -62,7 +62,9 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     shared = 2 * (empty[firsts + lengths] - empty[firsts]) >= lengths
     tickets = np.where(shared, empty[firsts], length + np.arange(len(rows)))
     tickets = np.unique(tickets, return_inverse=True)[1]
-    lots = rng.random((copies, tickets.max() + 1))[:, tickets].ravel()
+    lots = rng.random((copies, tickets.max() + 1))
+    lots[0, tickets[_outstanding(rows, lengths)]] = 0
+    lots = lots[:, tickets].ravel()
     landings = (firsts + rng.integers(1, length, (copies, 1))) % length
     places, row_starts = observations.places(), rows * length
     begins = np.searchsorted(places, row_starts + landings).ravel()
@@ -76,6 +78,12 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     taken = order[affordable & (lots[order] <= lots[order[min(int(enough), len(order) - 1)]])]
     opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
     return np.cumsum(opened - closed)[:-1] > 0
+
+
+def _outstanding(rows: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Marks outages among a channel's short gaps. They hold its error, so must be imitated."""
+    totals, counts = np.bincount(rows, lengths)[rows], np.bincount(rows)[rows]
+    return lengths > 2 * totals / np.sqrt(counts)
 
 
 def _under_other_clouds(

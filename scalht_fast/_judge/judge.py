@@ -7,9 +7,10 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .._predictors.base import Fitted, Predictor, Record
+from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .holdout import Fold
-from .transfer import has_yardstick, overreach, relevance, restrained
+from .transfer import has_yardstick, overreach, relevance, restrained, tested_reach
 from .weights import consensus, inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
@@ -24,6 +25,9 @@ class Verdict(NamedTuple):
     weights: dict[Predictor, np.ndarray]  # In each channel, of those that have any.
     inflation: np.ndarray  # Of each channel's variances.
     missed: np.ndarray  # Each channel's mean squared error on them, over its variance.
+    # Each predictor's mean variance on them, by channel. None gives every gap the same weights.
+    tested: dict[Predictor, np.ndarray] | None = None
+    reach: float = np.inf  # The furthest that one of them lay from a sample.
 
 
 def try_all(predictors: Iterable[Predictor], record: Record) -> Fits:
@@ -65,13 +69,20 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
 
     missed = (shares.T[:, rows] * errors).sum(axis=0)
-    promised = [
-        mixed(fits, weights)[1][record.tested] for fits, record in zip(trials, records, strict=True)
-    ]
     counts = np.bincount(rows, None, len(runs))
+    claims = np.hstack(
+        [[fits[each].variance()[fits[each].record.tested] for each in weights] for fits in trials]
+    )
+    means = np.hstack([[fits[each].errors for each in weights] for fits in trials])
+    tested = {
+        each: np.where(counts > 0, np.bincount(rows, own, len(runs)) / counts.clip(1), own.mean())
+        for each, own in zip(weights, claims, strict=True)
+    }
+    promised = _blend(means, claims, np.array([*weights.values()])[:, rows])[1]
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
-    return Verdict(weights, inflation(missed, np.concatenate(promised), rows, runs), squares)
+    scales = inflation(missed, promised, rows, runs)
+    return Verdict(weights, scales, squares, tested, max(map(tested_reach, records)))
 
 
 def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Record) -> np.ndarray:
@@ -87,18 +98,19 @@ def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Reco
 def _expected_errors(fits: Fits, present: list[Predictor], runs: np.ndarray) -> np.ndarray:
     """Each fit's held-out errors, raised where the real gaps show it to be worse than they do."""
     errors = np.array([fits[each].errors for each in present])
-    if not (plain := [fits[each] for each in present if each in PLAIN]):
+    if not has_yardstick(record := fits[present[0]].record):
         return errors
-    if not has_yardstick(record := plain[0].record):
-        return errors
-    rows, tested = record.gaps.rows, record.tested
-    squares = [np.bincount(rows[tested], squared(fit.errors), len(runs)) for fit in plain]
-    nearest = np.choose(np.argmin(squares, axis=0)[rows], [fit.mean for fit in plain])
-    scales = 1 / np.sqrt(plain[0].variance() + 1e-300)
+    rows, tested, plain = record.gaps.rows, record.tested, straight_lines(record)
+    nearest, least = plain.mean, np.full(len(runs), np.inf)
+    scales = 1 / np.sqrt(plain.variance() + 1e-300)
     for own, each in zip(errors, present, strict=True):
-        if each not in PLAIN:
+        if not each.bounded:
             departures = (fits[each].mean - nearest) * scales
             own *= overreach(record, departures, own * scales[tested], runs)[rows[tested]]
+        if each in PLAIN:
+            squares = np.bincount(rows[tested], squared(own), len(runs))
+            nearest = np.where((squares < least)[rows], fits[each].mean, nearest)
+            least = np.minimum(least, squares)
     return errors
 
 
@@ -106,17 +118,29 @@ def filled_gaps(
     record: Record, panels: list[Fits], verdict: Verdict
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of each gap. `panels` has each fold's fits, refitted to `record`."""
-    means, variances = zip(*(mixed(fits, verdict.weights) for fits in panels), strict=True)
+    means, variances = zip(*(_mixed(fits, verdict) for fits in panels), strict=True)
     variance = np.mean(variances, axis=0) * verdict.inflation[record.gaps.rows]
-    return restrained(record, np.mean(means, axis=0), variance)
+    return restrained(record, np.mean(means, axis=0), variance, verdict.reach)
 
 
-def mixed(fits: Fits, weights: dict[Predictor, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of the mixture, in each gap of the record of `fits`."""
-    busy = [fits[each] for each in weights]
-    shares = np.array([*weights.values()])[:, busy[0].record.gaps.rows]
-    means = np.array([fit.mean for fit in busy])
+def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of the mixture, in each gap of the record of `fits`.
+
+    A predictor loses weight in a gap that it finds harder than those that it was tested on.
+    """
+    busy = [fits[each] for each in verdict.weights]
+    rows = busy[0].record.gaps.rows
+    shares = np.array([*verdict.weights.values()])[:, rows]
     variances = np.array([fit.variance() for fit in busy])
+    if verdict.tested is not None and len(busy) > 1 and has_yardstick(busy[0].record):
+        tested = np.array([*verdict.tested.values()])[:, rows] + 1e-300
+        shares /= np.maximum(variances / tested, 1)
+        shares /= shares.sum(axis=0)
+    return _blend(np.array([fit.mean for fit in busy]), variances, shares)
+
+
+def _blend(means: np.ndarray, variances: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The consensus of the rows of `means`, and its variance if their errors go together."""
     mean = consensus(means, shares, variances)
     own = (shares * np.sqrt(variances)).sum(axis=0) ** 2
     return mean, own + (shares * squared(means - mean)).sum(axis=0)

@@ -1,8 +1,8 @@
 """From the held-out samples to the real gaps, which may be unlike any of them.
 
 Interpolation is the yardstick. It cannot swing far from the samples, and its variance follows the
-length of a gap and the loudness around it, wherever the gap lies. Grids of several axes have no
-such yardstick, and are left as they are.
+length of a gap and the loudness around it, wherever the gap lies. Grids and fields have no such
+yardstick, and are left as they are.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._predictors.base import Record
 from .._predictors.interpolation import straight_lines
 
 _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
-_FAR = 9.0
+_FAR = 9.0  # Three deviations, squared.
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
 
@@ -69,18 +69,29 @@ def overreach(
     return np.where(missed > 0, np.hypot(1, excess * tested / (missed + 1e-300)), 1)
 
 
+def tested_reach(record: Record) -> float:
+    """The greatest distance from a held-out sample to the nearest one that was kept."""
+    if not has_yardstick(record):
+        return np.inf
+    return float(np.minimum(record.neighbours.back, record.neighbours.ahead)[record.tested].max())
+
+
 def restrained(
-    record: Record, mean: np.ndarray, variance: np.ndarray
+    record: Record, mean: np.ndarray, variance: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fill and its variance, drawn toward interpolation where that claims to know more.
 
     A model that won on short gaps may have no bound on a long one, or past the end of a channel.
+    Further from the samples than the `reach` of its test, its variance is widened.
     """
     if not has_yardstick(record):
         return mean, variance
     plain = straight_lines(record)
     bound = 2 * np.maximum(plain.variance(), plain.steady_variance)
     trust = np.minimum(bound / (variance + 1e-300), 1) ** 2
+    distances = np.minimum(record.neighbours.back, record.neighbours.ahead)
+    widened = variance * np.maximum(distances / reach, 1) ** 0.75
+    variance = np.maximum(variance, np.minimum(widened, bound))
     # On a lattice, no sample can vouch for more than interpolation does.
     least = plain.variance() if lattice_step(record.observations) > 1 else 0
     return plain.mean + trust * (mean - plain.mean), np.clip(variance, least, 2 * bound)

@@ -80,6 +80,8 @@ def inflation(
 ) -> np.ndarray:
     """For each channel, the held-out squared errors over the `variances` that were promised."""
     ratios = squared(errors) / np.maximum(variances, 1e-300)
+    # One spike among the held-out samples says little of the gaps.
+    ratios = np.minimum(ratios, _OUTLYING**2 * max(float(np.median(ratios)), 1))
     own = np.bincount(rows, ratios, len(runs)) / np.maximum(np.bincount(rows, None, len(runs)), 1)
     # A geometric mean alone is too low where channels have few errors each.
     usual = np.exp(runs @ np.log(own + 1e-300) / runs.sum())

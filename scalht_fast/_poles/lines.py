@@ -30,18 +30,30 @@ def prominent_peaks(misfit: Observations, team: ThreadPool, count: int) -> np.nd
     white = innovations(misfit)
     spectrum = periodogram(white, 0, team)
     ratios = spectrum / (_local_median(spectrum, misfit.length, misfit.real) + 1e-300)
-    # Noise gives gamma-distributed heights. Their lower quartile says how many channels average.
-    quartile = np.partition(ratios, len(ratios) // 4)[len(ratios) // 4]
-    shape = min(max((0.67 / math.log(min(quartile + 1e-9, 0.999))) ** 2, 1.0), misfit.channels)
-    highest, median = gammainccinv(shape, [_FALSE_ALARMS / misfit.length, 0.5])
-    standing = ratios > max(highest / median, _LEAST_RATIO)
+    standing = ratios > _bar(ratios, misfit)
     angles, heights = summits(spectrum * _widened(standing), misfit.real, count)
     places = np.rint(angles * (len(spectrum) / (2 * np.pi))).astype(int)
     kept = standing[places] & (abs(angles) * misfit.length > np.pi * _NEAREST)
+    # Channels may share their drift and not their noise, so fewer average round a peak.
+    around = np.arange(-2 * _WIDEST, 2 * _WIDEST) * (len(ratios) // misfit.length)
+    for k in np.flatnonzero(kept) if misfit.channels > 1 else ():
+        nearby = ratios[(places[k] + around) % len(ratios)]
+        kept[k] = ratios[places[k]] > _bar(nearby, misfit)
     if kept.any():
         pattern = periodogram(white.with_values(np.ones_like(white.values)), 0, team)
         kept[kept] = heights[kept] > _LEAST_RATIO * _leaks(spectrum, pattern, places[kept])
     return angles[kept]
+
+
+def _bar(ratios: np.ndarray, misfit: Observations) -> float:
+    """The ratio of a periodogram to its local median that noise seldom passes.
+
+    Noise gives gamma-distributed heights. Their lower quartile says how many channels average.
+    """
+    quartile = np.partition(ratios, len(ratios) // 4)[len(ratios) // 4]
+    shape = min(max((0.67 / math.log(min(quartile + 1e-9, 0.999))) ** 2, 1.0), misfit.channels)
+    highest, median = gammainccinv(shape, [_FALSE_ALARMS / misfit.length, 0.5])
+    return max(highest / median, _LEAST_RATIO)
 
 
 def _leaks(spectrum: np.ndarray, pattern: np.ndarray, places: np.ndarray) -> np.ndarray:

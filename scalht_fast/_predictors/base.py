@@ -140,6 +140,7 @@ class Predictor(ABC):
     """A way to fill gaps. Subclasses are frozen dataclasses, so they hash and pickle."""
 
     several_axes = False  # Whether it is for grids of several sampled axes, or for one axis.
+    bounded = False  # Set where the fill is a sum of samples, with weights that no gap can inflate.
     lasts = False  # Set where the fill holds far from any sample, as a season's does.
 
     @abstractmethod

@@ -12,7 +12,7 @@ from .many_poles import ManyPoles
 from .regression import Regression
 from .seasons import Seasons
 
-# These stay near the samples whatever the gaps, so the others are checked against them.
+# The floor under every fill. Each predictor's fill is checked against the best of these.
 PLAIN: tuple[Predictor, ...] = (
     Interpolation(),
     Interpolation(cubic=True),

@@ -14,7 +14,7 @@ from .interpolation import straight_lines
 from .neighbours import kriged
 
 _MOST_WITNESSES, _MOST_LAGGED, _LAGS = 32, 8, (-2, -1, 1, 2)  # They bound the cost.
-_PRESENT = 0.9  # The share of a channel's gaps in which a witness has samples.
+_PRESENT = 2 / 3  # The share of a channel's gaps in which a witness has samples, even in a fold.
 _LONG = 128  # Samples: the memory of the longest background.
 _STRETCHES = 5  # Each is left out in turn. Scattered samples would flatter a fit of the drift.
 _RIDGES = 10.0 ** np.arange(-8, 2)  # Over the regressors' mean square.
@@ -22,6 +22,7 @@ _RIDGES = 10.0 ** np.arange(-8, 2)  # Over the regressors' mean square.
 
 @dataclass(frozen=True)
 class Regression(Predictor):
+    bounded = True
     changes: bool = False  # Fit the steps between samples, which is best if the misfit drifts.
 
     def fit(self, record: Record) -> "RegressionFit | None":
@@ -74,7 +75,7 @@ def _witnesses(record: Record) -> np.ndarray:
     if allowed.any():
         missing = gaps.missing.astype(np.float32)
         allowed &= missing @ missing.T < (1 - _PRESENT) * gaps.counts[:, None]
-    return allowed & (record.observations.counts > 2 * _STRETCHES)[:, None]
+    return allowed & (record.observations.counts > _STRETCHES)[:, None]
 
 
 def _regressed(
