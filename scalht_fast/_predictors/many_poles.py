@@ -104,7 +104,8 @@ def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinus
         if len(trail) > 2:
             fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2
             steps_left = math.log(MOST_POLES / sinusoids.fit.rank, 1 + 1 / _GROWTH)
-            if error - steps_left * max(fall, 0) > rival + _NEAR:
+            hopeless = error - steps_left * max(fall, 0) > rival + _NEAR
+            if hopeless and (work > free or not decays):
                 break
             if work > free and fall < _PRICE * math.log2(work / free):
                 break
