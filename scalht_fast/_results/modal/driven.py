@@ -22,9 +22,7 @@ from .spectra import Spectra
 _WIDER = 4.0  # A hump that fails is tried again so much wider: it may be a spike on a broad one.
 _HALF_WIDTHS, _FEWEST_BINS = 12, 32  # The band on each side of a peak.
 _MOST_CELLS = 192  # A band is averaged down to so many powers, eight to a half width.
-_SHARP_RATIO = (
-    0.025  # A hump with a lower damping ratio is a line of some kind, whatever its shape.
-)
+_SHARP_RATIO = 0.025  # A hump with a lower damping ratio is a line, whatever its shape.
 _EVEN_RATIO = 0.08  # A sharper hump gets the benefit of the doubt; a wider must prove its shape.
 _DECISIVE = 3.0  # In log-likelihood: odds of 20 to 1.
 _SETTLED = 0.05  # Likewise: no value then moves by a third of its standard error.
