@@ -8,6 +8,7 @@ from .._models import outcome
 from .._models.tucker import esprit, grid_esprit
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
+from .._poles.scaling import Scaling
 from .._poles.search import NEGLIGIBLE
 from .._predictors.context import Context
 from .tensor import polished
@@ -15,8 +16,21 @@ from .tensor import polished
 _IDLE = 1e-5  # A singular value of the tensor, over the largest.
 
 
-def finish_exact(fit: PoleFit, context: Context) -> outcome.Outcome | None:
-    """None if what looked like a repeated pole does not end in an exact fit."""
+def finish_exact(
+    observations: Observations, fit: PoleFit, scaling: Scaling, context: Context
+) -> outcome.Outcome | None:
+    """The exact model of the samples. None if what looked like a repeated pole gives none."""
+    if scaling.offsets is not None:  # The tensor has no place to add them afterwards.
+        whole = Scaling(None, scaling.levels).apply(observations)
+        fit = context.search(whole).fitter(fit.poles, slopes=False)
+    result = _to_the_tolerance(fit, context)
+    if result is None or scaling.levels is None:
+        return result
+    model = result.model.scaled(scaling.levels)
+    return result._replace(model=model, squares=None, levels=scaling.levels)
+
+
+def _to_the_tolerance(fit: PoleFit, context: Context) -> outcome.Outcome | None:
     observations = fit.observations
     goal = context.goal(max(observations.shape))
     model = fit.model(context.options.window)

@@ -14,12 +14,17 @@ from .._predictors.context import Context
 from .other_channels import on_all_channels
 from .tensor import affordable, subspace_poles
 
-PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
+_PILOT_SAMPLES, STUDY_SAMPLES = 1200, 100_000
 _PLENTY = 128  # Channels. Poles from k of them add 1 / k or less to the fill's squared error.
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
-_THIN_SWAPS = 12
+_SWAPS = 12
 _SWAP_BUDGET = 4e6  # Attempts × channels × rank³.
+
+
+class Rival(NamedTuple):
+    fit: PoleFit
+    odds: float  # Against the fit that was chosen.
 
 
 class Located(NamedTuple):
@@ -27,12 +32,14 @@ class Located(NamedTuple):
     exact: bool
     clear: bool = False  # Every pole stands out, and no other does.
     gave_up: bool = False  # Poles are a slow way to explain these samples.
+    rivals: tuple[Rival, ...] = ()  # Aliases that the samples do not rule out.
 
 
 def locate_poles(observations: Observations, poles: np.ndarray | None, context: Context) -> Located:
+    """The poles of a few channels, or of more where those do not hold for all."""
     context.monitor.enter("fast start" if poles is None else "warm start")
     context.monitor.enter("poles")
-    samples, unexplained = PILOT_SAMPLES, None
+    samples, unexplained = _PILOT_SAMPLES, None
     plenty = _PLENTY * observations.size // observations.channels
     while True:
         some = subset(observations, samples, unexplained)
@@ -79,21 +86,20 @@ def _holds_for_all(some: PoleFit, whole: PoleFit) -> bool:
 def _settled(search: Search, fit: PoleFit, context: Context, last_chance: bool) -> Located:
     """Bring the fit to the given rank; and try harder if it may be a false minimum."""
     observations, rank = search.observations, context.rank
-    clear = stands_out(search, fit, context)
+    clear = _stands_out(search, fit, context)
     if rank is not None and (last_chance or fit.rank > rank):
         fit = search.resized(fit, rank)
-    if last_chance and not search.exact(fit) and not context.monitor.halted:
-        thin = observations.size < _THIN * observations.channels * fit.rank
-        if (thin or (rank and not clear)) and affordable(observations, fit.rank):
-            swaps = int(_SWAP_BUDGET / (observations.channels * fit.rank**3)) if thin else 0
-            fit = _second_opinion(search, fit, context, min(max(swaps, 2), _THIN_SWAPS))
-            clear &= rank is not None or stands_out(search, fit, context)
+    thin = last_chance and observations.size < _THIN * observations.channels * fit.rank
+    if thin and not (search.exact(fit) or search.halted) and affordable(observations, fit.rank):
+        fit = _second_opinion(search, fit, context)
+        clear &= rank is not None or _stands_out(search, fit, context)
     if search.exact(fit) or (last_chance and clear):
         fit = search.continued(fit)
     return Located(fit, search.exact(fit), clear)
 
 
-def stands_out(search: Search, fit: PoleFit, context: Context) -> bool:
+def _stands_out(search: Search, fit: PoleFit, context: Context) -> bool:
+    """Whether every pole gains far more than chance, with samples to spare for another."""
     if search.exact(fit):
         return False
     observations = search.observations
@@ -105,12 +111,13 @@ def stands_out(search: Search, fit: PoleFit, context: Context) -> bool:
     return room and search.weakest_margin(fit) > _CLEAR_MARGIN
 
 
-def _second_opinion(search: Search, fit: PoleFit, context: Context, swaps: int) -> PoleFit:
+def _second_opinion(search: Search, fit: PoleFit, context: Context) -> PoleFit:
     """Accelerated ScalHT finds all poles at once, so it fails in other places than the search."""
     other = fit
     if not len(context.pinned):
         other = search.refined(subspace_poles(search.observations, fit.rank, context))
     context.monitor.enter("swaps")
+    swaps = int(np.clip(_SWAP_BUDGET / (search.observations.channels * fit.rank**3), 2, _SWAPS))
     fit = search.swapped(min(fit, other, key=lambda each: each.squares), swaps)
     if context.rank is None or search.exact(fit):
         return search.grown(fit.poles, context.most_poles(search.observations))

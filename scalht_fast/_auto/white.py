@@ -10,44 +10,53 @@ from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
 from .._poles.ridge import next_ridge, noise_variance, with_ridge
 from .._poles.scaling import Scaling
+from .._poles.whiteness import is_white
 from .._predictors.context import Context
-from .aliases import Choice
+from .locate import Located
 
 _ROUNDS = 4
-_NO_SKILL = 0.97  # The share of a channel's variance that is left.
 _SLIGHT = 0.005  # A ridge that would shrink no channel by more is not worth a fit.
 
 
+def leaves_white_noise(fit: PoleFit) -> bool:
+    return is_white(fit.misfit(), fit.poles)
+
+
 def finish_white(
-    observations: Observations, choice: Choice, scaling: Scaling, context: Context
+    observations: Observations, located: Located, scaling: Scaling, context: Context
 ) -> outcome.Outcome:
+    """The fit under the ridge, with the error that white noise lets one expect of it."""
     context.monitor.enter("ridge")
-    fit, scaled = choice.fit, choice.fit.observations
+    fit, scaled = located.fit, located.fit.observations
     fitter = context.search(scaled).fitter
-    if choice.rivals or next_ridge(fit).diagonal().real @ fit.loosest > _SLIGHT * fit.rank:
+    if located.rivals or next_ridge(fit).diagonal().real @ fit.loosest > _SLIGHT * fit.rank:
         fit = with_ridge(fitter, fit, _ROUNDS)
-    weight = 1.0 if scaling.levels is None else scaling.levels**2 @ scaled.counts / scaled.size
-    noise = noise_variance(fit) * weight
-    missed = noise * (1 + mean_leverage(fit)) * observations.size
+    result, gain = sinusoid_outcome(fit, scaling, context), 1 + mean_leverage(fit)
+    assert result.noise is not None
+    missed = result.noise * gain * observations.size
     skill, hopeless = math.sqrt(missed / max(observations.variation, 1e-300)), None
     if scaling.levels is not None:  # A loud channel must not speak for the rest.
         variations = scaled.moments[1] * scaled.counts
         shares = np.minimum(fit.channel_squares / np.maximum(variations, 1e-300), 1)
-        skill = math.sqrt(shares.mean() * (1 + mean_leverage(fit)))
-        hopeless = np.flatnonzero((shares > _NO_SKILL) & (scaled.counts < scaled.length))
-    rivals = (with_ridge(fitter, rival, 1).model() for rival in choice.rivals)
-    return outcome.Outcome(
-        scaling.undo(fit.model(context.options.window)),
-        outcome.NOISE_FLOOR,
+        skill = math.sqrt(shares.mean() * gain)
+        hopeless = np.flatnonzero((shares > outcome.NO_SKILL) & (scaled.counts < scaled.length))
+    rivals = (with_ridge(fitter, rival.fit, 1).model() for rival in located.rivals)
+    return result._replace(
         expected_error=math.sqrt(missed / observations.energy),
         skill=skill,
         unpredictable=hopeless,
-        squares=raw_squares(fit, scaling),
-        noise=noise,
-        levels=scaling.levels,
         rivals=tuple(map(scaling.undo, rivals)),
+        odds=tuple(rival.odds for rival in located.rivals),
     )
 
 
-def raw_squares(fit: PoleFit, scaling: Scaling) -> float:
-    return fit.squares if scaling.levels is None else float(fit.channel_squares @ scaling.levels**2)
+def sinusoid_outcome(fit: PoleFit, scaling: Scaling, context: Context) -> outcome.Outcome:
+    """A fit's model, residual and noise, in the units of the samples."""
+    scaled, squares, noise = fit.observations, fit.squares, noise_variance(fit)
+    if scaling.levels is not None:
+        squares = float(fit.channel_squares @ scaling.levels**2)
+        noise *= float(scaling.levels**2 @ scaled.counts) / scaled.size
+    model = scaling.undo(fit.model(context.options.window))
+    return outcome.Outcome(
+        model, outcome.NOISE_FLOOR, squares=squares, noise=noise, levels=scaling.levels
+    )

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import ReliabilityWarning, ScalHTWarning
-from .._results.checks import NO_SKILL, named
+from .._models.outcome import NO_SKILL
+from .._results.checks import named
 
 _CHANNELS = re.compile(r"\bchannels? (\d+(?:, \d+)*)(?: and \d+ more)?")
 _PLACE = "<channels>"

@@ -19,6 +19,7 @@ DIVERGED = "the iteration diverged"
 STALLED = "no step lowers the loss"
 INTERRUPTED = "the callback stopped it"
 CONVERGED = frozenset({EXACT, NOISE_FLOOR, STATIONARY, VALIDATED})
+NO_SKILL = 0.97  # A `skill` above this is no better than each channel's mean.
 
 
 class Outcome(NamedTuple):
@@ -34,6 +35,8 @@ class Outcome(NamedTuple):
     rivals: tuple[PoleModel, ...] = ()  # They fit the samples as well, and fill the gaps otherwise.
     unpredictable: np.ndarray | None = None  # Channels that their own mean fills as well.
     inflation: float = 1.0  # Held-out squared errors, over what white noise would explain.
+    odds: tuple[float, ...] = ()  # Of each rival against the model. If there are none, all are 1.
+    outdone: np.ndarray | None = None  # Channels that straight lines fill better, if any.
 
 
 def settled(residual: float, movement: float, tol: float, precision: Precision) -> str | None:

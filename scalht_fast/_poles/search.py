@@ -58,10 +58,6 @@ class Search:
         self.lean = False  # Its fits may come without slopes.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
-    def begin_again(self) -> None:
-        """Count the budget from the next fit, however good earlier ones were."""
-        self._last_halving, self.exhausted = (math.inf, self.fitter.work), False
-
     def exact(self, fit: PoleFit) -> bool:
         return fit.residual <= NEGLIGIBLE or self._finished(fit)
 

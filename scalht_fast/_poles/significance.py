@@ -7,6 +7,7 @@ from .._inputs.observations import Observations
 from .._statistics.level import LOOKS_PER_SAMPLE
 
 RARELY, OFTEN = 1e-3, 0.1  # Shares of the records of pure noise.
+HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
 _MOST_PATIENCE = 8
 PLAIN_SIGHT = 0.02  # Where a pole shows with this share of the squares, no handful can hide.
 

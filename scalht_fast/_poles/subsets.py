@@ -9,19 +9,22 @@ _FEWEST_CHANNELS = 16
 _PLENTY = 1 << 21  # Samples. With long records, fewer channels will do.
 
 
-def subset(
-    observations: Observations, samples: int, wanted: np.ndarray | None = None
-) -> Observations:
-    """Evenly spread channels with about this many samples, and the `wanted` ones.
-
-    It is all of them unless that at least halves the work.
-    """
+def chosen_channels(observations: Observations, samples: int) -> np.ndarray | None:
+    """Evenly spread channels with about this many samples. None unless that halves the work."""
     samples = max(
         samples, min(_FEWEST_CHANNELS * observations.size // observations.channels, _PLENTY)
     )
     count = max(2, round(samples * observations.channels / observations.size))
     if 2 * count > observations.channels:
+        return None
+    return np.unique(spread_channels(observations.counts, count))
+
+
+def subset(
+    observations: Observations, samples: int, wanted: np.ndarray | None = None
+) -> Observations:
+    """The samples of the `chosen_channels` and the `wanted` ones, or else all."""
+    if (chosen := chosen_channels(observations, samples)) is None:
         return observations
-    chosen = spread_channels(observations.counts, count)
-    picked = observations.take_channels(np.unique(chosen if wanted is None else [*chosen, *wanted]))
+    picked = observations.take_channels(chosen if wanted is None else np.union1d(chosen, wanted))
     return picked if picked.energy > 0 else observations

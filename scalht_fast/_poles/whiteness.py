@@ -3,13 +3,15 @@
 import numpy as np
 
 from .._inputs.observations import Observations
-from .._statistics.whiteness import are_independent, is_steady, is_uncorrelated
+from .._statistics.whiteness import are_independent, drifts, is_steady, is_uncorrelated
 
 _PAIRED_CHANNELS, _PAIRED_COLUMNS = 32, 4096  # The corner of a large record that is compared.
 
 
 def is_white(misfit: Observations, poles: np.ndarray) -> bool:
     """Whether what `poles` leave is uncorrelated in time and across channels, and steady."""
+    if drifts(misfit.values, misfit.real):
+        return False
     columns = poles.reshape(len(poles), len(misfit.shape)).T
     return all(_is_white_along(misfit, *each) for each in enumerate(columns)) and (
         misfit.channels == 1 or _independent(misfit, len(poles))

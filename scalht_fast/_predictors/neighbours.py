@@ -28,11 +28,22 @@ class Neighbours(NamedTuple):
 
 def neighbours_of(gaps: Gaps, observations: Observations) -> Neighbours:
     """Every channel must have a sample."""
-    after = gaps.places - np.arange(len(gaps.places))
-    before = np.maximum(after - 1, observations.starts[gaps.rows])
-    after = np.minimum(after, observations.starts[gaps.rows + 1] - 1)
+    return _around(observations, gaps.rows, gaps.cols, gaps.places - np.arange(len(gaps.places)))
+
+
+def neighbours_at(observations: Observations, rows: np.ndarray, cols: np.ndarray) -> Neighbours:
+    """Those of some entries, found without a grid. A sample is its own later neighbour."""
+    places = rows.astype(np.int64) * observations.length + cols
+    return _around(observations, rows, cols, np.searchsorted(observations.places(), places))
+
+
+def _around(
+    observations: Observations, rows: np.ndarray, cols: np.ndarray, after: np.ndarray
+) -> Neighbours:
+    before = np.maximum(after - 1, observations.starts[rows])
+    after = np.minimum(after, observations.starts[rows + 1] - 1)
     first, last = observations.cols[before], observations.cols[after]
-    return Neighbours(before, after, abs(gaps.cols - first), abs(last - gaps.cols), last - first)
+    return Neighbours(before, after, abs(cols - first), abs(last - cols), last - first)
 
 
 def variogram(observations: Observations, gaps: Gaps, lags: np.ndarray) -> np.ndarray:

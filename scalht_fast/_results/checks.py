@@ -11,29 +11,26 @@ from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from .._inputs.geometry import field_shape
 from .._inputs.grid_labels import GridLabels
-from .._inputs.observations import Observations, squared
+from .._inputs.observations import Observations
 from .._inputs.options import Options
 from .._inputs.orientation import Orientation
 from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
-from .._models.poles import Model, PoleModel
-from .._models.waveforms import grid_gram
+from .._models.poles import Model
 from .._poles.grid.periodogram import fading, periodogram
 from .._poles.lines import prominent_peaks
 from .._poles.lobes import lattice_step
 from .._poles.periodogram import find_peaks
-from .._poles.significance import chance_gain, spare_samples
+from .._poles.significance import HANDFUL, chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
+from .excursions import wild_channels
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
-NO_SKILL, _POOR_SKILL = 0.97, 0.25
-_HANDFUL = 40  # With no more samples to spare, some of the many fits tried will win by luck.
+_POOR_SKILL = 0.25
 _AMPLE = 2 / 3  # The share of the samples to spare, with three for each unknown.
-_WILD_FILL = 30.0  # A channel's power on the grid, over its power on the samples.
 _NAMED_CHANNELS = 8
 _RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
-_SHORT = 1024  # Samples, up to which a table of waveforms is quicker than doing without.
 _STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
@@ -71,7 +68,7 @@ def judge(
     if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
         doubts += _lost_angles(record, orientation, options)
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
-        doubts += _wild_fills(observations, orientation, outcome)
+        doubts += _wild_fills(observations, orientation, outcome, options)
     found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
     if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
         found.insert(0, ConvergenceWarning(_not_converged(outcome.reason, residual, options)))
@@ -187,7 +184,7 @@ def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
         return False  # With no gap among the samples, holding some out only made things harder.
     spare = observations.size - 2 * observations.channels * outcome.model.rank
     explained = observations.size * (1 - outcome.skill**2)
-    return min(spare, explained) < _HANDFUL
+    return min(spare, explained) < HANDFUL
 
 
 def _fit_doubts(
@@ -200,7 +197,7 @@ def _fit_doubts(
 ) -> Iterator[str]:
     model = outcome.model
     variation = observations.variation
-    if outcome.skill is not None and outcome.skill > NO_SKILL:
+    if outcome.skill is not None and outcome.skill > reasons.NO_SKILL:
         yield (
             "the gaps are predicted no better than by each channel's mean, so the fill "
             "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
@@ -226,6 +223,13 @@ def _fit_doubts(
         yield (
             f"too few samples: with {observations.size}, what rank {model.rank} leaves may be a "
             "false minimum and not noise, so the fill cannot be trusted; use method='auto'"
+        )
+    elif outcome.outdone is not None:
+        remedy = "interpolate instead" if options.background else "omit background=False"
+        yield (
+            f"straight lines predict held-out samples of "
+            f"{named(orientation.active[outcome.outdone])} better than sinusoids do, so the fill "
+            f"there cannot be trusted; {remedy}"
         )
     elif outcome.unpredictable is not None and len(outcome.unpredictable):
         yield (
@@ -292,22 +296,10 @@ def _lost_angles(record: Bounded, orientation: Orientation, options: Options) ->
 
 
 def _wild_fills(
-    observations: Observations, orientation: Orientation, outcome: Outcome
+    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options
 ) -> Iterator[str]:
-    model, (means, variances) = outcome.model, observations.moments
-    if outcome.background is None:
-        if isinstance(model, PoleModel) and model.length > _SHORT:
-            gram = grid_gram(model.poles, observations.shape).T / model.length
-        else:
-            gram = model.table.T @ model.table.conj() / observations.length
-        fill_power = np.einsum("lk,lk->l", model.mixing @ gram, model.mixing.conj()).real
-    else:  # Its sinusoids are only a part of the fill, but a wild fill has a wild deviation.
-        _, std, scales = outcome.background
-        fill_power = np.einsum("lt,lt->l", std, std) * scales**2 / observations.length
-    seen_power = squared(means) + variances
-    wild = fill_power > _WILD_FILL * seen_power
-    if wild.any() and (wild := wild & (fill_power > _WILD_FILL * np.median(seen_power))).any():
+    if len(wild := wild_channels(observations, outcome, options.damped, options.known_poles)):
         yield (
-            f"the fill is far larger than the samples in {named(orientation.active[wild])}, so it "
-            "may be wrong; lower rank, or observe where the signal is strong"
+            f"the fill is far larger than the samples in {named(orientation.active[wild])} give "
+            "reason for, so it may be wrong; lower rank, or observe inside the gaps"
         )

@@ -46,10 +46,13 @@ class Spread:
         if observations.counts[row] > self._fit.rank:
             moved = np.minimum(moved, 4 * swing)  # A phase can be out by half a turn at most.
         if observations.spacing > 1:
-            moved += 2 * swing
-        undecided = [
-            squared(rival.table[times] @ rival.mixing[row] - fill) for rival in self._outcome.rivals
-        ]
+            # Between the points of a lattice, the signal may bend as it does from one to the next.
+            samples = observations.values[slice(*observations.starts[row : row + 2])]
+            moved += squared(np.diff(samples, 2)).sum() / (6 * len(samples))
         # A rival that swings far wider than the samples do says only that the fill is unknown.
-        apart = np.minimum(np.max(undecided, axis=0, initial=0.0), _WIDEST * swing)
-        return self._noise[row] + moved + apart
+        widest, rivals = _WIDEST * swing, self._outcome.rivals
+        undecided = [
+            odds * np.minimum(squared(rival.table[times] @ rival.mixing[row] - fill), widest)
+            for rival, odds in zip(rivals, self._outcome.odds or [1.0] * len(rivals), strict=True)
+        ]
+        return self._noise[row] + moved + np.max(undecided, axis=0, initial=0.0)

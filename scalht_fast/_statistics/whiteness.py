@@ -47,6 +47,17 @@ def is_uncorrelated(
     return bool((sizes <= _by_chance(lags, looks, real) + allowed).all())
 
 
+def drifts(values: np.ndarray, real: bool) -> bool:
+    """Whether successive samples are alike, however far apart they lie (von Neumann's test).
+
+    Sparse samples have too few pairs at short lags for `is_uncorrelated` to tell.
+    """
+    power = np.vdot(values, values).real
+    alike = max(np.vdot(values[1:], values[:-1]).real / power, 0) ** 2 if power else 0.0
+    pairs = (len(values) - 1) * (1 if real else 2)
+    return bool(alike > _NOT_WORTH_IT and pairs * alike > 2 * _LOOKS * (1 - alike))
+
+
 def is_steady(counts: np.ndarray, squares: np.ndarray, real: bool) -> bool:
     """Whether the power is about even in time, from each column's samples and their squares."""
     edges = np.arange(0, len(counts), -(-len(counts) // _STRETCHES))

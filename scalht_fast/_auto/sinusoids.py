@@ -1,0 +1,94 @@
+"""The first search: for sinusoids that fit the samples exactly, or leave white noise."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs.observations import Observations
+from .._models.outcome import Outcome
+from .._models.waveforms import clip_grid_growth
+from .._poles.scaling import Scaling, uneven_levels
+from .._poles.significance import HANDFUL, spare_samples
+from .._predictors.context import Context
+from .aliases import among_aliases
+from .exact import finish_exact
+from .locate import Located, locate_poles
+from .white import finish_white, leaves_white_noise
+
+_FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
+_BALANCINGS = 3
+
+
+class Found(NamedTuple):
+    outcome: Outcome | None  # None if the sinusoids are not all that there is to the samples.
+    lines: np.ndarray | None = None  # Their poles, if the caller's rank or a white residual vouch.
+
+
+def search_sinusoids(
+    observations: Observations,
+    offsets: np.ndarray | None,
+    poles: np.ndarray | None,
+    context: Context,
+) -> Found:
+    """What sinusoids make of the samples less `offsets`, starting from `poles`."""
+    context = replace(context, centred=offsets is not None)
+    located, scaling, white = _in_ever_longer_heads(observations, poles, Scaling(offsets), context)
+    fit = located.fit
+    if located.exact:
+        result = finish_exact(observations, fit, scaling, context)
+        if result is None and context.expects_repeats:  # What looked like a repeated pole was none.
+            distinct = replace(context, expects_repeats=False)
+            return search_sinusoids(observations, offsets, fit.poles, distinct)
+        return Found(result, fit.poles)
+    if context.monitor.halted:
+        fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
+    elif not (white and located.clear and spare_samples(fit.observations, fit.rank) >= HANDFUL):
+        return Found(None, fit.poles if white or context.rank else None)
+    return Found(finish_white(observations, located._replace(fit=fit), scaling, context))
+
+
+def _in_ever_longer_heads(
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, context: Context
+) -> tuple[Located, Scaling, bool]:
+    """The last head's fit, its units, and whether it leaves white noise or nothing.
+
+    That head is the whole record, unless sinusoids fail on a shorter one.
+    """
+    for head in _heads(observations):
+        poles = None if poles is None else clip_grid_growth(poles, head.shape)
+        located, scaling, scaled = _balanced(head, poles, scaling, context)
+        if not context.monitor.halted:
+            located = among_aliases(scaled, located, context)
+        white = located.exact or (not located.gave_up and leaves_white_noise(located.fit))
+        if not (white or context.rank):
+            break
+        poles = located.fit.poles
+    return located, scaling, white
+
+
+def _heads(observations: Observations) -> Iterator[Observations]:
+    length = int(_FIRST_HEAD / observations.rate)
+    while 4 * length <= observations.length and not observations.axes:
+        head = observations.window(slice(0, length))
+        if head.variation and head.size > 0.25 * observations.rate * head.channels * length:
+            yield head
+        length *= _HEAD_GROWTH
+    yield observations
+
+
+def _balanced(
+    observations: Observations, poles: np.ndarray | None, scaling: Scaling, context: Context
+) -> tuple[Located, Scaling, Observations]:
+    """The fit with each channel weighed by its own noise, its units, and the samples in them."""
+    for turn in range(_BALANCINGS + 1):
+        scaled = scaling.apply(observations)
+        located = locate_poles(scaled, poles, context)
+        if located.gave_up or context.monitor.halted or turn == _BALANCINGS:
+            break
+        if (levels := uneven_levels(located.fit, located.exact)) is None:
+            break
+        context.monitor.enter("balance")
+        poles, scaling = located.fit.poles, scaling.times(levels)
+    return located, scaling, scaled
