@@ -55,7 +55,7 @@ class LazyInput:
 
     def present(self, array: da.Array) -> Any:
         """An array that is laid out like `self.array`, as the caller's kind of object."""
-        array = array[0] if self.given.ndim == 1 else da.moveaxis(array, -1, self.axis)
+        array = array[0] if self.given.ndim == 1 else _moved(array, -1, self.axis)
         array = rechunked(array, self.given.chunks)
         if not self.is_labelled:
             return array
@@ -63,6 +63,11 @@ class LazyInput:
         labelled.attrs = without_ranges(labelled.attrs)
         labelled.encoding = {}
         return labelled
+
+
+def _moved(array: da.Array, axis: int, to: int) -> da.Array:
+    """Dask would spend a task on each chunk even where nothing moves."""
+    return array if (axis - to) % array.ndim == 0 else da.moveaxis(array, axis, to)
 
 
 def rechunked(array: da.Array, chunks: Any) -> da.Array:
@@ -115,7 +120,7 @@ def read_lazily(data: Any, mask: Any, axis: Any, precision: Precision | None = N
             f"data of shape {data.shape} has 1 sample along axis {axis}, and a record needs at "
             "least 2; set axis to the one along which time runs"
         )
-    array = array[None] if array.ndim == 1 else da.moveaxis(array, axis, -1)
+    array = array[None] if array.ndim == 1 else _moved(array, int(axis), -1)
     return LazyInput(given, array, int(axis) % data.ndim, **about)
 
 

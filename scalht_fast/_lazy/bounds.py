@@ -12,7 +12,7 @@ from .._bounds.inference import crosses_clearly, with_inferred
 from .._bounds.notation import parsed
 from .._inputs.observations import Observations
 from .._tiling.layout import Box
-from .arrays import LazyInput
+from .arrays import LazyInput, rechunked
 from .edges import Ends, ends_of
 from .survey import DaskSource, samples_of
 
@@ -50,6 +50,7 @@ def follow_angles(source: DaskSource, turns: np.ndarray) -> None:
     ends = ends_of(source, source.cuts, turns)
     jumps = (ends.beyond().values[0] - ends.values[0]) / np.where(turns, turns, np.inf)[..., None]
     offsets = turns[..., None] * np.cumsum(np.rint(np.nan_to_num(jumps)), axis=-1)
+    source.array = rechunked(source.array, source.cuts.strip_sizes())
     chunks = (*source.array.chunks[:-1], 1)
     shifts = da.from_array(np.stack(np.broadcast_arrays(turns[..., None], offsets)), (2, *chunks))
     source.array = da.map_blocks(

@@ -24,11 +24,11 @@ _FAN_IN = 8
 
 
 class Graph:
-    """Tasks on top of some arrays of the same chunks. A key starts with the name of its step."""
+    """Tasks on top of some arrays. A key starts with the name of its step."""
 
     def __init__(self, *arrays: da.Array) -> None:
         self._names, self._token = [array.name for array in arrays], uuid.uuid4().hex
-        self._edges = [[0, *accumulate(sizes)] for sizes in arrays[0].chunks]
+        self._edges = [[[0, *accumulate(sizes)] for sizes in array.chunks] for array in arrays]
         self._tasks: dict[Any, Any] = {}
         # Fused, so that reading a chunk is one task.
         below = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
@@ -49,7 +49,7 @@ class Graph:
     ) -> Hashable:
         """As `add`, with that `array`'s values in `box` as the first argument."""
         keys, places = [], []
-        for index, chunk in self._chunks_in(box):
+        for index, chunk in _chunks_in(box, self._edges[array]):
             key: Hashable = self._names[array], *index
             shared = overlap(chunk, box)
             if shared != chunk:  # Cut where the chunk is, so that no more than that is sent.
@@ -57,15 +57,6 @@ class Graph:
             keys.append(key)
             places.append(within(shared, box))
         return self.add(step, partial(_assembled, function, shape_of(box), places), *keys, *inputs)
-
-    def _chunks_in(self, box: Box) -> Iterator[tuple[tuple[int, ...], Box]]:
-        ranges = [
-            range(bisect_right(edges, each.start) - 1, bisect_left(edges, each.stop))
-            for edges, each in zip(self._edges, box, strict=True)
-        ]
-        for index in product(*ranges):
-            pairs = zip(self._edges, index, strict=True)
-            yield index, tuple(slice(edges[at], edges[at + 1]) for edges, at in pairs)
 
     def merged(self, keys: Sequence[Hashable], merge: Callable[[list[Any]], Any]) -> Hashable:
         """The key of these results, merged in a fixed order, a few at a time."""
@@ -90,6 +81,16 @@ class Graph:
         layers = {name: self._below | self._tasks, own: last}
         graph = HighLevelGraph(layers, {name: set(), own: {name}})
         return da.Array(graph, own, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _chunks_in(box: Box, cuts: list[list[int]]) -> Iterator[tuple[tuple[int, ...], Box]]:
+    ranges = [
+        range(bisect_right(edges, each.start) - 1, bisect_left(edges, each.stop))
+        for edges, each in zip(cuts, box, strict=True)
+    ]
+    for index in product(*ranges):
+        pairs = zip(cuts, index, strict=True)
+        yield index, tuple(slice(edges[at], edges[at + 1]) for edges, at in pairs)
 
 
 def overlap(one: Box, other: Box) -> Box:

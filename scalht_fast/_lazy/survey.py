@@ -16,6 +16,7 @@ from .._tiling.source import Reduction, Source, coverage_of
 from .arrays import rechunked
 from .graph import Graph, computed
 
+_PIECES = 4  # For each chunk and strip. With more, regrouping in stages keeps the graph smaller.
 _LARGEST = 2.0**200  # Fourth powers of such numbers, or of their inverses, are in range.
 
 
@@ -50,8 +51,10 @@ class DaskSource(Source):
     def __init__(self, array: da.Array, progress: bool) -> None:
         self.shape, self.real, self.progress = array.shape, array.dtype.kind != "c", progress
         self.cuts, self.unit = self.layout(), 1.0
-        # Many thin chunks are regrouped in stages, which keeps the graph small.
-        self.array = rechunked(array, self.cuts.strip_sizes())
+        self.array, sizes = array, self.cuts.strip_sizes()
+        pieces = math.prod(len(a) + len(b) - 1 for a, b in zip(array.chunks, sizes, strict=True))
+        if pieces > _PIECES * (array.npartitions + math.prod(map(len, sizes))):
+            self.array = rechunked(array, sizes)
         self.survey()
 
     def layout(self, season: float = 0.0) -> Layout:

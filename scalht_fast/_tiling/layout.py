@@ -87,7 +87,7 @@ class Layout:
     @cached_property
     def windows_a_strip(self) -> int:
         values = math.prod(int(each[1]) for each in self.edges)
-        return min(max(2 * SMALL_TILE // values, 1), WINDOWS_A_VERDICT)
+        return min(max(round(SMALL_TILE / values), 1), WINDOWS_A_VERDICT)
 
     @cached_property
     def runs(self) -> list[slice]:
