@@ -1,6 +1,6 @@
-"""Scores `complete(data)` on real recordings under three patterns of gaps.
+"""Scores `complete(data)` on real recordings under three patterns of gaps, or three regular ones.
 
-    python -m asv_benchmarks.scoreboard run FOLDER OUT.json [--seed N] [--only WORD ...]
+    python -m asv_benchmarks.scoreboard run FOLDER OUT.json [--regular] [--seed N] [--only WORD ...]
     python -m asv_benchmarks.scoreboard compare OLD.json NEW.json [--rows]
 
 FOLDER holds .npz files with a `truth` of channels x samples. Times compare only within one sitting.
@@ -21,11 +21,25 @@ from .peers.interpolation import fill as linear
 
 Scores = dict[str, dict[str, float]]
 PATTERNS = ("random", "runs", "columns")
+REGULAR = ("weekends", "slow", "outage")
 
 
 def observed(shape: tuple[int, ...], pattern: str, seed: int) -> np.ndarray:
-    """Half the entries; all but six runs of n/40 in each channel; or half the columns."""
-    rng, (_, n), seen = np.random.default_rng(seed), shape, np.ones(shape, bool)
+    """Half the entries; all but six runs of n/40 in each channel; or half the columns.
+
+    The regular ones hide two columns of each seven; five samples of each six in a quarter of the
+    channels; or one stretch of 30% in a quarter of the channels.
+    """
+    rng, (s, n), seen = np.random.default_rng(seed), shape, np.ones(shape, bool)
+    t = np.arange(n)
+    if pattern == "weekends":
+        seen[:, (t + rng.integers(1, 4)) % 7 > 4] = False
+        return seen
+    if pattern in REGULAR:
+        for row in rng.choice(s, max(1, s // 4), replace=False):
+            first = rng.integers(1, int(0.7 * n))
+            seen[row] = t % 6 == 0 if pattern == "slow" else (t < first) | (t >= first + 0.3 * n)
+        return seen
     if pattern == "random":
         return rng.random(shape) > 0.5
     if pattern == "columns":
@@ -39,12 +53,14 @@ def observed(shape: tuple[int, ...], pattern: str, seed: int) -> np.ndarray:
 
 
 def cases(
-    folder: Path, seed: int, only: Sequence[str]
+    folder: Path, seed: int, only: Sequence[str], patterns: Sequence[str] = PATTERNS
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     for path in sorted(folder.glob("*.npz")):
         if not only or any(word in path.stem for word in only):
             truth = np.load(path)["truth"]
-            for pattern in PATTERNS:
+            for pattern in patterns:
+                if pattern == "slow" and len(truth) == 1:
+                    continue
                 key = zlib.crc32((path.stem + pattern).encode()) + seed
                 yield f"{path.stem}/{pattern}", truth, observed(truth.shape, pattern, key)
 
@@ -77,11 +93,29 @@ def soft_thresholding(data: np.ndarray, rounds: int = 200) -> np.ndarray:
     return (fill.real if real else fill) + mean
 
 
-def run(folder: Path, seed: int = 0, only: Sequence[str] = (), modes: bool = False) -> Scores:
+def regression(data: np.ndarray) -> np.ndarray:
+    """Each channel from the whole ones at the same instant, by ridge; with none, its mean."""
+    fill, whole = data.copy(), data[~np.isnan(data).any(axis=1)]
+    for row in fill:
+        gap = np.isnan(row)
+        x = whole - whole[:, ~gap].mean(axis=1, keepdims=True)
+        gram, mean = x[:, ~gap].conj() @ x[:, ~gap].T, row[~gap].mean()
+        gram += np.diag(1e-3 * np.diag(gram) + 1e-30)
+        row[gap] = mean + np.linalg.solve(gram, x[:, ~gap].conj() @ (row[~gap] - mean)) @ x[:, gap]
+    return fill
+
+
+def run(
+    folder: Path,
+    seed: int = 0,
+    only: Sequence[str] = (),
+    modes: bool = False,
+    patterns: Sequence[str] = PATTERNS,
+) -> Scores:
     """Return each case's scores. With `modes`, its seconds are those of the table of modes."""
     scores: Scores = {}
     warm = set()
-    for name, truth, seen in cases(folder, seed, only):
+    for name, truth, seen in cases(folder, seed, only, patterns):
         data = np.where(seen, truth, np.nan)
         if data.dtype not in warm:
             warm.add(data.dtype)
@@ -96,7 +130,9 @@ def run(folder: Path, seed: int = 0, only: Sequence[str] = (), modes: bool = Fal
         scores[name] = {
             "error": error(fill, truth, seen),
             "seconds": seconds,
-            "peer": min(error(f(data), truth, seen) for f in (linear, spline, soft_thresholding)),
+            "peer": min(
+                error(f(data), truth, seen) for f in (linear, spline, soft_thresholding, regression)
+            ),
             "warned": bool(result.warnings),
         }
         if hasattr(result, "std"):  # Two deviations hold 95% of real errors and 98% of complex.
@@ -117,6 +153,7 @@ def standing(scores: Scores) -> dict[str, float]:
         "cases": len(scores),
         "error_over_the_peers": float(np.exp(np.log(error / peer).mean())),
         "behind_a_peer_by_10_percent": int((error > 1.1 * peer).sum()),
+        "worst_against_a_peer": float((error / peer).max()),
         "median_seconds": float(np.median(seconds)),
         "longest_seconds": float(seconds.max()),
         "median_covered": float(np.median(covered)),
@@ -156,13 +193,16 @@ def main() -> None:
     parser.add_argument("paths", nargs=2, type=Path)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="*", default=())
+    parser.add_argument("--regular", action="store_true", help="weekends, slow channels, outages")
     parser.add_argument("--rows", action="store_true")
     parser.add_argument("--modes", action="store_true", help="time modes() in place of the fill")
     given = parser.parse_args()
     first, second = given.paths
     if given.verb == "compare":
         _compare(json.loads(first.read_text()), json.loads(second.read_text()), given.rows)
-    elif scores := run(first, given.seed, given.only, given.modes):
+    elif scores := run(
+        first, given.seed, given.only, given.modes, REGULAR if given.regular else PATTERNS
+    ):
         second.write_text(json.dumps(scores, indent=0))
         _print_figures(standing(scores))
     else:

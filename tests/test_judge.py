@@ -57,6 +57,16 @@ def test_one_that_overflows_is_left_out(monkeypatch):
         assert np.isfinite(filled_with(Told(swing=np.inf), WEEKDAYS, monkeypatch)).all()
 
 
+def test_a_second_thread_changes_neither_the_fill_nor_the_history():
+    t = np.arange(700)
+    data = hide(TRUTH + 5 * np.exp(-t / 200) * np.cos(0.7 * t), random_mask(TRUTH.shape, 0.6))
+    one, two, again = (complete(data, threads=threads) for threads in (1, 2, 2))
+    assert np.allclose(one.filled, two.filled, atol=1e-6)
+    assert np.array_equal(two.filled, again.filled)
+    assert np.array_equal(two.history, again.history)
+    assert one.iterations == two.iterations
+
+
 @pytest.mark.parametrize("with_verdict", [False, True])
 def test_a_tile_depends_on_its_arguments_alone(with_verdict, monkeypatch):
     calls, judged = [], tile._judged

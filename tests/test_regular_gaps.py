@@ -71,18 +71,24 @@ def test_a_slow_channel_takes_its_detail_from_fast_ones():
     assert errors_beside(straight_lines(data), complete(data), truth, data)[0] < 0.15
 
 
-@pytest.mark.parametrize("gap", [slice(0, 900), slice(600, 1500)])
-@pytest.mark.parametrize("strays", [0, 0.03])
-def test_an_outage_is_filled_as_well_as_by_regression(gap, strays):
-    rng = np.random.default_rng(7)
+def outage_beside_regression(seed, gap, strays):
+    """Our error over that of a regression which is given the other channels whole."""
+    rng = np.random.default_rng(seed)
     truth = np.array([[4], [3], [5]]) * red_noise(rng, (1, 2000), 0.995)
     truth += 0.3 * red_noise(rng, truth.shape, 0.8)
     data = hide(truth, rng.random(truth.shape) >= strays)
     data[0, gap] = np.nan
     others, seen = np.column_stack([*truth[1:], np.ones(2000)]), ~np.isnan(data[0])
     regression = others @ np.linalg.lstsq(others[seen], truth[0, seen], rcond=None)[0]
-    error = rms((complete(data).filled - truth)[0, gap])
-    assert error < 1.2 * rms((regression - truth[0])[gap])
+    return rms((complete(data).filled - truth)[0, gap]) / rms((regression - truth[0])[gap])
+
+
+@pytest.mark.parametrize("gap", [slice(0, 900), slice(600, 1500)])
+@pytest.mark.parametrize("strays", [0, 0.03])
+def test_an_outage_is_filled_as_well_as_by_regression(gap, strays):
+    ratios = [outage_beside_regression(seed, gap, strays) for seed in range(5, 9)]
+    assert np.mean(ratios) < 1.15
+    assert max(ratios) < 1.5
 
 
 def test_a_smooth_channel_that_starts_late_does_not_run_away():

@@ -63,7 +63,7 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     tickets = np.where(shared, empty[firsts], length + np.arange(len(rows)))
     tickets = np.unique(tickets, return_inverse=True)[1]
     lots = rng.random((copies, tickets.max() + 1))
-    lots[0, tickets[_outstanding(rows, lengths)]] = 0
+    lots[: _TRIES // 2, tickets[_outstanding(rows, lengths)]] = 0  # One may land on a gap.
     lots = lots[:, tickets].ravel()
     landings = (firsts + rng.integers(1, length, (copies, 1))) % length
     places, row_starts = observations.places(), rows * length

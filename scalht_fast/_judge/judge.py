@@ -1,6 +1,9 @@
 """The judge: it holds samples out, and weighs the predictors by how well they foresee them."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,7 @@ from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .holdout import Fold
-from .transfer import has_yardstick, overreach, relevance, restrained, tested_reach
+from .transfer import hardship, has_yardstick, overreach, relevance, restrained, tested_reach
 from .weights import consensus, inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
@@ -30,16 +33,48 @@ class Verdict(NamedTuple):
     reach: float = np.inf  # The furthest that one of them lay from a sample.
 
 
-def try_all(predictors: Iterable[Predictor], record: Record) -> Fits:
-    """The distinct fits to a record with held-out samples, each under its tuned predictor."""
+def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
+    """The distinct fits to a record with held-out samples, each under its tuned predictor.
+
+    A spare thread makes a start on the first predictor that can `begin` before its turn.
+    """
     fits: Fits = {}
-    for predictor in predictors:
-        fitted = record.fit(predictor)
-        if fitted is not None and fitted not in fits.values():
-            fits[predictor.tuned(fitted)] = fitted
-            if fitted.conclusive:
-                break
+    axes = bool(record.observations.axes)
+    early = [k for k, each in enumerate(predictors) if each.begins and each.several_axes == axes]
+    turn = early[0] if early and record.context.has_spare_thread else 0
+    finished = threading.Event()
+
+    def ask(some: Sequence[Predictor]) -> None:
+        try:
+            for predictor in takewhile(
+                lambda _: not any(f.conclusive for f in fits.values()), some
+            ):
+                fitted = record.fit(predictor)
+                if fitted is not None and fitted not in fits.values():
+                    fits[predictor.tuned(fitted)] = fitted
+        finally:
+            finished.set()
+
+    if turn:
+        begin = partial(predictors[turn].begin, record, lambda: not finished.is_set())
+        record.context.team.run([partial(ask, predictors[:turn]), begin])
+    ask(predictors[turn:])
     return fits
+
+
+def refit_all(trials: list[Fits], verdict: Verdict, record: Record) -> list[Fits]:
+    """Each fold's fits that have weight, carried over to `record`, with their variances ready."""
+    families: dict[Fitted, list[Fitted]] = {}  # Fits on the same sinusoids refit them once.
+    for fit in (fits[each] for fits in trials for each in verdict.weights):
+        families.setdefault(fit.sinusoids or fit, []).append(fit)
+
+    def refit(family: list[Fitted]) -> None:
+        for fit in family:
+            record.refit(fit).variance()
+
+    # Later predictors cost more, so they go first.
+    record.context.side_by_side([partial(refit, each) for each in reversed(families.values())])
+    return [{each: record.refit(fits[each]) for each in verdict.weights} for fits in trials]
 
 
 def fit_each(predictors: Iterable[Predictor], record: Record) -> Fits:
@@ -55,7 +90,15 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
         _expected_errors(fits, present, fold.runs) for fold, fits in zip(folds, trials, strict=True)
     ]
     errors = np.hstack(by_fold)
-    weighed = errors * np.concatenate([*map(relevance, records, by_fold)])
+    weighed = np.hstack(
+        [
+            [
+                row * hardship(fits[each])
+                for each, row in zip(present, own * relevance(record, own), strict=True)
+            ]
+            for fits, record, own in zip(trials, records, by_fold, strict=True)
+        ]
+    )
     rows = np.concatenate([fold.test.rows() for fold in folds])
     runs = np.sum([fold.runs for fold in folds], axis=0)
     field = records[0].geometry.cells is not None
@@ -139,22 +182,25 @@ def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:
     return _blend(np.array([fit.mean for fit in busy]), variances, shares)
 
 
-def _blend(means: np.ndarray, variances: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, ...]:
+def _blend(
+    means: np.ndarray, variances: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The consensus of the rows of `means`, and its variance if their errors go together."""
     mean = consensus(means, shares, variances)
     own = (shares * np.sqrt(variances)).sum(axis=0) ** 2
     return mean, own + (shares * squared(means - mean)).sum(axis=0)
 
 
-def best_sinusoids(fits: Fits, rank_given: bool) -> Fitted | None:
+def best_sinusoids(fits: Fits, runs: int, rank_given: bool) -> Fitted | None:
     """The significant sinusoids, or others if they predict clearly better."""
     squares: dict[Fitted | None, float] = {}
     for fit in fits.values():
         own = float(squared(fit.errors).sum())
         squares[fit.sinusoids] = min(own, squares.get(fit.sinusoids, np.inf))
     chosen = next((waves for waves in squares if waves is not None and waves.significant), None)
+    bar = _CLEARLY_BETTER * np.exp(-1 / np.sqrt(runs))  # On a few held-out runs, luck plays a part.
     for waves, own in squares.items() if not rank_given else ():
         others = [value for key, value in squares.items() if key is not waves]
-        if waves is not None and own < _CLEARLY_BETTER * min(others, default=np.inf):
+        if waves is not None and own < bar * min(others, default=np.inf):
             chosen = waves
     return chosen

@@ -1,6 +1,7 @@
 """Filling one tile of a record with the judge's mixture of predictors."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._predictors.base import Fitted, Record
 from .._predictors.context import Context
 from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
 from .holdout import draw_folds
-from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, try_all, weigh
+from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, refit_all, try_all, weigh
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
@@ -80,11 +81,13 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
         return verdict, [fit_each([filler], record)], record.fit(reporter)
 
     first, *others = (Record(fold.train, context, record.lines, fold.test) for fold in folds)
+    for train in others:  # They are fitted side by side.
+        train.rng = np.random.default_rng(context.rng.integers(1 << 62))
     trials = [try_all(PREDICTORS, first)]
-    trials += [fit_each(trials[0], train) for train in others]
+    trials += context.side_by_side([partial(fit_each, trials[0], train) for train in others])
     verdict = weigh(folds, trials, context.thrifty)
-    panels = [{each: record.refit(fits[each]) for each in verdict.weights} for fits in trials]
-    waves = best_sinusoids(trials[0], context.rank is not None)
+    panels = refit_all(trials, verdict, record)
+    waves = best_sinusoids(trials[0], folds[0].runs.sum(), context.rank is not None)
     return verdict, panels, None if waves is None else record.refit(waves)
 
 

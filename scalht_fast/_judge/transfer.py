@@ -9,7 +9,7 @@ import numpy as np
 
 from .._inputs.observations import squared
 from .._poles.lobes import lattice_step
-from .._predictors.base import Record
+from .._predictors.base import Fitted, Record
 from .._predictors.interpolation import straight_lines
 
 _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
@@ -67,6 +67,25 @@ def overreach(
     fewest = np.maximum(runs * np.minimum(others / tested, 1), 1)
     excess = np.maximum(real - (_LEEWAY + _SIGMAS / np.sqrt(fewest)) * held / tested, 0)
     return np.where(missed > 0, np.hypot(1, excess * tested / (missed + 1e-300)), 1)
+
+
+def hardship(fitted: Fitted) -> np.ndarray | float:
+    """How much more a fit expects to miss by in the real gaps than at each held-out sample.
+
+    It counts only in channels with a gap that reaches further from the samples than any test.
+    """
+    record = fitted.record
+    if not has_yardstick(record):
+        return 1.0
+    rows, tested, near = record.gaps.rows, record.tested, record.neighbours
+    beyond = np.minimum(near.back, near.ahead) > 2 * tested_reach(record)
+    if not beyond.any():
+        return 1.0
+    variance, channels = fitted.variance(), len(record.grid)
+    counts, held = (np.bincount(rows[tested], each, channels) for each in (None, variance[tested]))
+    real = (np.bincount(rows, variance, channels) - held) / (record.gaps.counts - counts).clip(1)
+    ratios = np.where(np.bincount(rows, beyond, channels) > 0, real * counts / (held + 1e-300), 1)
+    return ratios.clip(1)[rows[tested]] ** 0.25  # Half of it: each gap weighs the variances again.
 
 
 def tested_reach(record: Record) -> float:

@@ -64,8 +64,8 @@ def _leaks(spectrum: np.ndarray, pattern: np.ndarray, places: np.ndarray) -> np.
     height, the slower is the likelier.
     """
     size = len(spectrum)
-    tops = (spectrum >= np.roll(spectrum, 1)) & (spectrum > np.roll(spectrum, -1))
-    tops = np.flatnonzero(tops & (spectrum > _NEAR_TIE * spectrum[places].min()))
+    summit = (spectrum >= np.roll(spectrum, 1)) & (spectrum > np.roll(spectrum, -1))
+    tops = np.flatnonzero(summit & (spectrum > _NEAR_TIE * spectrum[places].min()))
     slower = np.minimum(tops, size - tops) < abs(places[:, None]) - 1
     likelier = spectrum[tops] * np.where(slower, 1 / _NEAR_TIE, _NEAR_TIE) > spectrum[places, None]
     leaks = pattern[(places[:, None] - tops) % size] * spectrum[tops] * likelier
@@ -136,7 +136,11 @@ def _slow_cycle(search: Search, misfit: Observations, poles: np.ndarray) -> np.n
         return none
     level = np.zeros(1, complex)
     alone = Search(misfit, False, search.goal, search.team, Monitor(), pinned=level)
-    fit = alone.refined(alone.joined(level, 1j * angles, search.stride))
+    # A long gap can hide the peak of a single cycle.
+    starts = (
+        alone.joined(level, 1j * start, search.stride) for start in (angles, np.sign(angles) / bins)
+    )
+    fit = min(map(alone.refined, starts), key=lambda each: each.squares)
     angle = fit.poles[1].imag
     if (abs(angle - np.append(poles.imag, 0)) * bins).min() < _FEWEST_CYCLES:
         return none

@@ -18,6 +18,7 @@ from .._background.learning import (
 from .._poles.fitter import NO_POLES
 from .._poles.prewhitening import innovations
 from .._poles.whiteness import is_white
+from .._runtime.lazy import cached_property
 from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
@@ -44,7 +45,7 @@ class Background(Predictor):
             )
         assert waves is None or isinstance(waves, SinusoidFit)
         rest = record.grid if waves is None else record.grid - waves.grid
-        gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
+        gaps, rng, order = record.gaps, record.rng, highest_order(*record.grid.shape)
         other = _long_background(record)
         narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:
@@ -61,7 +62,7 @@ class Background(Predictor):
             short = record.fit(replace(self, long=False, narrow=None))
             assert isinstance(short, BackgroundFit)
             learned = lengthened(short.learned, order, rng, bool(narrow))
-        fitted = BackgroundFit(record, waves, learned)
+        fitted = BackgroundFit(record, waves, learned, int(rng.integers(1 << 62)))
         if not self.long or narrow is not None or record.test is None:
             return fitted
         return _with_best_bands(fitted)
@@ -76,8 +77,12 @@ class Background(Predictor):
 
 
 class BackgroundFit(Fitted):
-    def __init__(self, record: Record, waves: SinusoidFit | None, learned: Learned) -> None:
-        self.waves, self.learned = waves, learned
+    """`seed` is for the draws of its refit, which may run beside others."""
+
+    def __init__(
+        self, record: Record, waves: SinusoidFit | None, learned: Learned, seed: int
+    ) -> None:
+        self.waves, self.learned, self.seed = waves, learned, seed
         mean = record.at_gaps(learned.completed())
         super().__init__(record, mean if waves is None else mean + waves.mean)
         self.conclusive = learned.adequate
@@ -87,6 +92,10 @@ class BackgroundFit(Fitted):
         return self.waves
 
     def variance(self) -> np.ndarray:
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> np.ndarray:
         return self.learned.variance() * (1 if self.waves is None else 1 + self.waves.leverage)
 
     def noise(self) -> Noise:
@@ -98,8 +107,8 @@ class BackgroundFit(Fitted):
         start = np.where(record.gaps.missing, self.record.completed(self.mean), record.grid)
         if waves is not None:
             start -= waves.grid
-        learned = relearn(self.learned, start, record.gaps, record.context.rng)
-        return BackgroundFit(record, waves, learned)
+        learned = relearn(self.learned, start, record.gaps, np.random.default_rng(self.seed))
+        return BackgroundFit(record, waves, learned, self.seed)
 
 
 def _is_markov(record: Record, rest: np.ndarray) -> bool:
@@ -117,7 +126,7 @@ def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:
     if (posterior := wide.learned.posterior.narrowed()) is wide.learned.posterior:
         return wide
     learned = wide.learned._replace(posterior=posterior).solved()
-    narrow = BackgroundFit(wide.record, wide.waves, learned)
+    narrow = BackgroundFit(wide.record, wide.waves, learned, wide.seed)
     return min(wide, narrow, key=lambda fit: wide.record.score(fit.errors))
 
 

@@ -1,7 +1,8 @@
 """What a predictor is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Record:
     ) -> None:
         self.observations, self.context, self.lines, self.test = observations, context, lines, test
         self.geometry = context.geometry
+        self.rng = context.rng
+        self.begun: dict[Predictor, Any] = {}  # What `Predictor.begin` has left for `fit`.
         self.fits: dict[Predictor, Fitted | None] = {}
         self._refits: dict[Fitted, Fitted] = {}
 
@@ -88,7 +91,7 @@ class Record:
 
     def best_score(self) -> float:
         """The lowest `score` of the fits so far: what a costly predictor has to beat."""
-        fits = [fit for fit in self.fits.values() if fit is not None]
+        fits = [fit for fit in [*self.fits.values()] if fit is not None]
         return min((self.score(fit.errors) for fit in fits), default=np.inf)
 
 
@@ -140,12 +143,16 @@ class Predictor(ABC):
     """A way to fill gaps. Subclasses are frozen dataclasses, so they hash and pickle."""
 
     several_axes = False  # Whether it is for grids of several sampled axes, or for one axis.
+    begins = False  # Set where `begin` does anything.
     bounded = False  # Set where the fill is a sum of samples, with weights that no gap can inflate.
     lasts = False  # Set where the fill holds far from any sample, as a season's does.
 
     @abstractmethod
     def fit(self, record: Record) -> Fitted | None:
         """Its account of the record, or None if it has nothing to add there."""
+
+    def begin(self, record: Record, wanted: Callable[[], bool]) -> None:  # noqa: B027
+        """Do part of `fit` on a spare thread, while it is `wanted`. This changes no result."""
 
     def tuned(self, fitted: Fitted) -> "Predictor":
         """This predictor with the choices that `fitted` made by held-out samples, for reuse."""

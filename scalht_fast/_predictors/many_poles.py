@@ -1,8 +1,10 @@
 """Crowded spectra: add poles by the handful under the ridge, and let held-out samples stop it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -27,9 +29,12 @@ _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
 _PRICE = 0.05  # What each doubling of the flops must add to a step's fall in the log of the error.
 _NEAR = 0.2  # In the log of the error. Poles that end this far behind still help a mixture.
 
+Path = Iterator[tuple[Sinusoids, float]]  # Fits, each with the flops spent so far.
+
 
 @dataclass(frozen=True)
 class ManyPoles(Predictor):
+    begins = True
     rank: int = 0  # If 0, held-out samples choose it.
 
     def fit(self, record: Record) -> SinusoidFit | None:
@@ -39,20 +44,37 @@ class ManyPoles(Predictor):
         if record.test is None:
             return None
         rival = record.best_score()
-        decays = starts_loud(record.grid, record.gaps, highest_order(*record.grid.shape))
-        waves = best_on_path(record, rival, decays=decays)
+        path = record.begun.pop(self, None) or _whole_path(record)
+        waves = best_on_path(record, lambda: rival, path)
         behind = held_out_error(record, waves) - rival
         return SinusoidFit(record, waves) if behind < _FAR_BEHIND else None
+
+    def begin(self, record: Record, wanted: Callable[[], bool]) -> None:
+        """The path itself does not depend on the rivals, so it is walked while they are fitted."""
+        path, monitor, walked = _whole_path(record), record.context.monitor, []
+
+        def walk() -> Path:
+            while wanted() and (step := monitor.aside(partial(next, path, None)))[0] is not None:
+                walked.append(step)
+                yield step[0]
+
+        def retrace() -> Path:
+            for fit, residuals in walked:
+                monitor.history.extend(residuals)
+                yield fit
+            yield from path
+
+        record.begun[self] = retrace()
+        if (first := next(ahead := walk(), None)) is not None:
+            best_on_path(record, record.best_score, chain([first], ahead))
 
     def tuned(self, fitted: Fitted) -> "ManyPoles":
         assert isinstance(fitted, SinusoidFit)
         return ManyPoles(fitted.waves.fit.rank)
 
 
-def ridge_path(
-    observations: Observations, most: int, context: Context
-) -> Iterator[tuple[Sinusoids, float]]:
-    """Fits of rising rank, up to `most`, each with the flops spent so far."""
+def ridge_path(observations: Observations, most: int, context: Context) -> Path:
+    """Fits of rising rank, up to `most`."""
     search, levels = context.search(observations), np.ones(observations.channels)
     search.stops_at_repeats = False
     if len(context.pinned):
@@ -81,21 +103,30 @@ def held_out_error(record: Record, sinusoids: Sinusoids) -> float:
     return record.score(record.test.misfit(model.mixing, model.table))
 
 
-def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinusoids:
-    """The fit that predicts the record's test samples best. `rival` is the score to beat.
-
-    The path ends when its trend will not catch up, or is not worth the flops. In a record that
-    `decays`, many lines of like size gain little on held-out samples until most are in, so the
-    trend of the residual counts too.
-    """
+def _whole_path(record: Record) -> Path:
     train, context = record.observations, record.context
     most = min(context.rank or context.ceiling, context.options.most_poles(train.shape))
+    return ridge_path(train, most, context)
+
+
+def best_on_path(
+    record: Record, rival: Callable[[], float] | None = None, path: Path | None = None
+) -> Sinusoids:
+    """The fit that predicts the record's test samples best. `rival` gives the score to beat.
+
+    The path ends when its trend will not catch up, or is not worth the flops. In a record that
+    decays, many lines of like size gain little on held-out samples until most are in, so the
+    trend of the residual counts too.
+    """
+    train, best, misses, trail = record.observations, math.inf, 0, []
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
-    best, misses, trail = math.inf, 0, []
-    for sinusoids, work in ridge_path(train, most, context):
-        error = held_out_error(record, sinusoids)
+    decays = rival is not None and starts_loud(
+        record.grid, record.gaps, highest_order(*record.grid.shape)
+    )
+    for sinusoids, work in path or _whole_path(record):
+        error, bar = held_out_error(record, sinusoids), rival() if rival else math.inf
         trail.append([error, _cross_validated(sinusoids.fit)])
-        hidden = decays and error > rival
+        hidden = decays and error > bar
         best, misses = (error, 0) if error < best - _TIE else (best, misses + 1)
         if not error > best + _TIE:
             chosen = sinusoids
@@ -104,7 +135,7 @@ def best_on_path(record: Record, rival: float, *, decays: bool = False) -> Sinus
         if len(trail) > 2:
             fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2
             steps_left = math.log(MOST_POLES / sinusoids.fit.rank, 1 + 1 / _GROWTH)
-            hopeless = error - steps_left * max(fall, 0) > rival + _NEAR
+            hopeless = error - steps_left * max(fall, 0) > bar + _NEAR
             if hopeless and (work > free or not decays):
                 break
             if work > free and fall < _PRICE * math.log2(work / free):

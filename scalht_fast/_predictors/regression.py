@@ -41,7 +41,7 @@ class RegressionFit(Fitted):
         margin = max(_LAGS)
         grid = np.pad(record.completed(lines.mean), ((0, 0), (margin, margin)), "edge")
         fitted = np.zeros_like(record.grid)
-        for row in np.flatnonzero(witnesses.any(axis=1)):
+        for row in np.flatnonzero(witnesses.any(axis=1)).tolist():
             cols = observations.cols[observations.starts[row] : observations.starts[row + 1]]
             fitted[row] = _regressed(record, grid, row, cols, witnesses[row], changes)
         left = observations.with_values(

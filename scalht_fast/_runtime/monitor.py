@@ -1,5 +1,6 @@
 """Following a solve: its history, its stages, the caller's callback and the progress bar."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ class Monitor:
         self.max_iter = np.inf if max_iter is None else max_iter
         self._listener, self._stage = listener, ""
         self._bar: Any = None
+        self._aside: dict[int, list[float]] = {}  # By thread.
         if progress:
             from tqdm.auto import tqdm
 
@@ -37,6 +39,20 @@ class Monitor:
     def halted(self) -> bool:
         """Whether the callback or the step limit has ended the solve."""
         return self.stopped_by_callback or len(self.history) >= self.max_iter
+
+    @property
+    def watched(self) -> bool:
+        """Whether steps must come one at a time: they are counted, shown or given to a callback."""
+        return self._listener is not None or self._bar is not None or self.max_iter < np.inf
+
+    def aside(self, call: Callable[[], Any]) -> tuple[Any, list[float]]:
+        """Return the call's result and its steps, for the caller to add to `history` in order."""
+        thread = threading.get_ident()
+        steps = self._aside[thread] = []
+        try:
+            return call(), steps
+        finally:
+            del self._aside[thread]
 
     def enter(self, stage: str) -> None:
         """Count the steps that follow as this stage's."""
@@ -61,7 +77,7 @@ class Monitor:
         """Note one step. `build` makes its model, and runs only if the callback asks."""
         if self.halted:
             return
-        self.history.append(residual)
+        self._aside.get(threading.get_ident(), self.history).append(residual)
         if self._bar is not None:
             self._bar.set_postfix_str(f"residual {residual:.2e}", refresh=False)
             self._bar.update()

@@ -63,13 +63,18 @@ class ThreadPool:
         return balanced_ranges(starts, self.parts(flops))
 
     def run(self, calls: Sequence[Call]) -> list[Any]:
-        """Return the results of these calls, in order. The first runs in the calling thread."""
+        """Return the results of these calls, in order. The first runs in the calling thread.
+
+        So do those that no other thread has begun by then, and so calls may use the pool too.
+        """
         if len(calls) == 1 or self.threads == 1:
             return [call() for call in calls]
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads - 1, "scalht")
         futures = [self._pool.submit(call) for call in calls[1:]]
-        return [calls[0](), *(future.result() for future in futures)]
+        first = calls[0]()
+        own = {k: calls[k + 1]() for k in reversed(range(len(futures))) if futures[k].cancel()}
+        return [first, *(own[k] if k in own else each.result() for k, each in enumerate(futures))]
 
     def map(self, function: Callable[[slice], Any], parts: Sequence[slice]) -> list[Any]:
         """Return `function(part)` for each part, computed side by side."""
