@@ -75,7 +75,7 @@ def _best_sinusoids(record: Record, rival: float) -> Sinusoids:
     if record.test is None or context.rank:
         path = [*ridge_path(train, context.rank or 1, context)][-1][0]
     else:
-        path = best_on_path(record, rival)
+        path = best_on_path(record, lambda: rival)
     if own is None or record.test is None:
         return own or path
     return min(own, path, key=partial(held_out_error, record))

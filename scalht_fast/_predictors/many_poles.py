@@ -45,7 +45,7 @@ class ManyPoles(Predictor):
             return None
         rival = record.best_score()
         path = record.begun.pop(self, None) or _whole_path(record)
-        waves = best_on_path(record, lambda: rival, path)
+        waves = best_on_path(record, lambda: rival, path, _decays(record))
         behind = held_out_error(record, waves) - rival
         return SinusoidFit(record, waves) if behind < _FAR_BEHIND else None
 
@@ -66,7 +66,7 @@ class ManyPoles(Predictor):
 
         record.begun[self] = retrace()
         if (first := next(ahead := walk(), None)) is not None:
-            best_on_path(record, record.best_score, chain([first], ahead))
+            best_on_path(record, record.best_score, chain([first], ahead), _decays(record))
 
     def tuned(self, fitted: Fitted) -> "ManyPoles":
         assert isinstance(fitted, SinusoidFit)
@@ -109,22 +109,23 @@ def _whole_path(record: Record) -> Path:
     return ridge_path(train, most, context)
 
 
+def _decays(record: Record) -> bool:
+    return starts_loud(record.grid, record.gaps, highest_order(*record.grid.shape))
+
+
 def best_on_path(
-    record: Record, rival: Callable[[], float] | None = None, path: Path | None = None
+    record: Record, rival: Callable[[], float], path: Path | None = None, decays: bool = False
 ) -> Sinusoids:
     """The fit that predicts the record's test samples best. `rival` gives the score to beat.
 
     The path ends when its trend will not catch up, or is not worth the flops. In a record that
-    decays, many lines of like size gain little on held-out samples until most are in, so the
+    `decays`, many lines of like size gain little on held-out samples until most are in, so the
     trend of the residual counts too.
     """
     train, best, misses, trail = record.observations, math.inf, 0, []
     free = _FREE + _FREE_A_COLUMN * train.length + _FREE_A_SAMPLE * train.size
-    decays = rival is not None and starts_loud(
-        record.grid, record.gaps, highest_order(*record.grid.shape)
-    )
     for sinusoids, work in path or _whole_path(record):
-        error, bar = held_out_error(record, sinusoids), rival() if rival else math.inf
+        error, bar = held_out_error(record, sinusoids), rival()
         trail.append([error, _cross_validated(sinusoids.fit)])
         hidden = decays and error > bar
         best, misses = (error, 0) if error < best - _TIE else (best, misses + 1)
