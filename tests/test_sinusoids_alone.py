@@ -111,3 +111,11 @@ def test_the_loud_start_of_a_decay_needs_no_samples_if_the_rest_pins_it_down():
     result = solve(hide(truth, t >= 20))
     assert abs(result.filled - truth).max() < 0.02
     assert not result.warnings
+
+
+def test_poles_that_the_samples_do_not_pin_down_are_not_carried_into_a_late_start():
+    for rng in map(np.random.default_rng, range(12)):
+        truth = TIME[None, :200] / 130 + 0.05 * rng.normal(size=(1, 200))
+        truth[0, 30:34] += [0.4, 0.3, 0.2, 0.1]  # A fast decay fits these, and explodes backward.
+        result = solve(data := hide(truth, TIME[None, :200] >= 30))
+        assert behind(result, truth, data) < 2

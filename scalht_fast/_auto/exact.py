@@ -46,9 +46,6 @@ def _to_the_tolerance(fit: PoleFit, context: Context) -> outcome.Outcome | None:
         result = _without_idle_rank(observations, polished(observations, model, context), context)
         if result.reason == outcome.EXACT:
             return result
-        squares = observations.squared_misfit(result.model.mixing, result.model.table)
-        if squares < min(fit.squares, NEGLIGIBLE**2 * observations.energy):
-            return outcome.Outcome(result.model, outcome.STATIONARY, squares=squares)
     if fit.residual > NEGLIGIBLE:
         return None
     return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)

@@ -9,7 +9,6 @@ from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search
 from .._predictors.context import Context
 
-_FIRST_CUT = 3.0
 # In medians of a channel's residual: strict while outliers still bend the fit, then so wide
 # that Gaussian noise passes it once in 50,000 samples.
 _STRICT_CUT, _STRICT_ROUNDS = 3.0, 4
@@ -95,7 +94,7 @@ def _first_suspects(observations: Observations) -> np.ndarray:
     centres = _medians(observations, values.real) + 1j * _medians(observations, values.imag)
     sizes = abs(values - observations.spread(centres))
     typical = observations.spread(_medians(observations, sizes))
-    cut = _FIRST_CUT * (1.5 if observations.real else 1)
+    cut = _STRICT_CUT * (_REAL_CUT / _COMPLEX_CUT if observations.real else 1)
     flags = sizes > cut * _raised_at_the_ends(observations, sizes, typical)
     flags |= values == 0
     return flags & observations.spread(observations.channel_sums(flags) < observations.counts)
@@ -126,9 +125,7 @@ def _raised_at_the_ends(
 def _typical_sizes(observations: Observations, sizes: np.ndarray, rank: int) -> np.ndarray:
     """Each channel's median residual. One for all would drop a badly fitted channel whole."""
     spare = np.maximum(1 - rank / observations.counts, 0.1)
-    own = _medians(observations, sizes) / np.sqrt(spare)
-    # A short channel's median may be low by chance, so it is lifted toward the others'.
-    return np.clip(np.median(own), own, 2 * own)
+    return _medians(observations, sizes) / np.sqrt(spare)
 
 
 def _medians(observations: Observations, values: np.ndarray) -> np.ndarray:

@@ -45,6 +45,7 @@ def _fit(observations: Observations, poles: np.ndarray | None, context: Context)
     if found.outcome is not None:
         return found.outcome
     result = _validated(observations, found.lines, offsets, context)
+    result = result._replace(rivals=found.rivals, odds=found.odds)
     if found.lines is not None or not _is_nearly_exact(observations, result):
         return result
     # Very many sinusoids look like a background until most of them have been found.

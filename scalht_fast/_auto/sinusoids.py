@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inputs.observations import Observations
 from .._models.outcome import Outcome
+from .._models.poles import PoleModel
 from .._models.waveforms import clip_grid_growth
 from .._poles.scaling import Scaling, uneven_levels
 from .._poles.significance import HANDFUL, spare_samples
@@ -24,6 +25,8 @@ _BALANCINGS = 3
 class Found(NamedTuple):
     outcome: Outcome | None  # None if the sinusoids are not all that there is to the samples.
     lines: np.ndarray | None = None  # Their poles, if the caller's rank or a white residual vouch.
+    rivals: tuple[PoleModel, ...] = ()  # With `odds`, as in an outcome. Held-out samples miss them.
+    odds: tuple[float, ...] = ()
 
 
 def search_sinusoids(
@@ -46,7 +49,10 @@ def search_sinusoids(
         fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
     elif not (white and located.clear and spare_samples(fit.observations, fit.rank) >= HANDFUL):
         return Found(None, fit.poles if white or context.rank else None)
-    return Found(finish_white(observations, located._replace(fit=fit), scaling, context))
+    result, pinned = finish_white(observations, located._replace(fit=fit), scaling, context)
+    if pinned or context.monitor.halted:
+        return Found(result)
+    return Found(None, fit.poles, result.rivals, result.odds)
 
 
 def _in_ever_longer_heads(

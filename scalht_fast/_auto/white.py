@@ -24,8 +24,11 @@ def leaves_white_noise(fit: PoleFit) -> bool:
 
 def finish_white(
     observations: Observations, located: Located, scaling: Scaling, context: Context
-) -> outcome.Outcome:
-    """The fit under the ridge, with the error that white noise lets one expect of it."""
+) -> tuple[outcome.Outcome, bool]:
+    """The fit under the ridge, and whether the samples pin it down in the gaps.
+
+    They do not if its expected error is more than the change from one sample to the next.
+    """
     context.monitor.enter("ridge")
     fit, scaled = located.fit, located.fit.observations
     fitter = context.search(scaled).fitter
@@ -41,13 +44,20 @@ def finish_white(
         skill = math.sqrt(shares.mean() * gain)
         hopeless = np.flatnonzero((shares > outcome.NO_SKILL) & (scaled.counts < scaled.length))
     rivals = (with_ridge(fitter, rival.fit, 1).model() for rival in located.rivals)
-    return result._replace(
+    result = result._replace(
         expected_error=math.sqrt(missed / observations.energy),
         skill=skill,
         unpredictable=hopeless,
         rivals=tuple(map(scaling.undo, rivals)),
         odds=tuple(rival.odds for rival in located.rivals),
     )
+    return result, noise_variance(fit) * gain <= _mean_squared_step(scaled)
+
+
+def _mean_squared_step(observations: Observations) -> float:
+    steps = np.diff(observations.values)
+    steps[observations.starts[1:-1] - 1] = 0
+    return np.vdot(steps, steps).real / (observations.size - observations.channels or 1)
 
 
 def sinusoid_outcome(fit: PoleFit, scaling: Scaling, context: Context) -> outcome.Outcome:

@@ -30,7 +30,6 @@ _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _POOR_SKILL = 0.25
 _AMPLE = 2 / 3  # The share of the samples to spare, with three for each unknown.
 _NAMED_CHANNELS = 8
-_RIVAL_APART = 4.0  # The squared distance between two fills, over the expected squared error.
 _STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
@@ -163,13 +162,14 @@ def _undecided_grid(observations: Observations, orientation: Orientation) -> str
 
 
 def _has_distant_rival(observations: Observations, outcome: Outcome) -> bool:
+    """Whether a rival's distance, times its odds, adds more to the error than the rest does."""
     model, power = outcome.model, observations.energy / observations.size
-    for rival in outcome.rivals:
+    for rival, odds in zip(outcome.rivals, outcome.odds, strict=True):
         table = np.hstack([model.table, rival.table])
         mixing = np.hstack([model.mixing, -rival.mixing])
         apart = np.vdot(table.conj().T @ table, mixing.T @ mixing.conj()).real
         gaps = observations.channels * observations.length - observations.size
-        if apart > _RIVAL_APART * gaps * power * (outcome.expected_error or 0.0) ** 2:
+        if odds * apart > gaps * power * (outcome.expected_error or 0.0) ** 2:
             return True
     return False
 

@@ -23,6 +23,10 @@ def wild_channels(
     The yardstick is the largest change between samples that lie as far apart as the gap is long.
     Sinusoids that leave white noise or nothing are evidence, where they pin the fill down.
     """
+    if outcome.reason == NOISE_FLOOR and outcome.expected_error and outcome.noise:
+        missed = outcome.expected_error**2 * observations.energy / observations.size
+        if missed < 2 * outcome.noise:  # The whole fill is known better than a sample is.
+            return np.zeros(0, int)
     rows, cols = _probes(observations)
     near, values = neighbours_at(observations, rows, cols), observations.numbers()
     fill = np.einsum("ik,ik->i", outcome.model.mixing[rows], _waveforms_at(outcome.model, cols))
