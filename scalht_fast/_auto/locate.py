@@ -19,7 +19,6 @@ _PLENTY = 128  # Channels. Poles from k of them add 1 / k or less to the fill's 
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _SWAPS = 12
-_SWAP_BUDGET = 4e6  # Attempts × channels × rank³.
 
 
 class Rival(NamedTuple):
@@ -117,8 +116,7 @@ def _second_opinion(search: Search, fit: PoleFit, context: Context) -> PoleFit:
     if not len(context.pinned):
         other = search.refined(subspace_poles(search.observations, fit.rank, context))
     context.monitor.enter("swaps")
-    swaps = int(np.clip(_SWAP_BUDGET / (search.observations.channels * fit.rank**3), 2, _SWAPS))
-    fit = search.swapped(min(fit, other, key=lambda each: each.squares), swaps)
+    fit = search.swapped(min(fit, other, key=lambda each: each.squares), _SWAPS)
     if context.rank is None or search.exact(fit):
         return search.grown(fit.poles, context.most_poles(search.observations))
     return fit

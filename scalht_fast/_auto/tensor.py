@@ -15,7 +15,6 @@ from .._tensor.quasi_newton import accelerate
 from .._tensor.sampler import Sampler
 from .._tensor.warm import warm_start
 
-_SETTLED = 3e-3  # How far the span of L may turn in five steps, as a root mean square sine.
 _MOST_STEPS = 150
 _BUDGET = 3e6
 
@@ -25,7 +24,7 @@ def affordable(observations: Observations, rank: int) -> bool:
     return observations.length * rank**2 * min(rank, observations.channels) <= _BUDGET
 
 
-def objective_for(
+def _objective(
     observations: Observations, rank: int, start: Model | None, context: Context
 ) -> Objective:
     ranks = context.options.ranks(rank, observations.channels)
@@ -40,23 +39,10 @@ def objective_for(
 
 
 def subspace_poles(observations: Observations, rank: int, context: Context) -> np.ndarray:
-    """The fast start, accelerated ScalHT until the span of L settles, and ESPRIT."""
+    """The fast start, accelerated ScalHT and ESPRIT."""
     context.monitor.enter("accelerated")
-    basis, steps = None, 0
-
-    def settled(objective: Objective) -> bool:
-        nonlocal basis, steps
-        steps += 1
-        if steps % 5:
-            return False
-        before, basis = basis, np.linalg.qr(objective.point.left.T)[0]
-        if before is None:
-            return False
-        turn = np.linalg.norm(basis - before @ (before.conj().T @ basis))
-        return steps >= _MOST_STEPS or not turn > _SETTLED * rank**0.5
-
-    objective = objective_for(observations, rank, None, context)
-    model = accelerate(objective, 1e-6, context.monitor, settled).model
+    objective = _objective(observations, rank, None, context)
+    model = accelerate(objective, 1e-6, context.monitor, _is_out_of_steps).model
     return clip_grid_growth(
         model.poles_for(observations.real), observations.shape, context.options.damped
     )
@@ -65,6 +51,10 @@ def subspace_poles(observations: Observations, rank: int, context: Context) -> n
 def polished(observations: Observations, model: Model, context: Context) -> Outcome:
     """Accelerated ScalHT from `model`. The tensor holds a repeated pole as easily as any other."""
     context.monitor.enter("accelerated")
-    objective = objective_for(observations, model.rank, model, context)
+    objective = _objective(observations, model.rank, model, context)
     goal = context.goal(max(observations.shape))
-    return accelerate(objective, goal, context.monitor, lambda at: at.evaluations > _MOST_STEPS)
+    return accelerate(objective, goal, context.monitor, _is_out_of_steps)
+
+
+def _is_out_of_steps(objective: Objective) -> bool:
+    return objective.evaluations > _MOST_STEPS

@@ -14,7 +14,6 @@ from .periodogram import summits
 from .search import Search
 
 _HIGH = 0.2  # Of the main lobe's power. The search treats lower peaks as side lobes anyway.
-_FULL_ENOUGH = 0.7  # With a share p observed, no lobe is over ((1 − p) / p)² high.
 _MOST_LOBES = 4
 _ENOUGH, _LARGEST = 128, 1 << 20  # The samples that show the pattern; the most grid to spend on it.
 _STRAYS = 0.1  # Of the steps between samples.
@@ -23,7 +22,7 @@ _REFINED = 3  # Of the hops, those that look best before their poles are refined
 
 def side_lobes(observations: Observations) -> np.ndarray:
     """The positive angles at which the spectrum of the gap pattern is high, highest first."""
-    if observations.rate > _FULL_ENOUGH:
+    if (1 / observations.rate - 1) ** 2 < _HIGH:  # No lobe can be higher than this.
         return np.zeros(0)
     channels, starts, length = observations.channels, observations.starts, observations.length
     count = min(channels, 3 + _ENOUGH * channels // observations.size, 1 + _LARGEST // length)

@@ -9,7 +9,6 @@ from .._poles.ridge import noise_variance
 from .refit import refit
 
 _BORROWED = 8  # Samples' worth of the other channels' noise in each channel's own estimate.
-_WIDEST = 25.0
 
 
 class Spread:
@@ -42,15 +41,15 @@ class Spread:
         fill = model.table[times] @ model.mixing[row]
         means, variances = observations.moments
         swing = max(variances[row], squared(fill - means[row]).mean())
+        widest = 4 * swing  # A phase can be out by half a turn at most.
         moved = self._behind_ridge[row] * leverage(self._fit, row, times, self._poles)
         if observations.counts[row] > self._fit.rank:
-            moved = np.minimum(moved, 4 * swing)  # A phase can be out by half a turn at most.
+            moved = np.minimum(moved, widest)
         if observations.spacing > 1:
             # Between the points of a lattice, the signal may bend as it does from one to the next.
             samples = observations.values[slice(*observations.starts[row : row + 2])]
             moved += squared(np.diff(samples, 2)).sum() / (6 * len(samples))
-        # A rival that swings far wider than the samples do says only that the fill is unknown.
-        widest, rivals = _WIDEST * swing, self._outcome.rivals
+        rivals = self._outcome.rivals
         undecided = [
             odds * np.minimum(squared(rival.table[times] @ rival.mixing[row] - fill), widest)
             for rival, odds in zip(rivals, self._outcome.odds or [1.0] * len(rivals), strict=True)
