@@ -161,9 +161,10 @@ def filled_gaps(
     record: Record, panels: list[Fits], verdict: Verdict
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of each gap. `panels` has each fold's fits, refitted to `record`."""
-    means, variances = zip(*(_mixed(fits, verdict) for fits in panels), strict=True)
-    variance = np.mean(variances, axis=0) * verdict.inflation[record.gaps.rows]
-    return restrained(record, np.mean(means, axis=0), variance, verdict.reach)
+    means, variances = map(np.array, zip(*(_mixed(fits, verdict) for fits in panels), strict=True))
+    variances *= verdict.inflation[record.gaps.rows]
+    mean, variance = _blend(means, variances, np.full((len(means), 1), 1 / len(means)))
+    return restrained(record, mean, variance, verdict.reach)
 
 
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:

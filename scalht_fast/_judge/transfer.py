@@ -65,7 +65,9 @@ def overreach(
     real = (np.bincount(gaps.rows, abs(departures), channels) - held) / others
     tested = np.maximum(tested, 1)
     fewest = np.maximum(runs * np.minimum(others / tested, 1), 1)
-    excess = np.maximum(real - (_LEEWAY + _SIGMAS / np.sqrt(fewest)) * held / tested, 0)
+    # A fit that departs from the plain one and is proved right has earned the room to go further.
+    earned = np.sqrt(np.maximum(held / (missed + 1e-300), 1))
+    excess = np.maximum(real - (_LEEWAY + _SIGMAS / np.sqrt(fewest)) * earned * held / tested, 0)
     return np.where(missed > 0, np.hypot(1, excess * tested / (missed + 1e-300)), 1)
 
 
