@@ -147,7 +147,8 @@ def _expected_errors(fits: Fits, present: list[Predictor], runs: np.ndarray) -> 
     nearest, least = plain.mean, np.full(len(runs), np.inf)
     scales = 1 / np.sqrt(plain.variance() + 1e-300)
     for own, each in zip(errors, present, strict=True):
-        if not each.bounded:
+        # A fit that leaves only white noise has explained the samples, not merely matched them.
+        if not (each.bounded or fits[each].conclusive):
             departures = (fits[each].mean - nearest) * scales
             own *= overreach(record, departures, own * scales[tested], runs)[rows[tested]]
         if each in PLAIN:

@@ -9,6 +9,7 @@ from .._inputs.observations import Observations
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .fitter import PoleFit
+from .lobes import hopped, side_lobes
 from .periodogram import periodogram, summits
 from .prewhitening import deviances, innovations
 from .search import Search
@@ -105,7 +106,7 @@ def find_lines(search: Search, most: int) -> PoleFit | None:
     """Add the residual's prominent peaks until none is left. None if there are no poles at all."""
     observations = search.observations
     fit = search.fitter(search.fitter.pinned) if len(search.fitter.pinned) else None
-    poles = search.fitter.pinned
+    poles, lobes = search.fitter.pinned, side_lobes(observations)
     while len(poles) + search.stride <= most and not search.halted:
         misfit = observations if fit is None else fit.misfit()
         angles = prominent_peaks(misfit, search.team, most)
@@ -114,9 +115,15 @@ def find_lines(search: Search, most: int) -> PoleFit | None:
         angles = angles[apart > 1.5 * np.pi]
         if not len(angles) and not len(angles := _slow_cycle(search, misfit, poles)):
             break
-        new = angles[: 2 + len(poles)]
+        new = angles[: 1 if len(lobes) else 2 + len(poles)]
         room = (most - len(poles)) // search.stride * search.stride
         fit = search.refined(search.joined(poles, 1j * new, room))
+        # The highest peak may be a side lobe, which only a fit can show.
+        if (
+            len(lobes)
+            and (moved := hopped(search, fit, lobes)[0]).squares < _NEAR_TIE * fit.squares
+        ):
+            fit = moved
         poles = fit.poles
         if search.exact(fit):
             break

@@ -16,6 +16,7 @@ from .._background.learning import (
     starts_loud,
 )
 from .._poles.fitter import NO_POLES
+from .._poles.lobes import side_lobes
 from .._poles.prewhitening import innovations
 from .._poles.whiteness import is_white
 from .._runtime.lazy import cached_property
@@ -114,8 +115,10 @@ class BackgroundFit(Fitted):
 def _is_markov(record: Record, rest: np.ndarray) -> bool:
     """Whether each sample of `rest` is foretold as well as can be by the one before it."""
     observations = record.observations
-    # The test has no power on few samples, nor on too many channels for their length.
-    if observations.size < _FEWEST_TESTED or not can_cohere(*rest.shape):
+    if not can_cohere(*rest.shape):  # Too many channels to tell that they are independent.
+        return False
+    # On few samples the test is weak, and held-out ones know better, unless the gaps alias.
+    if observations.size < _FEWEST_TESTED and not len(side_lobes(observations)):
         return False
     left = observations.with_values(rest.reshape(-1)[record.samples.places].astype(complex))
     return is_white(innovations(left, weak=0), NO_POLES)
