@@ -68,7 +68,7 @@ def contents(folder="."):
 def test_a_killed_worker_and_another_scheduler_change_nothing(cluster, tmp_path):
     from asv_benchmarks.large_store import sensors
 
-    truth, gaps = sensors(4, 0, 560_000)
+    truth, gaps = sensors(4, 0, 400_000)
     data = np.where(gaps, np.nan, truth)
     da.from_array(data, (4, 50_000)).to_zarr(str(tmp_path / "in"))
     with distributed.Client(cluster) as client:

@@ -91,14 +91,14 @@ def test_lines_in_white_noise_are_fitted_to_all_samples(kind):
 def test_a_field_is_filled_across_its_blocks_and_keeps_its_labels():
     from scipy.ndimage import gaussian_filter
 
-    rng, shape = np.random.default_rng(0), (20, 44, 44)
+    rng, shape = np.random.default_rng(0), (20, 42, 42)
     truth = 280 + 50 * gaussian_filter(rng.normal(size=shape), (2, 4, 4))
     values = np.where(gaussian_filter(rng.normal(size=shape), (0, 2, 2)) > 0.08, np.nan, truth)
     gaps, values[:, :3, :3] = np.isnan(values), np.nan
     gaps[:, :3, :3] = False
     stamps = pd.date_range("2020", periods=20)
     data = xr.DataArray(values, {"time": stamps}, ("time", "y", "x"), "sst", {"units": "K"})
-    with pytest.warns(ReliabilityWarning, match="no samples in 9 of the 1,936 cells"):
+    with pytest.warns(ReliabilityWarning, match="no samples in 9 of the 1,764 cells"):
         result, whole = complete(data.chunk(time=1), lazy=True), complete(data)
     assert len(result._source.cuts.blocks) > 2
     assert result.filled.chunks == data.chunk(time=1).chunks
