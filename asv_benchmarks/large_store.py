@@ -140,7 +140,7 @@ def against_memory(cores: int, seed: int) -> None:
                 filled, _ = dask.compute(result.filled, result.std)
                 seconds, spent = time.perf_counter() - began, _cpu_seconds() - spent
                 figures.append([np.sqrt(np.mean((filled - truth)[gaps] ** 2)), seconds, spent])
-            error, seconds, spent = np.divide(*figures[::-1])
+            error, seconds, spent = np.divide(figures[1], figures[0])
             print(
                 f"{name}: in memory {figures[0][1]:.1f} s and {figures[0][2]:.1f} CPU-s; lazily "
                 f"{error:.3f} of the error, {seconds:.2f} of the time, {spent:.2f} of the CPU time",

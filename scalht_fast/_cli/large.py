@@ -109,7 +109,7 @@ def fill_store(arguments: argparse.Namespace) -> int:
             from .._complete import solve
 
             shows = sys.stderr.isatty()
-            result = solve(dataset[names], lazy=True, progress=shows, **options)
+            result: Any = solve(dataset[names], lazy=True, progress=shows, **options)
             made = [name for part in result.parts for name in part]
             filled = result.filled
             if arguments.denoise:
@@ -132,7 +132,11 @@ def fill_store(arguments: argparse.Namespace) -> int:
     gaps = values - sum(int(part._source.counts.sum()) for part in result.parts.values())
     seconds = time.perf_counter() - began
     if arguments.json:
-        fields = {"input": str(arguments.input), "layout": layout, "variables": made}
+        fields: dict[str, Any] = {
+            "input": str(arguments.input),
+            "layout": layout,
+            "variables": made,
+        }
         fields |= {"values": values, "gaps": gaps, "seconds": seconds}
         fields |= {"output": str(arguments.output), "std": arguments.std and str(arguments.std)}
         print_json(fields | {"warnings": [*map(str, doubts)]})
