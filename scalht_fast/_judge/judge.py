@@ -13,7 +13,15 @@ from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .holdout import Fold
-from .transfer import hardship, has_yardstick, overreach, relevance, restrained, tested_reach
+from .transfer import (
+    hardship,
+    has_yardstick,
+    overreach,
+    relevance,
+    restrained,
+    tested_reach,
+    undecided,
+)
 from .weights import consensus, inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
@@ -31,6 +39,7 @@ class Verdict(NamedTuple):
     # Each predictor's mean variance on them, by channel. None gives every gap the same weights.
     tested: dict[Predictor, np.ndarray] | None = None
     reach: float = np.inf  # The furthest that one of them lay from a sample.
+    doubt: np.ndarray | float = 0.0  # Each channel's variance that they cannot settle.
 
 
 def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
@@ -125,7 +134,12 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
     scales = inflation(missed, promised, rows, runs)
-    return Verdict(weights, scales, squares, tested, max(map(tested_reach, records)))
+    reach, first = max(map(tested_reach, records)), [trials[0][each] for each in present]
+    mean = sum(
+        share[records[0].gaps.rows] * trials[0][each].mean for each, share in weights.items()
+    )
+    doubt = undecided(first, np.asarray(mean), missed[: folds[0].test.size], reach)
+    return Verdict(weights, scales, squares, tested, reach, doubt)
 
 
 def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Record) -> np.ndarray:
@@ -165,7 +179,7 @@ def filled_gaps(
     means, variances = map(np.array, zip(*(_mixed(fits, verdict) for fits in panels), strict=True))
     variances *= verdict.inflation[record.gaps.rows]
     mean, variance = _blend(means, variances, np.full((len(means), 1), 1 / len(means)))
-    return restrained(record, mean, variance, verdict.reach)
+    return restrained(record, mean, variance, verdict.reach, verdict.doubt)
 
 
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,8 @@ from .._predictors.base import Fitted, Record
 from .._predictors.interpolation import straight_lines
 
 _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
+_TIE = 4.0  # In squared error: fits that held-out samples do not rule out.
+_SELDOM = 0.05
 _FAR = 9.0  # Three deviations, squared.
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
@@ -79,8 +81,8 @@ def hardship(fitted: Fitted) -> np.ndarray | float:
     record = fitted.record
     if not has_yardstick(record):
         return 1.0
-    rows, tested, near = record.gaps.rows, record.tested, record.neighbours
-    beyond = np.minimum(near.back, near.ahead) > 2 * tested_reach(record)
+    rows, tested = record.gaps.rows, record.tested
+    beyond = _distances(record) > 2 * tested_reach(record)
     if not beyond.any():
         return 1.0
     variance, channels = fitted.variance(), len(record.grid)
@@ -94,25 +96,69 @@ def tested_reach(record: Record) -> float:
     """The greatest distance from a held-out sample to the nearest one that was kept."""
     if not has_yardstick(record):
         return np.inf
-    return float(np.minimum(record.neighbours.back, record.neighbours.ahead)[record.tested].max())
+    return float(_distances(record)[record.tested].max())
+
+
+def undecided(fits: list[Fitted], mean: np.ndarray, errors: np.ndarray, reach: float) -> np.ndarray:
+    """In each channel, how far the fits that tie on held-out samples part where none can tell.
+
+    It is a mean square about the mixture's `mean`, whose held-out `errors` are given.
+    """
+    record, channels = fits[0].record, len(fits[0].record.grid)
+    if not has_yardstick(record):
+        return np.zeros(channels)
+    blind = _is_blind(record, reach)
+    blind[record.tested] = False
+    rows, tested = record.gaps.rows[blind], record.gaps.rows[record.tested]
+    bar = _TIE * np.bincount(tested, squared(errors), channels)
+    apart = [
+        np.bincount(rows, squared(fit.mean[blind] - mean[blind]), channels)
+        * (np.bincount(tested, squared(fit.errors), channels) < bar)
+        for fit in fits
+        if len(rows)
+    ]
+    return np.max(apart, axis=0, initial=0) / np.bincount(rows, None, channels).clip(1) / 2
 
 
 def restrained(
-    record: Record, mean: np.ndarray, variance: np.ndarray, reach: float
+    record: Record, mean: np.ndarray, variance: np.ndarray, reach: float, doubt: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fill and its variance, drawn toward interpolation where that claims to know more.
 
     A model that won on short gaps may have no bound on a long one, or past the end of a channel.
-    Further from the samples than the `reach` of its test, its variance is widened.
+    Beyond the `reach` of its test its variance is widened, and takes in each channel's `doubt`.
     """
     if not has_yardstick(record):
         return mean, variance
-    plain = straight_lines(record)
-    bound = 2 * np.maximum(plain.variance(), plain.steady_variance)
+    plain, distances, rows = straight_lines(record), _distances(record), record.gaps.rows
+    # A slow channel's samples may look smooth only because they alias what the fast ones show.
+    slow, step = _slow_channels(record)
+    hidden = slow[rows] * np.minimum(step * distances, 1)
+    bound = 2 * np.maximum(np.maximum(plain.variance(), plain.steady_variance), hidden)
     trust = np.minimum(bound / (variance + 1e-300), 1) ** 2
-    distances = np.minimum(record.neighbours.back, record.neighbours.ahead)
     widened = variance * np.maximum(distances / reach, 1) ** 0.75
+    widened += np.broadcast_to(doubt, len(slow))[rows] * _is_blind(record, reach)
     variance = np.maximum(variance, np.minimum(widened, bound))
     # On a lattice, no sample can vouch for more than interpolation does.
     least = plain.variance() if lattice_step(record.observations) > 1 else 0
     return plain.mean + trust * (mean - plain.mean), np.clip(variance, least, 2 * bound)
+
+
+def _distances(record: Record) -> np.ndarray:
+    return np.minimum(record.neighbours.back, record.neighbours.ahead)
+
+
+def _is_blind(record: Record, reach: float) -> np.ndarray:
+    """Marks the gaps that no held-out sample is like: those of a slow channel, and far ones."""
+    return _slow_channels(record)[0][record.gaps.rows] | (_distances(record) > reach)
+
+
+def _slow_channels(record: Record) -> tuple[np.ndarray, float]:
+    """Marks the channels that hardly have two samples in a row; the others' mean squared step."""
+    observations = record.observations
+    adjacent = np.diff(observations.cols, prepend=observations.length) == 1
+    slow = observations.channel_sums(adjacent) < _SELDOM * observations.counts
+    if not slow.any():
+        return slow, 0.0
+    steps = np.diff(observations.numbers(), prepend=0)[adjacent]
+    return slow, float(squared(steps).mean()) if not slow.all() else 0.0

@@ -10,7 +10,7 @@ from .._runtime.lazy import cached_property
 from .base import Fitted, Predictor, Record
 from .neighbours import loudness, variogram
 
-_CALM = 1e-3  # The loudness that even a silent stretch is given.
+_CALM = 0.03  # The loudness that even a silent stretch is given.
 
 
 @dataclass(frozen=True)
