@@ -93,6 +93,17 @@ def test_toeplitz_subspace(height):
     assert_close(projector(found), projector(expected), 1e-2)
 
 
+def test_rounding_does_not_turn_the_toeplitz_vectors():
+    correlation = np.cos(np.outer(np.arange(40), [0, np.pi / 2])) @ [3, 1 + 0j]
+    noise = 1e-15 * gaussian(np.random.default_rng(0), 12, 40)
+    first, *others = (
+        toeplitz_subspace(correlation + each, np.arange(21), 3, np.random.default_rng(0))
+        for each in noise
+    )
+    for vectors in others:
+        assert_close(vectors, first, 1e-9)
+
+
 @pytest.mark.parametrize("length", [127, 128])
 def test_the_fast_start_is_as_close_as_the_spectral_one(length):
     truth, data = signals.problem(40, length, 3, 0.3, gap=0.1)

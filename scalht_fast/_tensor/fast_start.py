@@ -32,7 +32,10 @@ def toeplitz_subspace(
         spectra = fft.fft(placed(vectors.T, places), size) * spectrum
         return picked(fft.ifft(spectra, overwrite_x=True), places).T
 
-    return leading_eigenvectors(apply, len(places), rank, rng, _TOL, _ROUNDS, guess)[0]
+    vectors = leading_eigenvectors(apply, len(places), rank, rng, _TOL, _ROUNDS, guess)[0]
+    # Rounding picks their phases, which would show in the rough solves that they are guesses for.
+    # A curved ramp sets them: unlike any one entry, it is not zero by a waveform's symmetry.
+    return vectors * np.exp(-1j * np.angle(np.sqrt(np.arange(1.0, len(places) + 1)) @ vectors))
 
 
 def fast_start(sampler: Sampler, ranks: tuple[int, int, int], rng: np.random.Generator) -> Factors:
