@@ -75,6 +75,17 @@ def test_side_lobes_of_the_gaps_are_no_rows(gaps, seed):
     assert abs(scores(modes, poles)).max() < 4
 
 
+def test_tones_stand_out_from_a_random_walk_in_a_short_record():
+    poles, found, others = np.array([0.5j, -0.02 + 1.7j]), 0, 0
+    for rng in map(np.random.default_rng, range(12)):
+        data = signals.cosines(rng, poles, 4, 64) + 0.2 * rng.normal(size=(4, 64)).cumsum(axis=1)
+        angles = 2 * np.pi * listed(table(signals.with_gaps(rng, data, 0.25))).frequency
+        near = abs(angles[:, None] - poles.imag) < 0.05
+        found, others = found + near.any(axis=0).sum(), others + (~near.any(axis=1)).sum()
+    assert found >= 21
+    assert others <= 1
+
+
 HEAVY, CLOSE = [pole(0.02, 0.25), pole(0.12, 0.1)], [pole(0.2, 0.01), pole(0.204, 0.012)]
 KINDS = {
     "heavily damped": partial(signals.free_decays, poles=HEAVY, length=400),

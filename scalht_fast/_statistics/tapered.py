@@ -15,11 +15,11 @@ from .spectrum import mirrored, squared, summed_squares, wrapped
 
 LIFETIMES = 4.0  # An envelope is followed for this many time constants.
 NEARBY = 48  # Independent bins, which show the shape of the background and the channels' ties.
-_REDDEST = 2.0  # A random walk's slope. The record's cut ends leak as much from a steeper one.
+# Up to a random walk's. The record's cut ends leak as much from a steeper spectrum.
+_SLOPES = np.linspace(0, 2, 9)
 # The resonances that are tried under a line: half widths in bins, and heights over the floor.
 _HUMP_WIDTHS, _HUMP_HEIGHTS = 2.0 ** np.arange(5), np.append(0, 1.7 ** np.arange(28))
 _AS_LIKELY = 2.0  # In log-likelihood: two standard errors.
-_RINGS = np.array([[1, -1], [0, 1]])  # From two nested windows: the inner, and the ring round it.
 
 
 class Taper:
@@ -90,8 +90,16 @@ class Periodogram:
     def _running(self, values: np.ndarray) -> np.ndarray:
         return np.cumsum(np.concatenate([[0], values, values[:0] if self.real else values]))
 
-    def levels(self, angles: np.ndarray) -> Levels:
-        """The background's mean gain at each angle."""
+    def _log_frequencies(self, angles: np.ndarray) -> np.ndarray:
+        """Their logarithms, in units of the lowest that the taper resolves, and zero below it."""
+        lowest = math.hypot(self.taper.rate, 2 * np.pi / self.taper.length)
+        return np.log1p((wrapped(angles) / lowest) ** 2) / 2
+
+    def levels(self, angles: np.ndarray, *, cautious: bool = False) -> Levels:
+        """The background's mean gain at each angle.
+
+        If `cautious`, a red background's slope may raise it above the mean around, never lower it.
+        """
         taper, count, channels = self.taper, len(self.free), self.channels(angles)
 
         def sums(running: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -101,18 +109,22 @@ class Periodogram:
         powers = partial(sums, self._running(self.powers))
         size, humped = widest_windows(powers, count, taper.independence, channels)
         sizes = np.minimum(size[:, None] * [1, 3], count)
-        counts = np.maximum(sizes @ _RINGS, 1)
-        power, beyond = (powers(sizes) @ _RINGS / counts).T
 
-        # Near zero frequency all the neighbours lie higher up, where a red background is weaker.
-        lowest = math.hypot(taper.rate, 2 * np.pi / taper.length)
-        logs = self._running(np.log1p((wrapped(self.free * self.spacing) / lowest) ** 2) / 2)
-        inner, outer = (sums(logs, sizes) @ _RINGS / counts).T
-        below = np.maximum(inner - np.log1p((angles / lowest) ** 2) / 2, 0)
-        fall = np.log(np.maximum(power / np.where(beyond > 0, beyond, power), 1))
-        slope = np.minimum(fall / np.maximum(outer - inner, below / 4 + 1e-300), _REDDEST)
-        bins = np.maximum(size * taper.independence, 1.0)
-        return Levels(power * np.exp(slope * below), bins, channels, humped)
+        # A red background is stronger than its neighbours' mean at the foot of a window, and weaker
+        # further up. So they are whitened by the power law that suits the wider window (Whittle).
+        logs, own = self._log_frequencies(self.free * self.spacing), self._log_frequencies(angles)
+        whitened = [self._running(self.powers * np.exp(slope * logs)) for slope in _SLOPES]
+        means = np.array([sums(running, sizes) for running in whitened]) / sizes
+        inner, wider = (sums(self._running(logs), sizes) / sizes).T
+        misfits = np.log(means[..., 1]) - _SLOPES[:, None] * wider
+        if cautious:  # The steepest slope within a standard error of the best.
+            excess = (misfits - misfits.min(axis=0)) * sizes[:, 1] * taper.independence * channels
+            slope = (_SLOPES[:, None] * (excess < 0.5)).max(axis=0)
+            power = means[0, :, 0] * np.exp(slope * np.maximum(inner - own, 0))
+        else:
+            best = misfits.argmin(axis=0)
+            power = means[best, np.arange(len(angles)), 0] * np.exp(-_SLOPES[best] * own)
+        return Levels(power, np.maximum(size * taper.independence, 1.0), channels, humped)
 
     @cached_property
     def floor(self) -> tuple[np.ndarray, np.ndarray]:
@@ -145,12 +157,15 @@ class Periodogram:
         shares = (powers[:, None] / means).astype(np.float32) / nearby.shape[1]
         floors = ((1 / forms) @ shares[..., None])[..., 0] + 1e-30
         fits = -(nearby.shape[1] * np.log(floors) + np.log(forms).sum(axis=-1))
-        fits = (fits - fits.max(axis=(1, 2), keepdims=True)) * (
-            self.taper.independence * self._step
-        )
+        # The slope of a red background is no skirt, so a hump must beat every power law.
+        logs = self._log_frequencies(self.free[nearby] * self.spacing)[:, None] * _SLOPES[:, None]
+        whitened = (shares * np.exp(logs - logs.mean(axis=-1, keepdims=True))).sum(axis=-1)
+        plain = -nearby.shape[1] * np.log(whitened.min(axis=1) + 1e-30)
+        best, unit = fits.max(axis=(1, 2)), _AS_LIKELY / (self.taper.independence * self._step)
         own = abs(poles.real)[:, None, None] * per_bin
         tops = means * floors * (1 + heights * widths / (widths + own))
-        return (tops * (fits > -_AS_LIKELY)).max(axis=(1, 2)) * (fits[:, 0, 0] < -2 * _AS_LIKELY)
+        likely = fits > best[:, None, None] - unit
+        return (tops * likely).max(axis=(1, 2)) * (plain < best - 2 * unit)
 
 
 def independence_of(weights: np.ndarray) -> float:

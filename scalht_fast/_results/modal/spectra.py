@@ -143,7 +143,8 @@ class Spectra:
             )
             pull, taper = self.combined(shape) * ramp, Taper((weights * ramp**2)[None], -pole.real)
             view = Periodogram(pull[None], self.unit, taper, self.poles, self.real)
-            levels.put([line], view.levels(pole.imag[None]))
+            # The fit has drained the pull beside the pole, where a red background is strongest.
+            levels.put([line], view.levels(pole.imag[None], cautious=True))
         return self._unbiased(levels)
 
     def combined(self, shape: np.ndarray) -> np.ndarray:
