@@ -48,3 +48,10 @@ def test_too_few_samples_give_a_warning_or_a_close_fill(channels, rate, rank):
 def test_a_crowd_of_true_poles_needs_no_rank():
     truth, data = problem(12, 511, 80, 0.7, gap=0.005)
     assert relative_error(complete(data).signal, truth) < 1e-8
+
+
+def test_a_large_offset_does_not_pass_a_poor_fit_for_exact():
+    rng, t = np.random.default_rng(0), np.arange(200)
+    data = 1e8 + np.cos(0.4 * t) + np.cos(1.3 * t)
+    with pytest.warns(ReliabilityWarning, match="too low"):
+        complete(np.where(rng.random(200) < 0.8, data, np.nan), 3, background=False)

@@ -60,7 +60,10 @@ def judge(
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, orientation, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
-    fitted = outcome.reason == reasons.EXACT or residual <= max(_FITTED, options.tolerance)
+    fitted = outcome.reason == reasons.EXACT or residual <= options.tolerance
+    fitted |= (
+        squares <= _FITTED**2 * observations.variation
+    )  # Not the residual: offsets flatter it.
     fitted &= outcome.background is None  # That one follows any smooth samples.
     if not fitted and outcome.reason in reasons.CONVERGED:
         doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
