@@ -33,6 +33,9 @@ def connected(arguments: argparse.Namespace, drafts: list[Path]) -> Iterator[Non
             _check_shared(client, [arguments.input.resolve(), *drafts])
         try:
             yield
+        except KeyboardInterrupt:  # Each abandoned wait of the client would print a traceback.
+            logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+            raise
         except distributed.KilledWorker:
             raise ValueError(
                 "workers died again and again on one part of the record, most likely for want of "
