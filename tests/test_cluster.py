@@ -11,7 +11,7 @@ import pytest
 
 from scalht_fast import ReliabilityWarning, complete
 from scalht_fast._cli import main
-from scalht_fast._lazy import graph
+from scalht_fast._lazy import graph, survey
 from scalht_fast.io import _atomic
 
 distributed = pytest.importorskip("distributed")
@@ -161,7 +161,7 @@ def test_a_plain_zarr_array(scalht):
 @pytest.mark.parametrize("stage", ["fill", "rename"])
 def test_an_interrupted_run_leaves_everything_as_it_was(scalht, monkeypatch, stage):
     stations().isel(time=slice(5)).to_zarr("out.zarr", zarr_format=2)
-    before, computed = contents(), graph.computed
+    before, computed = contents(), survey.computed
 
     def interrupt(*given):
         if stage == "fill":

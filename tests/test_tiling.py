@@ -69,3 +69,13 @@ def test_an_outage_longer_than_a_window_follows_the_other_channels():
     errors = (result.filled - truth)[outage]
     assert rms(errors) < 0.3 * truth[0].std()
     assert 0.5 < rms(errors / result.std[outage]) < 1.7
+
+
+def test_a_window_that_begins_with_a_long_hole():
+    truth = np.cumsum(np.random.default_rng(0).normal(size=(2, 33_000)), axis=1)
+    data = truth.copy()
+    data[:, 5000:22_000] = np.nan
+    result = complete(data)
+    assert (
+        np.mean(abs(result.filled - truth)[:, 5000:22_000] < 3 * result.std[:, 5000:22_000]) > 0.8
+    )

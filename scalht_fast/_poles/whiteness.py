@@ -38,6 +38,7 @@ def _is_white_along(misfit: Observations, axis: int, poles: np.ndarray) -> bool:
 def _independent(misfit: Observations, rank: int) -> bool:
     if misfit.channels > _PAIRED_CHANNELS or misfit.length > _PAIRED_COLUMNS:
         misfit = misfit.rows_of(slice(0, min(misfit.channels, _PAIRED_CHANNELS)))
-        misfit = misfit.head(min(misfit.length, _PAIRED_COLUMNS))
-    grid, free = misfit.grid(), max(1.0 - rank * misfit.channels / misfit.size, 0.0)
+        first = int(misfit.cols.min(initial=max(misfit.length - _PAIRED_COLUMNS, 0)))
+        misfit = misfit.window(slice(first, min(first + _PAIRED_COLUMNS, misfit.length)))
+    grid, free = misfit.grid(), max(1.0 - rank * misfit.channels / max(misfit.size, 1), 0.0)
     return are_independent(grid, (grid != 0).astype(float), free)

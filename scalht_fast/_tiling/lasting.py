@@ -59,10 +59,7 @@ def _followed(
     search = context.search(samples, steady=True)
     fit = refine(search.fitter, search.fitter(poles), False, search.monitor, search.exact, _PACE)
     now = _powers(fit, np.ones(1))
-    # A line cannot hold more than the samples' unit variance, unless another cancels it.
-    lasting = ((now > _LASTING * powers) & (now * _LASTING < 1)) | search.fitter.is_pinned(
-        fit.poles
-    )
+    lasting = (now > _LASTING * powers) | search.fitter.is_pinned(fit.poles)
     if samples.real:  # The two poles of a sinusoid have the same power but for rounding.
         lasting &= lasting[partners(fit.poles)]
     waves = fit.waveforms_at(samples.cols)[:, lasting]
