@@ -157,7 +157,9 @@ def judge(problem: Problem) -> Verdict:
     pairs = zip(problem.data, ~missing, strict=True)
     lines = np.array([np.interp(t, t[seen], row[seen]) for row, seen in pairs])
     behind = np.linalg.norm(errors) / np.linalg.norm((lines - truth) * missing / swings + rounding)
-    return Verdict(channels.mean() ** 0.5, channels.max() ** 0.5, behind, bool(result.warnings))
+    return Verdict(
+        channels.mean() ** 0.5, channels.max() ** 0.5, float(behind), bool(result.warnings)
+    )
 
 
 def main() -> None:

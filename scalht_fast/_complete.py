@@ -264,7 +264,8 @@ def _complete_lazily(given: dict[str, Any], options: Options) -> Completion:
     for name, parameter in signature(solve).parameters.items():
         if name not in _LAZY_OPTIONS and given[name] not in (parameter.default,):
             raise ValueError(f"{name} cannot go with lazy=True; omit one of them")
-    return complete_lazily(*itemgetter("data", "mask", "axis", "bounds")(given), options, _quietly)
+    data, mask, axis, bounds = itemgetter("data", "mask", "axis", "bounds")(given)
+    return complete_lazily(data, mask, axis, bounds, options, _quietly)
 
 
 def _quietly(data: Any, **options: Any) -> Completion:

@@ -11,7 +11,7 @@ class Background:
     params = [1, 22], ["scattered", "columns"]
     param_names = "channels", "gaps"
 
-    def setup(self, channels, gaps):
+    def setup(self, channels: int, gaps: str) -> None:
         rng, shape = np.random.default_rng(0), (channels, 4096)
         white = rng.standard_normal(shape) + 2 * rng.standard_normal(shape[1])
         self.grid = lfilter([1], [1, -1.6, 0.9], white)
@@ -19,6 +19,6 @@ class Background:
         self.gaps = Gaps(np.broadcast_to(missing, shape).copy())
         self.time_learn(channels, gaps)
 
-    def time_learn(self, channels, gaps):
+    def time_learn(self, channels: int, gaps: str) -> None:
         order = highest_order(*self.grid.shape)
         learn(self.grid, self.gaps, order, np.random.default_rng(0)).variance()

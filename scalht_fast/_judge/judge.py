@@ -21,8 +21,9 @@ from .transfer import (
     restrained,
     tested_reach,
     undecided,
+    untested,
 )
-from .weights import consensus, inflation, mixture, one_if_enough
+from .weights import inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
@@ -185,15 +186,15 @@ def filled_gaps(
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the variance of the mixture, in each gap of the record of `fits`.
 
-    A predictor loses weight in a gap that it finds harder than those that it was tested on.
+    In a gap unlike those that it was tested on, a predictor loses weight as it finds it harder.
     """
     busy = [fits[each] for each in verdict.weights]
     rows = busy[0].record.gaps.rows
     shares = np.array([*verdict.weights.values()])[:, rows]
     variances = np.array([fit.variance() for fit in busy])
-    if verdict.tested is not None and len(busy) > 1 and has_yardstick(busy[0].record):
+    if verdict.tested is not None and (far := untested(busy[0].record, verdict.reach)).any():
         tested = np.array([*verdict.tested.values()])[:, rows] + 1e-300
-        shares /= np.maximum(variances / tested, 1)
+        shares /= np.maximum(far * variances / tested, 1)
         shares /= shares.sum(axis=0)
     return _blend(np.array([fit.mean for fit in busy]), variances, shares)
 
@@ -201,8 +202,8 @@ def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:
 def _blend(
     means: np.ndarray, variances: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The consensus of the rows of `means`, and its variance if their errors go together."""
-    mean = consensus(means, shares, variances)
+    """The weighted mean of the rows of `means`, and its variance if their errors go together."""
+    mean = (shares * means).sum(axis=0)
     own = (shares * np.sqrt(variances)).sum(axis=0) ** 2
     return mean, own + (shares * squared(means - mean)).sum(axis=0)
 

@@ -14,7 +14,7 @@ from .._predictors.interpolation import straight_lines
 
 _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
 _TIE = 4.0  # In squared error: fits that held-out samples do not rule out.
-_SELDOM = 0.05
+_SELDOM = 0.05  # The share of a slow channel's samples that follow another at once.
 _FAR = 9.0  # Three deviations, squared.
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
@@ -135,13 +135,22 @@ def restrained(
     slow, step = _slow_channels(record)
     hidden = slow[rows] * np.minimum(step * distances, 1)
     bound = 2 * np.maximum(np.maximum(plain.variance(), plain.steady_variance), hidden)
-    trust = np.minimum(bound / (variance + 1e-300), 1) ** 2
+    allowed = bound * np.where(untested(record, reach), 1, _FAR)
+    trust = np.minimum(allowed / (variance + 1e-300), 1) ** 2
     widened = variance * np.maximum(distances / reach, 1) ** 0.75
     widened += np.broadcast_to(doubt, len(slow))[rows] * _is_blind(record, reach)
     variance = np.maximum(variance, np.minimum(widened, bound))
     # On a lattice, no sample can vouch for more than interpolation does.
     least = plain.variance() if lattice_step(record.observations) > 1 else 0
     return plain.mean + trust * (mean - plain.mean), np.clip(variance, least, 2 * bound)
+
+
+def untested(record: Record, reach: float) -> np.ndarray:
+    """Marks the gaps in runs far longer than a tested one, or well past the end of a channel."""
+    if not has_yardstick(record):
+        return np.zeros(len(record.gaps.places), bool)
+    near = record.neighbours
+    return np.where(near.span > 0, near.span > 3 * reach, near.back > 1)
 
 
 def _distances(record: Record) -> np.ndarray:

@@ -4,11 +4,10 @@ import numpy as np
 
 from .._inputs.observations import squared
 
-_DOUBT = 2.0  # Held-out runs that it takes before the errors' correlations are half believed.
+_DOUBT = 3.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
 _IDLE = 0.06  # A predictor with less of the weight is not worth its time.
 _NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
-_MEDIAN_STEPS = 4
 _OUTLYING = 10.0  # A channel that misses by more than the others does not widen them further.
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.
 
@@ -61,18 +60,6 @@ def one_if_enough(
         if np.sum(ratios) < _NEARLY_AS_WELL**2 * len(ratios):
             return np.eye(len(errors))[np.full(len(weights), predictor)]
     return weights
-
-
-def consensus(fills: np.ndarray, shares: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The weighted mean of the predictors' fills, but their median where they are far apart.
-
-    A predictor can fail at a place like none that was held out, such as the start of a decay.
-    """
-    mean = (shares * fills).sum(axis=0)
-    for _ in range(_MEDIAN_STEPS if len(fills) > 2 else 0):
-        weights = shares / (squared(fills - mean) + variances.min(axis=0) + 1e-300) ** 0.5
-        mean = (weights * fills).sum(axis=0) / weights.sum(axis=0)
-    return mean
 
 
 def inflation(

@@ -43,7 +43,7 @@ class Grids:
 
     def confine(self, grid: np.ndarray, future: bool = False) -> np.ndarray:
         """`grid`, brought within the bounds in place. It may be the `future` of the record."""
-        for row in () if self._bounds is None else np.flatnonzero(self._bounds.binding()):
+        for row in () if self._bounds is None else np.flatnonzero(self._bounds.binding()).tolist():
             self._confine_row(row, grid[self._orientation.active[row]], None, future)
         return grid
 
@@ -132,7 +132,7 @@ class Grids:
             values[some] = (sums.real if orientation.real else sums) * orientation.unit
             if self._bounds is not None:
                 self._bounds.take(rows[which]).confine(values[some])
-        for row in () if self._bounds is None else np.flatnonzero(self._bounds.direction):
+        for row in () if self._bounds is None else np.flatnonzero(self._bounds.direction).tolist():
             if (own := channels.ravel() == orientation.active[row]).any():
                 values[own] = self._counter(row)[times.ravel()[own]]
         return values.reshape(times.shape)[()]
