@@ -15,7 +15,7 @@ from .neighbours import kriged
 
 _MOST_WITNESSES, _MOST_LAGGED, _LAGS = 32, 8, (-2, -1, 1, 2)  # They bound the cost.
 _PRESENT = 2 / 3  # The share of a channel's gaps in which a witness has samples, even in a fold.
-_LONG = 128  # Samples: the memory of the longest background.
+_LONG = 128  # Samples: the longest memory of a background of several channels.
 _STRETCHES = 5  # Each is left out in turn. Scattered samples would flatter a fit of the drift.
 _RIDGES = 10.0 ** np.arange(-8, 2)  # Over the regressors' mean square.
 

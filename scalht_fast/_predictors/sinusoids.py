@@ -17,7 +17,7 @@ from .._runtime.lazy import cached_property
 from .base import Fitted, Noise, Record
 from .context import Context
 
-_FINAL = Pace(rough=True, steps=6, slack=0.01)
+_FINAL = Pace(rough=True, steps=12, slack=0.005)
 
 
 class Sinusoids(NamedTuple):
