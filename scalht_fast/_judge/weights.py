@@ -55,9 +55,11 @@ def one_if_enough(
 ) -> np.ndarray:
     """All the weight on the first predictor in `order` that does nearly as well as the mixture."""
     mixed = np.bincount(rows, squared((weights.T[:, rows] * errors).sum(axis=0)))
+    # The fewer the errors, the more each of the mixture's weights is fitted to them.
+    nearly = _NEARLY_AS_WELL + len(errors) / len(rows)
     for predictor in order:
         ratios = np.bincount(rows, squared(errors[predictor]))[mixed > 0] / mixed[mixed > 0]
-        if np.sum(ratios) < _NEARLY_AS_WELL**2 * len(ratios):
+        if np.sum(ratios) < nearly**2 * len(ratios):
             return np.eye(len(errors))[np.full(len(weights), predictor)]
     return weights
 

@@ -24,7 +24,7 @@ from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
 _SHORT_ORDER = 16
-_FEWEST_TESTED = 1000
+_FEWEST_TESTED, _SPARSEST = 1000, 0.1
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,8 @@ class BackgroundFit(Fitted):
 def _is_markov(record: Record, rest: np.ndarray) -> bool:
     """Whether each sample of `rest` is foretold as well as can be by the one before it."""
     observations = record.observations
-    if not can_cohere(*rest.shape):  # Too many channels to tell that they are independent.
+    # It takes neighbours to tell, and few enough channels to see that they are independent.
+    if observations.rate < _SPARSEST or not can_cohere(*rest.shape):
         return False
     # On few samples the test is weak, and held-out ones know better, unless the gaps alias.
     if observations.size < _FEWEST_TESTED and not len(side_lobes(observations)):

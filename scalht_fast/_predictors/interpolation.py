@@ -15,6 +15,7 @@ _CALM = 0.03  # The loudness that even a silent stretch is given.
 
 @dataclass(frozen=True)
 class Interpolation(Predictor):
+    lasts = True
     cubic: bool = False
 
     def fit(self, record: Record) -> "InterpolationFit":

@@ -9,7 +9,7 @@ import numpy as np
 from .._bounds.angles import with_angles
 from .._bounds.step import Bounded
 from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
-from .._inputs.geometry import field_shape
+from .._inputs.geometry import field_shape, geometry_of
 from .._inputs.grid_labels import GridLabels
 from .._inputs.observations import Observations
 from .._inputs.options import Options
@@ -301,7 +301,10 @@ def _lost_angles(record: Bounded, orientation: Orientation, options: Options) ->
 def _wild_fills(
     observations: Observations, orientation: Orientation, outcome: Outcome, options: Options
 ) -> Iterator[str]:
-    if len(wild := wild_channels(observations, outcome, options.damped, options.known_poles)):
+    field = geometry_of(orientation).cells is not None
+    if len(
+        wild := wild_channels(observations, outcome, options.damped, options.known_poles, field)
+    ):
         yield (
             f"the fill is far larger than the samples in {named(orientation.active[wild])} give "
             "reason for, so it may be wrong; lower rank, or observe inside the gaps"

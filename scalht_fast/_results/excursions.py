@@ -16,7 +16,11 @@ _GOLDEN = 0.6180339887498949  # Its multiples do not fall in with gaps that recu
 
 
 def wild_channels(
-    observations: Observations, outcome: Outcome, damped: bool, known: np.ndarray
+    observations: Observations,
+    outcome: Outcome,
+    damped: bool,
+    known: np.ndarray,
+    field: bool = False,
 ) -> np.ndarray:
     """The channels where the fill strays far from its two neighbours, with no evidence for it.
 
@@ -42,6 +46,8 @@ def wild_channels(
     wild, step = np.zeros(len(rows), bool), 1
     while len(suspects):
         largest = _largest_changes(observations, step)
+        if field:  # A cell has few samples of its own, and its neighbours speak for it.
+            largest[:] = largest.max()
         suspects = suspects[strays[suspects] > _FAR * largest[rows[suspects]]]
         wild[suspects] = reaches[suspects] <= step
         suspects, step = suspects[~wild[suspects]], 2 * step

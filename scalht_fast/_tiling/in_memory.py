@@ -25,7 +25,7 @@ from .source import Job, Reduction, Source, coverage_of
 from .tile import Patch, Pilot, Tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
-_BYTES_A_TILE_VALUE = 1200
+_BYTES_A_TILE_VALUE = 1800
 _WORSE_THAN_USUAL = 4.0  # In the squared error of a channel.
 _BYTES_A_GRID_POINT = 8000  # For the tables of a crowd of poles.
 _BYTES_A_GRID_VALUE, _BYTES_A_PADDED_VALUE = 500, 250

@@ -90,7 +90,7 @@ class Tile:
                 if self.baseline is not None:
                     fading, weights = np.ones(len(signal)), filled.verdict.weights
                     fading[varying] -= sum(weights[each] for each in weights if each.lasts)
-                    _widen(variance, samples, fading)
+                    _fade(signal, variance, samples, fading, filled.verdict.reach)
         if self.overview is not None:
             self.overview.bridge(signal, variance, samples, self.reach[-1].start)
 
@@ -138,15 +138,23 @@ class Tile:
         return self.pilot.verdict
 
 
-def _widen(variance: np.ndarray, samples: Observations, shares: np.ndarray) -> None:
-    """A window's own lines do not last, so far from its samples a fill is no surer than the mean.
+def _fade(
+    signal: np.ndarray,
+    variance: np.ndarray,
+    samples: Observations,
+    shares: np.ndarray,
+    reach: float,
+) -> None:
+    """A window's own lines do not last, so far from its samples a fill goes over to the mean.
 
-    `shares` says how much of each channel's fill is of that kind.
+    `shares` says how much of each channel's fill is of that kind, and `reach` how far it held.
     """
     seen, times = np.flatnonzero(samples.column_counts), np.arange(samples.length)
     if np.diff(seen, prepend=-1, append=samples.length).max() <= MEMORY:
         return
     after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
     distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
-    lost = shares[:, None] * disbelief(distances)
-    variance += lost * (samples.moments[1][:, None] - variance).clip(0)
+    lost = shares[:, None] * disbelief(distances - (reach if np.isfinite(reach) else 0))
+    means, variances = samples.moments
+    signal += lost * ((means.real if samples.real else means)[:, None] - signal)
+    variance += lost * (variances[:, None] - variance).clip(0)
