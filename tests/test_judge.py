@@ -58,8 +58,8 @@ def test_one_that_overflows_is_left_out(monkeypatch):
 
 
 def test_a_second_thread_changes_neither_the_fill_nor_the_history():
-    t = np.arange(700)
-    data = hide(TRUTH + 5 * np.exp(-t / 200) * np.cos(0.7 * t), random_mask(TRUTH.shape, 0.6))
+    t, drift = np.arange(2100), np.tile(TRUTH, 3)
+    data = hide(drift + 5 * np.exp(-t / 600) * np.cos(0.7 * t), random_mask(drift.shape, 0.7))
     one, two, again = (complete(data, threads=threads) for threads in (1, 2, 2))
     assert np.allclose(one.filled, two.filled, atol=1e-6)
     assert np.array_equal(two.filled, again.filled)

@@ -51,7 +51,7 @@ def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
     fits: Fits = {}
     axes = bool(record.observations.axes)
     early = [k for k, each in enumerate(predictors) if each.begins and each.several_axes == axes]
-    turn = early[0] if early and record.context.has_spare_thread else 0
+    turn = early[0] if early and record.is_worth_a_thread else 0
     finished = threading.Event()
 
     def ask(some: Sequence[Predictor]) -> None:
@@ -83,7 +83,7 @@ def refit_all(trials: list[Fits], verdict: Verdict, record: Record) -> list[Fits
             record.refit(fit).variance()
 
     # Later predictors cost more, so they go first.
-    record.context.side_by_side([partial(refit, each) for each in reversed(families.values())])
+    record.side_by_side([partial(refit, each) for each in reversed(families.values())])
     return [{each: record.refit(fits[each]) for each in verdict.weights} for fits in trials]
 
 

@@ -1,7 +1,6 @@
 """Filling one tile of a record with the judge's mixture of predictors."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from .holdout import draw_folds
 from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, refit_all, try_all, weigh
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
-_SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 3  # A short record is cheap, and one fold of it says little.
+_SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 2  # A short record is cheap, and one fold of it says little.
 
 
 class Filled(NamedTuple):
@@ -81,10 +80,8 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
         return verdict, [fit_each([filler], record)], record.fit(reporter)
 
     first, *others = (Record(fold.train, context, record.lines, fold.test) for fold in folds)
-    for train in others:  # They are fitted side by side.
-        train.rng = np.random.default_rng(context.rng.integers(1 << 62))
     trials = [try_all(PREDICTORS, first)]
-    trials += context.side_by_side([partial(fit_each, trials[0], train) for train in others])
+    trials += [fit_each(trials[0], train) for train in others]
     verdict = weigh(folds, trials, context.thrifty)
     panels = refit_all(trials, verdict, record)
     waves = best_sinusoids(trials[0], folds[0].runs.sum(), context.rank is not None)

@@ -46,7 +46,7 @@ class Background(Predictor):
             )
         assert waves is None or isinstance(waves, SinusoidFit)
         rest = record.grid if waves is None else record.grid - waves.grid
-        gaps, rng, order = record.gaps, record.rng, highest_order(*record.grid.shape)
+        gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
         other = _long_background(record)
         narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:

@@ -1,7 +1,8 @@
 """What a predictor is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
 from .context import Context
 from .neighbours import Neighbours, neighbours_of
+
+_WORTH_A_THREAD = 2000  # Samples.
 
 
 class Record:
@@ -30,7 +33,6 @@ class Record:
     ) -> None:
         self.observations, self.context, self.lines, self.test = observations, context, lines, test
         self.geometry = context.geometry
-        self.rng = context.rng
         self.begun: dict[Predictor, Any] = {}  # What `Predictor.begin` has left for `fit`.
         self.fits: dict[Predictor, Fitted | None] = {}
         self._refits: dict[Fitted, Fitted] = {}
@@ -73,6 +75,22 @@ class Record:
         if fitted not in self._refits:
             self._refits[fitted] = fitted.refit(self)
         return self._refits[fitted]
+
+    @property
+    def is_worth_a_thread(self) -> bool:
+        """Whether fits may run side by side. Small ones would only queue for the interpreter."""
+        free = self.context.team.threads > 1 and not self.context.monitor.watched
+        return free and self.observations.size >= _WORTH_A_THREAD
+
+    def side_by_side(self, calls: Sequence[Callable[[], Any]]) -> None:
+        """Make these calls, on several threads if that pays."""
+        monitor = self.context.monitor
+        if not self.is_worth_a_thread:
+            for call in calls:
+                call()
+            return
+        for _, steps in self.context.team.run([partial(monitor.aside, call) for call in calls]):
+            monitor.history.extend(steps)
 
     def at_gaps(self, grid: np.ndarray) -> np.ndarray:
         return grid.reshape(-1)[self.gaps.places]

@@ -1,10 +1,7 @@
 """The options, threads and monitor of one solve, and the searches for poles that they allow."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -54,18 +51,6 @@ class Context:
     def pinned(self) -> np.ndarray:
         known = self.options.known_poles
         return np.append(known, 0) if self.centred else known
-
-    @property
-    def has_spare_thread(self) -> bool:
-        return self.team.threads > 1 and not self.monitor.watched
-
-    def side_by_side(self, calls: Sequence[Callable[[], Any]]) -> list[Any]:
-        """The results of these calls, made on the threads that the caller allows."""
-        if not self.has_spare_thread or len(calls) < 2:
-            return [call() for call in calls]
-        results = self.team.run([partial(self.monitor.aside, call) for call in calls])
-        self.monitor.history.extend(step for _, steps in results for step in steps)
-        return [result for result, _ in results]
 
     def can_centre(self) -> bool:
         return len(self.options.known_poles) < (self.rank or math.inf)
