@@ -68,7 +68,8 @@ def _validated(
     if not allowed or alone.outdone is None or needed > available_bytes():
         return alone
     mixture = finish_with_background(observations, lines, context)
-    return min(mixture, alone, key=lambda each: each.expected_error or 0.0)
+    # Its error is that of one window's few held-out samples, so only a far higher one counts.
+    return alone if (mixture.expected_error or 0) > 2 * (alone.expected_error or 0) else mixture
 
 
 def _is_nearly_exact(observations: Observations, result: Outcome) -> bool:

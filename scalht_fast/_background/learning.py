@@ -65,7 +65,7 @@ class Learned(NamedTuple):
 
 def highest_order(channels: int, length: int) -> int:
     """The order of the longest filter. Many channels tell each other, and cost more."""
-    return max(1, min(max(32, 256 // channels), length // 4))
+    return max(1, min(max(32, 160 // channels), length // 4))
 
 
 def learn(

@@ -118,7 +118,7 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
         order = np.argsort(
             [trials[0][each].sinusoids is not None for each in present], kind="stable"
         )
-        shares = one_if_enough(shares, weighed, rows, order)
+        shares = one_if_enough(shares, errors, rows, order)
     weights = {each: share for each, share in zip(present, shares.T, strict=True) if share.any()}
 
     missed = (shares.T[:, rows] * errors).sum(axis=0)

@@ -102,7 +102,8 @@ def tested_reach(record: Record) -> float:
 def undecided(fits: list[Fitted], mean: np.ndarray, errors: np.ndarray, reach: float) -> np.ndarray:
     """In each channel, how far the fits that tie on held-out samples part where none can tell.
 
-    It is a mean square about the mixture's `mean`, whose held-out `errors` are given.
+    It is a mean square about the mixture's `mean`, whose held-out `errors` are given, with the
+    furthest fit at odds of one in three.
     """
     record, channels = fits[0].record, len(fits[0].record.grid)
     if not has_yardstick(record):
@@ -117,7 +118,7 @@ def undecided(fits: list[Fitted], mean: np.ndarray, errors: np.ndarray, reach: f
         for fit in fits
         if len(rows)
     ]
-    return np.max(apart, axis=0, initial=0) / np.bincount(rows, None, channels).clip(1) / 2
+    return np.max(apart, axis=0, initial=0) / np.bincount(rows, None, channels).clip(1) / 3
 
 
 def restrained(

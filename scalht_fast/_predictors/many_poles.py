@@ -22,11 +22,11 @@ from .sinusoids import SinusoidFit, Sinusoids, settled
 _GROWTH = 2  # Each step adds a sinusoid for every two that are in.
 _ON_THE_WAY = Pace(rough=True, steps=8, slack=0.02)  # Later steps go on where one leaves off.
 _FAR_BEHIND = 0.7  # In the log of the error. Such poles have nothing that a background lacks.
-_PATIENCE = 2  # Additions that may bring no gain before the path ends.
+_PATIENCE = 1  # Additions that may bring no gain before the path ends.
 _TIE = 0.015  # In the log of the error. All samples carry more poles than a fold, so ties go up.
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
-_PRICE = 0.05  # What each doubling of the flops must add to a step's fall in the log of the error.
+_PRICE = 0.07  # What each doubling of the flops must add to a step's fall in the log of the error.
 _NEAR = 0.2  # In the log of the error. Poles that end this far behind still help a mixture.
 
 Path = Iterator[tuple[Sinusoids, float]]  # Fits, each with the flops spent so far.

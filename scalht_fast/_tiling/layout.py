@@ -18,7 +18,7 @@ _CHANNELS = 256  # Of a table's tile. Their coherence costs the square of this.
 # The values of a tile. It takes up to 700 bytes for each, so a small one fits a worker of 1 GB.
 SMALL_TILE, LARGE_TILE = 1 << 19, 2 * WINDOW * _CHANNELS
 _FIELD_WINDOW = 128  # The shortest. A field learns from its cells, and leaves the room to them.
-_MARGINS_A_WINDOW = 32  # A margin of the usual window is the longest filter.
+_MARGINS_A_WINDOW = 32  # A margin of the usual window exceeds the longest filter.
 _HALO = 4  # Cells around a field's block.
 CYCLES = 8  # Of a season, in a window.
 WINDOWS_A_VERDICT = 128

@@ -22,7 +22,7 @@ from .layout import WINDOW, Box, Layout
 from .source import Reduction, varying_channels
 
 _COLUMNS = WINDOW // 8
-MEMORY = 256  # Samples over which a tile's own fit is believed: its longest filter.
+MEMORY = 256  # Samples over which a tile's own fit is believed: past its longest filter.
 
 
 class Overview(NamedTuple):
