@@ -51,7 +51,11 @@ class Background(Predictor):
         narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:
             learned = learn(
-                rest, gaps, max(1, min(order // 4, _SHORT_ORDER)), rng, _is_markov(record, rest)
+                rest,
+                gaps,
+                max(1, min(order // 4, _SHORT_ORDER)),
+                rng,
+                _is_markov(record, rest, waves),
             )
         elif waves is None and len(rest) > 1 and other is not None:
             # Coherence is slow to learn, so several channels start from one that is known.
@@ -112,7 +116,7 @@ class BackgroundFit(Fitted):
         return BackgroundFit(record, waves, learned, self.seed)
 
 
-def _is_markov(record: Record, rest: np.ndarray) -> bool:
+def _is_markov(record: Record, rest: np.ndarray, waves: SinusoidFit | None) -> bool:
     """Whether each sample of `rest` is foretold as well as can be by the one before it."""
     observations = record.observations
     # It takes neighbours to tell, and few enough channels to see that they are independent.
@@ -122,7 +126,7 @@ def _is_markov(record: Record, rest: np.ndarray) -> bool:
     if observations.size < _FEWEST_TESTED and not len(side_lobes(observations)):
         return False
     left = observations.with_values(rest.reshape(-1)[record.samples.places].astype(complex))
-    return is_white(innovations(left, weak=0), NO_POLES)
+    return is_white(innovations(left, weak=0), NO_POLES if waves is None else waves.waves.fit.poles)
 
 
 def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:
