@@ -1,5 +1,6 @@
 """The judge knows predictors only through their interface, and a tile is a pure function."""
 
+import gc
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from scalht_fast import complete
 from scalht_fast._judge import tile
-from scalht_fast._predictors.base import Fitted, Predictor
+from scalht_fast._predictors.base import Fitted, Predictor, Record
 from scalht_fast._predictors.interpolation import straight_lines as interpolation
 from tests.signals import hide, random_mask, red_noise, rms, straight_lines
 
@@ -79,3 +80,14 @@ def test_a_tile_depends_on_its_arguments_alone(with_verdict, monkeypatch):
     assert np.array_equal(first.signal, second.signal)
     assert np.array_equal(first.variance, second.variance)
     assert np.array_equal(observations.values, values)
+
+
+def test_a_tiles_fits_are_freed_without_the_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(each, Record) for each in gc.get_objects())
+        complete(hide(TRUTH, WEEKDAYS), threads=1)
+        assert sum(isinstance(each, Record) for each in gc.get_objects()) == before
+    finally:
+        gc.enable()

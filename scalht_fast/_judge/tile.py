@@ -58,6 +58,7 @@ def fill_tile(
     signal, variance = record.completed(mean), np.zeros(record.grid.shape)
     variance.reshape(-1)[record.gaps.places] = spread
     noise = _denoise(signal, record, panels[0], verdict)
+    record.forget()
 
     signal *= levels[:, None]
     signal += offsets[:, None]
@@ -85,7 +86,10 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
     verdict = weigh(folds, trials, context.thrifty)
     panels = refit_all(trials, verdict, record)
     waves = best_sinusoids(trials[0], folds[0].runs.sum(), context.rank is not None)
-    return verdict, panels, None if waves is None else record.refit(waves)
+    waves = None if waves is None else record.refit(waves)
+    for train in (first, *others):
+        train.forget()
+    return verdict, panels, waves
 
 
 def _denoise(signal: np.ndarray, record: Record, fits: Fits, verdict: Verdict) -> np.ndarray:

@@ -92,6 +92,11 @@ class Record:
         for _, steps in self.context.team.run([partial(monitor.aside, call) for call in calls]):
             monitor.history.extend(steps)
 
+    def forget(self) -> None:
+        """Let go of the fits. Each refers back to the record, and would wait for the collector."""
+        for held in (self.fits, self._refits, self.begun):
+            held.clear()
+
     def at_gaps(self, grid: np.ndarray) -> np.ndarray:
         return grid.reshape(-1)[self.gaps.places]
 
