@@ -82,7 +82,7 @@ def hardship(fitted: Fitted) -> np.ndarray | float:
     if not has_yardstick(record):
         return 1.0
     rows, tested = record.gaps.rows, record.tested
-    beyond = _distances(record) > 2 * tested_reach(record)
+    beyond = record.distances > 2 * tested_reach(record)
     if not beyond.any():
         return 1.0
     variance, channels = fitted.variance(), len(record.grid)
@@ -96,7 +96,7 @@ def tested_reach(record: Record) -> float:
     """The greatest distance from a held-out sample to the nearest one that was kept."""
     if not has_yardstick(record):
         return np.inf
-    return float(_distances(record)[record.tested].max())
+    return float(record.distances[record.tested].max())
 
 
 def undecided(fits: list[Fitted], mean: np.ndarray, errors: np.ndarray, reach: float) -> np.ndarray:
@@ -108,7 +108,7 @@ def undecided(fits: list[Fitted], mean: np.ndarray, errors: np.ndarray, reach: f
     record, channels = fits[0].record, len(fits[0].record.grid)
     if not has_yardstick(record):
         return np.zeros(channels)
-    blind = _is_blind(record, reach)
+    blind = _is_blind(record, _slow_channels(record)[0], reach)
     blind[record.tested] = False
     rows, tested = record.gaps.rows[blind], record.gaps.rows[record.tested]
     bar = _TIE * np.bincount(tested, squared(errors), channels)
@@ -131,7 +131,7 @@ def restrained(
     """
     if not has_yardstick(record):
         return mean, variance
-    plain, distances, rows = straight_lines(record), _distances(record), record.gaps.rows
+    plain, distances, rows = straight_lines(record), record.distances, record.gaps.rows
     # A slow channel's samples may look smooth only because they alias what the fast ones show.
     slow, step = _slow_channels(record)
     hidden = slow[rows] * np.minimum(step * distances, 1)
@@ -139,7 +139,7 @@ def restrained(
     allowed = bound * np.where(untested(record, reach), 1, _FAR)
     trust = np.minimum(allowed / (variance + 1e-300), 1) ** 2
     widened = variance * np.maximum(distances / reach, 1) ** 0.75
-    widened += np.broadcast_to(doubt, len(slow))[rows] * _is_blind(record, reach)
+    widened += np.broadcast_to(doubt, len(slow))[rows] * _is_blind(record, slow, reach)
     variance = np.maximum(variance, np.minimum(widened, bound))
     # On a lattice, no sample can vouch for more than interpolation does.
     least = plain.variance() if lattice_step(record.observations) > 1 else 0
@@ -154,13 +154,9 @@ def untested(record: Record, reach: float) -> np.ndarray:
     return np.where(near.span > 0, near.span > 3 * reach, near.back > 1)
 
 
-def _distances(record: Record) -> np.ndarray:
-    return np.minimum(record.neighbours.back, record.neighbours.ahead)
-
-
-def _is_blind(record: Record, reach: float) -> np.ndarray:
+def _is_blind(record: Record, slow: np.ndarray, reach: float) -> np.ndarray:
     """Marks the gaps that no held-out sample is like: those of a slow channel, and far ones."""
-    return _slow_channels(record)[0][record.gaps.rows] | (_distances(record) > reach)
+    return slow[record.gaps.rows] | (record.distances > reach)
 
 
 def _slow_channels(record: Record) -> tuple[np.ndarray, float]:

@@ -56,6 +56,11 @@ class Record:
         return neighbours_of(self.gaps, self.observations)
 
     @cached_property
+    def distances(self) -> np.ndarray:
+        """From each gap to the nearest sample of its channel."""
+        return np.minimum(self.neighbours.back, self.neighbours.ahead)
+
+    @cached_property
     def tested(self) -> np.ndarray:
         """Which of the gaps the `test` samples lie in."""
         assert self.test is not None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
+from .._runtime.lazy import cached_property
 from .._separable.process import Separable
 from .._separable.spread import Spread, fit_spread, variances_at
 from .base import Fitted, Noise, Predictor, Record
@@ -62,6 +63,10 @@ class SeparableFit(Fitted):
         self.predictor = predictor
 
     def variance(self) -> np.ndarray:
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> np.ndarray:
         gains = self.layout.gains[self.record.gaps.rows]
         return variances_at(self.process, self.predictor.spread, self._places) / gains**2
 
