@@ -67,16 +67,27 @@ def _candidates(search: Search, fit: PoleFit, lobes: np.ndarray, context: Contex
 
 
 def _grown_with_hops(search: Search, lobes: np.ndarray, least: int, most: int) -> list[PoleFit]:
+    """Ever larger fits, up to the last whose new sinusoid gained more than noise would give it.
+
+    A larger one owes its lead to a search of all frequencies, which says nothing of its aliases.
+    """
+
+    def is_chance(steps: int) -> bool:
+        is_spare = len(fits) > steps and fits[-1 - steps].rank >= least
+        return is_spare and search.margin(fits[-1 - steps], fits[-1]) < 1
+
     pinned = search.fitter.pinned
     fits = [search.fitter(pinned)] if len(pinned) else []
     while not fits or (fits[-1].rank < most and not search.halted and not search.exact(fits[-1])):
         last = fits[-1] if fits else None
-        if len(fits) > 2 and fits[-3].rank >= least and search.margin(fits[-3], fits[-1]) < 1:
-            return fits[:-2]  # The last two sinusoids gained no more than noise would.
+        if is_chance(2):
+            return fits[:-2]
         room = most - (last.rank if last else 0)
         fits.append(
             hopped(search, search.extended(last, room, several=False, thorough=False), lobes)[0]
         )
+    while is_chance(1):
+        fits.pop()
     return fits
 
 
