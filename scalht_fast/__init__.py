@@ -6,16 +6,16 @@ Start with `complete`. Names load on first use, so importing the package costs n
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _old_names  # noqa: F401  Released pickles need its finder.
+from . import _migrations  # noqa: F401  Released pickles need its finder.
 from ._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
 from ._version import __version__
 
 if TYPE_CHECKING:
     from ._batch import Failure, complete_many
     from ._complete import complete
-    from ._inputs.samples import Samples
+    from ._containers.samples import Samples
+    from ._modes.modes import Modes
     from ._results.completion import Completion
-    from ._results.modes import Modes
 
 __all__ = [
     "Completion",
@@ -33,8 +33,8 @@ __all__ = [
 _HOMES = {
     "Completion": "._results.completion",
     "Failure": "._batch",
-    "Modes": "._results.modes",
-    "Samples": "._inputs.samples",
+    "Modes": "._modes.modes",
+    "Samples": "._containers.samples",
     "complete": "._complete",
     "complete_many": "._batch",
 }

@@ -16,9 +16,10 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from ._complete import solve
+from ._containers.container import library_of
+from ._containers.samples import libraries_of
+from ._containers.snapshot import snapshot
 from ._errors import ScalHTWarning
-from ._inputs.labelled import library_of
-from ._inputs.snapshot import libraries_of, snapshot
 from ._results.completion import Completion
 from ._runtime.pool import Pool, is_worth_sending
 from ._runtime.stop import Stop, Stopped

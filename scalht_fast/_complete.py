@@ -1,11 +1,10 @@
 """The package's main call: read the input, run one method, and judge what it found."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
-from inspect import signature, unwrap
-from operator import itemgetter
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -14,32 +13,35 @@ from numpy.typing import ArrayLike, DTypeLike
 from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.pipeline import run_auto
+from ._bounds.notation import parsed
 from ._bounds.step import bounded
+from ._containers.chunked import loading
+from ._containers.container import Container
+from ._containers.datasets import check_variables, is_dataset, stacks_of
+from ._containers.reading import observations_of, seems_complex, unwrap
+from ._errors import Infinite, NothingObserved
 from ._extras import require
-from ._inputs.chunked import loading
-from ._inputs.datasets import check_variables, is_dataset, stacks_of
-from ._inputs.durations import Duration
-from ._inputs.geometry import geometry_of
-from ._inputs.narrowing import narrowed
-from ._inputs.observations import Observations
-from ._inputs.options import Options, is_flag
-from ._inputs.orientation import Orientation
-from ._inputs.reading import read, seems_complex
-from ._inputs.timeline import Placing
 from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
 from ._poles.grid.fitter import fitter_for
 from ._poles.ridge import with_new_amplitudes
 from ._predictors.context import Context
-from ._results.checks import judge
+from ._results.checks import judge, record_doubts
 from ._results.completion import Completion
-from ._results.datasets import DatasetCompletion
+from ._results.dataset_result import DatasetCompletion
 from ._results.state import State
 from ._results.storage import Contents, Request
+from ._runtime.blas import serial_blas
 from ._runtime.monitor import Listener, Monitor
 from ._runtime.precision import SINGLE
-from ._runtime.threads import ThreadPool, serial_blas, usable_cores
+from ._runtime.threads import ThreadPool, usable_cores
+from ._samples.geometry import clock_of, geometry_of
+from ._samples.observations import Observations
+from ._samples.options import Options, is_flag
+from ._samples.orientation import Orientation, oriented
+from ._tables.policy import Policy
 from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
+from ._time.durations import Duration
 
 Arguments = ParamSpec("Arguments")
 _LAZY_OPTIONS = {
@@ -159,7 +161,8 @@ def complete(
         Which value to take where rows have the same time stamp. By default that is an error.
     dtype : data-type, optional
         With ``np.float32`` or ``np.complex64``, ScalHT runs in single precision and the result's
-        arrays are single: real or complex, as the data is. The default is double.
+        arrays are single: real or complex, as the data is. The default is double, except that
+        `filled` keeps the data's own type where that can hold the fill.
     lazy : bool
         Fill a Dask array, or a chunked DataArray or Dataset, without ever holding it whole. The
         call reads the record a few times on the current scheduler, and `filled`, `std` and
@@ -205,8 +208,6 @@ def complete(
         projection=projection,
         split=split,
         background=background,
-        max_gap=max_gap,
-        periods=periods,
         dtype=dtype,
     )
     if start is not None and not isinstance(start, Completion):
@@ -214,7 +215,7 @@ def complete(
     if not is_flag(lazy):
         raise TypeError(f"lazy must be True or False; got {lazy!r}")
     if lazy:
-        return _complete_lazily(given, options)
+        return _complete_lazily(given)
     if max_iter is None and method != "auto":
         max_iter = DEFAULT_MAX_ITER
     single = options.precision == SINGLE
@@ -226,46 +227,60 @@ def complete(
         serial_blas(),
         np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
     ):
-        observations, orientation = read(data, mask, axis, team, Placing(resample, repeats))
-        if single:
-            observations, orientation = narrowed(observations, orientation)
+        record = unwrap(data, mask, axis, Policy(resample, repeats))
+        container, is_listed = record.container, isinstance(record.values, tuple)
+        try:
+            observations, orientation = oriented(observations_of(record, team), is_listed, single)
+        except Infinite as error:
+            raise container.refusal(error) from None
+        record, active, unit = record._replace(values=None), orientation.active, orientation.unit
+        options = replace(options, **container.rate.options(max_gap, periods))
         options.check_suits(observations.shape)
-        options = options.in_samples(orientation.rate)
         options.check_rank_fits(observations)
         if not is_flag(projection):
-            options = replace(options, projection=projection / orientation.unit)
-        record = bounded(observations, orientation, bounds, method == "auto")
-        listener = _listener(record.observations, orientation, options, team)
+            options = replace(options, projection=projection / unit)
+        if bounds is not None:
+            bounds = parsed(bounds, container.names, observations.real).take(active)
+        doubts = record_doubts(record, active, bounds, bounds and observations.moments, unit)
+        ready = bounded(observations, bounds, unit, method == "auto")
+        listener = _listener(ready.observations, orientation, container, options, team)
         with Monitor(listener, max_iter, progress) as monitor:
-            geometry = geometry_of(
-                orientation, () if periods is None else np.ravel(options.periods)
-            )
-            context = Context(options, team, monitor, geometry)
+            clock = clock_of(record.offsets, container.rate.samples)
+            geometry = geometry_of(container.field, active, clock, options.periods or ())
             earlier = _earlier_model(start, orientation, len(observations.shape))
-            outcome = _run(record.observations, earlier, context)
-        quality = judge(record, orientation, outcome, options, team)
-        bounds = record.after(outcome, quality.noise, orientation.unit, method == "auto")
-    rank_given = rank is not None or method != "auto"
-    request = Request(method, bool(damped), rank_given, options.known_poles, options.max_gap)
-    history, stages = np.array(monitor.history), tuple(monitor.stages)
+            outcome = _run(ready.observations, earlier, Context(options, team, monitor, geometry))
+        quality = judge(ready, orientation, container, outcome, options, team)
+        bounds = ready.after(outcome, quality.noise, unit, method == "auto")
+    quality = quality._replace(doubts=(*doubts, *quality.doubts))
+    rank_given, own_type = rank is not None or method != "auto", dtype is None
+    request = Request(
+        method, bool(damped), rank_given, options.known_poles, options.max_gap, own_type
+    )
+    steps, warned = (
+        (np.array(monitor.history), tuple(monitor.stages)),
+        container.warnings(quality.doubts),
+    )
     return Completion(
-        Contents(observations, orientation, outcome, quality, request, history, stages, bounds)
+        Contents(
+            observations, orientation, outcome, quality, request, *steps, bounds, container, warned
+        )
     )
 
 
 # `complete`, leaving its warnings in the result. Catching them is not thread-safe.
-solve: Callable[..., Completion] = unwrap(complete)
+solve: Callable[..., Completion] = inspect.unwrap(complete)
 
 
-def _complete_lazily(given: dict[str, Any], options: Options) -> Completion:
+def _complete_lazily(given: dict[str, Any]) -> Completion:
     require("dask.array", "dask")
-    from ._lazy.complete import complete_lazily
+    from ._lazy.result import LazyCompletion
 
-    for name, parameter in signature(solve).parameters.items():
+    for name, parameter in inspect.signature(solve).parameters.items():
         if name not in _LAZY_OPTIONS and given[name] not in (parameter.default,):
             raise ValueError(f"{name} cannot go with lazy=True; omit one of them")
-    data, mask, axis, bounds = itemgetter("data", "mask", "axis", "bounds")(given)
-    return complete_lazily(data, mask, axis, bounds, options, _quietly)
+    result = LazyCompletion({name: given[name] for name in _LAZY_OPTIONS}, _quietly)
+    result._planned  # noqa: B018  The record is read now, on the current scheduler.
+    return result
 
 
 def _quietly(data: Any, **options: Any) -> Completion:
@@ -287,17 +302,19 @@ def _complete_dataset(
         own["bounds"] = stack.bounds(bounds, data)
         try:
             parts[stack] = solve(stack.of(data), **own, **options)
-        except ValueError as error:
-            # Variables with no samples at all are carried over, if any others have some.
-            if "nothing is observed" not in str(error) or (stack is stacks[-1] and not parts):
-                raise ValueError(stack.with_names(str(error), data.sizes)) from error
+        except NothingObserved:
+            if stack is stacks[-1] and not parts:  # Otherwise these variables are carried over.
+                raise
     empty = [name for stack in stacks if stack not in parts for name in stack.names]
-    masked = mask is not None or options["robust"]
-    return DatasetCompletion(data.copy(deep=True), [*parts], [*parts.values()], masked, empty)
+    return DatasetCompletion(data.copy(deep=True), parts, empty, options["dtype"] is None)
 
 
 def _listener(
-    observations: Observations, orientation: Orientation, options: Options, team: ThreadPool
+    observations: Observations,
+    orientation: Orientation,
+    container: Container,
+    options: Options,
+    team: ThreadPool,
 ) -> Listener | None:
     if (callback := options.callback) is None:
         return None
@@ -311,7 +328,7 @@ def _listener(
             fit = fitter_for(observations, team)(model.poles, slopes=False)
             return fit.model(options.window)
 
-        return callback(State(iteration, stage, residual, whole, orientation))
+        return callback(State(iteration, stage, residual, whole, orientation, container))
 
     return listen
 

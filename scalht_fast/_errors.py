@@ -1,4 +1,7 @@
-"""The package's warnings. Bad input raises plain `ValueError` or `TypeError`."""
+"""The package's warnings, and those of its errors that other code tells apart.
+
+Bad input raises `ValueError` or `TypeError`.
+"""
 
 
 class ScalHTWarning(UserWarning):
@@ -11,3 +14,30 @@ class ConvergenceWarning(ScalHTWarning):
 
 class ReliabilityWarning(ScalHTWarning):
     """The samples do not determine all or part of the answer."""
+
+
+class TooLarge(ValueError):
+    """It would not fit in memory."""
+
+
+class NothingObserved(ValueError):
+    """The record has no samples."""
+
+    def __str__(self) -> str:
+        return "nothing is observed: every entry is NaN or masked; in `mask`, True means observed"
+
+
+class Infinite(ValueError):
+    """A sample is infinite. Its arguments are the channel and the time."""
+
+
+class BadTime(ValueError):
+    """A time stamp is absent, or cannot be read."""
+
+
+class OffGrid(BadTime):
+    """The stamps were read, but lie on no regular grid."""
+
+
+class Repeated(OffGrid):
+    """Two rows have the same stamp."""

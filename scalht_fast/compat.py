@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ._complete import solve
+from ._containers.samples import numeric_array
 from ._errors import ConvergenceWarning, ScalHTWarning
-from ._inputs.samples import numeric_array
 from ._models.outcome import DIVERGED
 from ._models.tucker import Factors
 from ._results.state import State

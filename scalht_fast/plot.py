@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._extras import require
-from ._inputs.grid_labels import GridLabels
+from ._modes.curves import background_curve, fill_curve
+from ._modes.grid import axis_rates
+from ._modes.modes import Modes
 from ._results.completion import Completion
 from ._results.contours import spectrum_plane
 from ._results.maps import maps_at
-from ._results.modal.curves import background_curve, fill_curve
-from ._results.modal.grid import axis_rates
-from ._results.modes import Modes
 
 require("matplotlib", "plot")
 
@@ -61,7 +60,8 @@ def fill(
     values = values * orientation.unit
     signal, std = result._channel(number)
     model, grid = signal.real, np.arange(len(signal)) / sample_rate
-    rejected = np.zeros(len(times), bool) if result._outliers is None else result._outliers[own]
+    outliers = result._contents.outcome.outliers
+    rejected = np.zeros(len(times), bool) if outliers is None else outliers[own]
 
     ax = _axes(ax)
     ax.plot(grid, model, color=_MODEL, lw=1.1, label="fill")
@@ -248,9 +248,8 @@ def contour(
         if len(places):
             places = np.vstack([places, -places]) if result._orientation.real else places
             ax.plot(*places.T, "+", color=colour, ms=7, label=label)
-    labels = result._orientation.labels
-    assert isinstance(labels, GridLabels)
-    names = [labels.dims[a] if labels.dims else f"axis {a}" for a in labels.axes]
+    dims = getattr(result._container, "dims", None)
+    names = [dims[a] if dims else f"axis {a}" for a in result._container.axes.sampled]
     ax.set(xlabel=f"frequency along {names[axes[0]]}", ylabel=f"frequency along {names[axes[1]]}")
     ax.set(xlim=(-rates[0] / 2, rates[0] / 2), ylim=(-rates[1] / 2, rates[1] / 2))
     if len(modes):
@@ -322,8 +321,7 @@ def _label_modes(ax: "Axes", modes: Modes) -> None:
 def _find_channel(result: Completion, channel: Any) -> tuple[int, str]:
     """Return the channel's number and a name for it."""
     orientation = result._orientation
-    columns = None if orientation.labels is None else orientation.labels.columns
-    names = [] if columns is None else list(columns)
+    names = [] if isinstance(result._container.names, range) else list(result._container.names)
     count = orientation.channels
     if isinstance(channel, Integral) and -count <= int(channel) < count:
         number = int(channel) % count

@@ -18,13 +18,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._inputs.compression import compress_entries
-from ._inputs.hankel import Hankel
 from ._models.tucker import Factors
+from ._runtime.blas import serial_blas
 from ._runtime.fft import fft_flops, smooth_size
 from ._runtime.memory import require_memory
 from ._runtime.precision import DOUBLE, Precision, precision_of
-from ._runtime.threads import ThreadPool, serial_blas
+from ._runtime.threads import ThreadPool
+from ._samples.compression import compress_entries
+from ._samples.hankel import Hankel
 from ._tensor.fixed_step import FixedStep
 from ._tensor.objective import Objective
 from ._tensor.program import Program

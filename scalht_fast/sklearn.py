@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._complete import complete
+from ._containers.container import library_of
+from ._containers.frames import Frame
 from ._errors import ReliabilityWarning
 from ._extras import require
-from ._inputs.durations import Duration
-from ._inputs.labelled import library_of
-from ._inputs.labels import TableLabels
+from ._time.durations import Duration
 
 require("sklearn", "sklearn")
 
@@ -120,9 +120,11 @@ class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         length, max_gap = len(values), settings["max_gap"]
         if len(values) > 1 and not gaps.all():
             result = complete(_record(X, values), axis=0, **settings)
-            labels, length = result._orientation.labels, result._orientation.length
-            rows = labels.rows_out() if isinstance(labels, TableLabels) else slice(None)
-            np.copyto(values, np.asarray(result.filled, float)[rows], where=gaps)
+            frame, length = result._container, result._orientation.length
+            rows = frame.rows_out() if isinstance(frame, Frame) else slice(None)
+            filled = result._present(result._grids.filled(), "signal")
+            filled = filled.astype(float) if library_of(filled) == "pandas" else filled
+            np.copyto(values, np.asarray(filled, float)[rows], where=gaps)
             max_gap = result._contents.request.max_gap  # in samples
         if max_gap is None or (not isinstance(max_gap, Duration) and length <= max_gap):
             if len(values) == 1 or gaps.all():  # A pipeline may be asked to predict a single row.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scalht_fast._inputs.compression import compress_dense
 from scalht_fast._models.tucker import Factors
 from scalht_fast._runtime.memory import wide_zeros
 from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.compression import compress_dense
 from scalht_fast._tensor.objective import Objective
 from scalht_fast._tensor.sampler import Sampler
 

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from scalht_fast._containers.reading import observations_of, unwrap
+from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.orientation import oriented
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -96,3 +100,8 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"../shared/data/{name} is not here")
     return path
+
+
+def observed(data):
+    """The samples as the solver gets them."""
+    return oriented(observations_of(unwrap(data), ThreadPool()))[0]

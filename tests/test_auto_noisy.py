@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from scalht_fast import complete
-from scalht_fast._inputs.reading import read
 from scalht_fast._judge.holdout import draw_folds
-from scalht_fast._runtime.threads import ThreadPool
 from tests.signals import (
     add_noise,
     column_mask,
     hide,
     noisy_problem,
+    observed,
     random_mask,
     relative_error,
     shared_file,
@@ -69,7 +68,7 @@ def test_channels_in_different_units_are_all_filled():
 
 
 def held_out(seen):
-    observations = read(hide(np.indices(seen.shape)[1], seen), None, -1, ThreadPool())[0]
+    observations = observed(hide(np.indices(seen.shape)[1], seen))
     ((train, test, _),) = draw_folds(observations, 1, np.random.default_rng(0))
     assert train.size + test.size == seen.sum()
     assert 0.05 < test.size / seen.sum() < 0.3

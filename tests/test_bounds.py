@@ -12,7 +12,7 @@ from scalht_fast import ReliabilityWarning, ScalHTWarning, complete
 from scalht_fast._bounds.bounds import Bounds
 from scalht_fast._bounds.inference import summarise
 from scalht_fast._cli import main
-from scalht_fast._inputs.compression import compress_dense
+from scalht_fast._samples.compression import compress_dense
 
 pytestmark = pytest.mark.filterwarnings("ignore:the gaps.*no better than")
 T = np.arange(720)

@@ -58,8 +58,6 @@ def cached(install, pattern="*"):
 
 def test_an_upgrade_of_any_file_replaces_every_kernel(install):
     old, lanes = cached(install), install / "scalht_kernels/simd/lanes.py"
-    old.append(install / "scalht_kernels/__pycache__/dense.multiply-17.py311.nbi")
-    old[-1].touch()
     with lanes.open("a", encoding="utf-8") as source:
         source.write("conj = _operation(lambda builder, a: a)\n")
     assert run(PRODUCT, install) == "-3.0 multiply mode_product"
@@ -247,3 +245,11 @@ def test_no_cache_is_made_under_the_working_folder_for_a_user_with_no_home(insta
     """
     assert run(code, install) == "None"
     assert not (install / "~").exists()
+
+
+def test_a_later_numba_compiles_in_its_own_way(install):
+    for file in cached(install):
+        file.unlink()
+    later = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))\n"
+    shared = "from scalht_kernels.compiling.linking import _CALLEES; print(len(_CALLEES))"
+    assert run(later + PRODUCT + shared, install) == "3.0 multiply mode_product\n0"

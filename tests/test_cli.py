@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scalht_fast import __version__, _complete, io
 from scalht_fast._cli import main
 from scalht_fast._cli.console import print_json
-from scalht_fast.io import _progress
+from scalht_fast._runtime import progress as _progress
 
 from .recordings import FREQUENCIES, two_cosines
 
@@ -92,7 +92,7 @@ def test_long_gaps_are_left_empty(scalht, flags):
 
 def test_known_periods_and_no_background_reach_the_solver(scalht, monkeypatch):
     def solve(data, progress, **options):
-        assert options == {"background": False, "periods": pytest.approx([25, 7.5, 3000])}
+        assert options == {"background": False, "periods": ["500ms", 7.5, "1min"]}
         raise KeyboardInterrupt
 
     monkeypatch.setattr(_complete, "solve", solve)

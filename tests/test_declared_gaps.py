@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import complete, io
-from scalht_fast._inputs.snapshot import snapshot
+from scalht_fast._containers.snapshot import snapshot
 from scalht_fast.io._arrays.netcdf import require_xarray
 
 require_xarray()
@@ -75,7 +75,8 @@ def test_netcdf_gaps_are_found_and_none_comes_back(tmp_path, stored_as, attribut
         io.write(tmp_path / "out.nc", values, like=recording)
         with netCDF4.Dataset(tmp_path / "out.nc") as file:
             file["x"].set_always_mask(True)
-            assert_array_equal(file["x"][:].filled(np.nan), values)
+            assert_array_equal(file["x"][:].filled(np.nan), values.astype(file["x"].dtype))
+            assert file["x"].dtype == "f4" or stored_as != "f4"
 
 
 @pytest.mark.parametrize("form", ["single", "several", "range", "table", "record", "unwritten"])

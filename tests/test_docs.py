@@ -113,8 +113,10 @@ def test_links_lead_to_files(page):
 
 
 @pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)
-def test_docstring_examples_give_what_they_show(name, scratch):
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    failed, attempted = doctest.testmod(importlib.import_module(name), optionflags=flags)
+def test_docstring_examples_give_what_they_show(name, scratch, monkeypatch):
+    flags, module = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE, importlib.import_module(name)
+    if name.endswith("samples"):  # The class gives the package as its module.
+        monkeypatch.setattr(module, "__test__", {"Samples": module.Samples}, raising=False)
+    failed, attempted = doctest.testmod(module, optionflags=flags)
     assert attempted > 0
     assert failed == 0

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from scalht_fast import complete
-from scalht_fast._inputs.labelled import unwrap_labelled
+from scalht_fast._containers.reading import unwrap
 
 SERIES = pd.Series(np.cos(np.pi * np.arange(120) / 12), pd.date_range("2024", None, 120, "h"))
 SERIES.iloc[[10, 11, 50, 51, 52]] = np.nan
@@ -35,8 +35,8 @@ def test_periods_are_lengths_of_time(periods):
     ],
 )
 def test_the_labels_give_the_unit(index, length, samples):
-    rate = unwrap_labelled(SERIES.set_axis(index), None, -1).labels.rate
-    assert rate.in_samples(length, "periods", "") == samples
+    rate = unwrap(SERIES.set_axis(index)).container.rate
+    assert rate.in_samples(length, "periods") == samples
 
 
 @pytest.mark.parametrize(

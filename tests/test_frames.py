@@ -1,9 +1,8 @@
-import pickle
-
 import numpy as np
 import pytest
 
-from scalht_fast._inputs.frames import is_labelled, unwrap
+from scalht_fast._containers.container import library_of
+from tests.containers import unwrapped
 
 pd = pytest.importorskip("pandas")
 
@@ -38,9 +37,9 @@ def frame_on(index):
 
 
 def test_only_pandas_objects_are_labelled():
-    assert is_labelled(pd.Series([1.0]))
-    assert is_labelled(frame_on(range(3)))
-    assert not is_labelled(np.ones(3))
+    assert library_of(pd.Series([1.0]))
+    assert library_of(frame_on(range(3)))
+    assert not library_of(np.ones(3))
 
 
 @pytest.mark.parametrize("dropped", [[], [3, 7, 8]])
@@ -48,13 +47,11 @@ def test_only_pandas_objects_are_labelled():
 def test_index_is_restored_and_continued(kind, dropped):
     index = INDEXES[kind]
     whole = frame_on(index[:25])
-    values, mask, labels, _ = unwrap(whole.drop(index[dropped]) if dropped else whole, None)
-    labels = pickle.loads(pickle.dumps(labels))
+    values, _, _ = found = unwrapped(whole.drop(index[dropped]) if dropped else whole, None)
     expected = whole.to_numpy(copy=True)
     expected[dropped] = np.nan
     np.testing.assert_array_equal(values, expected)
-    assert mask is None
-    wrapped, future = labels.wrap(values), labels.wrap_future(np.zeros((5, 2)))
+    wrapped, future = found.wrap(values), found.wrap(np.zeros((5, 2)), "future")
     assert list(wrapped.index) == list(index[:25])
     assert list(future.index) == list(index[25:])
     assert wrapped.index.name == future.index.name == index.name
@@ -63,24 +60,24 @@ def test_index_is_restored_and_continued(kind, dropped):
 
 def test_business_days_are_consecutive_when_declared():
     index = pd.bdate_range("2024-01-01", periods=15)
-    values, _, labels, _ = unwrap(frame_on(index[:10]), None)
+    values, _, _ = found = unwrapped(frame_on(index[:10]), None)
     assert len(values) == 10
-    assert labels.wrap_future(values[:5]).index.equals(index[10:])
+    assert found.wrap(values[:5], "future").index.equals(index[10:])
     undeclared = pd.DatetimeIndex(list(index[:10]))
-    assert len(unwrap(frame_on(undeclared), None)[0]) == 12
+    assert len(unwrapped(frame_on(undeclared), None)[0]) == 12
 
 
 def test_rounded_stamps_are_kept():
     index = pd.to_datetime(np.round(np.arange(60) * 1000 / 30).astype(int), unit="ms").delete(9)
-    values, _, labels, _ = unwrap(frame_on(index), None)
-    assert labels.wrap(values).index.delete(9).equals(index)
+    values, _, _ = found = unwrapped(frame_on(index), None)
+    assert found.wrap(values).index.delete(9).equals(index)
 
 
 def test_series_with_names_for_an_index():
     series = pd.Series([1, None, 3], index=["x", "y", "z"], name="level", dtype="Int64")
-    values, _, labels, _ = unwrap(series, None)
-    pd.testing.assert_series_equal(labels.wrap(values), series.astype(float))
-    assert list(labels.wrap_future(np.zeros(2)).index) == [3, 4]
+    values, _, _ = found = unwrapped(series, None)
+    pd.testing.assert_series_equal(found.wrap(values), series.astype(float))
+    assert list(found.wrap(np.zeros(2), "future").index) == [3, 4]
 
 
 def test_nullable_object_and_complex_columns():
@@ -91,18 +88,18 @@ def test_nullable_object_and_complex_columns():
             "c": [1j, 2],
         }
     )
-    np.testing.assert_array_equal(unwrap(frame, None)[0], [[1.5, np.nan, 1j], [np.nan, 2, 2]])
+    np.testing.assert_array_equal(unwrapped(frame, None)[0], [[1.5, np.nan, 1j], [np.nan, 2, 2]])
 
 
 def test_values_are_a_copy():
     frame = frame_on(INDEXES["naive"])
-    assert not np.shares_memory(unwrap(frame, None)[0], frame.to_numpy())
+    assert not np.shares_memory(unwrapped(frame, None)[0], frame.to_numpy())
 
 
 @pytest.mark.parametrize("convert", [lambda mask: mask, np.asarray, lambda mask: mask * 1])
 def test_mask_follows_the_grid(convert):
     frame = frame_on([0, 1, 3])
-    mask = unwrap(frame, convert(frame > 0))[1]
+    mask = ~np.isnan(unwrapped(frame, convert(frame > 0)).values)
     np.testing.assert_array_equal(mask, np.insert(frame.to_numpy() > 0, 2, False, axis=0))
 
 
@@ -110,14 +107,14 @@ def test_mask_follows_the_grid(convert):
     ("mask", "message"),
     [
         (np.ones((2, 3)), "shape"),
-        (np.full((3, 2), 0.5), "only True"),
+        (np.full((3, 2), 0.5), "only 0 and 1"),
         (pd.DataFrame(True, index=range(3), columns=["b", "a"]), "different labels"),
         (pd.DataFrame(None, index=range(3), columns=["a", "b"], dtype="boolean"), "missing"),
     ],
 )
 def test_bad_masks_are_refused(mask, message):
-    with pytest.raises(ValueError, match=message):
-        unwrap(frame_on(range(3)), mask)
+    with pytest.raises((ValueError, TypeError), match=message):
+        unwrapped(frame_on(range(3)), mask)
 
 
 @pytest.mark.parametrize(
@@ -135,4 +132,4 @@ def test_bad_masks_are_refused(mask, message):
 )
 def test_unusable_frames_are_refused(frame, error, message):
     with pytest.raises(error, match=message):
-        unwrap(frame, None)
+        unwrapped(frame, None)

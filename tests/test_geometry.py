@@ -9,13 +9,16 @@ import pytest
 import xarray as xr
 
 from scalht_fast import complete
-from scalht_fast._inputs.geometry import geometry_of
-from scalht_fast._inputs.reading import read
+from scalht_fast._containers.reading import observations_of, unwrap
 from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.geometry import clock_of, geometry_of
 
 
 def geometry(data, axis=-1):
-    return geometry_of(read(data, None, axis, ThreadPool())[1])
+    record = unwrap(data, None, axis)
+    active = np.flatnonzero(observations_of(record, ThreadPool()).counts)
+    clock = clock_of(record.offsets, record.container.rate.samples)
+    return geometry_of(record.container.field, active, clock, ())
 
 
 @pytest.mark.parametrize("axis", [0, 1, -1])

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scalht_fast._inputs.hankel import Hankel
 from scalht_fast._models.poles import PoleModel
 from scalht_fast._models.tucker import Factors, grid_esprit
 from scalht_fast._models.waveforms import grid_waveforms
 from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.hankel import Hankel
 from scalht_fast._tensor.fast_start import _correlation
 from scalht_fast._tensor.objective import Objective
 from scalht_fast._tensor.sampler import Sampler

@@ -35,9 +35,9 @@ def test_netcdf_dimensions_by_name(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["sample_rate"] == [2, 0.5]
     xr.testing.assert_allclose(xr.load_dataset(out)["u"], array.copy(data=TRUTH))
     assert np.load(std).shape == DATA.shape
-    array.drop_isel(x=3).to_netcdf(tmp_path / "skips.nc")
-    with pytest.raises(ValueError, match="'x' is not evenly spaced"):
-        io.read(tmp_path / "skips.nc", axis=("x", "y"))
+    array.drop_isel(x=3).rename("u").to_netcdf(tmp_path / "skips.nc")
+    assert main(["complete", str(tmp_path / "skips.nc"), "--axis", "x,y", "-o", out]) == 0
+    xr.testing.assert_allclose(xr.load_dataset(out)["u"], array.copy(data=TRUTH))
 
 
 def test_modes_on_the_command_line(tmp_path):

@@ -262,7 +262,7 @@ def test_small_tables_that_could_pass_for_others(tmp_path, text, values):
 def test_columns_and_skipped_rows_settle_a_layout_that_is_misjudged(tmp_path):
     text = "1,2,3\n4,5\nt,p,remark,q\n" + rows(lambda k, p, q: f"{k / 8},{p},{k} of 60 +-1,{q}")
     with pytest.raises(ValueError, match="--skip-rows or --columns"):
-        read_text(tmp_path, text.replace("1,2,3", "1,2,3,4"))
+        read_text(tmp_path, text.replace("1,2,3\n4,5", "1,2,3,4\n4,5,6,7"))
     for columns in ("p,q", [2, "q"], "2-2,4"):
         recording = read_text(tmp_path, text, skip_rows=2, columns=columns)
         assert_array_equal(recording.data, WITH_LOST_ROW)

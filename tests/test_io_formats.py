@@ -18,9 +18,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import io
-from scalht_fast._inputs.cells import arrow
+from scalht_fast._tables import arrow, place
 from scalht_fast.io._arrays.netcdf import require_xarray
-from scalht_fast.io._tables import channels
 from scalht_fast.io._text import decode
 
 from .tables import read_text
@@ -222,7 +221,7 @@ def test_a_missing_library_gives_the_install_command(tmp_path, monkeypatch, name
 
 
 def test_many_blocks_keep_their_order_and_name_the_first_fault(tmp_path, monkeypatch):
-    monkeypatch.setattr(decode, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(decode, "_BLOCK", 100)
     monkeypatch.setattr(arrow, "CELLS_AT_ONCE", 4)
     lines = FRAME.assign(site='a "b",\nc').to_csv(index=False, lineterminator="\r\n").split("\r\n")
     assert_array_equal(read_text(tmp_path, "\r\n".join(lines)).data, GAPPY)
@@ -233,7 +232,7 @@ def test_many_blocks_keep_their_order_and_name_the_first_fault(tmp_path, monkeyp
 
 
 def test_a_large_table_lets_go_of_its_fractions_and_keeps_its_values(tmp_path, monkeypatch):
-    monkeypatch.setattr(channels, "_MANY_CELLS", 5)
+    monkeypatch.setattr(place, "_MANY_CELLS", 5)
     recording = read_text(tmp_path, "t,p,n\n0,1.50,7\n1,,3\n2,2.250,9\n")
     io.write(tmp_path / "out.csv", [[1.5, 0.5, 2.25], [7, 3, 9]], like=recording)
     assert (tmp_path / "out.csv").read_text() == "t,p,n\n0,1.5,7\n1,0.5,3\n2,2.25,9\n"

@@ -88,7 +88,7 @@ def test_each_pair_of_formats(tmp_path, first, second, seed=0):
 def test_a_name_that_the_format_forbids_is_changed_with_a_note(tmp_path, suffix):
     (tmp_path / "in.csv").write_text("t,a,2nd tag/id\n0,1.5,x\n1,0.5,y\n2,2.5,z\n")
     again, said = passed_on(io.read(tmp_path / "in.csv"), tmp_path / f"out{suffix}", None)
-    ((name, column),) = again._form.labels.items()
+    name, column = again._form.table.names[-1], again._form.table.columns[-1]
     assert f"'2nd tag/id', so that column is written as {name!r}" in said
     assert list(column) == list("xyz")
 

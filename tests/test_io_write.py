@@ -1,7 +1,5 @@
 import csv
 import os
-import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,16 +115,3 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_bad_arguments_are_refused(tmp_path, name, data, message):
     with pytest.raises((ValueError, TypeError), match=message):
         io.write(tmp_path / name, data, like=read_text(tmp_path, table()))
-
-
-@pytest.mark.parametrize("name", ["dates", "across", "bare"])
-@pytest.mark.parametrize(
-    "stored",
-    sorted((Path(__file__).parent / "released" / "recordings").glob("*.pickle")),
-    ids=lambda path: path.stem,
-)
-def test_a_recording_pickled_by_a_release_is_written_as_it_was(tmp_path, stored, name):
-    recording, written = pickle.loads(stored.read_bytes())[name]
-    for each in (recording, pickle.loads(pickle.dumps(recording))):
-        io.write(tmp_path / "out.csv", np.nan_to_num(each.data, nan=0.25), like=each)
-        assert (tmp_path / "out.csv").read_text() == written

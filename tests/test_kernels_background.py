@@ -7,8 +7,8 @@ from scalht_fast._background.coherence import Coherence, Division
 from scalht_fast._background.gaps import Gaps
 from scalht_fast._background.posterior import Posterior
 from scalht_fast._background.process import Process
-from scalht_fast._inputs.lags import summed_power
 from scalht_fast._poles.periodogram import summits
+from scalht_fast._samples.lags import summed_power
 from scalht_kernels.samples.moments import score_lags, score_pairs
 from tests import cases
 from tests.cases import EagerTeam, assert_close, gaussian

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scalht_fast._inputs.compression import compress_dense, compress_entries, compress_plain
+from scalht_fast._samples.compression import compress_dense, compress_entries, compress_plain
 from tests import cases, naive
 from tests.cases import CASES, Case, EagerTeam, assert_close, gaussian
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 
-from scalht_fast._inputs import streaming
-from scalht_fast._inputs.lags import lag_sums
+from scalht_fast._samples import streaming
+from scalht_fast._samples.lags import lag_sums
 from scalht_fast._tensor import spectral
 from scalht_fast._tensor.eigen import leading_eigenvectors
 from scalht_fast._tensor.fast_start import fast_start, toeplitz_subspace

@@ -11,8 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import complete
-from scalht_fast._inputs.labelled import unwrap_labelled
-from scalht_fast._inputs.orientation import Orientation
+from tests.containers import unwrapped
 
 from .recordings import FREQUENCIES, two_cosines
 
@@ -33,11 +32,7 @@ TIMES = {
 
 
 def stored_and_restored(result):
-    result = pickle.loads(pickle.dumps(result))
-    stored = pickle.dumps(result._orientation.stored())
-    assert b"scalht" not in stored
-    result._orientation = Orientation.restored(pickle.loads(stored))
-    return result
+    return pickle.loads(pickle.dumps(result))
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
@@ -47,7 +42,7 @@ def test_time_in_columns_reveals_missing_rows_and_keeps_its_place(convert, kind)
     whole = pd.DataFrame({"a": GAPPY[:, 0], **time, **dict(zip("bcd", GAPPY.T[1:], strict=True))})
     given = convert(whole.iloc[KEPT].reset_index(drop=True))
     result = stored_and_restored(complete(given))
-    assert result._orientation.sample_rate == pytest.approx(rate)
+    assert result.sample_rate == pytest.approx(rate)
     assert result.shape == result.filled.shape == (90, whole.shape[1])
     for table, rows in ((result.filled, slice(90)), (result.forecast(10), slice(90, None))):
         assert type(table) is type(given)
@@ -103,7 +98,7 @@ def test_polars_without_a_time_column_has_time_down_the_rows():
     result = complete(frame.fill_null(99), mask=frame.select(pl.all().is_not_null()))
     assert result.filled.columns == result.outliers.columns == NAMES
     assert_allclose(result.filled.to_numpy(), TRUTH, atol=1e-6)
-    assert result._orientation.sample_rate is None
+    assert result.sample_rate is None
     series = complete(frame["b"]).filled
     assert series.name == "b"
     assert_allclose(series.to_numpy(), TRUTH[:, 1], atol=1e-6)
@@ -130,7 +125,7 @@ def test_every_dimension_but_time_is_channels(dims):
     xr.testing.assert_allclose(result.forecast(10), future, atol=1e-6)
     assert (result.filled.name, result.filled.attrs) == ("sst", {"units": "K"})
     assert (result.shape, result.outliers.dims) == (past.shape, dims)
-    assert result._orientation.sample_rate == pytest.approx(50)
+    assert result.sample_rate == pytest.approx(50)
     picks = {"time": [42, -1], "lat": [1, 0], "lon": [0, 1]}
     points = past.isel({name: xr.Variable("point", at) for name, at in picks.items()})
     xr.testing.assert_allclose(result.at(*(picks[name] for name in dims)), points, atol=1e-6)
@@ -152,22 +147,22 @@ def test_every_dimension_but_time_is_channels(dims):
     ],
 )
 def test_time_is_the_dimension_named_so_or_dated_or_at_the_axis(array, axis):
-    values, _, labels, _ = unwrap_labelled(array, None, axis)
+    values, _, _ = found = unwrapped(array, None, axis)
     assert_array_equal(values, GAPPY)
-    xr.testing.assert_identical(labels.wrap(values), array)
+    xr.testing.assert_identical(found.wrap(values), array)
 
 
 def test_a_model_calendar_is_continued():
     days = xr.date_range("2000-02-01", periods=100, calendar="noleap", use_cftime=True)
     array = xr.DataArray(GAPPY[:, 0], {"time": days})
-    values, _, labels, _ = unwrap_labelled(array[KEPT], None, -1)
-    assert list(labels.wrap(values).time.values) == list(days[:90])
-    assert list(labels.wrap_future(values[:10]).time.values) == list(days[90:])
+    values, _, _ = found = unwrapped(array[KEPT], None, -1)
+    assert list(found.wrap(values).time.values) == list(days[:90])
+    assert list(found.wrap(values[:10], "future").time.values) == list(days[90:])
 
 
 def test_a_mask_is_matched_to_a_data_array_by_name():
     array = field(GAPPY, ("time", "lat", "lon"))
-    assert_array_equal(unwrap_labelled(array, array.notnull().T, -1).mask, ~np.isnan(GAPPY))
+    assert_array_equal(unwrapped(array.fillna(0), array.notnull().T).values, GAPPY)
 
 
 SPRING = pd.date_range("2024-03-09", periods=100, freq="h", tz="America/Denver")
@@ -176,7 +171,7 @@ SPRING = pd.date_range("2024-03-09", periods=100, freq="h", tz="America/Denver")
 @pytest.mark.parametrize(
     ("change", "note"),
     [
-        (lambda frame: frame.assign(clock=STEPS / 7), "'clock' looks like the time"),
+        (lambda frame: frame.assign(clock=STEPS / 7), "'clock' only rises"),
         (lambda frame: frame.assign(time=STEPS**1.5), "'time' looks like the time"),
         (lambda frame: frame.assign(ok=STEPS // 30 % 2), "'ok' holds only 0 and 1"),
         (lambda frame: frame.set_axis(SPRING.tz_localize(None)), "clocks were put forward"),
@@ -186,7 +181,7 @@ SPRING = pd.date_range("2024-03-09", periods=100, freq="h", tz="America/Denver")
     ],
 )
 def test_doubts_about_a_frame_become_notes(change, note):
-    notes = unwrap_labelled(change(pd.DataFrame(GAPPY)), None, -1).notes
+    notes = unwrapped(change(pd.DataFrame(GAPPY))).notes
     assert [note in each for each in notes] == [True] * (note is not None)
 
 

@@ -9,16 +9,20 @@ import scalht_fast
 
 PACKAGE = Path(scalht_fast.__file__).parent
 LAYERS = [
-    {"_errors", "_extras", "_old_names", "_version"},
-    {"_runtime"},
-    {"_statistics"},
-    {"_inputs"},
+    {"_errors", "_extras", "_version"},
+    {"_runtime", "_doubts"},
+    {"_statistics", "_migrations"},
+    {"_samples"},
     {"_models"},
     {"_tensor", "_poles", "_background", "_separable", "_bounds"},
     {"_predictors"},
     {"_judge"},
     {"_tiling"},
     {"_auto"},
+    # All of the above is the solver, and knows nothing of containers, time stamps or files.
+    {"_time", "_values"},
+    {"_tables", "_modes"},
+    {"_containers"},
     {"_results"},
     {"_lazy"},
     {"_complete"},
@@ -47,7 +51,10 @@ def imported_by(module):
 
 
 def test_each_part_imports_only_from_those_below_it():
-    for module in FILES:
+    # The migrations are loaded by name, when an old pickle is opened, and may use any part.
+    for module in FILES.keys() - {
+        f"_migrations.{each}" for each in ("containers", "recordings", "results")
+    }:
         for target in imported_by(module):
             own, other = module.split(".")[0], target.split(".")[0]
             assert own == other or LEVEL[other] < LEVEL[own], f"{module} imports {target}"

@@ -100,7 +100,7 @@ def test_a_field_is_filled_across_its_blocks_and_keeps_its_labels():
     data = xr.DataArray(values, {"time": stamps}, ("time", "y", "x"), "sst", {"units": "K"})
     with pytest.warns(ReliabilityWarning, match="no samples in 9 of the 1,764 cells"):
         result, whole = complete(data.chunk(time=1), lazy=True), complete(data)
-    assert len(result._source.cuts.blocks) > 2
+    assert len(result._planned.source.cuts.blocks) > 2
     assert result.filled.chunks == data.chunk(time=1).chunks
     filled = result.filled.compute()
     xr.testing.assert_identical(filled.where(data.notnull()), data)
@@ -125,7 +125,8 @@ def test_bounds_angles_counters_and_max_gap_hold_across_strips():
     assert (angle.min() >= 0, angle.max() < 360, sun.min()) == (True, True, 0)
     assert np.nanmax(abs((filled[0] - truth[0] + 180) % 360 - 180)) < 15
     assert np.diff(counter).min() >= 0
-    assert lazily(truth[1], mask=~gaps[1], bounds=(0.2, 0.5)).signal.compute().max() == 0.5
+    with pytest.warns(ReliabilityWarning, match="lie outside the bounds"):
+        assert lazily(truth[1], mask=~gaps[1], bounds=(0.2, 0.5)).signal.compute().max() == 0.5
 
 
 def test_missing_stamps_masked_blocks_and_datasets():

@@ -11,10 +11,10 @@ from tests.signals import hide, red_noise
 
 MODULES = (
     "_tiling.in_memory",
-    "_inputs.orientation",
+    "_samples.orientation",
     "_results.completion",
     "_results.grids",
-    "_results.refit",
+    "_poles.refit",
 )
 SLACK = 4e6  # Bytes of small arrays and of blocks that have a fixed size.
 

@@ -10,8 +10,9 @@ from asv_benchmarks.experiments import mode_signals as signals
 from asv_benchmarks.experiments.mode_signals import pole
 from scalht_fast import ReliabilityWarning, complete
 from scalht_fast._complete import solve
-from scalht_fast._results.modal import sample
-from scalht_fast._results.modes import find_modes
+from scalht_fast._modes import sample
+from scalht_fast._modes.modes import find_modes
+from scalht_fast._time.durations import Rate
 
 from .signals import shared_file
 
@@ -21,7 +22,7 @@ SEEDS = range(4)
 def table(data, rate=None):
     """From a fill with one useless pole: the table must not need the fill, which takes longer."""
     fitted = solve(data, 1, method="paper", max_iter=0)._fitted()
-    return find_modes(fitted._replace(rank_given=False, exact=False, white=False), rate)
+    return find_modes(fitted._replace(rank_given=False, exact=False, white=False), rate, Rate())
 
 
 def listed(modes):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from scalht_fast._auto.other_channels import on_all_channels
-from scalht_fast._inputs.compression import compress_plain
 from scalht_fast._poles.fitter import PoleFitter
 from scalht_fast._runtime.products import mixed
 from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.compression import compress_plain
 
 from .cases import assert_close, gaussian
 

@@ -24,7 +24,8 @@ def test_a_frame_comes_back_with_its_labels(dtype):
     for table in (result.filled, result.signal, result.outliers):
         assert table.index.equals(INDEX)
         assert table.columns.equals(FRAME.columns)
-    assert_allclose(result.filled, TRUTH, atol=1e-6)
+    assert set(map(str, result.filled.dtypes)) == {dtype.replace("object", "float64")}
+    assert_allclose(result.filled.astype(float), TRUTH, atol=1e-6)
     assert_array_equal(result.filled.to_numpy()[FRAME.notna()], GAPPY[FRAME.notna()])
     assert_allclose(result.at([5, 60], [0, 3]), TRUTH[[5, 60], [0, 3]], atol=1e-6)
     assert given.equals(FRAME.astype(dtype))

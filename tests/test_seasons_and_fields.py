@@ -13,7 +13,6 @@ from asv_benchmarks.peers import dineof, interpolation, lrtc_tnn
 from scalht_fast import ReliabilityWarning, complete, plot
 from scalht_fast._cli import main
 from scalht_fast._complete import solve
-from scalht_fast._inputs.reading import read
 from scalht_fast._judge.holdout import draw_folds
 from scalht_fast._predictors.background import Background
 from scalht_fast._predictors.base import Record
@@ -21,6 +20,7 @@ from scalht_fast._predictors.context import Context
 from scalht_fast._runtime.monitor import Monitor
 from scalht_fast._runtime.threads import ThreadPool
 from scalht_fast._tiling import layout
+from tests.signals import observed
 
 from .test_separable import drift
 
@@ -242,6 +242,6 @@ def test_coherence_gets_narrow_bands_only_where_it_turns_with_frequency(delayed)
     truth += drift(rng, 2048, 0.5) + 0.2 * rng.normal(size=truth.shape)
     data = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
     context = Context(SimpleNamespace(seed=0), ThreadPool(), Monitor())
-    ((train, test, _),) = draw_folds(read(data, None, -1, ThreadPool())[0], 1, rng)
+    ((train, test, _),) = draw_folds(observed(data), 1, rng)
     fitted = Record(train, context, None, test).fit(Background(long=True))
     assert Background(long=True).tuned(fitted).narrow == delayed

@@ -8,13 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import fft
 from scipy.signal import lfilter
 
-from scalht_fast._inputs.geometry import Geometry
-from scalht_fast._inputs.reading import read
-from scalht_fast._runtime.threads import ThreadPool
+from scalht_fast._samples.geometry import Geometry
 from scalht_fast._separable.bases import ProductBasis
 from scalht_fast._separable.conditional import descend
 from scalht_fast._separable.folding import Folding
 from scalht_fast._separable.periods import Season, find_season
+from tests.signals import observed
 
 
 def random_array(rng, shape, dtype):
@@ -61,7 +60,7 @@ def drift(rng, shape, memory=0.95):
 
 def season_of(data, hidden=0.3, **geometry):
     data = np.where(np.random.default_rng(0).random(data.shape) < hidden, np.nan, data)
-    return find_season(read(data, None, -1, ThreadPool())[0], Geometry(**geometry))
+    return find_season(observed(data), Geometry(**geometry))
 
 
 @pytest.mark.parametrize(("period", "cycles"), [(7, 80), (24, 30), (52.18, 25), (365.25, 15)])

@@ -5,12 +5,10 @@ import pytest
 
 from scalht_fast._auto import pipeline
 from scalht_fast._complete import solve
-from scalht_fast._inputs.reading import read
 from scalht_fast._models.outcome import VALIDATED, Outcome
 from scalht_fast._models.poles import PoleModel
 from scalht_fast._results.excursions import wild_channels
-from scalht_fast._runtime.threads import ThreadPool
-from tests.signals import hide, rms
+from tests.signals import hide, observed, rms
 
 TIME = np.arange(700)
 
@@ -98,7 +96,7 @@ def test_with_no_background_a_random_walk_is_warned_of():
 @pytest.mark.parametrize(("swing", "wild"), [(0.5, []), (30.0, [1])])
 def test_a_fill_that_swings_in_every_gap_is_found_beside_a_large_offset(swing, wild):
     truth = 1000 + np.random.default_rng(0).normal(size=(2, 700))
-    observations = read(hide(truth, np.tile(TIME % 2 == 0, (2, 1))), None, -1, ThreadPool())[0]
+    observations = observed(hide(truth, np.tile(TIME % 2 == 0, (2, 1))))
     mixing = np.array([[1000, 0], [1000 + swing, -swing]], complex)
     mixing *= observations.moments[0].real[0] / 1000  # The solver has units of its own.
     outcome = Outcome(PoleModel(np.array([0, 1j * np.pi]), mixing, 700), VALIDATED)

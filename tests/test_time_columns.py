@@ -1,7 +1,5 @@
 """One table has one time, as a file, a frame or an array, and in any order of its rows."""
 
-import pickle
-
 import h5py
 import numpy as np
 import pandas as pd
@@ -11,9 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import ReliabilityWarning, complete, io
-from scalht_fast._inputs.labelled import restored_labels, unwrap_labelled
-from scalht_fast._inputs.timeline import Placing
 from scalht_fast.sklearn import HankelImputer
+from tests.containers import unwrapped
 
 K = np.arange(96)
 KEPT = np.r_[0:40, 46:96]
@@ -52,13 +49,6 @@ def whole_frame(time):
     return pd.DataFrame({**time, "a": TRUTH[:, 0], "b": TRUTH[:, 1]})
 
 
-def unwrapped(data, **placing):
-    found = unwrap_labelled(data, None, -1, Placing(**placing))
-    stored = pickle.dumps(found.labels.stored())
-    assert b"scalht" not in stored
-    return found._replace(labels=restored_labels(pickle.loads(stored)))
-
-
 def assert_same(table, expected):
     table = table.to_pandas() if isinstance(table, pl.DataFrame) else table
     pd.testing.assert_frame_equal(table, expected, check_dtype=False, check_freq=False)
@@ -71,10 +61,10 @@ def test_files_frames_and_arrays_agree(tmp_path, kind):
     if "record" in whole:  # A label is not made up.
         whole["record"] = whole["record"].where(np.isin(K, KEPT))
     for convert in LIBRARIES:
-        values, _, labels, notes = unwrapped(convert(given))
+        values, notes, _ = found = unwrapped(convert(given))
         assert_array_equal(values, GAPPY)
         assert not notes
-        assert_same(labels.wrap(TRUTH), whole)
+        assert_same(found.wrap(TRUTH), whole)
 
     given.to_csv(tmp_path / "in.csv", index=False)
     given.to_parquet(tmp_path / "in.parquet")
@@ -105,12 +95,12 @@ def test_a_measurement_named_like_time_is_filled_beside_the_time(tmp_path):
 def test_an_index_of_spelled_dates_shows_its_missing_rows(form):
     whole = pd.Series(TRUTH[:, 0], DAYS.strftime(form))
     for convert in (lambda series: series, xr.DataArray):
-        values, _, labels, _ = unwrapped(convert(whole.iloc[KEPT[:-6]]))
-        assert_array_equal(values, GAPPY[:90, 0])
-        past, future = labels.wrap(values), labels.wrap_future(values[:6])
+        values, _, _ = found = unwrapped(convert(whole.iloc[KEPT[:-6]]))
+        assert_array_equal(values, GAPPY[:90, :1])
+        past, future = found.wrap(values), found.wrap(values[:6], "future")
         index = (lambda a: a.get_index("dim_0")) if convert is xr.DataArray else (lambda a: a.index)
         assert [*index(past), *index(future)] == list(whole.index)
-    assert unwrapped(whole).labels.positions(0, whole.index[[28]].to_numpy()) == 28
+    assert unwrapped(whole).container.positions(0, whole.index[[28]].to_numpy()) == 28
     assert "may hold times" in unwrapped(whole.set_axis(DAYS.strftime("%G-W%V-%u"))).notes[0]
 
 
@@ -125,10 +115,10 @@ def test_rows_out_of_order_are_sorted_with_a_note(tmp_path, kind):
     assert "are sorted by time" in recording.notes[0]
     assert_same(pd.read_csv(tmp_path / "out.csv"), whole)
     for convert in LIBRARIES:
-        values, _, labels, (note,) = unwrapped(convert(given))
+        values, (note,), _ = found = unwrapped(convert(given))
         assert_array_equal(values, GAPPY)
         assert "are sorted by time" in note
-        assert_same(labels.wrap(TRUTH), whole)
+        assert_same(found.wrap(TRUTH), whole)
 
 
 @pytest.mark.parametrize(("choice", "value"), [("mean", 2), ("first", 1), ("last", 3)])
@@ -143,9 +133,9 @@ def test_repeated_stamps_take_the_chosen_value(tmp_path, choice, value):
         assert_array_equal(io.read(path, repeats=choice).data, [expected])
     series = frame.set_index("time")["a"]
     for data in (frame, pl.from_pandas(frame), series, xr.DataArray(series)):
-        values, _, labels, _ = unwrapped(data, repeats=choice)
+        values, _, _ = found = unwrapped(data, repeats=choice)
         assert_array_equal(values.ravel(), expected)
-        assert len(labels.wrap(values)) == 4
+        assert len(found.wrap(values)) == 4
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
@@ -161,14 +151,14 @@ def test_uneven_rows_are_resampled(zone):
         lambda f: f.reset_index(),
         lambda f: pl.from_pandas(f.reset_index()),
     ):
-        values, _, labels, _ = unwrapped(convert(frame), resample="1h")
+        values, _, _ = found = unwrapped(convert(frame), resample="1h")
         assert_array_equal(values, GAPPY)
         expected = convert(whole)
         assert_same(
-            labels.wrap(TRUTH),
+            found.wrap(TRUTH),
             expected.to_pandas() if isinstance(expected, pl.DataFrame) else expected,
         )
-        assert labels.rate == (1 / 3600, "s")
+        assert found.container.rate == (1 / 3600, "s")
     array = complete(xr.DataArray(frame), resample="1h").filled
     assert array.get_index("time").equals(grid)
     assert_allclose(array, TRUTH, atol=1e-6)
@@ -196,17 +186,17 @@ def test_a_long_frame_comes_back_long(convert, order):
 
 def test_a_multiindex_of_time_and_name_is_a_long_frame():
     whole = pd.DataFrame(TRUTH, DAYS, [101, 102]).stack()
-    values, _, labels, _ = unwrapped(whole.drop(DAYS[40:46]))
+    values, _, _ = found = unwrapped(whole.drop(DAYS[40:46]))
     assert_array_equal(values, GAPPY)
-    pd.testing.assert_series_equal(labels.wrap(TRUTH), whole)
+    pd.testing.assert_series_equal(found.wrap(TRUTH), whole)
 
 
 def test_words_beside_a_time_are_carried_and_unparsed_numbers_refused():
     frame = pd.DataFrame({"site": pd.Categorical(["x", "y"] * 48), "a": TRUTH[:, 0]}, DAYS)
     frame = frame.rename(columns={"site": "shift"})
-    filled = unwrapped(frame.iloc[KEPT]).labels.wrap(TRUTH[:, :1])
+    filled = unwrapped(frame.iloc[KEPT]).wrap(TRUTH[:, :1])
     assert_same(filled, frame.assign(shift=frame["shift"].where(np.isin(K, KEPT))))
-    assert_same(unwrapped(frame).labels.wrap(TRUTH[:, :1]), frame)
+    assert_same(unwrapped(frame).wrap(TRUTH[:, :1]), frame)
     with pytest.raises(TypeError, match="column 'b'"):
         unwrapped(frame.assign(b=["1.5", "oops"] * 48))
 
@@ -223,9 +213,9 @@ def test_the_imputer_sees_missing_and_shuffled_rows(convert):
 @pytest.mark.parametrize("freq", ["BME", "BMS", "BQE", "WOM-3FRI", "LWOM-WED", "ME", "MS"])
 def test_months_are_stamped_by_their_own_habit(freq):
     index = pd.date_range("2011", periods=60, freq=freq)
-    _, _, labels, _ = unwrapped(pd.Series(1.0, index[:50].delete([7, 8, 31])))
-    assert [*labels.wrap(np.ones(50)).index, *labels.wrap_future(np.ones(10)).index] == list(index)
-    assert labels.rate.unit == "month"
+    found = unwrapped(pd.Series(1.0, index[:50].delete([7, 8, 31])))
+    assert [*found.wrap(np.ones(50)).index, *found.wrap(np.ones(10), "future").index] == list(index)
+    assert found.container.rate.unit == "month"
 
 
 @pytest.mark.parametrize("calendar", ["noleap", "360_day", "julian"])
@@ -235,9 +225,9 @@ def test_months_of_a_model_calendar(tmp_path, calendar, place):
     time = starts[:-1] + place * np.diff(starts)
     array = xr.DataArray(TRUTH[:40, 0], {"time": time}, name="x")
     given = array[np.r_[0:12, 15:36]]
-    _, _, labels, _ = unwrapped(given)
-    got = [*labels.wrap(np.ones(36)).time.values, *labels.wrap_future(np.ones(4)).time.values]
-    assert (got, labels.rate) == (list(time), (1, "month"))
+    found = unwrapped(given)
+    got = [*found.wrap(np.ones(36)).time.values, *found.wrap(np.ones(4), "future").time.values]
+    assert (got, found.container.rate) == (list(time), (1, "month"))
 
     given.to_netcdf(tmp_path / "in.nc")
     recording = io.read(tmp_path / "in.nc")

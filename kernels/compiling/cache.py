@@ -98,8 +98,6 @@ def _clear_outdated(folder: Path) -> None:
     for other in folder.parent.iterdir():
         if other.name.startswith(_PREFIX) and other != folder:
             shutil.rmtree(other, ignore_errors=True)
-        elif other.suffix in (".nbi", ".nbc"):  # Numba's own cache, which 0.1.0 used.
-            other.unlink(missing_ok=True)
 
 
 def _checksum(name: str, payload: bytes) -> bytes:

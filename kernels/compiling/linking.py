@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from .pipeline import IS_TESTED
 from .precision import SUFFIX
 
 
@@ -34,7 +35,8 @@ def _declared(module: str, name: str) -> Any:
 def share(function: Callable[..., Any], compiled: Any) -> None:
     """Have later callers of this compilation of `function` refer to it by its symbol."""
     declared = _declared(function.__module__, function.__name__)
-    if getattr(declared, "function", None) is not function:  # `bind` could not find it.
+    # `bind` could not find a function that is not declared.
+    if not IS_TESTED or getattr(declared, "function", None) is not function:
         return
     library, names = compiled.library, compiled.fndesc
     whole = library._get_module_for_linking

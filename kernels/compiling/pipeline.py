@@ -3,9 +3,14 @@
 from types import CodeType
 from typing import Any
 
+from numba import version_info
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
+
+# This module and `linking` change Numba's private parts, to save a fifth of the time to compile.
+# A later release may have moved them, and so compiles in its own way until it has been tested.
+IS_TESTED = version_info.short <= (0, 68)
 
 
 class _Library(JITCodeLibrary):
@@ -23,7 +28,7 @@ class Compiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         state = self.state
         pipeline = DefaultPassBuilder.define_nopython_pipeline(state)
-        if not hasattr(state.targetctx.codegen(), "_pass_builder"):  # An older Numba, or a newer.
+        if not (IS_TESTED and hasattr(state.targetctx.codegen(), "_pass_builder")):  # or too old
             return [pipeline]
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()

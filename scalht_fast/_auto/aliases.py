@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.conjugates import upper_half, with_conjugates
 from .._poles.fitter import PoleFit
 from .._poles.lobes import hopped, lattice_step, side_lobes
 from .._poles.search import NEGLIGIBLE, Search
 from .._poles.significance import HANDFUL, chance_gain, spare_samples
 from .._predictors.context import Context
+from .._samples.observations import Observations
 from .locate import Located, Rival
 
 _EFFORT = 10.0  # Budgets. A sinusoid is tried on every lobe, where the first search tries one.

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from .._inputs.hankel import Hankel
-from .._inputs.observations import Observations
 from .._models import outcome
 from .._models.tucker import esprit, grid_esprit
 from .._poles.fitter import PoleFit
@@ -11,6 +9,8 @@ from .._poles.ridge import with_ridge
 from .._poles.scaling import Scaling
 from .._poles.search import NEGLIGIBLE
 from .._predictors.context import Context
+from .._samples.hankel import Hankel
+from .._samples.observations import Observations
 from .tensor import polished
 
 _IDLE = 1e-5  # A singular value of the tensor, over the largest.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.ridge import noise_variance
 from .._poles.search import Search
 from .._poles.subsets import subset
 from .._predictors.context import Context
+from .._samples.observations import Observations
 from .other_channels import on_all_channels
 from .tensor import affordable, subspace_poles
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from scalht_kernels.poles.amplitudes import MOST_RANK, fit_from_tables
 
-from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit, PoleFitter
 from .._runtime.memory import aligned_zeros, padded
+from .._samples.observations import Observations
 
 _LONGEST = 2048  # Beyond this the tables leave the cache.
 _REUSE = 16  # Samples a column, to pay for the tables.

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
 from .._models.conjugates import partners
 from .._poles.fitter import PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.search import NEGLIGIBLE, Search
 from .._predictors.context import Context
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 
 # In medians of a channel's residual: strict while outliers still bend the fit, then so wide
 # that Gaussian noise passes it once in 50,000 samples.

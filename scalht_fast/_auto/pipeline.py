@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
 from .._poles.scaling import dominant_offsets
 from .._predictors.context import Context
 from .._runtime.headroom import available_bytes
+from .._samples.observations import Observations
 from .._tiling.in_memory import finish_with_background, has_room_for_a_grid
 from .outliers import find_outliers
 from .poles_alone import finish_with_poles

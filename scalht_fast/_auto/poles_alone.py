@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from scipy.special import fdtri
 
-from .._inputs.observations import Observations, squared
 from .._judge.holdout import Fold, draw_folds
 from .._models import outcome
 from .._poles.leverage import mean_leverage
@@ -21,6 +20,8 @@ from .._predictors.lines import lines_of
 from .._predictors.many_poles import best_on_path, held_out_error, ridge_path
 from .._predictors.neighbours import neighbours_at
 from .._predictors.sinusoids import Sinusoids, with_own_levels
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 from .locate import STUDY_SAMPLES
 from .white import sinusoid_outcome
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.outcome import Outcome
 from .._models.poles import PoleModel
 from .._models.waveforms import clip_grid_growth
 from .._poles.scaling import Scaling, uneven_levels
 from .._poles.significance import HANDFUL, spare_samples
 from .._predictors.context import Context
+from .._samples.observations import Observations
 from .aliases import among_aliases
 from .exact import finish_exact
 from .locate import Located, locate_poles

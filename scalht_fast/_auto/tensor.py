@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.outcome import Outcome
 from .._models.poles import Model
 from .._models.waveforms import clip_grid_growth
 from .._poles.ridge import with_new_amplitudes
 from .._predictors.context import Context
 from .._runtime.precision import DOUBLE
+from .._samples.observations import Observations
 from .._tensor.fast_start import fast_start
 from .._tensor.objective import Objective
 from .._tensor.quasi_newton import accelerate

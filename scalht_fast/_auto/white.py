@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models import outcome
 from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
@@ -12,6 +11,7 @@ from .._poles.ridge import next_ridge, noise_variance, with_ridge
 from .._poles.scaling import Scaling
 from .._poles.whiteness import is_white
 from .._predictors.context import Context
+from .._samples.observations import Observations
 from .locate import Located
 
 _ROUNDS = 4
@@ -42,7 +42,8 @@ def finish_white(
         variations = scaled.moments[1] * scaled.counts
         shares = np.minimum(fit.channel_squares / np.maximum(variations, 1e-300), 1)
         skill = math.sqrt(shares.mean() * gain)
-        hopeless = np.flatnonzero((shares > outcome.NO_SKILL) & (scaled.counts < scaled.length))
+        is_hopeless = outcome.is_unpredictable(fit.channel_squares, variations)
+        hopeless = np.flatnonzero(is_hopeless & (scaled.counts < scaled.length))
     rivals = (with_ridge(fitter, rival.fit, 1).model() for rival in located.rivals)
     result = result._replace(
         expected_error=math.sqrt(missed / observations.energy),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.observations import squared
+from .._statistics.spectrum import squared
 from .learning import highest_order
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from scalht_kernels.background import banded
 from scalht_kernels.simd.packs import RUN, SIDE, TILE
 
-from .._inputs.observations import offsets
 from .._runtime.memory import aligned_empty
+from .._samples.observations import offsets
 from .gaps import Gaps
 from .process import Process
 

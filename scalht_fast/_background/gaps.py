@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._inputs.observations import offsets
 from .._runtime.lazy import cached_property
+from .._samples.observations import offsets
 
 
 class Gaps:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import squared
+from .._statistics.spectrum import squared
 from .._statistics.whiteness import are_independent
 from .coherence import can_cohere
 from .gaps import Gaps

@@ -8,8 +8,8 @@ from scipy import fft
 from scalht_kernels.background.prediction import innovate, innovate_adjoint, lag_grams
 from scalht_kernels.simd.packs import RUN, TILE
 
-from .._inputs.observations import squared
 from .._statistics.autoregression import lag_one_correlations
+from .._statistics.spectrum import squared
 from .coherence import Coherence
 from .gaps import Gaps
 from .levels import LEAST_VARIANCE, estimated_gains

@@ -6,7 +6,7 @@ import numpy as np
 
 from scalht_kernels.samples.steps import sum_steps
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .bounds import Bounds
 
 TURNS = {"radians": 2 * np.pi, "degrees": 360.0}

@@ -7,8 +7,8 @@ from scipy.special import bdtrc
 
 from scalht_kernels.samples.steps import summarise_channels
 
-from .._inputs.observations import Observations
 from .._models.outcome import Outcome
+from .._samples.observations import Observations
 from .bounds import Bounds
 
 _NEAR_ZERO = 0.1  # Of a channel's range.

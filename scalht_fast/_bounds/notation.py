@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.options import is_flag
-from .._inputs.orientation import Orientation
+from .._samples.options import is_flag
 from .angles import TURNS
 from .bounds import Bounds
 
@@ -19,13 +18,7 @@ _FORMS = (
 )
 
 
-def channel_names(orientation: Orientation) -> Sequence[Any]:
-    """Each channel's label, or its number if it has none."""
-    names = None if orientation.labels is None else orientation.labels.columns
-    return range(orientation.channels) if names is None else list(names)
-
-
-def parsed(written: Any, names: Sequence[Any]) -> Bounds:
+def parsed(written: Any, names: Sequence[Any], real: bool = True) -> Bounds:
     """The `bounds` argument of `complete`, for the channels with these names."""
     bounds = Bounds.none(len(names))
     if isinstance(written, Mapping):
@@ -42,6 +35,8 @@ def parsed(written: Any, names: Sequence[Any]) -> Bounds:
             _set(bounds, number, entry, f"bounds[{number}]")
     else:
         _set(bounds, slice(None), written, "bounds")
+    if not real and bounds.binding().any():
+        raise ValueError("bounds needs real data: complex numbers have no order")
     return bounds
 
 

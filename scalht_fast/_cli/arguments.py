@@ -84,8 +84,8 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
         metavar="IN",
-        type=Path,
-        help="a text table, .xlsx, .parquet, .npy, .npz, .mat, .h5, .nc or .wav",
+        type=_source,
+        help="a text table, .xlsx, .parquet, .npy, .npz, .mat, .h5, .nc, .wav or a Zarr store",
     )
     parser.add_argument(
         "--sample-rate",
@@ -115,6 +115,32 @@ def add_dtype_argument(parser: argparse.ArgumentParser, meaning: str) -> None:
 def given(arguments: argparse.Namespace, keywords: Iterable[str]) -> dict[str, Any]:
     """Return those of the keywords that the user set."""
     return {key: value for key in keywords if (value := vars(arguments).get(key)) is not None}
+
+
+def lengths(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return `max_gap` and `periods`, if they were set: in samples, or as text with a unit."""
+    from .._time.durations import Rate, number_and_unit
+
+    def length(text: str, flag: str) -> Any:
+        number, unit = number_and_unit(text, flag)
+        return text if unit is not None else int(number) if number.is_integer() else number
+
+    found = given(arguments, ["max_gap", "periods"])
+    if "max_gap" in found:
+        found["max_gap"] = length(found["max_gap"], "--max-gap")
+    if "periods" in found:
+        found["periods"] = [
+            length(each, "--periods") for each in ",".join(found["periods"]).split(",")
+        ]
+    if isinstance(rate := arguments.sample_rate, float):
+        found = Rate(rate, "s").options(found.get("max_gap"), found.get("periods"))
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _source(text: str) -> Path | str:
+    from ..io._read import located
+
+    return located(text) if "://" in text else Path(text)
 
 
 def _rates(text: str) -> float | tuple[float, ...]:

@@ -28,14 +28,13 @@ def parsed_bounds(texts: Sequence[str], recording: Recording) -> dict[int, Any]:
     return entries
 
 
-def written_bounds(inferred: dict[int, Any], recording: Recording) -> list[str]:
+def written_bounds(inferred: dict[Any, Any]) -> list[str]:
     """Return `Completion.inferred_bounds` as `--bounds` takes them."""
     texts = []
-    for row, entry in inferred.items():
+    for name, entry in inferred.items():
         parts = [entry] if isinstance(entry, str) else entry
         words = ("" if part is None else str(part).removesuffix(".0") for part in parts)
-        name = recording.channels[row] if recording.channels else None
-        texts.append(f"{name or row + 1}={':'.join(words)}")
+        texts.append(f"{name if isinstance(name, str) else name + 1}={':'.join(words)}")
     return texts
 
 

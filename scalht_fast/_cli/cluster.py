@@ -3,11 +3,11 @@
 import argparse
 import logging
 import os
-import signal
 import threading
 import warnings
+from asyncio import CancelledError
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ from .._runtime.headroom import available_bytes
 from .._runtime.threads import usable_cores
 
 _BYTES_A_WORKER = 1e9
+_LONGEST_PAUSE = 20  # Seconds, in which a worker may free memory by spilling it to disk.
+_REMEDY = "give each at least 1 GB, and more if the input's chunks are large"
 
 
 @contextmanager
@@ -30,16 +32,18 @@ def connected(arguments: argparse.Namespace, drafts: list[Path]) -> Iterator[Non
             client.run(warnings.filterwarnings, "ignore", category=ScalHTWarning)
         else:
             client = stack.enter_context(distributed.Client(arguments.scheduler))
-            _check_shared(client, [arguments.input.resolve(), *drafts])
+            source = [arguments.input.resolve()] if isinstance(arguments.input, Path) else []
+            _check_shared(client, [*source, *drafts])
         try:
-            yield
+            with _watched(client):
+                yield
         except KeyboardInterrupt:  # Each abandoned wait of the client would print a traceback.
             logging.getLogger("asyncio").setLevel(logging.CRITICAL)
             raise
         except distributed.KilledWorker:
             raise ValueError(
                 "workers died again and again on one part of the record, most likely for want of "
-                "memory; give each at least 1 GB, and more if the input's chunks are large"
+                f"memory; {_REMEDY}"
             ) from None
         if arguments.scheduler is not None:  # Others may have joined since.
             _check_shared(client, drafts)
@@ -47,6 +51,7 @@ def connected(arguments: argparse.Namespace, drafts: list[Path]) -> Iterator[Non
 
 def _local(arguments: argparse.Namespace) -> Any:
     from distributed import LocalCluster
+    from distributed.system import MEMORY_LIMIT
 
     workers = arguments.workers if arguments.workers is not None else arguments.threads
     if workers is None:
@@ -56,7 +61,7 @@ def _local(arguments: argparse.Namespace) -> Any:
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
-        memory_limit=arguments.worker_memory or "auto",
+        memory_limit=arguments.worker_memory or MEMORY_LIMIT // workers,
         host="127.0.0.1",
         dashboard_address=None,
         # Dask opens a port for its status pages even with no dashboard.
@@ -76,13 +81,26 @@ def _check_shared(client: Any, paths: list[Path]) -> None:
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    """Treat a request to terminate like Ctrl-C, so that workers and drafts are cleared away."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _watched(client: Any) -> Iterator[None]:
+    """Give up once all workers have paused for want of memory. Dask would wait for ever."""
+    done, stuck = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        seconds = 0
+        while seconds < _LONGEST_PAUSE and not done.wait(1):
+            with suppress(Exception):  # The work itself reports a worker that is lost.
+                states = client.run(lambda dask_worker: dask_worker.status.name, on_error="ignore")
+                seconds = seconds + 1 if {*states.values()} == {"paused"} else 0
+        if not done.is_set():
+            stuck.set()
+            client.close()
+
+    threading.Thread(target=watch, daemon=True).start()
     try:
         yield
+    except (Exception, CancelledError):
+        if stuck.is_set():
+            raise ValueError(f"all workers have paused for want of memory; {_REMEDY}") from None
+        raise
     finally:
-        signal.signal(signal.SIGTERM, before)
+        done.set()

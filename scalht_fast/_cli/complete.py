@@ -42,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import numpy as np
 
-    from ..io._progress import showing_progress
+    from .._runtime.progress import showing_progress
+    from ..io._atomic import together
     from ..io._write import check_output, write
     from .console import warn
     from .expected_errors import error_lines, errors_by_channel
@@ -64,25 +65,24 @@ def run(arguments: argparse.Namespace) -> int:
     result, recording = fit.result, fit.recording
 
     # The result caches each grid, and a long record has room for only one at a time.
-    with showing_progress(sys.stderr.isatty()):
+    with together(), showing_progress(sys.stderr.isatty()):
         grid = "signal" if arguments.denoise else "filled"
-        values = fit.as_read(getattr(result, grid))
+        values = getattr(result, grid)
         if arguments.denoise and arguments.max_gap is not None:
             values[np.isnan(result.filled)] = np.nan
             del result.filled
         if result._orientation.single and not arguments.denoise:  # A file keeps its own digits.
-            kept = ~(np.isnan(recording.data) | fit.as_read(result.outliers))
-            values = np.where(kept, recording.data, values)
+            values = np.where(np.isnan(recording.data) | result.outliers, values, recording.data)
         for note in write(arguments.output, values, like=recording):
             warn(note)
         delattr(result, grid)
         del values
-        errors = errors_by_channel(fit.as_read(result.std), recording)
+        errors = errors_by_channel(result.std, recording)
         if arguments.std is not None:
-            write(arguments.std, fit.as_read(result.std), like=recording)
+            write(arguments.std, result.std, like=recording)
         del result.std
-    if arguments.plot is not None:
-        save_figure(arguments.plot, fit)
+        if arguments.plot is not None:
+            save_figure(arguments.plot, fit)
 
     fields = {"output": str(arguments.output), "by_channel": errors}
     fields |= {"std": arguments.std and str(arguments.std)}

@@ -14,7 +14,7 @@ def errors_by_channel(std: np.ndarray, recording: Recording) -> list[dict[str, A
     """Return for each channel how many values were filled, and the RMS of their deviations."""
     count, records = len(recording.data), []
     names = recording.channels or [""] * count
-    units = recording._form.units or [""] * count
+    units = recording._form.units
     for name, unit, values, deviations in zip(names, units, recording.data, std, strict=True):
         gaps = deviations[np.isnan(values)]
         filled = gaps[~np.isnan(gaps)]
@@ -38,7 +38,7 @@ def _rms(values: np.ndarray) -> float:
 
 def error_lines(records: list[dict[str, Any]]) -> list[str]:
     """Return a line for each channel that had gaps."""
-    gappy = [(n, each) for n, each in enumerate(records) if each["filled"] + each["unfilled"]]
+    gappy = [(n, each) for n, each in enumerate(records, 1) if each["filled"] + each["unfilled"]]
     titles = [" ".join((each["name"] or f"channel {n}").split()) for n, each in gappy[:_MOST_LINES]]
     lines = []
     for title, (_, each) in zip(titles, gappy, strict=False):

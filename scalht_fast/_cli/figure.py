@@ -11,14 +11,14 @@ from ..io._atomic import check_target, replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._results.modes import Modes
+    from .._modes.modes import Modes
     from .fit import Fit
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _LEAST_MARGIN = 50  # Samples.
 
 
-def check_figure(path: Path, source: Path) -> None:
+def check_figure(path: Path, source: Path | str) -> None:
     """Raise now what would otherwise go wrong after the fit."""
     check_target(path, source)
     if path.suffix.lower() not in _SUFFIXES:
@@ -36,12 +36,11 @@ def save_figure(path: Path, fit: "Fit", modes: "Modes | None" = None) -> None:
     from matplotlib.figure import Figure
 
     from .. import plot
-    from .geometry import field_of
 
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     if fit.recording._form.grid is not None:
         plot.contour(fit.result, sample_rate=fit.sample_rate, ax=figure.subplots())
-    elif modes is None and field_of(fit.recording):
+    elif modes is None and fit.result._container.field:
         plot.field(fit.result, axes=figure.subplots(3))
     else:
         _draw_channel(figure, fit, modes)

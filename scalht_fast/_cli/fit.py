@@ -1,7 +1,6 @@
 """Read the file that a command names, and fit it."""
 
 import argparse
-import re
 import sys
 import time
 from dataclasses import dataclass, replace
@@ -9,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs.durations import Rate
+from .._runtime.progress import showing_progress
 from ..io import Recording, read
-from ..io._progress import showing_progress
 from ..io._write import check_room
-from .arguments import READER, SOLVER, given
+from .arguments import READER, SOLVER, given, lengths
 from .bounds import parsed_bounds
 from .console import warn
 
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
     from .._results.completion import Completion
 
 _NO_RATE = "frequencies are per sample; see --sample-rate"
-_NUMBERED = re.compile(r"\bchannels? \d+(?:, \d+)*")
 
 
 @dataclass(frozen=True)
@@ -44,20 +41,6 @@ class Fit:
         rates = ", ".join(f"{rate:.6g}" for rate in np.ravel(self.sample_rate))
         return f"{rates} {unit} ({self.rate_source})"
 
-    def as_read(self, array: np.ndarray) -> np.ndarray:
-        """One of the result's arrays as the recording's channels × samples."""
-        grid = self.recording._form.grid
-        return array if grid is None else grid.rows(array)
-
-    def with_names(self, warning: object) -> str:
-        """The solver knows the channels by their numbers, and the user by their names."""
-        names = dict(enumerate(self.recording.channels or ()))
-
-        def named(number: re.Match[str]) -> str:
-            return repr(name) if (name := names.get(int(number[0]))) else number[0]
-
-        return _NUMBERED.sub(lambda numbers: re.sub(r"\d+", named, numbers[0]), str(warning))
-
 
 def fit_file(arguments: argparse.Namespace) -> Fit:
     if (arguments.threads or 0) > 0:
@@ -74,17 +57,15 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
 
     setting = recording._form.rate_source
     source = "from the time column" if setting is None else f"from {setting!r}"
-    grid = recording._form.grid
-    if np.size(arguments.sample_rate) not in (1, 1 if grid is None else len(grid.axes)):
+    grid, rates = recording._form.grid, [each.samples for each in recording._form.rates]
+    if np.size(arguments.sample_rate) not in (1, 1 if grid is None else len(grid.sampled)):
         raise ValueError("--sample-rate takes one number, or one for each axis that --axis names")
-    if grid is not None and all(grid.rates):
-        recording, source = replace(recording, sample_rate=grid.rates), "from the coordinates"
+    if rates and all(rates):
+        recording, source = replace(recording, sample_rate=tuple(rates)), "from the coordinates"  # type: ignore[arg-type]
     if arguments.sample_rate is not None:
         recording = replace(recording, sample_rate=arguments.sample_rate, time_unit="s")
         source = "as given"
-    options = in_samples(
-        given(arguments, [*SOLVER, "max_gap"]), Rate(recording.sample_rate, recording.time_unit)
-    )
+    options = given(arguments, SOLVER) | lengths(arguments)
     if "bounds" in options:
         options["bounds"] = parsed_bounds(options["bounds"], recording)
     if "denoise" in arguments:  # Then the output is a fill, and no table of modes.
@@ -94,24 +75,10 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
 
     # Imported last, so that a bad file is refused without waiting for Numba to load.
     from .._complete import solve
-    from .geometry import with_geometry
 
     began = time.perf_counter()
-    data = with_geometry(recording) if grid is None else grid.wrap(recording.data.T)
-    options |= {} if grid is None else {"axis": grid.axes}
-    result = solve(data, progress=sys.stderr.isatty(), **options)
+    result = solve(replace(recording, notes=()), progress=sys.stderr.isatty(), **options)
     seconds = time.perf_counter() - began
     if recording.sample_rate is None:
         return Fit(recording, result, 1.0, _NO_RATE, seconds)
     return Fit(recording, result, recording.sample_rate, source, seconds, recording.time_unit)
-
-
-def in_samples(options: dict[str, Any], rate: Rate) -> dict[str, Any]:
-    """Return the solver's options with `max_gap` and `periods` in samples."""
-    options, remedy = dict(options), "pass --sample-rate"
-    if "max_gap" in options:
-        options["max_gap"] = rate.gap(options["max_gap"], "--max-gap", remedy)
-    if "periods" in options:
-        words = ",".join(options["periods"]).split(",")
-        options["periods"] = [rate.in_samples(word, "--periods", remedy) for word in words]
-    return options

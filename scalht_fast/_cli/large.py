@@ -5,24 +5,32 @@ import sys
 import time
 import warnings
 from contextlib import ExitStack, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._containers.chunked import blockwise
+from .._containers.coordinates import clock_of, is_time, xr
+from .._containers.datasets import stacks_of
+from .._containers.xarray import coding_of
 from .._errors import ScalHTWarning
 from .._extras import require
-from .._inputs.declared_gaps import numbers_in
-from .._inputs.durations import Rate, number_and_unit
-from ..io._arrays.netcdf import is_netcdf
-from ..io._arrays.stores import Output, Store, is_zarr, opened
-from ..io._atomic import check_store_target, draft_folder
-from ..io._options import DEFAULT_MAX_MB, split_missing
-from .arguments import READER, SOLVER, given
+from .._tables.notation import sentinel_numbers
+from .._tables.notes import on_unmatched
+from .._values.coding import is_code
+from ..io._arrays.groups import is_netcdf, is_zarr, opened, time_of, unpacked
+from ..io._arrays.stores import Output, chunked
+from ..io._atomic import check_store_target, drafting, together
+from ..io._options import DEFAULT_MAX_MB, Options, split_missing
+from ..io._read import located
+from .arguments import READER, SOLVER, given, lengths
 from .bounds import parsed_entry
-from .cluster import connected, interruptible
+from .cluster import connected
 from .console import print_json, warn
 from .exit_codes import SUCCESS
-from .fit import in_samples
 
 _NETCDF = ".nc", ".nc4"
 _OPTIONS = "rank", "damped", "background", "periods", "bounds", "seed", "max_gap"
@@ -35,9 +43,11 @@ def is_large(arguments: argparse.Namespace) -> bool:
     outputs = _outputs(arguments)
     if given(arguments, ["workers", "worker_memory", "scheduler"]):
         return True
-    if any(map(is_zarr, [arguments.input, *outputs])):
+    if any(map(is_zarr, outputs)):
         return True
-    if _refused_flags(arguments) or not (_is_netcdf(arguments.input) and find_spec("distributed")):
+    if is_zarr(arguments.input):
+        return all(path.suffix.lower() in _NETCDF for path in outputs)
+    if _refused_flags(arguments) or not (is_netcdf(arguments.input) and find_spec("distributed")):
         return False
     if not all(path.suffix.lower() in _NETCDF for path in outputs):
         return False
@@ -54,13 +64,6 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
     return [path for path in (arguments.output, arguments.std) if path is not None]
 
 
-def _is_netcdf(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return is_netcdf(path, file.read(4096))
-
-
 def _refused_flags(arguments: argparse.Namespace) -> list[str]:
     flags = given(arguments, [*READER, *SOLVER, "plot"])
     return [flag for flag, value in flags.items() if flag not in _TAKEN and value != "auto"]
@@ -68,14 +71,16 @@ def _refused_flags(arguments: argparse.Namespace) -> list[str]:
 
 def _check(arguments: argparse.Namespace) -> None:
     source, outputs = arguments.input, _outputs(arguments)
-    if source.is_file() and not _is_netcdf(source):
+    if isinstance(source, Path) and source.is_file() and not is_netcdf(source):
         raise ValueError(f"Dask and Zarr output need a Zarr store or a netCDF file, not {source}")
     if flags := _refused_flags(arguments):
         raise ValueError(f"--{flags[0].replace('_', '-')} cannot be used on Dask; leave it out")
     if arguments.scheduler and given(arguments, ["workers", "worker_memory", "threads"]):
         raise ValueError("--scheduler joins a cluster that has its own workers; omit their flags")
     for number, path in enumerate(outputs):
-        check_store_target(path, [source, *outputs[:number]])
+        check_store_target(
+            path, [each for each in (source, *outputs[:number]) if isinstance(each, Path)]
+        )
         if not is_zarr(path) and path.suffix.lower() not in _NETCDF:
             raise ValueError(f"cannot write {path} in chunks; end its name in .zarr or .nc")
     for module in ("dask.array", "distributed", "xarray", "zarr"):
@@ -89,47 +94,60 @@ def fill_store(arguments: argparse.Namespace) -> int:
 
     from .._lazy.graph import computed
 
-    began, paths = time.perf_counter(), _outputs(arguments)
-    group = (arguments.var or "").rpartition("/")[0] or None
+    began, paths, shows = time.perf_counter(), _outputs(arguments), sys.stderr.isatty()
+    group = (arguments.var or "").rpartition("/")[0].strip("/")
     with ExitStack() as stack:
-        stack.enter_context(interruptible())
+        stack.enter_context(together())
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", ScalHTWarning)
         warnings.filterwarnings("ignore", module="zarr")  # Of types that Zarr has yet to specify.
-        store = stack.enter_context(opened(arguments.input.resolve(), group))
-        if store.left_out:
-            warn(f"the groups {', '.join(store.left_out)} are left out; see --var GROUP/NAME")
-        dataset, names, options = _problem(store, arguments)
-        layout = "; ".join(f"{name} {dict(dataset[name].sizes)}" for name in names)
+        store = stack.enter_context(opened(located(arguments.input), Options(max_mb=np.inf)))
+        stored, names, options = _problem(store.dataset(group), arguments)
+        if others := [each for each in store.groups if each and each.rpartition("/")[0] == group]:
+            warn(f"the groups {', '.join(others)} are left out; see --var GROUP/NAME")
+        layout = "; ".join(f"{name} {dict(stored[name].sizes)}" for name in names)
         if not arguments.json:
             print(f"read    {arguments.input}: {layout}", flush=True)
-        drafts = [stack.enter_context(draft_folder(path)) for path in paths]
+        drafts = [stack.enter_context(drafting(path, is_file=False)) for path in paths]
+        dataset = stored.assign({name: unpacked(stored.variables[name]) for name in names})
+        options["mask"], matches = _mask(dataset, names, arguments)
 
-        with connected(arguments, drafts):
+        with connected(arguments, [draft.parent for draft in drafts]):
             from .._complete import solve
 
-            shows = sys.stderr.isatty()
-            result: Any = solve(dataset[names], lazy=True, progress=shows, **options)
-            made = [name for part in result.parts for name in part]
-            filled = result.filled
+            clocks = {clock_of(dataset, dim) for dim in dataset.dims} - {None}
+            chosen = dataset.set_coords(clocks)[names]
+            result: Any = solve(chosen, lazy=True, progress=shows, **options)
+            result, made = result._within(dataset), [name for part in result.parts for name in part]
+            filled, std = result.filled, result.std
+            untouched = [] if arguments.denoise else result._untouched()
             if arguments.denoise:
-                filled = result.signal[made].where(filled[made].notnull())
+                signal = result.signal
+                filled = signal.assign(
+                    {n: signal[n].variable.where(std[n].variable.notnull()) for n in made}
+                )
+            filled = filled.assign({name: stored.variables[name] for name in untouched})
+            changed = [name for name in made if name not in untouched]
             outputs = [
-                Output(path, draft, _among(dataset, each[made], whole), made, store)
-                for path, draft, each, whole in zip(
-                    paths, drafts, (filled, result.std), (True, False), strict=False
+                Output(path, draft, *each, store, group)
+                for path, draft, each in zip(
+                    paths, drafts, [(filled, changed), (std, made)], strict=False
                 )
             ]
-            work = [result.checks, *(each for output in outputs for each in output.work)]
-            doubts = computed(work, "fill" if shows else None)[0]
+            work = [
+                result.checks,
+                dask.delayed(matches),
+                *(each for output in outputs for each in output.work),
+            ]
+            doubts, matches, *_ = computed(work, "fill" if shows else None)
         with dask.config.set(scheduler="synchronous"):
             for output in outputs:
                 output.finish()
-        for output in reversed(outputs):  # The main one appears last.
-            output.publish()
 
+    unmatched = (code for code, found in matches.items() if not any(found))
+    doubts = *doubts, *map(on_unmatched, unmatched)
     values = sum(filled[name].size for name in made)
-    gaps = values - sum(int(part._source.counts.sum()) for part in result.parts.values())
+    gaps = values - sum(int(part._planned.counts.sum()) for part in result.parts.values())
     seconds = time.perf_counter() - began
     if arguments.json:
         fields: dict[str, Any] = {
@@ -148,69 +166,46 @@ def fill_store(arguments: argparse.Namespace) -> int:
     return SUCCESS
 
 
-def _among(dataset: Any, made: Any, whole: bool) -> Any:
-    """The variables that were `made`, with all others of `dataset` or with those they name."""
-    from .._inputs.datasets import linked_variables
-
-    kept = [name for name in dataset.data_vars if whole or name in linked_variables(dataset)]
-    rest = dataset.drop_vars([n for n in dataset.data_vars if n in made or n not in kept])
-    moved = {
-        dim: made[dim] for dim in made.indexes if not made.indexes[dim].equals(dataset.indexes[dim])
-    }
-    rest = rest.reindex(moved).assign({name: made[name].variable for name in made.data_vars})
-    for dim in moved:
-        rest[dim].encoding = {
-            key: dataset[dim].encoding[key]
-            for key in ("units", "calendar")
-            if key in dataset[dim].encoding
-        }
-    return rest
-
-
-def _problem(store: Store, arguments: argparse.Namespace) -> tuple[Any, list[Any], dict[str, Any]]:
+def _problem(dataset: Any, arguments: argparse.Namespace) -> tuple[Any, list[Any], dict[str, Any]]:
     """The chunked Dataset, the names of the variables to fill, and the options of `complete`."""
-    from .._inputs.datasets import has_time, stacks_of
-
-    dataset, options = store.dataset, given(arguments, _OPTIONS)
+    options = given(arguments, _OPTIONS) | lengths(arguments)
     wanted, mask = ((each or "").rpartition("/")[2] for each in (arguments.var, arguments.mask_var))
     for name in filter(None, (wanted, mask)):
         if name not in dataset.data_vars:
             raise ValueError(f"there is no variable {name!r}; there are {list(dataset.data_vars)}")
-    candidates = dataset[[wanted]] if wanted else dataset.drop_vars(mask or [])
+    clocks = {clock_of(dataset, dim) for dim in dataset.dims} - {None}
+    candidates = dataset.set_coords(clocks)[[wanted]] if wanted else dataset.drop_vars(mask or [])
     largest = max(candidates.data_vars.values(), key=lambda each: each.size, default=None)
+    is_timed = any(is_time(candidates, *each) for each in candidates.sizes.items())
     options["axis"] = -1
-    if largest is not None and largest.ndim and (arguments.time or not has_time(candidates)):
-        ends = {"down": largest.dims[0], "across": largest.dims[-1]}
-        options["axis"] = ends.get(arguments.time) or max(largest.dims, key=largest.sizes.get)
+    if largest is not None and largest.ndim and (arguments.time or not is_timed):
+        options["axis"] = time_of(candidates, largest, arguments.time)
     stacks = stacks_of(candidates, options["axis"])
     names = [name for stack in stacks for name in stack.names]
-    dataset = store.chunked(names, stacks[0].sampled[0])
-
-    everywhere, by_name = split_missing(arguments.missing or ())
-    for name, code in [*((name, code) for name in names for code in everywhere), *by_name]:
-        if name not in names:
-            raise ValueError(f"--missing names {name!r}, but the variables to fill are {names}")
-        if not len(numbers_in(code)):
-            raise ValueError(f"--missing takes a number for this input, not {code!r}")
-        dataset[name] = dataset[name].where(dataset[name] != float(code))
-    if mask:
-        options["mask"] = dataset[mask]
     if "bounds" in options:
         pairs = (text.rpartition("=") for text in options["bounds"])
         entries = [(name, parsed_entry(entry)) for name, _, entry in pairs]
         options["bounds"] = {
             each: entry for name, entry in entries for each in ([name] if name else names)
         }
-    if arguments.sample_rate is not None:
-        options = in_samples(options, Rate(arguments.sample_rate, "s"))
-    elif "periods" in options:
-        options["periods"] = [*map(_length, ",".join(options["periods"]).split(","))]
-    if isinstance(options.get("max_gap"), str):
-        options["max_gap"] = _length(options["max_gap"])
-    return dataset, names, options
+    return chunked(dataset, stacks[0].sampled[0]), names, options
 
 
-def _length(text: str) -> Any:
-    """A number of samples, or the text itself if it has a unit."""
-    number, unit = number_and_unit(text, "--periods or --max-gap")
-    return text if unit is not None else int(number) if number.is_integer() else number
+def _mask(dataset: Any, names: list[Any], arguments: argparse.Namespace) -> tuple[Any, Any]:
+    """The mask that the flags give, and for each code whether each variable holds it."""
+    everywhere, by_name = split_missing(arguments.missing or ())
+    flags = (arguments.mask_var or "").rpartition("/")[2]
+    masks = dict.fromkeys(names, dataset.variables[flags]) if flags else {}
+    matches: dict[str, list[Any]] = {}
+    for name, code in [*((name, code) for name in names for code in everywhere), *by_name]:
+        if name not in names:
+            raise ValueError(f"--missing names {name!r}, but the variables to fill are {names}")
+        if not (codes := sentinel_numbers((code,))):
+            raise ValueError(f"--missing takes a number for this input, not {code!r}")
+        variable = dataset.variables[name]
+        found = blockwise(
+            partial(is_code, codes=codes), blockwise(coding_of(variable).numbers, variable.data)
+        )
+        masks[name] = xr.Variable(variable.dims, ~found) * masks.get(name, True)
+        matches.setdefault(code, []).append(found.any())
+    return xr.Dataset(masks) if masks else None, matches

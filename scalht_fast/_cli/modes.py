@@ -14,7 +14,7 @@ from .arguments import add_fit_arguments
 from .console import warn
 
 if TYPE_CHECKING:
-    from .._results.modes import Modes
+    from .._modes.modes import Modes
     from .fit import Fit
 
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..io._atomic import check_target
+    from ..io._atomic import check_target, together
     from .figure import check_figure, save_figure
     from .fit import fit_file
     from .report import print_report
@@ -46,11 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
     modes, doubts = _modes(fit)
     fields: dict[str, Any] = {"modes": _records(modes), "mode_warnings": doubts}
     text = f"rate    {fit.rate_text}\n"
-    if output is not None:
-        _save(output, fields["modes"], fit)
-        fields["output"], text = str(output), f"{text}wrote   {output}\n"
-    if arguments.plot is not None:
-        save_figure(arguments.plot, fit, modes)
+    with together():
+        if output is not None:
+            _save(output, fields["modes"], fit)
+            fields["output"], text = str(output), f"{text}wrote   {output}\n"
+        if arguments.plot is not None:
+            save_figure(arguments.plot, fit, modes)
     table = modes.to_string() if arguments.all else modes._summary("--all lists them")
     code = print_report(fit, arguments.json, fields, f"{text}\n{table}")
     for doubt in doubts:
@@ -59,20 +60,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _modes(fit: "Fit") -> tuple["Modes", list[str]]:
-    from .._inputs.durations import Rate
-
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScalHTWarning)
         modes = fit.result.modes(fit.sample_rate)
-    if fit.recording._form.grid is None:
-        modes = modes._timed(fit.sample_rate, Rate(fit.sample_rate, fit.time_unit))
-    elif fit.time_unit is not None:
+    if fit.recording._form.grid is not None and fit.time_unit is not None:
         modes = replace(modes, _time_unit=fit.time_unit)
     return modes, [str(each.message) for each in caught]
 
 
 def _names() -> tuple[str, ...]:
-    from .._results.modes import FLAGS, NUMBERS
+    from .._modes.modes import FLAGS, NUMBERS
 
     return (*NUMBERS, *FLAGS, "onset")
 
@@ -95,7 +92,8 @@ def _records(modes: "Modes") -> list[dict[str, Any]]:
 def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     from ..io._atomic import replacing
 
-    channels = fit.recording.channels or range(len(fit.recording.data))
+    names = fit.recording.channels or [""] * len(fit.recording.data)
+    channels = [" ".join(name.splitlines()) or number for number, name in enumerate(names, 1)]
     shape = [f"{part}_{channel}" for channel in channels for part in ("amplitude", "phase")]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -104,7 +102,11 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     columns: list[tuple[str, Any]] = []
     for name in _names():
         by_axis = grid is not None and name.startswith(("frequency", "damping"))
-        columns += [(name, axis) for axis in range(len(grid.axes))] if by_axis else [(name, None)]
+        columns += (
+            [(name, axis) for axis in range(len(grid.sampled))]
+            if grid and by_axis
+            else [(name, None)]
+        )
     titles = [name if axis is None else f"{name}_{axis}" for name, axis in columns]
     writer.writerow(["mode", *titles, *shape, "period"])
     for number, record in enumerate(records):

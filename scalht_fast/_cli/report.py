@@ -18,7 +18,7 @@ def print_report(fit: Fit, as_json: bool, more_fields: dict[str, Any], more_text
     else:
         print(*_lines(fields), more_text, sep="\n", flush=True)
     for warning in fit.result.warnings:
-        warn(fit.with_names(warning))
+        warn(warning)
     return SUCCESS if fit.result.converged else NOT_CONVERGED
 
 
@@ -43,9 +43,9 @@ def _fields(fit: Fit) -> dict[str, Any]:
         "noise_level": result.noise_level,
         "expected_error": result.expected_error,
         "outliers": int(np.count_nonzero(result.outliers)),
-        "inferred_bounds": written_bounds(result.inferred_bounds, recording),
+        "inferred_bounds": written_bounds(result.inferred_bounds),
         "seconds": fit.seconds,
-        "warnings": [*recording.notes, *map(fit.with_names, result.warnings)],
+        "warnings": [*recording.notes, *map(str, result.warnings)],
     }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 
 _SHARE = 0.12
 _MOST_COPIES = 50

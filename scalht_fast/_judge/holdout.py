@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.geometry import Geometry
-from .._inputs.observations import Observations
+from .._samples.geometry import Geometry
+from .._samples.observations import Observations
 from .grid_holdout import under_shifted_grid_gaps
 
 _SHARE = 0.15

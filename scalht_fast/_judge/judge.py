@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import squared
 from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
+from .._statistics.spectrum import squared
 from .holdout import Fold
 from .transfer import (
     hardship,

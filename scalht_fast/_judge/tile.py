@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.learning import has_level
-from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._poles.scaling import Scaling, dominant_offsets
 from .._predictors.base import Fitted, Record
 from .._predictors.context import Context
 from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
+from .._samples.observations import Observations
 from .holdout import draw_folds
 from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, refit_all, try_all, weigh
 

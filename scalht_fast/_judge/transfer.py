@@ -7,10 +7,10 @@ yardstick, and are left as they are.
 
 import numpy as np
 
-from .._inputs.observations import squared
 from .._poles.lobes import lattice_step
 from .._predictors.base import Fitted, Record
 from .._predictors.interpolation import straight_lines
+from .._statistics.spectrum import squared
 
 _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
 _TIE = 4.0  # In squared error: fits that held-out samples do not rule out.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.observations import squared
+from .._statistics.spectrum import squared
 
 _DOUBT = 3.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.

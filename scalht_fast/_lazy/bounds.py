@@ -1,7 +1,6 @@
 """The bounds of a chunked record: inferred from sums over its strips, and applied to each."""
 
 from functools import partial
-from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -9,22 +8,14 @@ import numpy as np
 from .._bounds import angles
 from .._bounds.bounds import Bounds
 from .._bounds.inference import crosses_clearly, with_inferred
-from .._bounds.notation import parsed
-from .._inputs.observations import Observations
+from .._containers.chunked import rechunked
+from .._migrations import old_names
+from .._samples.observations import Observations
 from .._tiling.layout import Box
-from .arrays import LazyInput, rechunked
 from .edges import Ends, ends_of
 from .survey import DaskSource, samples_of
 
-
-def given_bounds(written: Any, record: LazyInput) -> Bounds:
-    """The caller's `bounds` argument, for all channels in C order."""
-    if written is None:
-        return Bounds.none(record.channels)
-    bounds = parsed(written, record.channel_names())
-    if record.array.dtype.kind == "c" and bounds.binding().any():
-        raise ValueError("bounds needs real data: complex numbers have no order")
-    return bounds
+__getattr__ = old_names(__name__)
 
 
 def with_survey(bounds: Bounds, source: DaskSource) -> Bounds:
@@ -70,41 +61,32 @@ def _unwrapped(values: np.ndarray, turns: np.ndarray, offsets: np.ndarray) -> np
     return whole + offsets
 
 
-class StripBounds(NamedTuple):
-    """The bounds of one strip's channels."""
+def at_cuts(ends: Ends, outer: Ends, times: slice) -> np.ndarray:
+    """`Finish.beyond` for a strip with these `ends`, and `outer` beyond it: both 2 × channels.
 
-    bounds: Bounds
-    beyond: np.ndarray | None  # As for `Bounds.apply`.
+    In a gap that a cut runs through, both strips take the straight line's value at the cut.
+    """
+    beyond = np.empty(ends.times.shape[::-1])
+    for side, cut in enumerate((times.start - 0.5, times.stop - 0.5)):
+        near_time, near = outer.times[side], outer.values[side]
+        inside = ~np.isnan(ends.times[side])
+        far_time = np.where(inside, ends.times[side], outer.times[1 - side])
+        far = np.where(inside, ends.values[side], outer.values[1 - side])
+        line = near + (far - near) * (cut - near_time) / (far_time - near_time)
+        beyond[:, side] = np.where(np.isnan(far) | (abs(near_time - cut) < 1), near, line)
+    return beyond
 
-    @classmethod
-    def of(
-        cls, bounds: Bounds, ends: Ends | None, outer: Ends | None, times: slice
-    ) -> "StripBounds":
-        """`ends` are the strip's own, and `outer` those beyond it; both are 2 × channels."""
-        if ends is None or outer is None or not bounds.direction.any():
-            return cls(bounds, None)
-        # In a gap that a cut runs through, both strips take the straight line's value at the cut.
-        beyond = np.empty((len(bounds.lower), 2))
-        for side, cut in enumerate((times.start - 0.5, times.stop - 0.5)):
-            near_time, near = outer.times[side], outer.values[side]
-            inside = ~np.isnan(ends.times[side])
-            far_time = np.where(inside, ends.times[side], outer.times[1 - side])
-            far = np.where(inside, ends.values[side], outer.values[1 - side])
-            line = near + (far - near) * (cut - near_time) / (far_time - near_time)
-            beyond[:, side] = np.where(np.isnan(far) | (abs(near_time - cut) < 1), near, line)
-        return cls(bounds, beyond)
 
-    def apply(self, samples: np.ndarray, signal: np.ndarray, std: np.ndarray) -> None:
-        """Bring channels × times within the bounds, in place."""
-        rows = np.flatnonzero(self.bounds.binding())
-        bounds, fill, spread = self.bounds.take(rows), signal[rows], std[rows]
-        # A limit that was only inferred gives way to a fill that is sure to pass it.
-        past = np.maximum(bounds.lower[:, None] - fill, fill - bounds.upper[:, None])
-        gaps = np.isnan(samples[rows]).mean(axis=1)
-        passed = crosses_clearly(past, spread, gaps) & ~bounds.limits_given
-        passed &= (bounds.lower == 0) | (bounds.upper == 0)
-        bounds.lower[passed], bounds.upper[passed] = -np.inf, np.inf
-        bounds.apply(
-            samples[rows], fill, spread, None if self.beyond is None else self.beyond[rows]
-        )
-        signal[rows], std[rows] = fill, spread
+def yielding(
+    bounds: Bounds | None, samples: np.ndarray, signal: np.ndarray, std: np.ndarray
+) -> Bounds | None:
+    """A limit that was only inferred gives way to a strip's fill that is sure to pass it."""
+    if bounds is None:
+        return None
+    lower, upper = bounds.lower, bounds.upper
+    past = np.maximum(lower[:, None] - signal, signal - upper[:, None])
+    passed = crosses_clearly(past, std, np.isnan(samples).mean(axis=1)) & ~bounds.limits_given
+    passed &= (lower == 0) | (upper == 0)
+    return bounds._replace(
+        lower=np.where(passed, -np.inf, lower), upper=np.where(passed, np.inf, upper)
+    )

@@ -4,29 +4,34 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bounds.bounds import Bounds
-from .._errors import ReliabilityWarning
-from .._inputs.geometry import Geometry, field_shape
-from .._inputs.options import Options
+from .._bounds.notation import parsed
+from .._containers.chunked import da, lazily_in_own_type, rechunked
+from .._containers.container import Container, Unwrapped
+from .._containers.reading import unwrap_lazily
+from .._doubts import Doubt, about, doubt, merged
+from .._errors import Infinite, ScalHTWarning
 from .._judge.tile import FEWEST_SAMPLES
 from .._predictors.context import Context
+from .._results.checks import record_doubts
+from .._results.finish import Finish
+from .._runtime.blas import serial_blas
 from .._runtime.monitor import Monitor
-from .._runtime.threads import ThreadPool, serial_blas
-from .._tiling.layout import Box, shape_of, within
+from .._runtime.threads import ThreadPool
+from .._samples.geometry import clock_of, geometry_of
+from .._samples.options import Options
+from .._tiling.layout import Box, channel_numbers, shape_of, within
 from .._tiling.plan import Plan, plan_tiles
 from .._tiling.tile import Pilot, Tile
-from .arrays import LazyInput, read_lazily
-from .bounds import StripBounds, follow_angles, given_bounds, with_survey
-from .doubts import Doubt, as_warnings, hopeless, merged
+from .bounds import at_cuts, follow_angles, with_survey
 from .edges import Ends, ends_of
 from .graph import Graph, overlap
-from .result import LazyCompletion
 from .survey import DaskSource
-from .tasks import Filling, Joining, Share, channel_numbers, told
+from .tasks import Filling, Joining, Share, hopeless, told
 
 # A pilot that is judged in the call is solved again with its strip, which only many windows repay.
 # One in the graph keeps the chunks of all its windows waiting, which only few can afford.
@@ -34,17 +39,37 @@ _FEW_WINDOWS = 32
 _PASSED = "rank", "damped", "background", "periods"  # To the solve of a strip or of a sample.
 
 
-def complete_lazily(
-    data: Any, mask: Any, axis: Any, written: Any, options: Options, solve: Callable[..., Any]
-) -> LazyCompletion:
-    """The lazy result. `written` is the caller's bounds, and `solve` is `complete` in memory."""
-    record = read_lazily(data, mask, axis, None if options.dtype is None else options.precision)
-    options, bounds = options.in_samples(record.rate), given_bounds(written, record)
-    if not isinstance(options.seed, int):
-        options = replace(options, seed=int(np.random.default_rng(options.seed).integers(1 << 62)))
-    source = DaskSource(record.array, bool(options.progress))
-    samples, bounds = source.array, with_survey(bounds, source)
-    doubts = [_survey_doubts(source, record, bounds)]
+class Planned(NamedTuple):
+    container: Container
+    source: DaskSource
+    bounds: Bounds
+    solve: Callable[..., Any]  # for a sample
+    arrays: dict[str, Any]  # filled, signal and std
+    warnings: tuple[ScalHTWarning, ...]
+    checks: Any
+    largest: np.ndarray  # each channel's largest sample
+    counts: np.ndarray
+
+
+def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) -> Planned:
+    """`given` holds the caller's arguments, and `solve` is `complete` in memory."""
+    record = unwrap_lazily(given["data"], given["mask"], given["axis"])
+    container, values = record.container, record.values
+    options = replace(options, **container.rate.options(given["max_gap"], given["periods"]))
+    if options.dtype is not None:
+        values = values.astype(options.precision.dtype(values.dtype.kind != "c"))
+    bounds = Bounds.none(container.axes.matrix_shape[0])
+    if given["bounds"] is not None:
+        bounds = parsed(given["bounds"], container.names, values.dtype.kind != "c")
+    (axis,) = container.axes.sampled
+    try:
+        time_last = values[None] if values.ndim == 1 else _moved(values, axis, -1)
+        source = DaskSource(time_last, bool(options.progress))
+    except Infinite as error:
+        raise container.refusal(error) from None
+    samples, doubts = source.array, [_survey_doubts(source, record, bounds)]
+    summary, counts, bounds = source.summary, source.counts, with_survey(bounds, source)
+    largest = np.zeros(1) if summary is None else np.maximum(-summary.low, summary.high)
     if bounds.turn.any():
         follow_angles(source, bounds.turn.reshape(source.shape[:-1]))
 
@@ -61,8 +86,9 @@ def complete_lazily(
             doubts.append(hopeless(sums, source.variances[tile.core[:-1]], numbers))
         return [pilot for pilot, _ in judged]
 
-    periods = tuple(sorted(map(float, options.periods or ())))
-    context = Context(options, ThreadPool(), Monitor(), Geometry(None, record.clock, periods))
+    clock = clock_of(record.offsets, container.rate.samples)
+    geometry = geometry_of((), np.zeros(0), clock, options.periods or ())
+    context = Context(options, ThreadPool(), Monitor(), geometry)
     with serial_blas(), np.errstate(all="ignore"):
         plan = plan_tiles(source, None, context, try_tiles)
 
@@ -76,17 +102,28 @@ def complete_lazily(
         keywords,
     )
     shares = _shares(graph, plan, filling, deferred, source.variances)
-    telling = partial(told, graph.name("result"), frozenset(doubt.kind for doubt in known))
+    names = container.for_naming()
+    telling = partial(told, names, graph.name("result"), frozenset(each.key for each in known))
     reports = [graph.add("doubts", telling, key) for key in shares]
     joined = _joins(graph, plan, shares, reports, source, bounds, options.max_gap)
     dtypes = {"filled": samples.dtype, "signal": samples.dtype, "std": samples.real.dtype}
-    arrays = [
-        record.present(graph.array(step, itemgetter(at), joined, plan.layout.strip_sizes(), dtype))
-        for at, (step, dtype) in enumerate(dtypes.items())
-    ]
-    checks = graph.delayed(partial(_all_warnings, known), graph.merged(reports, merged))
+    arrays: dict[Any, Any] = {}
+    for at, (output, dtype) in enumerate(dtypes.items()):
+        array = graph.array(output, itemgetter(at), joined, plan.layout.strip_sizes(), dtype)
+        array = rechunked(array[0] if values.ndim == 1 else _moved(array, -1, axis), values.chunks)
+        if output == "filled" and options.dtype is None:
+            has_gaps = counts.sum() < values.size
+            array = lazily_in_own_type(array, container.original, has_gaps, largest.max())
+        arrays[output] = container.label(array, output)  # type: ignore[arg-type]
+    checks = graph.delayed(partial(_all_warnings, names, known), graph.merged(reports, merged))
     solve = partial(solve, seed=options.seed, bounds=False, **keywords)
-    return LazyCompletion(record, source, bounds, solve, arrays, as_warnings(known), checks)
+    warned = container.warnings(known)
+    return Planned(container, source, bounds, solve, arrays, warned, checks, largest, counts)
+
+
+def _moved(array: Any, axis: int, to: int) -> Any:
+    """Dask would spend a task on each chunk even where nothing moves."""
+    return array if (axis - to) % array.ndim == 0 else da.moveaxis(array, axis, to)
 
 
 def _shares(
@@ -113,31 +150,17 @@ def _shares(
     return shares
 
 
-def _all_warnings(known: list[Doubt], found: list[Doubt]) -> tuple[Any, ...]:
-    return as_warnings(merged([known, found]))
+def _all_warnings(names: Container, known: list[Doubt], found: list[Doubt]) -> tuple[Any, ...]:
+    return names.warnings(merged([known, found]))
 
 
-def _survey_doubts(source: DaskSource, record: LazyInput, bounds: Bounds) -> list[Doubt]:
-    counts, space = source.counts.ravel(), source.shape[:-1]
-    doubts = [Doubt(ReliabilityWarning, note) for note in record.notes]
-    empty, where = np.flatnonzero(counts == 0), "{}"
-    if field_shape(space):
-        where = f"{len(empty):,} of the {len(counts):,} cells"
-    doubts += Doubt.about(f"no samples in {where}, so the result there is NaN", empty)
-    thin = np.flatnonzero((counts > 0) & (counts < min(FEWEST_SAMPLES, source.shape[-1])))
-    doubts += Doubt.about("too few samples in {}, so the fill there is a guess", thin)
-    if source.summary is not None:
-        outside = (source.summary.low > bounds.upper) | (source.summary.high < bounds.lower)
-        means = source.means.real.ravel() * source.unit
-        outside |= (bounds.turn == 0) & ((means < bounds.lower) | (means > bounds.upper))
-        text = "the samples of {} lie outside the bounds that were given; check the units"
-        doubts += Doubt.about(text, np.flatnonzero(outside & (counts > 0) & bounds.limits_given))
+def _survey_doubts(source: DaskSource, record: Unwrapped, given: Bounds) -> list[Doubt]:
+    active, needed = np.flatnonzero(source.counts), min(FEWEST_SAMPLES, source.shape[-1])
+    moments = source.means.flat[active], source.variances.flat[active]
+    doubts = record_doubts(record, active, given.take(active), moments, source.unit)
+    doubts += about("thin", active[source.counts.flat[active] < needed], needed=needed)
     if source.spacing > 1 and source.cuts.windows > 1:  # Otherwise each strip's solve says so.
-        text = (
-            f"the sampling pattern aliases: the samples lie a multiple of {source.spacing} apart, "
-            "so the fill may be wrong; add samples off that lattice"
-        )
-        doubts.append(Doubt(ReliabilityWarning, text))
+        doubts.append(doubt("lattice", spacing=source.spacing))
     return doubts
 
 
@@ -168,17 +191,14 @@ def _joins(
                     part = within(shared, shared)
                 keys.append(key)
                 places.append((part, within(shared, core)))
-        rows, own, beyond = channel_numbers(core, source.shape).ravel(), None, None
+        own = bounds.take(channel_numbers(core, source.shape).ravel())
+        finish = Finish(own if own.binding().any() else None, max_gap)
         if ends is not None and outer is not None:
-            own, beyond = (_of_strip(each, core, index[-1]) for each in (ends, outer))
-        limits = StripBounds.of(bounds.take(rows), own, beyond, core[-1])
-        longest = None
-        if beyond is not None and max_gap is not None:
-            longest = np.where(np.isnan(beyond.times), [[-1], [length]], beyond.times), max_gap
-        empty = source.counts[core[:-1]].ravel() == 0
-        joining = Joining(
-            core[-1], places, empty, limits if limits.bounds.binding().any() else None, longest
-        )
+            inner, beyond = (_of_strip(each, core, index[-1]) for each in (ends, outer))
+            times = np.where(np.isnan(beyond.times), [[-1], [length]], beyond.times)
+            cuts = at_cuts(inner, beyond, core[-1]) if own.direction.any() else None
+            finish = finish._replace(beyond=cuts, outside=times - core[-1].start)
+        joining = Joining(places, source.counts[core[:-1]].ravel() == 0, finish)
         joined[index] = graph.reading("join", core, joining, *keys, array=1)
     return joined
 

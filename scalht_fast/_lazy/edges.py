@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bounds.angles import unwrapped
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .._tiling.layout import Box, Layout
 from .._tiling.source import Reduction
 from .survey import DaskSource
@@ -53,14 +53,3 @@ def _ends(turns: np.ndarray, unit: float, box: Box, samples: Observations) -> np
     ends[:2, seen, 0] = samples.cols[places] + float(box[-1].start)
     ends[2:, seen, 0] = samples.values[places].real * unit
     return ends
-
-
-def too_long(gaps: np.ndarray, times: slice, beyond: np.ndarray, most: int) -> np.ndarray:
-    """Marks the `gaps` (channels × times) in runs of more than `most`.
-
-    `beyond` is 2 × channels: the times of the samples before and after these.
-    """
-    columns = np.arange(times.start, times.stop)
-    before = np.maximum.accumulate(np.where(gaps, beyond[0, :, None], columns), axis=1)
-    after = np.minimum.accumulate(np.where(gaps, beyond[1, :, None], columns)[:, ::-1], axis=1)
-    return after[:, ::-1] - before - 1 > most

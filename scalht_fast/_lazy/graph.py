@@ -16,7 +16,7 @@ from dask.core import flatten
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from .._runtime.threads import serial_blas
+from .._runtime.blas import serial_blas
 from .._tiling.layout import Box, shape_of, within
 from .allocator import reusing_memory
 
@@ -66,21 +66,24 @@ class Graph:
         return keys[0]
 
     def delayed(self, function: Callable[..., Any], *inputs: Hashable) -> Delayed:
-        """The result of one more task. Like the next method, it is called when all are in."""
-        key, name = self.name("result"), self.name("tasks")
-        last = {key: (partial(_run, function), *inputs)}
-        layers = {name: self._below | self._tasks, key: last}
-        return Delayed(key, HighLevelGraph(layers, {name: set(), key: {name}}))
+        """The result of one more task."""
+        key = self.name("result")
+        return Delayed(key, self._under(key, {key: (partial(_run, function), *inputs)}))
 
     def array(
         self, step: str, function: Callable[[Any], Any], keys: np.ndarray, chunks: Any, dtype: Any
     ) -> da.Array:
         """The array whose chunks are `function` of the results of `keys`, an array of objects."""
-        own, name = self.name(step), self.name("tasks")
+        own = self.name(step)
         last = {(own, *index): (function, key) for index, key in np.ndenumerate(keys)}
-        layers = {name: self._below | self._tasks, own: last}
-        graph = HighLevelGraph(layers, {name: set(), own: {name}})
-        return da.Array(graph, own, chunks, meta=np.empty((0,) * len(chunks), dtype))
+        meta = np.empty((0,) * len(chunks), dtype)
+        return da.Array(self._under(own, last), own, chunks, meta=meta)
+
+    def _under(self, name: str, last: dict[Any, Any]) -> HighLevelGraph:
+        """Dask takes layers of one name for the same, so the name says how many tasks are in."""
+        tasks = self.name(f"tasks-{len(self._tasks)}")
+        layers = {tasks: self._below | self._tasks, name: last}
+        return HighLevelGraph(layers, {tasks: set(), name: {tasks}})
 
 
 def _chunks_in(box: Box, cuts: list[list[int]]) -> Iterator[tuple[tuple[int, ...], Box]]:

@@ -1,25 +1,24 @@
 """The result of ``complete(lazy=True)``."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bounds.bounds import Bounds
 from .._bounds.notation import inferred_entries
-from .._errors import ScalHTWarning
-from .._inputs.observations import Observations
+from .._migrations import current
+from .._modes.modes import Modes, find_modes
 from .._results.completion import Completion
-from .._results.modes import Modes
 from .._runtime.lazy import cached_property
+from .._runtime.plain import versioned
+from .._samples.observations import Observations
+from .._samples.options import Options
 from .._statistics.selection import spread_channels
 from .._tiling.lasting import first_full_window
-from .._tiling.layout import WINDOW
-from .arrays import LazyInput
-from .survey import DaskSource
-from .tasks import channel_numbers
+from .._tiling.layout import WINDOW, channel_numbers
+from .complete import Planned, planned
 
 _SAMPLE_VALUES, _SAMPLE_CHANNELS = 1 << 20, 256
 _OF_THE_SAMPLE = {
@@ -49,34 +48,42 @@ class LazyCompletion(Completion):
         arrays, or the tiles are solved again.
     """
 
-    def __init__(
-        self,
-        record: LazyInput,
-        source: DaskSource,
-        bounds: Bounds,
-        solve: Callable[..., Completion],
-        arrays: Sequence[Any],
-        warnings: tuple[ScalHTWarning, ...],
-        checks: Any,
-    ) -> None:
-        self._record, self._source, self._bounds, self._solve = record, source, bounds, solve
-        vars(self).update(zip(("filled", "signal", "std"), arrays, strict=True))
-        self.warnings, self.checks, self.method, self.converged = warnings, checks, "auto", True
+    method, converged = "auto", True
+
+    def __init__(self, given: dict[str, Any], solve: Callable[..., Completion]) -> None:
+        """`given` holds the caller's arguments, and `solve` is `complete` in memory."""
+        if not isinstance(given["seed"], int):
+            given = given | {"seed": int(np.random.default_rng(given["seed"]).integers(1 << 62))}
+        self._given, self._solve = given, solve
+
+    @cached_property
+    def _planned(self) -> Planned:
+        names = {each.name for each in fields(Options)} - {"max_gap", "periods"}
+        options = Options(**{name: self._given[name] for name in names & self._given.keys()})
+        return planned(self._given, options, self._solve)
+
+    filled: Any = property(lambda self: self._planned.arrays["filled"])
+    signal: Any = property(lambda self: self._planned.arrays["signal"])
+    std: Any = property(lambda self: self._planned.arrays["std"])
+    warnings: Any = property(lambda self: self._planned.warnings)
+    checks: Any = property(lambda self: self._planned.checks)
+    _container: Any = property(lambda self: self._planned.container)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of `signal`."""
-        return tuple(self.signal.shape)
-
-    @property
-    def sample_rate(self) -> float | None:
+    def sample_rate(self) -> Any:
         """The rate that the input's time labels imply: per second for dates. None with none."""
-        return self._record.rate.samples
+        return self._container.rate.samples
 
     @cached_property
     def inferred_bounds(self) -> dict[Any, Any]:
         """The bounds that the samples showed, by channel, as the `bounds` argument takes them."""
-        return inferred_entries(self._bounds, self._record.channel_names())
+        return inferred_entries(self._planned.bounds, self._container.names)
+
+    def _survey(self, index: int) -> tuple[bool, float]:
+        """Whether the channels at a place on the first axis have gaps, and their largest value."""
+        counts, largest = self._planned.counts, self._planned.largest
+        largest = np.broadcast_to(largest, counts.size).reshape(counts.shape)
+        return counts[index].min() < self._planned.source.shape[-1], largest[index].max()
 
     def modes(self, sample_rate: Any = 1.0) -> Modes:
         """Return the sinusoids of a sample: up to 256 channels, over about a million values.
@@ -89,10 +96,13 @@ class LazyCompletion(Completion):
             Samples per unit of time, which sets the units of frequency and damping.
         """
         result, channels, first = self._sample
-        modes, delay = result.modes(sample_rate), first / sample_rate
+        modes, delay = (
+            find_modes(result._fitted(), sample_rate, self._container.rate),
+            first / sample_rate,
+        )
 
         def of_all(amplitude: np.ndarray) -> np.ndarray:
-            whole = np.full((self._record.channels, amplitude.shape[1]), np.nan, complex)
+            whole = np.full((self._planned.counts.size, amplitude.shape[1]), np.nan, complex)
             whole[channels] = amplitude
             return whole
 
@@ -102,7 +112,7 @@ class LazyCompletion(Completion):
 
     @cached_property
     def _sample(self) -> Sample:
-        source, length = self._source, self._source.shape[-1]
+        source, length = self._planned.source, self._planned.source.shape[-1]
         active = np.flatnonzero(source.counts)
         channels = active[spread_channels(source.counts.flat[active], _SAMPLE_CHANNELS)]
         size, full = min(_SAMPLE_VALUES // len(channels), length), first_full_window(source)
@@ -113,12 +123,8 @@ class LazyCompletion(Completion):
             if len(rows := np.flatnonzero(np.isin(numbers, channels))):
                 jobs.append(((*block, times), partial(_rows, rows, source.unit)))
                 order += numbers[rows].tolist()
-        values: Any = np.vstack(source.map(jobs, "sample"))[np.argsort(order)]
-        if (stamps := self._record.time_coordinate(times)) is not None:
-            import xarray as xr
-
-            values = xr.DataArray(values, {stamps.dims[0]: stamps}, ("_channel", *stamps.dims))
-        return Sample(self._solve(values), channels, first)
+        values = np.vstack(source.map(jobs, "sample"))[np.argsort(order)]
+        return Sample(self._planned.solve(values), channels, first)
 
     def __getattr__(self, name: str) -> Any:
         if name in _OF_THE_SAMPLE:
@@ -131,13 +137,15 @@ class LazyCompletion(Completion):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
+        """The graph is planned anew when the stored result is first used."""
+        return versioned({"given": self._given, "solve": self._solve})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        state = current(state, "results.lazy_result")
+        LazyCompletion.__init__(self, state["given"], state["solve"])
 
     def __repr__(self) -> str:
-        tiles = len(self._source.cuts.blocks) * self._source.cuts.windows
+        tiles = len(self._planned.source.cuts.blocks) * self._planned.source.cuts.windows
         head = f"Lazy completion of {' x '.join(map(str, self.shape))}, in about {tiles:,} tiles"
         return "\n  ".join([head, *(f"warning: {warning}" for warning in self.warnings)])
 

@@ -9,11 +9,14 @@ import dask.array as da
 import numpy as np
 
 from .._bounds.inference import Summary, summarise
-from .._inputs.compression import compress_plain
-from .._inputs.observations import Observations, squared
-from .._tiling.layout import SMALL_TILE, WINDOW, Box, Layout, shape_of
+from .._containers.chunked import rechunked
+from .._errors import Infinite, NothingObserved
+from .._samples.compression import compress_plain
+from .._samples.observations import Observations
+from .._samples.orientation import largest_part, unit_for
+from .._statistics.spectrum import squared
+from .._tiling.layout import SMALL_TILE, WINDOW, Box, Layout, channel_numbers, shape_of
 from .._tiling.source import Reduction, Source, coverage_of
-from .arrays import rechunked
 from .graph import Graph, computed
 
 _PIECES = 4  # For each chunk and strip. With more, regrouping in stages keeps the graph smaller.
@@ -64,18 +67,18 @@ class DaskSource(Source):
 
     def survey(self) -> None:
         """Read `array` once, for all that is known of each channel."""
-        tallies = self.reduce(self.over_strips(partial(_tally, self.unit), _merged), "survey")
+        tallies = self.reduce(
+            self.over_strips(partial(_tally, self.shape, self.unit), _merged), "survey"
+        )
         largest = max(each.largest for each in tallies)
         if largest and not 1 / _LARGEST < largest < _LARGEST:
-            self.unit *= math.ldexp(0.5, math.frexp(largest)[1])
+            self.unit *= unit_for(largest)
             return self.survey()
         self.counts, self.means, squares = (
             self.in_space(field) for field in list(zip(*tallies, strict=True))[:3]
         )
         if not self.counts.any():
-            raise ValueError(
-                "nothing is observed: every entry is NaN or masked; in `mask`, True means observed"
-            )
+            raise NothingObserved
         self.variances = squares / np.maximum(self.counts, 1)
         self.spacing = math.gcd(*(each.spacing for each in tallies))
         self._coverage = np.zeros(-(-self.shape[-1] // WINDOW), np.int64)
@@ -135,23 +138,19 @@ def _together(*results: Any) -> tuple[Any, ...]:
     return results
 
 
-def _tally(unit: float, box: Box, samples: Observations) -> Tally:
-    parts, first = samples.values.view(float), box[-1].start
-    largest = max(parts.max(initial=0), -parts.min(initial=0))
-    if not math.isfinite(largest):
-        place = int(np.argmin(np.isfinite(samples.values)))
-        row = np.searchsorted(samples.starts, place, "right") - 1
-        cell = np.unravel_index(row, shape_of(box[:-1])) + np.array([s.start for s in box[:-1]])
-        raise ValueError(
-            f"data holds an infinite value, at channel {cell.squeeze().tolist()}, sample "
-            f"{first + int(samples.cols[place])}; set it to NaN or mask it to treat it as a gap"
-        )
+def _tally(shape: tuple[int, ...], unit: float, box: Box, samples: Observations) -> Tally:
+    first = box[-1].start
+    try:
+        largest = largest_part(samples)
+    except Infinite as error:
+        row, time = error.args
+        raise Infinite(int(channel_numbers(box, shape).flat[row]), first + time) from None
     means, variances = samples.moments
     return Tally(
         samples.counts,
         means,
         variances * samples.counts,
-        float(largest),
+        largest,
         samples.spacing if samples.longest > 1 else 0,
         [(first // WINDOW, coverage_of(samples, first))],
         summarise(samples, unit) if samples.real else None,

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._containers.container import Container
+from .._doubts import Doubt, about
+from .._models.outcome import is_unpredictable
+from .._results.finish import Finish
 from .._tiling.amplitudes import on_grid
-from .._tiling.layout import Box, cross_fade, shape_of, within
+from .._tiling.layout import Box, channel_numbers, cross_fade, shape_of, within
 from .._tiling.plan import Strip
 from .._tiling.source import seed_at
 from .._tiling.tile import Patch, Pilot, Tile
-from .bounds import StripBounds
-from .doubts import Doubt, hopeless, tell
-from .edges import too_long
+from .bounds import yielding
 from .survey import samples_of
+from .telling import tell
 
 
 class Share(NamedTuple):
@@ -27,9 +30,9 @@ class Share(NamedTuple):
         return Share(self.planes[(slice(None), *box)].copy(), [])
 
 
-def told(result: str, known: frozenset[str], share: Share) -> list[Doubt]:
+def told(names: Container, result: str, known: frozenset[Any], share: Share) -> list[Doubt]:
     """The share's doubts, once the caller has been warned of any new kind."""
-    tell(share.doubts, result, known)
+    tell(share.doubts, names, result, known)
     return share.doubts
 
 
@@ -99,26 +102,27 @@ class Filling:
         result = solve(values, seed=seed, threads=1, bounds=False, **self.keywords)
         numbers = channel_numbers(strip.reach, self.shape).ravel()
         # Channels with no samples are known for the whole record.
-        own = (each for each in result.warnings if not str(each).startswith("no samples in"))
+        own = (each for each in result._contents.quality.doubts if "empty" not in each.kind)
         planes = np.array([result.signal[inside], result.std[inside]])
         cross_fade(planes, strip.box, strip.core, strip.first.fades)
-        return planes, [Doubt.of(each, numbers) for each in own]
+        return planes, [each.among(numbers) for each in own]
 
 
-def channel_numbers(box: Box, shape: tuple[int, ...]) -> np.ndarray:
-    """The number in the record of each channel in the box."""
-    return np.ravel_multi_index(np.ogrid[box[:-1]], shape[:-1])
+def hopeless(sums: np.ndarray, variances: np.ndarray, numbers: np.ndarray) -> list[Doubt]:
+    """The doubt that the `Patch.sums` of some channels call for, if any."""
+    _, _, missed, counts, gaps = sums
+    return about(
+        "unpredictable", numbers[is_unpredictable(missed, variances * counts) & (gaps > 0)]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Joining:
     """Turns the shares that overlap one strip's core into `filled`, `signal` and `std` there."""
 
-    times: slice
     places: list[tuple[Box, Box]]  # For each share: a box of it, and where that lies in the core.
     empty: np.ndarray  # Marks the channels that have no samples in the record.
-    bounds: StripBounds | None
-    max_gap: tuple[np.ndarray, int] | None  # The last arguments of `too_long`.
+    finish: Finish
 
     def __call__(self, values: np.ndarray, _: Any, *shares: Share) -> tuple[np.ndarray, ...]:
         """It waits for the strip's doubts, so that no value is computed without its warnings.
@@ -130,12 +134,11 @@ class Joining:
             planes[(slice(None), *place)] += share.planes[(slice(None), *part)]
         samples = values.reshape(-1, values.shape[-1])
         signal, std = planes[0].reshape(samples.shape), planes[1].real.reshape(samples.shape)
-        if self.bounds is not None:
-            self.bounds.apply(samples, signal, std)
+        finish = self.finish._replace(bounds=yielding(self.finish.bounds, samples, signal, std))
+        finish.signal(samples, signal)
+        finish.std(samples, std)
         signal[self.empty] = std[self.empty] = np.nan
-        gaps, signal = np.isnan(samples), signal.astype(values.dtype)
-        filled, std = np.where(gaps, signal, samples), std.astype(values.real.dtype)
-        if self.max_gap is not None:
-            left = too_long(gaps, self.times, *self.max_gap)
-            filled[left] = std[left] = np.nan
+        filled, signal = signal.astype(values.dtype), signal.astype(values.dtype, copy=False)
+        finish.filled(samples, filled)
+        std = std.astype(values.real.dtype)
         return tuple(each.reshape(values.shape) for each in (filled, signal, std))

@@ -1,6 +1,6 @@
 """What a method hands back, and the reasons for which it stops."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,3 +51,8 @@ def settled(residual: float, movement: float, tol: float, precision: Precision) 
     if movement <= max(max(tol, _STATIONARY) * residual, precision.rounding):
         return STATIONARY
     return None
+
+
+def is_unpredictable(missed: Any, variation: Any) -> Any:
+    """Whether squared errors in the gaps are about as large as those of the mean."""
+    return missed > NO_SKILL**2 * variation

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.hankel import Hankel, Shape, Window
 from .._runtime.lazy import cached_property
+from .._samples.hankel import Hankel, Shape, Window
 from .conjugates import paired
 from .tucker import Factors, TuckerModel
 from .waveforms import grid_waveforms, waveforms

@@ -9,14 +9,14 @@ import numpy as np
 from scalht_kernels.poles.steps import pair_poles
 from scalht_kernels.poles.sums import fit_channels
 
-from .._inputs.hankel import Window
-from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._models.waveforms import Tables, split_tables, waveform_gram
 from .._runtime.lazy import cached_property
 from .._runtime.memory import padded, wide_zeros
 from .._runtime.products import mixed
 from .._runtime.threads import ThreadPool
+from .._samples.hankel import Window
+from .._samples.observations import Observations
 from .significance import evenness
 
 _NEARLY_EXACT, _CANCELLING = 1e-5, 100.0

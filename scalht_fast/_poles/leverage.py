@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._inputs.observations import squared
 from .._models.waveforms import grid_gram
 from .._runtime.threads import ThreadPool
 from .._statistics.marquardt import inverse_root
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 from .grid.fitter import fitter_for
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import gammainccinv
 
-from .._inputs.observations import Observations
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.observations import Observations
 from .fitter import PoleFit
 from .lobes import hopped, side_lobes
 from .periodogram import periodogram, summits

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from .._inputs.observations import Observations, squared
 from .._models.conjugates import on_real_axis, with_conjugates
 from .._runtime.fft import smooth_size
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 from .periodogram import summits
 from .search import Search

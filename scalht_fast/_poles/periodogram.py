@@ -8,10 +8,10 @@ from scipy import fft
 
 from scalht_kernels.samples.spectra import find_summits
 
-from .._inputs.lags import summed_power
-from .._inputs.observations import Observations
 from .._runtime.fft import smooth_size
 from .._runtime.threads import ThreadPool
+from .._samples.lags import summed_power
+from .._samples.observations import Observations
 from .._statistics.spectrum import mirrored, summed_squares
 from .fitter import PoleFit
 

@@ -9,8 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
+from .._samples.observations import Observations
 from .._statistics.autoregression import lag_one_correlations
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 
 _ROUNDS = 2

@@ -5,10 +5,10 @@ The ridge is Λ = σ² Σ⁻¹. It keeps spare and close poles from blowing up i
 
 import numpy as np
 
-from .._inputs.hankel import Window
-from .._inputs.observations import Observations
 from .._models.poles import Model, PoleModel
 from .._runtime.threads import ThreadPool
+from .._samples.hankel import Window
+from .._samples.observations import Observations
 from .fitter import PoleFit, PoleFitter
 from .grid.fitter import fitter_for
 

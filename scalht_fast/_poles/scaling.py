@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 
 # Beyond this ratio of mean to swing, a tolerance relative to the samples says little of the swing.

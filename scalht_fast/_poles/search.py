@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.conjugates import crossings, on_real_axis, partners, with_conjugates
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.observations import Observations
 from .fitter import NO_POLES, PoleFit, PoleFitter
 from .periodogram import (
     Peaks,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .._statistics.level import LOOKS_PER_SAMPLE
 
 RARELY, OFTEN = 1e-3, 0.1  # Shares of the records of pure noise.

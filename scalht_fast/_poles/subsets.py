@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .._statistics.selection import spread_channels
 
 _FEWEST_CHANNELS = 16

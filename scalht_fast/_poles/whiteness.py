@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .._statistics.whiteness import are_independent, drifts, is_steady, is_uncorrelated
 
 _PAIRED_CHANNELS, _PAIRED_COLUMNS = 32, 4096  # The corner of a large record that is compared.

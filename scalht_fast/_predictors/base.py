@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._inputs.observations import Observations, squared
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 from .context import Context
 from .neighbours import Neighbours, neighbours_of
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._inputs.geometry import Geometry
-from .._inputs.observations import Observations
-from .._inputs.options import Options
 from .._models.poles import Model
 from .._models.waveforms import clip_grid_growth
 from .._poles.grid.search import GridSearch
@@ -16,6 +13,9 @@ from .._poles.significance import spare_samples
 from .._runtime.lazy import cached_property
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.geometry import Geometry
+from .._samples.observations import Observations
+from .._samples.options import Options
 
 MOST_POLES = 512  # A fit costs rank³ in each channel.
 # Flops, and flops a sample: about what it takes to learn a background.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from .._inputs.observations import Observations
 from .._runtime.lazy import cached_property
+from .._samples.observations import Observations
 from .base import Fitted, Predictor, Record
 from .neighbours import loudness, variogram
 

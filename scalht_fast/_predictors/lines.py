@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._poles.lines import find_lines
 from .._poles.prewhitening import against_background
 from .._poles.subsets import subset
+from .._samples.observations import Observations
 from .base import Predictor, Record
 from .context import Context
 from .sinusoids import SinusoidFit, Sinusoids, with_own_levels

@@ -9,12 +9,12 @@ from itertools import chain
 import numpy as np
 
 from .._background.learning import highest_order, starts_loud
-from .._inputs.observations import Observations
 from .._poles.fitter import PoleFit
 from .._poles.refine import Pace
 from .._poles.ridge import widened, with_ridge
 from .._poles.scaling import uneven_levels
 from .._poles.significance import spare_samples
+from .._samples.observations import Observations
 from .base import Fitted, Predictor, Record
 from .context import MOST_POLES, Context
 from .sinusoids import SinusoidFit, Sinusoids, settled

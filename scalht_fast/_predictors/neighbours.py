@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._inputs.observations import Observations, squared
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 
 _STEEPEST = 1.9  # A variogram's power law. At 2 it would call straight lines exact.
 _NEARBY = 8  # Samples on each side of a gap.

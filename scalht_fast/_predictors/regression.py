@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.observations import squared
+from .._statistics.spectrum import squared
 from .base import Fitted, Predictor, Record
 from .interpolation import straight_lines
 from .neighbours import kriged

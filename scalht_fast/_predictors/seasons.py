@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inputs.observations import Observations
+from .._samples.observations import Observations
 from .._separable.folding import Folding, first_guess, mean_profile
 from .._separable.periods import Season, find_season
 from .._separable.process import Separable

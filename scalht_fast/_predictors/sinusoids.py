@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.hankel import Window
-from .._inputs.observations import Observations
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
 from .._poles.leverage import gap_leverage
@@ -14,6 +12,8 @@ from .._poles.ridge import noise_variance, with_ridge
 from .._poles.scaling import uneven_levels
 from .._poles.search import Search
 from .._runtime.lazy import cached_property
+from .._samples.hankel import Window
+from .._samples.observations import Observations
 from .base import Fitted, Noise, Record
 from .context import Context
 

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bounds.angles import with_angles
+from .._bounds.bounds import Bounds
 from .._bounds.step import Bounded
-from .._errors import ConvergenceWarning, ReliabilityWarning, ScalHTWarning
-from .._inputs.geometry import field_shape, geometry_of
-from .._inputs.grid_labels import GridLabels
-from .._inputs.observations import Observations
-from .._inputs.options import Options
-from .._inputs.orientation import Orientation
+from .._containers.container import Container, Unwrapped
+from .._doubts import Doubt, about, doubt
 from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
@@ -24,29 +21,50 @@ from .._poles.lobes import lattice_step
 from .._poles.periodogram import find_peaks
 from .._poles.significance import HANDFUL, chance_gain, spare_samples
 from .._runtime.threads import ThreadPool
+from .._samples.observations import Observations
+from .._samples.options import Options
+from .._samples.orientation import Orientation
 from .excursions import wild_channels
 
 _FITTED = 1e-6  # Under this relative residual, nothing is left to look for.
 _POOR_SKILL = 0.25
 _AMPLE = 2 / 3  # The share of the samples to spare, with three for each unknown.
-_NAMED_CHANNELS = 8
 _STRETCH = 1 << 16  # Samples of a long record in which to look for a sinusoid left over.
 
 
 class Quality(NamedTuple):
     residual: float
     noise: float
-    warnings: tuple[ScalHTWarning, ...]
+    doubts: tuple[Doubt, ...] = ()
+
+
+def record_doubts(
+    record: Unwrapped, active: np.ndarray, given: Bounds | None, moments: Any, unit: float
+) -> list[Doubt]:
+    """The doubts that need no fit. The bounds and the moments are of the `active` channels."""
+    doubts, container = [doubt("input", note=note) for note in record.notes], record.container
+    if len(active) < (channels := container.axes.matrix_shape[0]):
+        empty, kind = (
+            np.setdiff1d(range(channels), active),
+            "empty cells" if container.field else "empty",
+        )
+        doubts += about(kind, empty, count=len(empty), cells=channels)
+    if given is not None:
+        means, spreads = moments[0].real * unit, np.sqrt(moments[1]) * unit
+        is_outside = (means < given.lower) | (means > given.upper)
+        doubts += about("outside", active[is_outside | (spreads > given.upper - given.lower)])
+    return doubts
 
 
 def judge(
     record: Bounded,
     orientation: Orientation,
+    container: Container,
     outcome: Outcome,
     options: Options,
     team: ThreadPool,
 ) -> Quality:
-    observations = record.observations
+    observations, is_field = record.observations, bool(container.field)
     if outcome.outliers is not None:
         observations = observations.where(~outcome.outliers)
     model, squares = outcome.model, outcome.squares
@@ -55,113 +73,70 @@ def judge(
     residual = math.sqrt(squares / observations.energy) if observations.energy else 0.0
     spare = max(spare_samples(observations, model.rank), 1)
 
-    doubts = [*orientation.notes, *_empty_channels(orientation)]
-    doubts += _contradicted_bounds(record, orientation)
+    doubts = []
+    if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
+        remedy = _remedy(outcome.reason, options.method)
+        doubts.append(
+            doubt("not converged", reason=outcome.reason, residual=residual, remedy=remedy)
+        )
     if observations.energy and observations.rate < 1:
-        doubts += _sampling_doubts(observations, orientation, outcome, options)
+        doubts += _sampling_doubts(observations, container, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
     fitted = outcome.reason == reasons.EXACT or residual <= options.tolerance
-    fitted |= (
-        squares <= _FITTED**2 * observations.variation
-    )  # Not the residual: offsets flatter it.
+    fitted |= squares <= _FITTED**2 * observations.variation  # Offsets flatter the residual.
     fitted &= outcome.background is None  # That one follows any smooth samples.
     if not fitted and outcome.reason in reasons.CONVERGED:
-        doubts += _fit_doubts(observations, orientation, outcome, squares, options, team)
+        doubts += _fit_doubts(observations, is_field, outcome, squares, options, team)
     if not fitted and outcome.reason != reasons.NOISE_FLOOR and observations.rate < 1:
-        doubts += _lost_angles(record, orientation, options)
+        doubts += about("lost turns", record.lost)
+        if options.method != "auto" and (bounds := record.bounds) is not None:
+            turns = with_angles(bounds, record.observations, orientation.unit, True).turn
+            doubts += about("wraps", np.flatnonzero(turns != bounds.turn))
     if outcome.reason in reasons.CONVERGED and (not fitted or outcome.outliers is not None):
-        doubts += _wild_fills(observations, orientation, outcome, options)
-    found: list[ScalHTWarning] = [ReliabilityWarning(doubt) for doubt in doubts]
-    if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
-        found.insert(0, ConvergenceWarning(_not_converged(outcome.reason, residual, options)))
+        known = options.known_poles
+        doubts += about(
+            "wild", wild_channels(observations, outcome, options.damped, known, is_field)
+        )
     noise = squares / spare if outcome.noise is None else outcome.noise
-    return Quality(residual, math.sqrt(noise), tuple(found))
+    among_all = tuple(each.among(orientation.active) for each in doubts)
+    return Quality(residual, math.sqrt(noise), among_all)
 
 
-def _not_converged(reason: str, residual: float, options: Options) -> str:
+def _remedy(reason: str, method: str) -> str:
     if reason == reasons.OUT_OF_STEPS:
-        remedy = (
-            "raise max_iter" if options.method == "auto" else "raise max_iter, or use method='auto'"
-        )
-    else:
-        remedy = (
-            "lower step, or use method='auto'" if options.method == "paper" else "use method='auto'"
-        )
-    return f"did not converge: {reason}, with a relative residual of {residual:.2g}; {remedy}"
-
-
-def named(channels: np.ndarray) -> str:
-    names = ", ".join(map(str, channels[:_NAMED_CHANNELS]))
-    more = len(channels) - _NAMED_CHANNELS
-    return f"channel{'s' * (len(channels) > 1)} {names}{f' and {more} more' * (more > 0)}"
-
-
-def _is_field(orientation: Orientation) -> bool:
-    return orientation.labels is not None and bool(field_shape(orientation.labels.channel_shape))
-
-
-def _empty_channels(orientation: Orientation) -> Iterator[str]:
-    if len(orientation.active) < orientation.channels:
-        empty = np.setdiff1d(np.arange(orientation.channels), orientation.active)
-        where = named(empty)
-        if _is_field(orientation):
-            where = f"{len(empty):,} of the {orientation.channels:,} cells"
-        yield f"no samples in {where}, so the result there is NaN"
+        return "raise max_iter" if method == "auto" else "raise max_iter, or use method='auto'"
+    return "lower step, or use method='auto'" if method == "paper" else "use method='auto'"
 
 
 def _sampling_doubts(
-    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options
-) -> Iterator[str]:
+    observations: Observations, container: Container, outcome: Outcome, options: Options
+) -> Iterator[Doubt]:
     rank = outcome.model.rank
     needed = min(rank, options.rank[2]) if np.ndim(options.rank) else rank
     # Where held-out samples vouch for the ridge, a channel may have fewer samples than poles.
     if outcome.background is not None:
-        needed = 1 if _is_field(orientation) else FEWEST_SAMPLES
+        needed = 1 if container.field else FEWEST_SAMPLES
     elif outcome.reason == reasons.VALIDATED:
         needed = min(needed, max(2, observations.size // (4 * observations.channels)))
     elif spare_samples(observations, needed) < max(2, rank // 2):
-        yield (
-            f"too few samples: {observations.size} cannot both determine and check {rank} poles "
-            f"in {observations.channels} channels, so the fill may be wrong; observe more"
-        )
-    if observations.counts.min() < needed:
-        thin = orientation.active[observations.counts < needed]
-        yield (
-            f"too few samples in {named(thin)}: fewer than {needed} cannot determine a channel "
-            f"at rank {rank}, so the fill there is a guess"
-        )
+        yield doubt("unchecked", samples=observations.size, rank=rank, width=observations.channels)
+    yield from about("thin", np.flatnonzero(observations.counts < needed), needed=needed)
     # A few samples off the lattice settle sinusoids, but not a background.
     spacing = observations.spacing if outcome.background is None else lattice_step(observations)
     if observations.axes and spacing > 1:
-        yield _undecided_grid(observations, orientation)
+        yield _undecided_grid(observations, container.axes.sampled)
     elif spacing > 1:
-        yield (
-            f"the sampling pattern aliases: in each channel the samples lie a multiple of "
-            f"{spacing} apart, so frequencies that differ by 1/{spacing} of the sample rate fit "
-            "alike and the fill may be wrong; add samples off that lattice"
-        )
+        yield doubt("lattice", spacing=spacing)
     elif _has_distant_rival(observations, outcome):
-        yield (
-            "the pattern of gaps aliases: other frequencies fit the samples as well and fill the "
-            "gaps differently, so the fill may be wrong; give periods= if the cycles are known, or "
-            "observe inside the gaps"
-        )
+        yield doubt("rival")
 
 
-def _undecided_grid(observations: Observations, orientation: Orientation) -> str:
-    assert isinstance(orientation.labels, GridLabels)
+def _undecided_grid(observations: Observations, axes: tuple[int, ...]) -> Doubt:
     points = np.unravel_index(np.flatnonzero(observations.column_counts), observations.shape)
-    for axis, along in zip(orientation.labels.axes, points, strict=True):
+    for axis, along in zip(axes, points, strict=True):
         if not np.ptp(along):
-            return (
-                f"axis {axis} is seen at only one index, {along[0]}, so the samples say nothing "
-                "of how the signal goes on along it and the fill there is a guess; observe others"
-            )
-    return (
-        "the sampling pattern aliases: in each channel the samples lie on a lattice, or in a line "
-        "or plane, of the grid, so different frequencies fit alike and the fill may be wrong; add "
-        "samples off that lattice"
-    )
+            return doubt("one index", axis=axis, index=along[0])
+    return doubt("grid lattice")
 
 
 def _has_distant_rival(observations: Observations, outcome: Outcome) -> bool:
@@ -192,64 +167,34 @@ def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
 
 def _fit_doubts(
     observations: Observations,
-    orientation: Orientation,
+    is_field: bool,
     outcome: Outcome,
     squares: float,
     options: Options,
     team: ThreadPool,
-) -> Iterator[str]:
-    model = outcome.model
-    variation = observations.variation
-    if outcome.skill is not None and outcome.skill > reasons.NO_SKILL:
-        yield (
-            "the gaps are predicted no better than by each channel's mean, so the fill "
-            "cannot be trusted: the samples are too few or too noisy, or not a few shared sinusoids"
-        )
-    elif (
-        outcome.skill is None
-        and squares > 0.9 * variation * spare_samples(observations, model.rank) / observations.size
-    ):
-        yield (
-            "the fit explains little more than it would of noise, so the fill cannot be trusted: "
-            "the samples are too few or too noisy, or not a few shared sinusoids"
-        )
-    elif not _is_field(orientation) and _is_unsettled(observations, outcome):
-        yield (
-            f"too few samples: {observations.size} do not settle the poles, and held-out ones are "
-            f"missed by {outcome.expected_error:.0%}, so the fill cannot be trusted; observe more"
-        )
-    elif (
-        observations.axes
-        and outcome.skill is None
-        and spare_samples(observations, model.rank) < _AMPLE * observations.size
-    ):
-        yield (
-            f"too few samples: with {observations.size}, what rank {model.rank} leaves may be a "
-            "false minimum and not noise, so the fill cannot be trusted; use method='auto'"
-        )
+) -> Iterator[Doubt]:
+    model, variation, samples = outcome.model, observations.variation, observations.size
+    spare = spare_samples(observations, model.rank)
+    if outcome.skill is not None and reasons.is_unpredictable(outcome.skill**2, 1):
+        yield doubt("no skill")
+    elif outcome.skill is None and squares > 0.9 * variation * spare / samples:
+        yield doubt("noise")
+    elif not is_field and _is_unsettled(observations, outcome):
+        yield doubt("unsettled", samples=samples, error=outcome.expected_error)
+    elif observations.axes and outcome.skill is None and spare < _AMPLE * samples:
+        yield doubt("false minimum", samples=samples, rank=model.rank)
     elif outcome.outdone is not None:
         remedy = "interpolate instead" if options.background else "omit background=False"
-        yield (
-            f"straight lines predict held-out samples of "
-            f"{named(orientation.active[outcome.outdone])} better than sinusoids do, so the fill "
-            f"there cannot be trusted; {remedy}"
-        )
-    elif outcome.unpredictable is not None and len(outcome.unpredictable):
-        yield (
-            f"the gaps in {named(orientation.active[outcome.unpredictable])} are predicted no "
-            "better than by the mean, so the fill there cannot be trusted; see .std"
-        )
+        yield from about("outdone", outcome.outdone, remedy=remedy)
+    elif outcome.unpredictable is not None:
+        yield from about("unpredictable", outcome.unpredictable)
 
-    if (
-        options.rank is not None or options.method != "auto"
-    ) and outcome.reason != reasons.NOISE_FLOOR:
+    is_given = options.rank is not None or options.method != "auto"
+    if is_given and outcome.reason != reasons.NOISE_FLOOR:
         gain, squares = _sinusoid_left(observations, model, outcome.background is not None, team)
         if gain > 0.01 * variation or gain > 0.2 * squares:
             other = "" if options.method == "auto" else ", or the iteration is stuck"
-            yield (
-                f"rank {model.rank} is too low{other}: the residual still holds a sinusoid. A real "
-                "sinusoid counts two poles; raise rank, or let the default method choose it"
-            )
+            yield doubt("low rank", rank=model.rank, other=other)
 
 
 def _sinusoid_left(
@@ -273,39 +218,3 @@ def _sinusoid_left(
     chance = -math.expm1(-chance_gain(some, model.rank)) * misfit.energy
     share = some.size / observations.size
     return (gain if gain > chance else 0.0) / share, misfit.energy / share
-
-
-def _contradicted_bounds(record: Bounded, orientation: Orientation) -> Iterator[str]:
-    if len(record.contradicted):
-        yield (
-            f"most samples of {named(orientation.active[record.contradicted])} lie outside the "
-            "bounds that were given, so the fill there does not match them; check the units"
-        )
-
-
-def _lost_angles(record: Bounded, orientation: Orientation, options: Options) -> Iterator[str]:
-    if len(record.lost):
-        yield (
-            f"the angle in {named(orientation.active[record.lost])} keeps turning, and a gap is "
-            "too long to count the turns in it, so the fill there may be wrong"
-        )
-    if options.method != "auto" and (bounds := record.bounds) is not None:
-        turns = with_angles(bounds, record.observations, orientation.unit, True).turn
-        if (unfollowed := turns != bounds.turn).any():
-            yield (
-                f"{named(orientation.active[unfollowed])} jumps like an angle that wraps around, "
-                "so a fill near a jump may be wrong; give bounds='degrees' or 'radians' for it"
-            )
-
-
-def _wild_fills(
-    observations: Observations, orientation: Orientation, outcome: Outcome, options: Options
-) -> Iterator[str]:
-    field = geometry_of(orientation).cells is not None
-    if len(
-        wild := wild_channels(observations, outcome, options.damped, options.known_poles, field)
-    ):
-        yield (
-            f"the fill is far larger than the samples in {named(orientation.active[wild])} give "
-            "reason for, so it may be wrong; lower rank, or observe inside the gaps"
-        )

@@ -9,22 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._background.extension import extended
-from .._bounds.notation import channel_names, inferred_entries
+from .._bounds.notation import inferred_entries
+from .._containers.container import Output
 from .._errors import ReliabilityWarning, ScalHTWarning
-from .._inputs.grid_labels import GridLabels
-from .._inputs.observations import Observations
-from .._inputs.options import check_integer
+from .._migrations import current
 from .._models.outcome import CONVERGED, EXACT, NOISE_FLOOR
 from .._models.poles import PoleModel
 from .._models.tucker import Factors
+from .._modes.fitted import Fitted
+from .._modes.modes import Modes, find_modes
+from .._poles.refit import refit
+from .._runtime.blas import serial_blas
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
-from .._runtime.threads import serial_blas
+from .._samples.observations import Observations
+from .._samples.options import check_integer
 from .forecast import Outlook, forecast_doubts, outlook
 from .grids import Grids
-from .modal.fitted import Fitted
-from .modes import Modes, find_modes
-from .refit import refit
 from .state import presented_factors
 from .storage import Contents, restored, stored
 
@@ -69,7 +70,7 @@ class Completion:
     def __init__(self, contents: Contents) -> None:
         self._contents, self._grids = contents, Grids(contents)
         self._observations, self._orientation, outcome, quality, request = contents[:5]
-        self._model, self._outliers = outcome.model, outcome.outliers
+        self._model, self._container = outcome.model, contents.container
         self.rank: int = outcome.model.rank
         self.method: str = request.method
         self.stages: tuple[str, ...] = contents.stages
@@ -79,12 +80,12 @@ class Completion:
         self.residual: float = quality.residual
         self.noise_level: float = quality.noise * self._orientation.unit
         self.expected_error: float | None = outcome.expected_error
-        self.warnings: tuple[ScalHTWarning, ...] = quality.warnings
+        self.warnings: tuple[ScalHTWarning, ...] = contents.warnings
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of `signal`."""
-        return self._orientation.shape
+        return self._container.shape
 
     @property
     def sample_rate(self) -> Any:
@@ -92,39 +93,51 @@ class Completion:
 
         A grid of several sampled axes has a tuple, with one for each.
         """
-        if isinstance(labels := self._orientation.labels, GridLabels):
-            return labels.rates if any(labels.rates) else None
-        return self._orientation.sample_rate
+        rates = tuple(each.samples for each in self._container.rates)
+        return None if not any(rates) else rates if self._observations.axes else rates[0]
+
+    def _present(self, grid: np.ndarray, output: Output) -> Any:
+        return self._container.present(self._orientation.rounded(grid), output)
 
     @cached_property
     def signal(self) -> Any:
         """The sinusoids and the background, without the noise; laid out like the input."""
-        return self._orientation.present(self._grids.signal())
+        return self._present(self._grids.signal(), "signal")
 
     @cached_property
     def filled(self) -> Any:
-        """The observed values, with `signal` in the gaps and in place of any outliers."""
-        return self._orientation.present(self._grids.filled())
+        """The data itself, with `signal` in the gaps and in place of any outliers."""
+        own_type = self._contents.request.own_type
+        return self._present(self._grids.filled(), "filled" if own_type else "signal")
 
     @cached_property
     def std(self) -> Any:
         """The standard deviation of each value of `filled`, noise included. Zero where observed."""
-        return self._orientation.present(self._grids.std())
+        return self._present(self._grids.std(), "std")
 
     @cached_property
     def outliers(self) -> Any:
         """True where ``robust=True`` ignored a sample. Sparse for `Samples` or sparse input."""
         observations, orientation = self._observations, self._orientation
-        places = np.flatnonzero([] if self._outliers is None else self._outliers)
+        marked = self._contents.outcome.outliers
+        places = np.flatnonzero([] if marked is None else marked)
         rows = orientation.active[np.searchsorted(observations.starts, places, "right") - 1]
-        return orientation.marks(rows, observations.cols[places])
+        times, axes = observations.cols[places], self._container.axes
+        if orientation.listed:
+            from scipy.sparse import csr_array
+
+            marks = csr_array((np.ones(len(times), bool), (rows, times)), axes.matrix_shape)
+            return marks.T.tocsr() if axes.others == (1,) else marks
+        grid = np.zeros(axes.matrix_shape, bool)
+        grid[rows, times] = True
+        return self._present(grid, "outliers")
 
     @cached_property
     def inferred_bounds(self) -> dict[Any, Any]:
         """The bounds that the samples showed, by channel, in the form that ``bounds=`` takes."""
         if (bounds := self._contents.bounds) is None:
             return {}
-        names = channel_names(self._orientation)
+        names = self._container.names
         return inferred_entries(bounds, [names[row] for row in self._orientation.active])
 
     @cached_property
@@ -154,9 +167,9 @@ class Completion:
             The further indices, where the input has more than two dimensions. A DataArray takes
             one for each dimension, and gives the points' coordinates too.
         """
-        orientation = self._orientation
-        points = orientation.checked_points(rows, cols, *more)
-        return orientation.present_points(self._grids.at(*orientation.locate(points)), points)
+        indices, by_label = self._container.points(rows, cols, *more)
+        values = self._orientation.rounded(self._grids.at(*self._container.locate(indices)))
+        return self._container.present_points(values, indices, by_label)
 
     def forecast(self, k: int) -> Any:
         """Return the `k` samples that follow the record, laid out like `signal`.
@@ -196,17 +209,17 @@ class Completion:
             carried *= orientation.unit
             grid[orientation.active] += carried
             self._grids.carry_angles(model, table, grid)
-        if self.stop_reason != EXACT and not self._contents.request.plain_forecast:
+        if self.stop_reason != EXACT:
             horizon = math.inf if ahead is None else ahead.horizon
             for doubt in forecast_doubts(self._kept(), orientation, grid, horizon):
                 warnings.warn(ReliabilityWarning(doubt), stacklevel=2)
-        return orientation.present(self._grids.confine(grid, future=True), True)
+        return self._present(self._grids.confine(grid, future=True), "future")
 
     @cached_property
     def _outlook(self) -> Outlook | None:
         """None where the model is to be carried on as it stands."""
         model, (_, _, outcome, _, request) = self._model, self._contents[:5]
-        if request.plain_forecast or outcome.reason == EXACT or not isinstance(model, PoleModel):
+        if outcome.reason == EXACT or not isinstance(model, PoleModel):
             return None
         white = outcome.reason == NOISE_FLOOR
         if white or model.poles.real.any():
@@ -225,7 +238,7 @@ class Completion:
         sample_rate : float, or one for each sampled axis
             Samples per unit of time, which sets the units of frequency and damping.
         """
-        return find_modes(self._fitted(), sample_rate)
+        return find_modes(self._fitted(), sample_rate, self._container.rate)
 
     def _fitted(self) -> Fitted:
         _, _, outcome, _, request = self._contents[:5]
@@ -253,11 +266,10 @@ class Completion:
         return stored(self._contents) | {"attributes": self._added_attributes()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = current(state, "results.result")
         Completion.__init__(self, restored(state))
-        own = state["attributes"] if "format" in state else state
-        vars(self).update(
-            {name: own[name] for name in own if name[0] != "_" and name not in vars(self)}
-        )
+        own = state["attributes"].items()
+        vars(self).update({name: x for name, x in own if name[0] != "_" and name not in vars(self)})
 
     def _added_attributes(self) -> dict[str, Any]:
         """What the caller has attached to the result."""

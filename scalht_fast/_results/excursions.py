@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.outcome import EXACT, NOISE_FLOOR, Outcome
 from .._models.poles import Model, PoleModel
 from .._models.waveforms import split_tables
 from .._predictors.neighbours import neighbours_at
+from .._samples.observations import Observations
 from .spread import Spread
 
 _FAR = 3.0

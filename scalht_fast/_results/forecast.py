@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
-from .._inputs.orientation import Orientation
 from .._models.conjugates import partners
 from .._models.poles import PoleModel
 from .._poles.fitter import PoleFit
 from .._poles.periodogram import periodogram
+from .._poles.refit import Refit
 from .._poles.ridge import noise_variance
 from .._poles.uncertainty import standard_errors
 from .._runtime.threads import ThreadPool
-from .refit import Refit
+from .._samples.observations import Observations
+from .._samples.orientation import Orientation
+from .._statistics.spectrum import squared
 
 _SIGMAS, _SIGMAS_TO_GROW = 3.0, 5.0
 _NEIGHBOURS = 12  # Frequency bins on each side of a pole, whose residual is that pole's noise.

@@ -4,12 +4,13 @@ import numpy as np
 
 from .._background.extension import extended
 from .._bounds.angles import unwrapped
-from .._inputs.observations import Observations
 from .._models.poles import PoleModel
+from .._runtime.blas import serial_blas
 from .._runtime.lazy import cached_property
 from .._runtime.memory import require_memory
 from .._runtime.products import mixed
-from .._runtime.threads import serial_blas
+from .._samples.observations import Observations
+from .finish import Finish
 from .spread import Spread
 from .storage import Contents
 
@@ -32,46 +33,44 @@ class Grids:
         """The samples that were fitted: angles are unwrapped, and outliers left out."""
         if self._bounds is None or not self._bounds.turn.any():
             return self.given
-        samples = unwrapped(self._all, self._bounds.turn / self._orientation.unit)[0]
-        return samples if self._outcome.outliers is None else samples.where(~self._outcome.outliers)
+        turns = self._bounds.turn / self._orientation.unit
+        return self._without_outliers(unwrapped(self._all, turns)[0])
 
     @cached_property
     def given(self) -> Observations:
         """The caller's samples that are not outliers."""
-        outliers = self._outcome.outliers
-        return self._all if outliers is None else self._all.where(~outliers)
+        return self._without_outliers(self._all)
+
+    def _without_outliers(self, samples: Observations) -> Observations:
+        return samples if self._outcome.outliers is None else samples.where(~self._outcome.outliers)
+
+    def _strip(self, row: int) -> tuple[Finish, np.ndarray]:
+        """One channel's finish, and its samples with NaN in the gaps."""
+        own, bounds = self.given.rows_of(slice(row, row + 1)), self._bounds
+        samples = np.full((1, own.length), np.nan, float if own.real else complex)
+        own.write_into(samples, gain=self._orientation.unit)
+        bounds = None if bounds is None else bounds.take(slice(row, row + 1))
+        return Finish(bounds, self._request.max_gap), samples
 
     def confine(self, grid: np.ndarray, future: bool = False) -> np.ndarray:
         """`grid`, brought within the bounds in place. It may be the `future` of the record."""
         for row in () if self._bounds is None else np.flatnonzero(self._bounds.binding()).tolist():
-            self._confine_row(row, grid[self._orientation.active[row]], None, future)
+            (finish, samples), signal = self._strip(row), grid[self._orientation.active[row], None]
+            if future:
+                finish = finish._replace(beyond=np.array([[self._whole_row(row)[-1], np.nan]]))
+                samples = np.full(signal.shape, np.nan)
+            finish.signal(samples, signal)
         return grid
 
-    def _confine_row(
-        self, row: int, fill: np.ndarray | None, std: np.ndarray | None, future: bool = False
-    ) -> None:
-        assert self._bounds is not None
-        bounds, beyond = self._bounds.take(slice(row, row + 1)), None
-        samples = np.zeros((1, 0))
-        if bounds.direction[0]:
-            own = self.given.rows_of(slice(row, row + 1))
-            samples = np.full((1, own.length), np.nan)
-            samples[0, own.cols] = own.values.real * self._orientation.unit
-        if bounds.direction[0] and future and fill is not None:
-            beyond = np.array([[self._counter(row)[-1], np.nan]])
-            samples = np.full((1, len(fill)), np.nan)
-        rows = [None if each is None else each[None] for each in (fill, std)]
-        if samples.size or not bounds.direction[0]:
-            bounds.apply(samples, rows[0], rows[1], beyond)
-
-    def _counter(self, row: int) -> np.ndarray:
-        """The signal of a channel that moves one way, which depends on all of its row."""
-        signal = mixed(self._model.mixing[row : row + 1], self._model.table, True)[0]
+    def _whole_row(self, row: int) -> np.ndarray:
+        """The signal of a channel with bounds. That of a counter depends on all of its row."""
+        signal = mixed(self._model.mixing[row : row + 1], self._model.table, True)
         if self._outcome.background is not None:
             signal += self._outcome.background.values[row]
         signal *= self._orientation.unit
-        self._confine_row(row, signal, None)
-        return signal
+        finish, samples = self._strip(row)
+        finish.signal(samples, signal)
+        return signal[0]
 
     def signal(self) -> np.ndarray:
         orientation, background = self._orientation, self._outcome.background
@@ -90,10 +89,14 @@ class Grids:
 
     def filled(self) -> np.ndarray:
         grid, orientation = self.signal(), self._orientation
-        self.given.write_into(grid, orientation.active, orientation.unit)
-        if self._request.max_gap is not None:
-            for row, channel in enumerate(orientation.active):
-                grid[channel, self._too_long(row)] = np.nan
+        for row, channel in enumerate(() if self._request.max_gap is None else orientation.active):
+            finish, strip = self._strip(row)
+            finish.filled(strip, grid[channel, None])
+        if orientation.unscaled is None:
+            self.given.write_into(grid, orientation.active, orientation.unit)
+        else:
+            samples = self._without_outliers(self._all.with_values(orientation.unscaled))
+            samples.write_into(grid, orientation.active)
         return grid
 
     def std(self) -> np.ndarray:
@@ -134,7 +137,7 @@ class Grids:
                 self._bounds.take(rows[which]).confine(values[some])
         for row in () if self._bounds is None else np.flatnonzero(self._bounds.direction).tolist():
             if (own := channels.ravel() == orientation.active[row]).any():
-                values[own] = self._counter(row)[times.ravel()[own]]
+                values[own] = self._whole_row(row)[times.ravel()[own]]
         return values.reshape(times.shape)[()]
 
     def completed(self) -> np.ndarray | None:
@@ -178,13 +181,6 @@ class Grids:
     def _columns(self, row: int) -> np.ndarray:
         return self.kept.cols[self.kept.starts[row] : self.kept.starts[row + 1]]
 
-    def _too_long(self, row: int) -> np.ndarray:
-        """Marks the gaps of this row that lie in runs longer than `max_gap`."""
-        steps = np.diff(self._columns(row), prepend=-1, append=self.kept.length)
-        marks = np.repeat(steps - 1 > self._request.max_gap, steps)[:-1]
-        marks[self._columns(row)] = False
-        return marks
-
     @cached_property
     def _spread(self) -> Spread:
         return Spread(self.kept, self._outcome, self._request.damped, self._request.known)
@@ -199,8 +195,7 @@ class Grids:
             if len(gaps := np.flatnonzero(std)):
                 std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if varies else 0
         std *= self._orientation.unit
-        if self._bounds is not None:
-            self._confine_row(row, None, std)
-        if self._request.max_gap is not None:
-            std[self._too_long(row)] = np.nan
+        if self._bounds is not None or self._request.max_gap is not None:
+            finish, samples = self._strip(row)
+            finish.std(samples, std[None])
         return std

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.geometry import field_shape
-from .._inputs.options import check_integer
-from .._inputs.xarray_arrays import XarrayLabels
+from .._containers.xarray import Labelled
+from .._samples.options import check_integer
 from .completion import Completion
 
 
@@ -21,8 +20,8 @@ class Maps(NamedTuple):
 
 def maps_at(result: Completion, time: Any, layer: int) -> Maps:
     """The maps over the last two spatial axes. See `plot.field` for the arguments."""
-    labels, observations = result._orientation.labels, result._observations
-    if labels is None or not (shape := field_shape(labels.channel_shape)):
+    labels, observations = result._container, result._observations
+    if not (shape := labels.field):
         raise ValueError(
             f"a result of shape {result.shape} is no field: that has two axes beside time; "
             "use plot.fill"
@@ -40,18 +39,17 @@ def maps_at(result: Completion, time: Any, layer: int) -> Maps:
     samples, fill, std = (each.reshape(-1, *shape[-2:])[layer] for each in (samples, fill, std))
 
     when, coordinates = f"time {column}", [("", np.arange(size)) for size in shape[-2:]]
-    if isinstance(labels, XarrayLabels):
-        indexes = result.filled.indexes
-        if labels.dimension in indexes:
-            when = str(indexes[labels.dimension][column]).removesuffix(" 00:00:00")
-        names = [name for name, size in labels.sizes.items() if size > 1]
-        names.remove(labels.dimension)
+    if isinstance(labels, Labelled):
+        indexes, dim = result.filled.indexes, labels.along[0].dim
+        if dim in indexes:
+            when = str(indexes[dim][column]).removesuffix(" 00:00:00")
+        names = [name for name, size in result.filled.sizes.items() if size > 1 and name != dim]
         coordinates = [(str(name), _axis_values(result.filled[name])) for name in names[-2:]]
     return Maps(samples, fill, std, when, coordinates)
 
 
 def _column(result: Completion, time: Any) -> int:
-    labels, length = result._orientation.labels, result._orientation.length
+    labels, length = result._container, result._orientation.length
     if time is None:
         counts = result._observations.column_counts
         gappy = np.flatnonzero(counts < max(result._observations.channels, counts.min() + 1))
@@ -59,10 +57,10 @@ def _column(result: Completion, time: Any) -> int:
     if isinstance(time, Integral):
         if -length <= int(time) < length:
             return int(time) % length
-    elif isinstance(labels, XarrayLabels):
-        axis = list(labels.sizes).index(labels.dimension)
-        if (column := int(labels.positions(axis, np.array([time]))[0])) >= 0:
-            return column
+    else:
+        found = labels.positions(labels.axes.sampled[0], np.array([time]))
+        if found is not None and found[0] >= 0:
+            return int(found[0])
     raise ValueError(
         f"there is no time {time!r}; give a label, or a position from 0 to {length - 1}"
     )

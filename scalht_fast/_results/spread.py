@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .._inputs.observations import Observations, squared
 from .._models.outcome import Outcome
 from .._poles.leverage import leverage, pole_covariance
+from .._poles.refit import refit
 from .._poles.ridge import noise_variance
-from .refit import refit
+from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 
 _BORROWED = 8  # Samples' worth of the other channels' noise in each channel's own estimate.
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._inputs.orientation import Orientation
+from .._containers.container import Container
 from .._models.poles import Model
 from .._models.tucker import Factors
 from .._runtime.lazy import cached_property
+from .._samples.orientation import Orientation
 
 
 def presented_factors(model: Model, orientation: Orientation) -> Factors:
@@ -36,9 +37,10 @@ class State:
         residual: float,
         build: Callable[[], Model],
         orientation: Orientation,
+        container: Container,
     ) -> None:
         self.iteration, self.stage, self.residual = iteration, stage, residual
-        self._build, self._orientation = build, orientation
+        self._build, self._orientation, self._container = build, orientation, container
 
     @cached_property
     def _model(self) -> Model:
@@ -51,6 +53,5 @@ class State:
 
     def signal(self) -> Any:
         """The current model on the whole grid, shaped like the input."""
-        return self._orientation.present(
-            self._orientation.grid(self._model.mixing, self._model.table)
-        )
+        grid = self._orientation.grid(self._model.mixing, self._model.table)
+        return self._container.present(grid, "signal")

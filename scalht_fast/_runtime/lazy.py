@@ -1,5 +1,6 @@
-"""Attributes that are computed on first use."""
+"""Attributes that are computed on first use, and modules that are imported then."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, overload
 
@@ -31,3 +32,15 @@ class cached_property(Generic[Value]):
         if instance is None:
             return self
         return instance.__dict__.setdefault(self._name, self._compute(instance))
+
+
+class LazyModule:
+    """Stands for a module that is slow to import or optional, until one of its names is used."""
+
+    def __init__(self, name: str) -> None:
+        self._module = name
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # Tools look for these in all that a module holds.
+            raise AttributeError(name)
+        return vars(self).setdefault(name, getattr(importlib.import_module(self._module), name))

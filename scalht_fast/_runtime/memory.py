@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 
 from scalht_kernels.simd.lanes import BLOCK, block_of
 
+from .._errors import TooLarge
 from .headroom import available_bytes
 
 WORKSPACE = 1 << 26  # Bytes that one stage may use beyond O(m + (s + n) r + r³).
@@ -51,9 +52,9 @@ def wide_zeros(rows: int, length: int, dtype: DTypeLike = complex) -> np.ndarray
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Raise a ValueError that names `what` and the `remedy`, if `needed` bytes are not free."""
+    """Raise an error that names `what` and the `remedy`, if `needed` bytes are not free."""
     if needed > _LEAST_CHECKED and needed > (available := available_bytes()):
-        raise ValueError(
+        raise TooLarge(
             f"{what} is too large for memory: it needs {_readable(needed)} and "
             f"{_readable(available)} is available; {remedy}"
         )

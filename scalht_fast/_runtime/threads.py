@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .blas import serial_blas as serial_blas
-
 Call = Callable[[], Any]
 
 _FLOPS_PER_THREAD = 6e6  # Less than this is done before another thread has woken up.

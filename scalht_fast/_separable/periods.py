@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._inputs.geometry import Geometry
-from .._inputs.observations import Observations
+from .._samples.geometry import Geometry
+from .._samples.observations import Observations
 
 FEWEST_CYCLES = 4
 _SHORTEST = 4  # Samples. A shorter cycle has one harmonic, and is a line.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from .._inputs.hankel import Shape, box_places, flat_product, picked, placed
-from .._inputs.lags import lag_sums
 from .._models.tucker import Factors
 from .._runtime.fft import smooth_size
+from .._samples.hankel import Shape, box_places, flat_product, picked, placed
+from .._samples.lags import lag_sums
 from .eigen import leading_eigenvectors
 from .sampler import Sampler
 from .spectral import finish_start

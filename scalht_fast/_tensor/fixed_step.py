@@ -7,9 +7,9 @@ import numpy as np
 
 from scalht_kernels.tensor.updates import step_from
 
-from .._inputs.observations import Observations
 from .._models import outcome
 from .._runtime.monitor import Monitor
+from .._samples.observations import Observations
 from .objective import Objective
 from .preconditioner import Preconditioner
 

@@ -5,12 +5,12 @@ from itertools import cycle
 
 import numpy as np
 
-from .._inputs.observations import Observations
-from .._inputs.options import Options, Ranks, is_flag
 from .._models.outcome import Outcome
 from .._models.poles import Model
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.observations import Observations
+from .._samples.options import Options, Ranks, is_flag
 from .fast_start import fast_start
 from .fixed_step import DEFAULT_STEP, descend
 from .objective import Objective

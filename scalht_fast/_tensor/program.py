@@ -9,9 +9,9 @@ from scalht_kernels.algebra.dense import gram_flops, inner_products, multiply, p
 from scalht_kernels.simd.lanes import block_of
 from scalht_kernels.tensor.weighting import gather_columns, scatter_columns, weigh, weigh_flops
 
-from .._inputs.hankel import is_run
 from .._runtime.fft import Plan, fft_flops
 from .._runtime.threads import Call, ThreadPool
+from .._samples.hankel import is_run
 
 _MOVE_FLOPS = 30  # What moving one entry costs, in deciding whether to share the work.
 

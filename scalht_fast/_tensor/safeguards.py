@@ -7,8 +7,8 @@ import numpy as np
 from scalht_kernels.algebra.dense import multiply
 from scalht_kernels.tensor.weighting import weigh
 
-from .._inputs.observations import Observations
 from .._models.tucker import Factors
+from .._samples.observations import Observations
 from .objective import Objective
 
 _RADIUS_MARGIN = 1.1**3  # C_B of Theorem 1, for ε₀ = 0.1.

@@ -9,11 +9,11 @@ from scalht_kernels.compiling.precision import IN_SINGLE
 from scalht_kernels.tensor import sampling
 from scalht_kernels.tensor.sampling import IN_TURNS
 
-from .._inputs.hankel import Hankel, Window
-from .._inputs.observations import Observations
 from .._runtime.memory import aligned_zeros
 from .._runtime.precision import DOUBLE, SINGLE, Precision
 from .._runtime.threads import Call, ThreadPool
+from .._samples.hankel import Hankel, Window
+from .._samples.observations import Observations
 
 _NARROW = 192  # Bytes. Longer rows hide the wait for a level-2 cache by themselves.
 _SHORTEST_RUN = 24  # Below this, starting a run costs more than the cache misses that tiles save.

@@ -7,11 +7,11 @@ from scipy import fft
 
 from scalht_kernels.samples.sample_pairs import mark_hankel_gram, sum_hankel_gram
 
-from .._inputs.hankel import picked, placed, zero_outside
-from .._inputs.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 from .._models.tucker import Factors
 from .._runtime.fft import smooth_size
 from .._runtime.memory import WORKSPACE
+from .._samples.hankel import picked, placed, zero_outside
+from .._samples.streaming import BLOCK_ENTRIES, channel_spectra, pair_batches
 from .eigen import Operator, dense_eigenvectors, leading_eigenvectors
 from .sampler import Sampler
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inputs.hankel import Shape
-from .._inputs.options import Ranks
 from .._models.poles import Model
 from .._models.tucker import Factors
 from .._models.waveforms import grid_waveforms
+from .._samples.hankel import Shape
+from .._samples.options import Ranks
 from .sampler import Sampler
 from .spectral import finish_start
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations
 from .._models.conjugates import partners
 from .._models.poles import PoleModel
 from .._models.waveforms import split_tables, waveforms
 from .._runtime.products import mixed
+from .._samples.observations import Observations
 from .layout import WINDOW, Box, Layout
 from .source import Reduction, Source, seed_at, thinned
 

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.geometry import Geometry
-from .._inputs.observations import Observations, offsets
 from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome
 from .._models.background import Background
@@ -18,6 +16,8 @@ from .._predictors.context import Context
 from .._runtime.memory import require_memory
 from .._runtime.products import mixed
 from .._runtime.threads import ThreadPool
+from .._samples.geometry import Geometry
+from .._samples.observations import Observations, offsets
 from .amplitudes import fit_baseline, on_grid
 from .layout import LARGE_TILE, Box, Layout
 from .plan import plan_tiles
@@ -208,7 +208,8 @@ class _Total:
         observations, (squares, noise, missed) = self._observations, self._sums
         variations = observations.moments[1] * observations.counts
         judged = (variations > 0) & (observations.counts >= FEWEST_SAMPLES)
-        hopeless = judged & (missed > variations) & (observations.counts < observations.length)
+        hopeless = judged & outcome.is_unpredictable(missed, variations)
+        hopeless &= observations.counts < observations.length
         if observations.axes:  # Some of a grid's channels usually hold only the common noise.
             errors = missed / np.maximum(observations.counts, 1)
             hopeless &= errors > _WORSE_THAN_USUAL * np.median(errors)

@@ -7,14 +7,15 @@ from itertools import chain
 import numpy as np
 
 from .._background.learning import has_level
-from .._inputs.observations import Observations, offsets, squared
 from .._models.conjugates import partners
 from .._poles.fitter import PoleFit
 from .._poles.refine import Pace, refine
 from .._poles.scaling import Scaling
 from .._predictors.context import Context
 from .._predictors.lines import lines_of
+from .._samples.observations import Observations, offsets
 from .._statistics.selection import spread_channels
+from .._statistics.spectrum import squared
 from .layout import WINDOW, Box, Layout
 from .source import Reduction, Source, seed_at, thinned
 

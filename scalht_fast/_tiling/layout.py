@@ -7,8 +7,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from .._inputs.geometry import field_shape
 from .._runtime.lazy import cached_property
+from .._samples.geometry import field_shape
 
 # A slice along each axis of the channels, and then one along time. A block has only the former.
 Box = tuple[slice, ...]
@@ -155,3 +155,8 @@ def cross_fade(values: np.ndarray, box: Box, core: Box, margins: Iterable[int]) 
             along[..., : 2 * margin] *= rise
         if outer.stop > inner.stop:
             along[..., -2 * margin :] *= rise[::-1]
+
+
+def channel_numbers(box: Box, shape: tuple[int, ...]) -> np.ndarray:
+    """The number in the record of each channel in the box."""
+    return np.ravel_multi_index(np.ogrid[box[:-1]], shape[:-1])

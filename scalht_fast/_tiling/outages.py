@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.compression import compress_dense
-from .._inputs.observations import Observations, squared
-from .._inputs.options import Options
 from .._judge.tile import fill_tile
 from .._predictors.context import Context
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.compression import compress_dense
+from .._samples.observations import Observations
+from .._samples.options import Options
+from .._statistics.spectrum import squared
 from .amplitudes import Baseline, on_grid
 from .layout import WINDOW, Box, Layout
 from .source import Reduction, varying_channels

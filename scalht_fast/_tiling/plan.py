@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.geometry import Geometry, field_shape
-from .._inputs.observations import Observations
-from .._inputs.options import Options
 from .._judge.tile import FEWEST_SAMPLES
 from .._predictors.context import Context
+from .._samples.geometry import Geometry, field_shape
+from .._samples.observations import Observations
+from .._samples.options import Options
 from .._separable.periods import FEWEST_NESTS, MOST_NESTED
 from .amplitudes import Baseline, fit_baseline, polished
 from .lasting import lasting_poles

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.observations import Observations, offsets
 from .._judge.tile import FEWEST_SAMPLES
+from .._samples.observations import Observations, offsets
 from .layout import WINDOW, Box, Layout
 
 # A function of the samples in a box. Their channels are its cells in C order, empty or not.

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.geometry import Geometry
-from .._inputs.observations import Observations, squared
-from .._inputs.options import Options
 from .._judge.judge import Verdict
 from .._judge.tile import FEWEST_SAMPLES, fill_tile
 from .._models.poles import PoleModel
@@ -15,6 +12,10 @@ from .._poles.whiteness import is_white
 from .._predictors.context import Context
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
+from .._samples.geometry import Geometry
+from .._samples.observations import Observations
+from .._samples.options import Options
+from .._statistics.spectrum import squared
 from .amplitudes import Baseline, on_grid
 from .layout import Box, cross_fade, shape_of, within
 from .outages import MEMORY, Overview, disbelief

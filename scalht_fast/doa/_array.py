@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._containers.samples import numeric_array
 from .._errors import ReliabilityWarning
-from .._inputs.samples import numeric_array
 from .._runtime.memory import require_memory
 
 

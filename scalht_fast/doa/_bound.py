@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs.samples import numeric_array
+from .._containers.samples import numeric_array
 from ._array import check_spacing, checked_positions
 
 _SINGULAR = 1e-13

@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._complete import solve
+from .._containers.samples import Samples
 from .._errors import ReliabilityWarning, ScalHTWarning
-from .._inputs.samples import Samples
-from .._results.modes import find_modes
-from .._runtime.threads import serial_blas
+from .._modes.modes import find_modes
+from .._runtime.blas import serial_blas
+from .._time.durations import Rate
 from ._array import LinearArray, read_snapshots
 from ._count import Covariance
 from ._waves import Waves
-
-_WAVE_LEFT = "the residual still holds a sinusoid"  # A completion knows nothing of calibration.
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ def locate(
     (array([30.]), array([9.]))
     """
     values, array = read_snapshots(snapshots, sources, spacing, positions)
-    waves, unit, _ = _found(values, array, sources, spacing)
+    waves, unit, *_ = _found(values, array, sources, spacing)
     order = np.argsort(waves.frequencies, kind="stable")
     angles, noise = array.angles(waves.frequencies), waves.noise_variance * unit * unit
     if not len(order):
@@ -128,14 +127,14 @@ def locate(
 class _Fit(NamedTuple):
     waves: Waves
     unit: float  # What the snapshots were divided by.
-    warnings: tuple[ScalHTWarning, ...]
+    warnings: list[ScalHTWarning]
+    leaves_a_wave: bool
 
 
 def _found(values: np.ndarray, array: LinearArray, sources: int | None, spacing: float) -> _Fit:
     fit = _counted_fit(values, array) if sources is None else _fit(values, array, sources)
     doubts, frequencies = list(fit.warnings), fit.waves.frequencies
-    if others := [doubt for doubt in doubts if _WAVE_LEFT in str(doubt)]:
-        doubts.remove(others[0])
+    if fit.leaves_a_wave:
         with serial_blas():
             if not fit.waves.leaves_only_mismatch():
                 doubts.append(
@@ -184,6 +183,9 @@ def _fit(values: np.ndarray, array: LinearArray, sources: int | None) -> _Fit:
     result = solve(samples, sources, damped=False, background=False)
     # Noise is white along an array, and each pole is a source.
     fitted = result._fitted()._replace(white=True, rank_given=True)
-    modes = find_modes(fitted, None)
+    modes = find_modes(fitted, None, Rate())
     frequencies = modes.frequency[~modes.insignificant] if sources is None else modes.frequency
-    return _Fit(Waves(fitted.observations, frequencies), fitted.orientation.unit, result.warnings)
+    doubts = result._contents.quality.doubts
+    others = result._container.warnings(each for each in doubts if each.kind != "low rank")
+    waves = Waves(fitted.observations, frequencies)
+    return _Fit(waves, fitted.orientation.unit, [*others], len(others) < len(doubts))

@@ -7,10 +7,11 @@ snapshot to snapshot. More snapshots do not average it away, so it must not be t
 import numpy as np
 from scipy.special import fdtri
 
-from .._inputs.observations import Observations, squared
-from .._results.modal.lines import Lines, Record
+from .._modes.lines import Lines, Record
 from .._runtime.lazy import cached_property
+from .._samples.observations import Observations
 from .._statistics.level import widening
+from .._statistics.spectrum import squared
 
 _MOST_MISMATCH = 0.02  # Of the energy: errors of 10% and 6 degrees in every sensor.
 _FALSE_ALARMS = 0.003

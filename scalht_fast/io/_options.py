@@ -2,42 +2,33 @@
 
 import cmath
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 from zoneinfo import ZoneInfo
 
-from .._inputs.durations import Duration
-from .._inputs.time_columns import Columns, TimeColumns, find_time_columns
-from .._inputs.timeline import Placing
-from ._numbers import sentinel_numbers
+from .._tables.notation import sentinel_numbers
+from .._tables.policy import Policy
 
 DEFAULT_MAX_MB = 2000.0
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Policy):
     """The keyword arguments of `read`, checked."""
 
-    var: str | None
-    mask_var: str | None
-    time: Literal["down", "across"] | None
-    missing: tuple[str, ...]
-    header: bool | None
-    time_column: str | int | None
-    delimiter: str | None
-    decimal: str | None
-    day_first: bool | None
-    encoding: str | None
-    max_mb: float
-    columns: tuple[str | int, ...] | None
-    skip_rows: int
-    resample: Duration | float | None
-    timezone: str | None
-    repeats: str | None
-    missing_in: tuple[tuple[str | int, str], ...] = ()  # a column, and a number that is a gap in it
+    is_for_files: ClassVar[bool] = True
+
+    var: str | None = None
+    mask_var: str | None = None
+    time: Literal["down", "across"] | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    max_mb: float = DEFAULT_MAX_MB
+    skip_rows: int = 0
 
     def __post_init__(self) -> None:
         if self.time not in (None, "down", "across"):
@@ -52,7 +43,11 @@ class Options:
             raise ValueError(f"skip_rows must be a number of lines, not {self.skip_rows!r}")
         if self.columns == ():
             raise ValueError("columns must name at least one column")
-        self.placing()
+        try:
+            "a".encode(self.encoding or "ascii")
+        except LookupError:
+            raise ValueError(f"{self.encoding!r} is not a known text encoding") from None
+        super().__post_init__()
         if self.timezone not in (None, "UTC"):
             try:
                 ZoneInfo(str(self.timezone))
@@ -60,60 +55,6 @@ class Options:
                 raise ValueError(
                     f"timezone must be a name such as Europe/Berlin or UTC, not {self.timezone!r}"
                 ) from None
-
-    @property
-    def ignores_time(self) -> bool:
-        return self.time_column is not None and str(self.time_column).lower() in ("none", "false")
-
-    def placing(self) -> Placing:
-        return Placing(self.resample, self.repeats, True, self.check_size)
-
-    def require_no_time(self) -> None:
-        """Refuse the options that need a time column, for a file that has none."""
-        for name in ("resample", "repeats"):
-            if getattr(self, name) is not None:
-                raise ValueError(f"--{name} needs a time column; name it with --time-column")
-
-    def find_time(self, columns: Columns) -> TimeColumns:
-        """Return the columns that hold the time, in keeping with `time_column`."""
-        if self.time_column is None or self.ignores_time:
-            return find_time_columns(columns, is_wanted=not self.ignores_time)
-        chosen = column_number(self.time_column, columns.names, len(columns.kinds), "--time-column")
-        return find_time_columns(columns, chosen)
-
-    def own_codes(
-        self,
-        channels: Sequence[str] | None,
-        places: Sequence[int],
-        names: Sequence[str] | None,
-        count: int,
-    ) -> dict[int, list[complex]]:
-        """Return the numbers that mark gaps in single channels, by channel.
-
-        The `channels` come from these `places` among the file's `count` columns of `names`.
-        """
-        codes: dict[int, list[complex]] = {}
-        for column, word in self.missing_in:
-            chosen = [number for number, name in enumerate(channels or ()) if name == column]
-            if not chosen:
-                place = column_number(column, names, count, "--missing")
-                chosen = [number for number, own in enumerate(places) if own == place]
-            if not chosen:
-                raise ValueError(f"--missing names the column {column!r}, which is no channel")
-            for number in chosen:
-                codes.setdefault(number, []).extend(sentinel_numbers((word,)))
-        return codes
-
-    def chosen_columns(self, names: Sequence[str] | None, count: int) -> list[int]:
-        """Return the places of `columns`, each a name, a number, a range or a list of these."""
-        chosen: set[int] = set()
-        for item in self.columns or ():
-            for word in [item] if item in (names or ()) else map(str.strip, str(item).split(",")):
-                span = None if word in (names or ()) else re.fullmatch(r"(\d+)-(\d+)", str(word))
-                ends = span.groups() if span else [word if isinstance(item, str) else item]
-                places = [column_number(end, names, count, "--columns") for end in ends]
-                chosen.update(range(min(places), max(places) + 1))
-        return sorted(chosen)
 
     def check_size(self, what: str, shape: tuple[int, ...], bytes_each: float = 16) -> None:
         """Refuse to load `what` if it is past the limit. A value counts as a complex number."""
@@ -147,15 +88,3 @@ def split_missing(missing: Any) -> tuple[tuple[str, ...], tuple[tuple[str | int,
 
 def several(items: Any) -> tuple[Any, ...]:
     return tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
-
-
-def column_number(wanted: str | int, names: Sequence[str] | None, count: int, flag: str) -> int:
-    """Return the place, from 0, of a column given by its name or by its number from 1."""
-    if isinstance(wanted, str) and names is not None and wanted in names:
-        return names.index(wanted)
-    if str(wanted).isdecimal() and 1 <= int(wanted) <= count:
-        return int(wanted) - 1
-    choices = f"one of {', '.join(map(repr, names[:20]))}, or " if names else ""
-    raise ValueError(
-        f"there is no column {wanted!r}; {flag} takes {choices}a number from 1 to {count}"
-    )

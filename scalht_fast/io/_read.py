@@ -1,25 +1,29 @@
 """Tell a file's format from its first bytes and hand it to the right reader."""
 
 import os
+import re
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import urlsplit
 
 import numpy as np
 
-from .._inputs.durations import Duration
+from .._time.durations import Duration
 from ._arrays.audio import is_audio, list_audio
 from ._arrays.grid import read_grid
+from ._arrays.groups import is_netcdf, opened
 from ._arrays.hdf5 import is_hdf5, list_hdf5
 from ._arrays.matlab import list_matlab
-from ._arrays.netcdf import is_netcdf, list_netcdf
+from ._arrays.netcdf import list_groups
 from ._arrays.numpy import list_npy, list_npz
 from ._arrays.octave import is_octave_text, list_octave
 from ._arrays.reader import read_variables
-from ._arrays.variables import Lister
+from ._arrays.variables import Lister, Variable, blaming_the_file
+from ._atomic import is_store
 from ._options import DEFAULT_MAX_MB, Options, several, split_missing
 from ._recording import Recording
 from ._sentinels import suspect_sentinels
@@ -53,7 +57,7 @@ def read(
     Parameters
     ----------
     path : str or path
-        The file to read.
+        The file to read, or the folder or URL of a Zarr store.
     var, mask_var : str, optional
         The variable (``rec.x`` for a struct's field) or the workbook's sheet that holds the
         samples, and a variable that is true where they were observed.
@@ -123,7 +127,7 @@ def read(
         repeats=repeats,
     )
     try:
-        recording = _read_by_format(Path(path).absolute(), options, axis)
+        recording = _read_by_format(located(path), options, axis)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
     if np.isnan(recording.data).all():
@@ -132,18 +136,35 @@ def read(
     return replace(recording, notes=(*recording.notes, *suspects))
 
 
+def located(path: str | os.PathLike[str]) -> Path | str:
+    """Return an absolute path, or a URL as text."""
+    if not isinstance(path, str) or not re.match(r"[a-z][a-z\d]+://", path):
+        return Path(path).absolute()
+    if not path.startswith("file://"):
+        return path
+    from urllib.request import url2pathname
+
+    return Path(url2pathname(urlsplit(path).path))
+
+
 def _column_names(recording: Recording) -> Sequence[str]:
     """Return each channel's name, or else the number of its column in the file."""
-    form, count = recording._form, len(recording.data)
     if recording.channels is not None and all(recording.channels):
         return recording.channels
-    places = sorted(set(range(count + len(form.kept or ()))) - set(form.kept or ()))
-    if form.table is not None:
-        places = form.table.series.channels
-    return [str(places[channel % len(places)] + 1) for channel in range(count)]
+    return [str(place + 1) for place in recording._form.placement.places]
 
 
-def _read_by_format(path: Path, options: Options, axis: Any = None) -> Recording:
+def _read_by_format(path: Path | str, options: Options, axis: Any = None) -> Recording:
+    def read_array(variables: list[Variable]) -> Recording:
+        if axis is not None:
+            return read_grid(path, variables, options, axis)
+        return read_variables(path, variables, options)
+
+    if isinstance(path, str) or is_store(path) or is_netcdf(path):
+        with opened(path, options) as store:
+            with blaming_the_file():
+                variables = list_groups(store, options)
+            return read_array(variables)
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError("it is a pipe or a device; save the data to a file first")
     with path.open("rb") as file:
@@ -152,9 +173,9 @@ def _read_by_format(path: Path, options: Options, axis: Any = None) -> Recording
         raise ValueError("the file is empty")
     members = _zip_members(path) if start.startswith(b"PK\x03\x04") else []
     if lister := _lister(path, start, members):
-        if axis is not None:
-            return read_grid(path, lister, options, axis)
-        return read_variables(path, lister, options)
+        with blaming_the_file():
+            variables = lister(path, options)
+        return read_array(variables)
     if axis is not None:
         raise ValueError("a table has one sampled axis; leave out --axis")
 
@@ -167,12 +188,16 @@ def _read_by_format(path: Path, options: Options, axis: Any = None) -> Recording
         return read_workbook(path, options)
     if options.var is not None or options.mask_var is not None:
         raise ValueError("a table has no variables; leave out --var and --mask-var")
-    return (read_parquet if start.startswith(b"PAR1\x15") else read_table)(path, options)
+    if start.startswith(b"PAR1\x15"):
+        return read_parquet(path, options)
+    if members[1:]:
+        raise ValueError(f"it is a zip archive of {len(members)} files; unpack the one to read")
+    return read_table(path, options, *members)
 
 
 def _zip_members(path: Path) -> list[str]:
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return archive.namelist()
+        return [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
     raise ValueError("the file is a damaged zip archive or workbook; it may be cut off")
 
 
@@ -191,8 +216,6 @@ def _lister(path: Path, start: bytes, members: list[str]) -> Lister | None:
         return None
     if is_audio(start):
         return list_audio
-    if is_netcdf(path, start):
-        return list_netcdf
     if is_hdf5(start):
         return list_hdf5
     return list_matlab if suffix == ".mat" or start.startswith(b"MATLAB") else None

@@ -1,45 +1,75 @@
 """A file's samples, with what is needed to write them back in the same form."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._containers.axes import Axes
+from .._containers.container import Recorded, Unwrapped, checked_flags
+from .._containers.coordinates import Along
+from .._migrations import current
+from .._runtime.plain import plain, rebuilt, versioned
+from .._tables.notation import Notation
+from .._tables.placement import PLACEMENT_CLASSES, Placement
+from .._tables.table import Table
+from .._time.durations import Rate
+from .._values.own_type import fits_doubles
+from ._text.decode import Encoding
+from ._text.page import Dialect, Page, SheetCells
+
 
 @dataclass(frozen=True, eq=False)
 class Form:
     """How a file held its samples."""
 
-    down: bool = False
-    flat: bool = False
-    variable: str = "data"
+    table: Table
+    placement: Placement
     rate_source: str | None = None  # the setting or the variable that stated the rate
-    units: tuple[str, ...] | None = None  # of the channels
-    # Of a table: its `Table`, and the `Page` around it if it was text or a sheet.
-    table: Any = None
-    page: Any = None
-    # Of an array: the rows or columns that are no channels, by their places.
-    kept: dict[int, np.ndarray] | None = None
-    names: tuple[str, ...] | None = None  # of all its rows or columns
-    newest_first: bool = False
-    time: tuple[str, np.ndarray] | None = None  # a vector beside it, in the file's order
+    page: Page | None = None  # around the table of a text or a sheet
+    origin: dict[str, Any] = field(
+        default_factory=dict
+    )  # what only one format keeps, by its suffix
+    # Of a file of arrays:
+    variable: str = "data"
+    width: int = 0  # So many of the table's first columns were one array.
+    flat: bool = False  # That was a vector.
     rate: tuple[str, float] | None = None  # a scalar beside it
-    origin: Any = None  # what else the writer of the same format needs
-    time_attributes: dict[str, str] | None = None  # the vector's units and calendar, as in CF
-    labels: dict[str, np.ndarray] | None = None  # other columns beside it, in the file's order
-    grid: Any = None  # the `GridLabels` of an array with several sampled axes
+    axes: Axes | None = None  # of a field, with time last, or of a grid
+    rates: tuple[Rate, ...] = ()  # along the axes of a grid
+
+    @classmethod
+    def of_array(cls, array: np.ndarray) -> "Form":
+        """The form of channels × samples, or of one channel, that came from no file."""
+        matrix = np.atleast_2d(array)
+        columns = list(matrix[:, :0] if fits_doubles(matrix) else matrix)
+        table = Table.of("array", columns, None, down=False)
+        table.rows = matrix.shape[1]
+        placement = Placement([*range(len(matrix))], table.rows, {})
+        return cls(table, placement, width=len(matrix), flat=array.ndim == 1)
 
     @property
-    def common_units(self) -> dict[str, str]:
-        """The attribute that states the channels' unit, if they have one in common."""
-        units = set(self.units or ())
-        return {"units": units.pop()} if len(units) == 1 and all(units) and not self.kept else {}
+    def grid(self) -> Axes | None:
+        """Its axes, if several are sampled."""
+        return self.axes if self.axes is not None and len(self.axes.sampled) > 1 else None
+
+    @property
+    def units(self) -> list[str]:
+        """Each channel's, from its cells, a row of units or an attribute; or an empty one."""
+        table, units = self.table, []
+        for place in self.placement.places:
+            notation, stated = table.notations.get(place, table.notation), table.units
+            unit = (notation.prefix + notation.suffix).strip() or (stated[place] if stated else "")
+            unit = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit.strip())
+            units.append("" if unit in ("-", table.name(place)) else unit)
+        return units
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The result of `read`.
+    """The result of `read`. `complete` takes it as it is, and returns arrays like its `data`.
 
     Attributes
     ----------
@@ -54,8 +84,8 @@ class Recording:
         One line that says how the file was understood.
     notes : tuple of str
         Doubts about that reading, each with the option that settles it.
-    path : Path
-        The file.
+    path : Path or str
+        The file, or the URL of a store.
     time_unit : str or None
         "s", "minute", "hour", "day", "week", "month" or "year"; None if the file does not say.
     """
@@ -65,28 +95,29 @@ class Recording:
     sample_rate: float | None
     layout: str
     notes: tuple[str, ...]
-    path: Path
+    path: Path | str
     _form: Form = field(repr=False)
     time_unit: str | None = None
 
+    def _unwrapped(self, mask: Any, axis: Any) -> Unwrapped:
+        if axis != -1:
+            raise ValueError("a recording knows its axes; give axis to io.read, and omit it here")
+        form = self._form
+        axes = form.axes or Axes.of(self.data.shape, -1)
+        rates = form.rates or (Rate(self.sample_rate, self.time_unit),)
+        seen = None if mask is None else axes.shaped(checked_flags(mask, self.data.shape))
+        container = Recorded(axes=axes, rates=rates, channels=self.channels)
+        offsets = form.placement.utc_offsets(form.table)
+        return Unwrapped(axes.shaped(self.data), container, seen, self.notes, offsets)
 
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    def __getstate__(self) -> dict[str, Any]:
+        return versioned({"fields": plain(vars(self))})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(rebuilt(current(state, "recordings.recording")["fields"], _CLASSES))
 
 
-def doubt_about_direction(height: int, width: int) -> list[str]:
-    """Return a note if a bare matrix's longer side says little about which way time runs."""
-    if 10 * abs(height - width) > min(height, width):
-        return []
-    other = "across its columns" if height > width else "down its rows"
-    shape = "square" if height == width else "nearly square"
-    return [f"the matrix is {shape}; if time runs {other}, pass --time {other.split()[0]}"]
-
-
-def describe_shape(data: np.ndarray, down: bool) -> str:
-    """Say how many channels and samples there are, and which way time runs."""
-    return (
-        f"{count_of(data.shape[0], 'channel')} of "
-        f"{count_of(data.shape[1], 'complex sample' if np.iscomplexobj(data) else 'sample')}, "
-        f"time {'down the rows' if down else 'across the columns'}"
-    )
+_CLASSES = (
+    *(Form, Table, Notation, Axes, Along, Page, Dialect, Encoding, SheetCells),
+    *PLACEMENT_CLASSES,
+)

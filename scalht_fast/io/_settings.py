@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from .._inputs.time_names import SECONDS_IN, unit_spelled
-from ._numbers import POWERS_OF_TEN, Notation
+from .._tables.notation import POWERS_OF_TEN, Notation
+from .._time.names import SECONDS_IN, unit_spelled
 
 Setting = tuple[str, str]  # a key and its value
 

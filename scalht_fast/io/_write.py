@@ -1,36 +1,29 @@
 """Write channels × samples in the format that a file name asks for."""
 
-import bz2
-import gzip
-import lzma
 import os
-from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extras import require
-from .._old_names import Stored
+from .._values.coding import as_floats
 from ._arrays.audio import whole_rate, write_audio
 from ._arrays.companions import allowed_names
-from ._arrays.netcdf import require_xarray, write_netcdf
-from ._arrays.writer import write_arrays
+from ._arrays.contents import Arrays, arrays_of
+from ._arrays.netcdf import require_xarray, write_netcdf, write_new_netcdf
+from ._arrays.writer import write_arrays, write_records
 from ._atomic import check_target, drafting, replacing
 from ._recording import Form, Recording
+from ._tables.conversion import as_table, with_page, with_typed_channels
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".lvm")
 _TABLES = (".xlsx", ".parquet")
 _ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc", ".wav")
-_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
-    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file),
-    ".bz2": partial(bz2.BZ2File, mode="wb"),
-    ".xz": partial(lzma.LZMAFile, mode="wb"),
-}
+_PACKINGS = (".gz", ".bz2", ".xz")
 _SHEET = 1_048_576, 16_384  # Excel's rows and columns
 
 
@@ -59,27 +52,24 @@ def write(
     path = Path(path)
     check_output(path, None if like is None else like.path)
     values = _checked(data, like)
-    if like is not None and isinstance(like._form.table, Stored):
-        from ._upgrade import upgraded
-
-        like = upgraded(like)
-    form = Form(flat=values.ndim == 1) if like is None else like._form
-    matrix = np.atleast_2d(values)
-    check_room(path, matrix, like)
-    suffix, packing = _format_of(path)
-    notes: list[str] = []
-    lost: list[str] = []
+    form = Form.of_array(np.asanyarray(data)) if like is None else like._form
+    check_room(path, values, like)
+    (suffix, packing), notes = _format_of(path), list[str]()
     if suffix in _ARRAYS:
-        if like is not None:
-            form, lost = _array_form(like, suffix, notes)
-        _write_array(path, suffix, matrix, form, like)
+        rate = form.rate or _unplaced_rate(like)
+        lost = _write_array(path, suffix, values, replace(form, rate=rate), like, notes)
     else:
-        with replacing(path) as file, _PACKERS.get(packing, nullcontext)(file) as stream:
-            lost = _write_table(stream, suffix, matrix, form, like, notes)
-    return (*[f"a {suffix} file cannot hold {'; '.join(lost)}"] * bool(lost), *notes)
+        from xopen import xopen
+
+        with (
+            replacing(path) as file,
+            xopen(file, "wb", 6, 0, format=packing[1:]) if packing else nullcontext(file) as stream,
+        ):
+            lost = _write_table(stream, suffix, values, form, like, notes)
+    return *([f"a {suffix} file cannot hold {'; '.join(lost)}"] if lost else []), *notes
 
 
-def check_output(path: Path, source: Path | None) -> None:
+def check_output(path: Path, source: Path | str | None) -> None:
     """Raise the errors of `write` that depend only on the names."""
     check_target(path, source)
     suffix, packing = _format_of(path)
@@ -108,7 +98,7 @@ def check_room(path: Path, data: np.ndarray, like: Recording | None) -> None:
         raise ValueError(f"a {suffix} file cannot hold complex numbers; write .csv, .npy or .mat")
     if suffix == ".wav":
         whole_rate(like)
-    shape = data.shape[::-1] if len(data) == 1 or (like and like._form.down) else data.shape
+    shape = data.shape[::-1] if len(data) == 1 or (like and like._form.table.down) else data.shape
     if suffix == ".xlsx" and (shape[0] >= _SHEET[0] or shape[1] >= _SHEET[1]):
         raise ValueError(
             f"a sheet holds {_SHEET[0]:,} rows of {_SHEET[1]:,} cells, and the table has "
@@ -116,22 +106,23 @@ def check_room(path: Path, data: np.ndarray, like: Recording | None) -> None:
         )
 
 
-def _format_of(path: Path) -> tuple[str, str]:
+def _format_of(name: Path | str) -> tuple[str, str]:
     """Return the suffix of the content, and that of its packing."""
+    path = Path(name)
     suffix = path.suffix.lower()
-    return (Path(path.stem).suffix.lower(), suffix) if suffix in _PACKERS else (suffix, "")
+    return (Path(path.stem).suffix.lower(), suffix) if suffix in _PACKINGS else (suffix, "")
 
 
-def _is_text(path: Path | None) -> bool:
+def _is_text(path: Path | str | None) -> bool:
     """Tell whether an instrument's own suffix, such as .asc, stands for text."""
-    if path is None or not path.is_file():
+    if not isinstance(path, Path) or not path.is_file():
         return False
     with path.open("rb") as file:
         return b"\0" not in file.read(4096)
 
 
 def _checked(data: ArrayLike, like: Recording | None) -> np.ndarray:
-    values = np.asarray(data)
+    values = np.asanyarray(data)
     if values.dtype.kind not in "iufc":
         raise TypeError(f"data must be numbers, not {values.dtype}")
     if values.ndim not in (1, 2) or values.size == 0:
@@ -141,49 +132,56 @@ def _checked(data: ArrayLike, like: Recording | None) -> np.ndarray:
             f"data has shape {values.shape} but the recording it is to be written like "
             f"has {like.data.shape} (channels x samples)"
         )
-    values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
-    if isinstance(data, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(data), np.nan, values)
-    return values
-
-
-def _in_file_order(data: np.ndarray, form: Form) -> np.ndarray:
-    """Put back the rows of an array that were no channels, such as its time."""
-    if form.kept:
-        places = [place - number for number, place in enumerate(form.kept)]
-        data = np.insert(data, places, list(form.kept.values()), axis=0)
-    return data[:, ::-1] if form.newest_first else data
+    doubles = values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    return np.atleast_2d(np.asarray(as_floats(doubles)))
 
 
 def _unplaced_rate(like: Recording | None) -> tuple[str, float] | None:
     """Return the rate as a setting, if no time column shows it."""
     if like is None or like.sample_rate is None or like._form.grid is not None:
         return None
-    form = like._form
-    has_time = form.time is not None or form.kept or getattr(form.table, "timeline", None)
-    if has_time and form.rate_source is None:
+    if like._form.placement.timeline is not None and like._form.rate_source is None:
         return None
     is_hertz = like.time_unit == "s"
     return ("sample_rate", like.sample_rate) if is_hertz else ("dt", 1 / like.sample_rate)
 
 
-def _array_form(like: Recording, suffix: str, notes: list[str]) -> tuple[Form, list[str]]:
-    """Return the form for a file of arrays, and what this kind of file cannot hold."""
-    form = like._form
-    lost: list[str] = []
-    if form.table is not None:
-        from ._tables.conversion import array_form  # Arrow takes a while to import.
+def _write_array(
+    path: Path, suffix: str, data: np.ndarray, form: Form, like: Recording | None, notes: list[str]
+) -> list[str]:
+    """Return what this kind of file cannot hold."""
+    if suffix == ".nc" and "nc" in form.origin:
+        with drafting(path) as draft:
+            notes += write_netcdf(draft, data, form)
+        return []
+    if suffix in (".h5", ".hdf5") and "h5" in form.origin and not form.width:
+        with replacing(path) as file:
+            write_records(file, data, form)
+        return []
+    contents = _as_allowed(arrays_of(form, data), suffix, form, notes)
+    if suffix == ".nc":
+        with drafting(path) as draft:
+            write_new_netcdf(draft, contents, form)
+        return contents.lost
+    with replacing(path) as file:
+        if suffix == ".wav" and like is not None:
+            write_audio(file, data, like)
+        else:
+            write_arrays(file, suffix, contents, form)
+    return contents.lost
 
-        form, lost = array_form(like)
-    form = replace(form, rate=form.rate or _unplaced_rate(like))
-    labels = form.labels or {}
+
+def _as_allowed(contents: Arrays, suffix: str, form: Form, notes: list[str]) -> Arrays:
+    labels = contents.labels
     if suffix in (".npy", ".wav"):
-        rows = suffix == ".wav" and bool(form.kept)
-        lost += ["the time"] * (form.time is not None or rows)
-        lost += ["the rate"] * (suffix == ".npy" and form.rate is not None)
-        lost += ["the channels' names"] * (form.names is not None)
-        lost += [f"the other columns ({', '.join(map(repr, labels))})"] * bool(labels)
-        return form, lost
+        has_rows = suffix == ".wav" and form.width > len(form.placement.channels)
+        parts = {
+            "the time": contents.time is not None or has_rows,
+            "the rate": suffix == ".npy" and form.rate is not None,
+            "the channels' names": contents.names is not None,
+            f"the other columns ({', '.join(map(repr, labels))})": bool(labels),
+        }
+        return contents._replace(lost=contents.lost + [part for part in parts if parts[part]])
     reserved = ("time", "channel", form.variable) if suffix == ".nc" else ()
     names = allowed_names(labels, suffix, reserved)
     notes += [
@@ -191,21 +189,7 @@ def _array_form(like: Recording, suffix: str, notes: list[str]) -> tuple[Form, l
         for old, new in zip(labels, names, strict=True)
         if old != new
     ]
-    return replace(form, labels=dict(zip(names, labels.values(), strict=True))), lost
-
-
-def _write_array(
-    path: Path, suffix: str, data: np.ndarray, form: Form, like: Recording | None
-) -> None:
-    if suffix == ".nc":
-        with drafting(path) as draft:
-            write_netcdf(draft, _in_file_order(data, form), form)
-        return
-    with replacing(path) as file:
-        if suffix == ".wav":
-            write_audio(file, data, like)
-        else:
-            write_arrays(file, suffix, _in_file_order(data, form), form)
+    return contents._replace(labels=dict(zip(names, labels.values(), strict=True)))
 
 
 def _write_table(
@@ -218,32 +202,30 @@ def _write_table(
 ) -> list[str]:
     """Return what this kind of table cannot hold."""
     # Tables need Arrow, which takes a while to import.
-    from ._tables.conversion import table_of
     from ._tables.excel import write_workbook
     from ._tables.parquet import write_parquet
-    from ._text.writer import page_for, write_text
+    from ._text.writer import write_text
 
-    table, rate = form.table, _unplaced_rate(like)
-    lost: list[str] = []
-    if table is None:
-        data = _in_file_order(data, form)
-        table, lost = table_of(data, form)
+    rate, lost = _unplaced_rate(like), list[str]()
+    if form.table.source == "array":
+        form, data, lost = as_table(form, data)
     if suffix == ".parquet":
-        notes += write_parquet(file, data, table, form, {rate[0]: repr(rate[1])} if rate else {})
+        settings = {rate[0]: repr(rate[1])} if rate else {}
+        notes += write_parquet(file, data, with_typed_channels(form), settings)
         return lost
-    page = form.page or page_for(table)
+    if rate is not None and form.page is None:
+        lost.append("a rate without a time column")
     if suffix == ".xlsx":
-        write_workbook(file, data, table, page, form.origin)
+        write_workbook(file, data, with_page(with_typed_channels(form)))
     else:
-        write_text(file, data, table, page, _delimiter(suffix, like))
-    is_unstated = rate is not None and form.page is None
-    return lost + ["a rate without a time column"] * is_unstated
+        write_text(file, data, with_page(form), _delimiter(suffix, like))
+    return lost
 
 
 def _delimiter(suffix: str, like: Recording | None) -> str | None:
     """Return the delimiter that the suffix calls for, or None to keep the input's."""
     usual = {".csv": ",", ".tsv": "\t", ".lvm": "\t"}.get(suffix, " ")
-    if like is None or like._form.page is None or like._form.origin is not None:
+    if like is None or like._form.page is None or "xlsx" in like._form.origin:
         return usual
     if suffix == ".tsv":
         return "\t"

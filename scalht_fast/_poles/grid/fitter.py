@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._inputs.observations import Observations
 from ..._models.conjugates import partners
 from ..._models.waveforms import Tables, axis_waveforms, khatri_rao, split_tables
 from ..._runtime.lazy import cached_property
 from ..._runtime.threads import ThreadPool
+from ..._samples.observations import Observations
 from ..fitter import NO_GRAM, NO_POLES, PoleFit, PoleFitter
 from .shared_mask import SharedMask
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..._inputs.hankel import flat_product
-from ..._inputs.lattices import slowest_aliases
-from ..._inputs.observations import Observations
 from ..._models.conjugates import upper_half
 from ..._models.waveforms import clip_grid_growth
 from ..._runtime.threads import ThreadPool
+from ..._samples.hankel import flat_product
+from ..._samples.lattices import slowest_aliases
+from ..._samples.observations import Observations
 from ..periodogram import Peaks
 
 _ENTRIES_AT_ONCE = 1 << 17

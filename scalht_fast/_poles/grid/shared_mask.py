@@ -13,9 +13,9 @@ from scalht_kernels.poles.grid_sums import moment_matrices
 from scalht_kernels.poles.waves import gather_waveforms
 from scalht_kernels.simd.lanes import BLOCK
 
-from ..._inputs.observations import Observations, offsets
 from ..._models.waveforms import Tables
 from ..._runtime.memory import aligned_zeros, padded, row_stride
+from ..._samples.observations import Observations, offsets
 from ..._statistics.spectrum import squared
 
 _ENTRIES_AT_ONCE = 1 << 22  # Of the waveforms at the samples.

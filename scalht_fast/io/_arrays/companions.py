@@ -7,16 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._options import Options
-from .variables import Variable, load
+from .variables import LABELS, Variable, load
 
 NAMES = "channels"
-LABELS = "labels"  # the group or struct that holds one array for each of a table's other columns
 _NAMES = re.compile(r"channels?|(?:ch(?:annel)?_?)?names|columns", re.IGNORECASE)
 _TEXT = ("text", "char")
-
-
-def is_label(variable: Variable) -> bool:
-    return variable.name.startswith((f"{LABELS}/", f"{LABELS}."))
 
 
 def texts_of(variable: Variable, options: Options) -> np.ndarray:
@@ -39,15 +34,17 @@ def with_names(chosen: Variable, near: list[Variable], options: Options) -> Vari
     return chosen
 
 
-def with_attributes(vector: Variable, variables: list[Variable], options: Options) -> Variable:
-    """Return a time vector with its units, which formats without attributes hold as time_units."""
+def time_attributes(
+    vector: Variable, variables: list[Variable], options: Options
+) -> dict[str, str]:
+    """Return a time vector's units and calendar. Formats without attributes hold time_units."""
     found = {
         key: "".join(texts_of(each, options)[:1])
         for key in ("units", "calendar")
         for each in variables
         if each.name == f"{vector.name}_{key}" and each.kind in _TEXT
     }
-    return replace(vector, attributes=found | vector.attributes) if found else vector
+    return found | {k: str(v) for k, v in vector.attributes.items() if k in ("units", "calendar")}
 
 
 def labels_of(
@@ -56,7 +53,12 @@ def labels_of(
     """Return the other columns, each with one entry for each of `length` samples."""
     labels = {} if chosen.labels is None else chosen.labels()
     for each in variables:
-        if is_label(each) and not is_label(chosen) and each.sides == (length,):
+        if (
+            each.is_label
+            and each.dataset is None
+            and not chosen.is_label
+            and each.sides == (length,)
+        ):
             name = each.name[len(LABELS) + 1 :]
             if each.kind in _TEXT:
                 labels[name] = texts_of(each, options)
@@ -64,15 +66,6 @@ def labels_of(
                 values = load(each, options).ravel()
                 labels[name] = values.astype(bool) if each.kind == "logical" else values
     return {name: values for name, values in labels.items() if len(values) == length}
-
-
-def taken(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return the labels of these rows, with a blank where a row is negative."""
-    if rows.min() >= 0:
-        return labels[rows]
-    if labels.dtype.kind in "iu" and np.abs(labels).max() > 2**53:  # A float would round them.
-        labels = labels.astype(str)
-    return np.where(rows < 0, "" if labels.dtype.kind == "U" else np.nan, labels[rows])
 
 
 def allowed_names(names: Iterable[str], suffix: str, reserved: Iterable[str]) -> list[str]:

@@ -1,21 +1,14 @@
 """List and write the datasets of HDF5 files, of which MAT files of version 7.3 are one kind."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..._inputs.declared_gaps import (
-    FILL_NAME,
-    PACKING_NAMES,
-    RANGE_NAMES,
-    declared_gaps,
-    fill_values,
-    is_code,
-    unpacked,
-)
+from ..._values.coding import FILL_NAME, PACKING_NAMES, RANGE_NAMES, Coding, attributes_for
 from .._options import Options
 from .matlab import dense, kind_of_class
 from .variables import Variable
@@ -89,52 +82,73 @@ def _plain(path: Path, node: Any, name: str, attributes: dict[str, Any]) -> Vari
             for f in node.dtype.names
             if node.dtype[f].kind == "b" or h5py.check_string_dtype(node.dtype[f])
         ]
-        size, labels = (len(node), len(fields)), partial(_load_labels, path, node.name, others)
-        return Variable(
-            name,
-            size,
-            "numeric",
-            partial(load, fields),
-            attributes,
-            0,
-            None,
-            fields,
-            None,
-            labels,
-            node.dtype.itemsize / len(fields),
+        table = Variable(
+            name, (len(node), len(fields)), "numeric", partial(load, fields), attributes, 0
+        )
+        return replace(
+            table,
+            channels=fields,
+            fields=fields,
+            labels=partial(_load_labels, path, node.name, others),
+            bytes_each=node.dtype.itemsize / len(fields),
+            origin={"h5": {name: _storage(node) | {"fields": node.dtype.names}}},
         )
     if h5py.check_string_dtype(node.dtype):
         text = partial(_load_text, path, node.name)
         return Variable(name, shape, "text", text, bytes_each=5 * node.dtype.itemsize)
     is_numeric = node.dtype.kind in "iufc" or fields == ("real", "imag")
     kind = "numeric" if is_numeric else "logical" if node.dtype == bool else "not numbers"
-    return Variable(name, shape, kind, partial(load, ()), attributes)
+    origin = {"h5": {name: _storage(node)}} if is_numeric else {}
+    return Variable(name, shape, kind, partial(load, ()), attributes, origin=origin)
 
 
-def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> np.ndarray:
+def _storage(node: Any) -> dict[str, Any]:
+    """Return how a dataset is stored and described."""
+    filters = "chunks", "compression", "compression_opts", "shuffle", "fletcher32"
+    is_known = node.compression in (None, "gzip", "lzf")
+    attributes = {
+        k: v for k, v in _attributes(node).items() if not k.isupper() and k[:7] != "_Netcdf"
+    }
+    if attributes.keys() & PACKING_NAMES:
+        attributes = Coding.of(node.dtype, attributes).attributes_in_units(attributes)
+    return {
+        "filters": {key: getattr(node, key) for key in filters if is_known},
+        "dimensions": [each.label for each in node.dims] if node.shape else [],
+        "attributes": attributes,
+    }
+
+
+def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> Any:
     import h5py
 
     with h5py.File(path, "r") as file:
         node = file[name]
         attributes = {key: node.attrs[key] for key in node.attrs if _is_about_values(key)}
-        # What was never written holds the dataset's own fill value. The default, 0, is a value.
-        unwritten = node.fillvalue if node.dtype.kind in "iuf" else 0
+        stored = np.asarray(node[()])
         if not fields:
-            stored = _numbers(np.asarray(node[()]))
-            gaps = declared_gaps(stored, attributes) | is_code(
-                stored, [unwritten] * bool(unwritten)
+            stored, unwritten = (
+                _numbers(stored),
+                node.fillvalue if node.dtype.kind in "iuf" else None,
             )
-            values = unpacked(stored, attributes)
-            return np.where(gaps, np.nan, values) if gaps.any() else values
-        columns = [node[field] for field in fields]
-    for number, (field, column) in enumerate(zip(fields, columns, strict=True)):
-        own = {key: _field_of(value, field) for key, value in attributes.items()}
-        columns[number] = np.where(is_code(column, fill_values(own)), np.nan, column)
-    return np.column_stack(columns)
+            is_number = stored.dtype.kind in "iufc"
+            return (
+                Coding.of(stored.dtype, attributes, unwritten).decoded(stored)
+                if is_number
+                else stored
+            )
+    codes = {key: value for key, value in attributes.items() if FILL_NAME.fullmatch(key)}
+    own = {
+        field: {key: _field_of(value, field) for key, value in codes.items()} for field in fields
+    }
+    return {
+        field: Coding.of(stored[field].dtype, own[field]).decoded(stored[field]) for field in fields
+    }
 
 
 def _is_about_values(key: str) -> bool:
-    return key in (*RANGE_NAMES, *PACKING_NAMES) or FILL_NAME.fullmatch(key) is not None
+    return (
+        key in (*RANGE_NAMES, *PACKING_NAMES, "_Unsigned") or FILL_NAME.fullmatch(key) is not None
+    )
 
 
 def _field_of(attribute: Any, field: str) -> Any:
@@ -194,14 +208,30 @@ def _numbers(stored: np.ndarray) -> np.ndarray:
 
 
 def write_hdf5(
-    file: BinaryIO, arrays: dict[str, np.ndarray], attributes: dict[str, dict[str, str]]
+    file: BinaryIO,
+    arrays: dict[str, np.ndarray],
+    attributes: dict[str, dict[str, str]],
+    storage: dict[str, Any],
 ) -> None:
+    """`storage` says by name how the datasets were stored that came from such a file."""
     import h5py
 
     with h5py.File(file, "w", track_order=True) as archive:
         for name, array in arrays.items():
             if (folder := name.rpartition("/")[0]) and folder not in archive:
                 archive.create_group(folder, track_order=True)  # Columns keep their order.
-            is_text = array.dtype.kind == "U"
-            archive[name] = array.astype(h5py.string_dtype()) if is_text else array
-            archive[name].attrs.update(attributes.get(name, {}))
+            array = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
+            own = storage.get(name, {})
+            filters = dict(own.get("filters", {}))
+            if chunks := filters.get("chunks"):
+                filters["chunks"] = len(chunks) != array.ndim or tuple(
+                    map(min, chunks, array.shape)
+                )
+            node = archive.create_dataset(name, data=array, **filters)
+            stated = own.get("attributes", {})
+            if not array.dtype.names and stated:
+                stated = attributes_for(array, stated, Coding.of(array.dtype, stated))
+            node.attrs.update(stated | attributes.get(name, {}))
+            for axis, label in enumerate(own.get("dimensions", ())):
+                if label and len(own["dimensions"]) == array.ndim:
+                    node.dims[axis].label = label

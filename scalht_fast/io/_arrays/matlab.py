@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,8 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._options import Options
-from .companions import LABELS
-from .variables import Variable
+from .variables import LABELS, Variable
 
 _NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 _COMPRESSED = 15  # the format's tag for a variable packed with zlib
@@ -49,7 +49,9 @@ def list_matlab(path: Path, options: Options) -> list[Variable]:
         variables.append(
             Variable(name, shape, kind, partial(_load, path, name, kind), bytes_each=each)
         )
-    return variables
+    with path.open("rb") as file:
+        is_packed = is_tagged and _COMPRESSED in file.read(132)[128::3]
+    return [replace(each, origin={"mat": is_packed}) for each in variables]
 
 
 def _directory(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
@@ -118,7 +120,7 @@ def dense(sparse: Any, filler: float) -> np.ndarray:
     return values
 
 
-def write_matlab(file: BinaryIO, arrays: dict[str, np.ndarray]) -> None:
+def write_matlab(file: BinaryIO, arrays: dict[str, np.ndarray], is_packed: bool) -> None:
     """A name like rec.x or rec/x becomes a struct's field."""
     import scipy.io
 
@@ -131,4 +133,4 @@ def write_matlab(file: BinaryIO, arrays: dict[str, np.ndarray]) -> None:
         for word in words[:-1]:
             struct = struct.setdefault(word, {})
         struct[words[-1]] = np.where(array == "", " ", array) if array.dtype.kind == "U" else array
-    scipy.io.savemat(file, variables, long_field_names=True)
+    scipy.io.savemat(file, variables, long_field_names=True, do_compression=is_packed)

@@ -31,6 +31,7 @@ def list_npz(path: Path, options: Options) -> list[Variable]:
         for member in members:
             with archive.open(member) as file:
                 variables.append(_declared(member[:-4], file, partial(_load_member, path, member)))
+            variables[-1].origin["npz"] = archive.getinfo(member).compress_type
     return variables
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._numbers import Notation
+from ..._tables.notation import Notation
 from .._options import Options
 from .._text.decode import read_text
 from .variables import Refusal, Variable
@@ -48,8 +48,8 @@ def list_octave(path: Path, options: Options) -> list[Variable]:
 
 
 def _load(cells: list[str], shape: tuple[int, ...], order: str) -> np.ndarray:
-    from ..._inputs.cells.arrow import text_column
-    from .._tables.values import parse_column
+    from ..._tables.arrow import text_column
+    from ..._tables.numbers import parse_column
 
     values = parse_column(text_column(cells), Notation())
     return values.reshape(shape) if order == "C" else values.reshape(shape[::-1]).T

@@ -1,118 +1,103 @@
-"""Carry a recording's time, names and other columns from a table to arrays, and back."""
+"""Give a recording's form what a table needs: a header, a column of time, and typed channels."""
 
-import math
-import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from ..._inputs.time_columns import Kind
-from ..._inputs.time_names import SECONDS_IN, STAMP, TIME_NAME, unit_named, unit_spelled
-from ..._inputs.timeline import Timeline
-from .._arrays import cf_time
-from .._arrays.companions import taken
-from .._recording import Form, Recording
-from .channels import Table
-from .label_types import typed_labels
-from .series import Series
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa, pc
+from ..._tables.numbers import parse_column
+from ..._tables.placement import Placement
+from ..._tables.table import Table
+from ..._time import cf
+from ..._time.names import STAMP, TIME_NAME, unit_named, unit_spelled
+from ..._values.own_type import WHOLE_DOUBLES
+from .._recording import Form
+from .._text.page import Page
 
 
-def array_form(like: Recording) -> tuple[Form, list[str]]:
-    """Return a table's form as that of an array, and what an array cannot hold of it."""
-    form, table = like._form, like._form.table
-    series, timeline = table.series, table.timeline
-    is_timed = timeline is not None and not timeline.is_counter
-    used = {*series.channels, *series.ignored, *(table.groups.keys if table.groups else ())}
-    used |= {*series.time.values()} if is_timed else set()
-    others = [number for number in range(len(series.kinds)) if number not in used]
-
-    labels, lost = {}, []
-    if table.groups is not None and others:
-        lost.append(f"a long table's other columns ({', '.join(map(series.title, others))})")
-    elif others:
-        rows = np.arange(like.data.shape[1]) if timeline is None else timeline.sources(None)[0]
-        for number in others:
-            name = series.name(number) or f"column {number + 1}"
-            name = f"{name} {number + 1}" if name in labels else name
-            labels[name] = taken(
-                _as_array(typed_labels(table, form.page, number, series.cells[number])), rows
-            )
-    if form.page is not None and sum(any(cells) for cells in form.page.margins.values()) > bool(
-        like.channels
-    ):
-        lost.append("the labels beside each row")
-    # The sides of a square matrix cannot show that time runs down.
-    down = form.down and len(like.data) != like.data.shape[1]
-    found = Form(down, units=form.units, names=like.channels, labels=labels)
-    if is_timed:
-        found = replace(
-            found, time=("time", timeline.all_stamps()), time_attributes=_units(timeline)
-        )
-    return found, lost
-
-
-def _units(timeline: Timeline) -> dict[str, str]:
-    """Return the unit of numeric stamps as an attribute. The timeline has it for its step."""
-    if timeline.unit is None or timeline.grid.stamps.dtype.kind in "mM":
-        return {}
-    if timeline.unit != "s":
-        return {"units": f"{timeline.unit}s"}
-    seconds = timeline.step / timeline.grid.step
-    unit = next(unit for unit in SECONDS_IN if math.isclose(SECONDS_IN[unit], seconds))
-    return {"units": cf_time.UNIT_WORDS.get(unit, unit)}
-
-
-def _as_array(cells: Column) -> np.ndarray:
-    """Return numbers and booleans as they are, and anything else as text."""
-    kind = cells.type
-    is_exact = pa.types.is_integer(kind) or pa.types.is_boolean(kind)
-    if is_exact:
-        present = arrow.flags(cells.is_valid())
-        if present.any():
-            return taken(
-                arrow.flags(cells.drop_null()), np.where(present, np.cumsum(present) - 1, -1)
-            )
-    if pa.types.is_floating(kind):
-        return arrow.whole(cells).to_numpy(zero_copy_only=False)
-    words, codes = arrow.distinct(cells)
-    return np.array(words)[codes]
-
-
-def table_of(matrix: np.ndarray, form: Form) -> tuple[Table, list[str]]:
-    """Return the table for an array in its file's order, and what a table cannot hold of it."""
-    labels, lost = dict(form.labels or {}), []
-    names = list(form.names) if form.names else None
-    if names is None and (form.time is not None or labels):
-        names = [f"{form.variable} {number + 1}" for number in range(len(matrix))]
-    before: list[Column] = []
-    if form.time is not None and names is not None:
-        name, stamps = _time_column(*form.time, form.time_attributes or {})
-        before, names = [pa.array(stamps)], [name, *names]
-        if " since " in name and (calendar := (form.time_attributes or {}).get("calendar")):
-            lost.append(f"dates in the {calendar} calendar, which stay numbers")
-    after = [pa.array(column, from_pandas=True) for column in labels.values()]
-    cells = [*before, *[pa.array([], pa.float64())] * len(matrix), *after]
-    channels = list(range(len(before), len(before) + len(matrix)))
-    down = form.down or form.flat or names is not None
-    series = Series(down, cells, [Kind.NUMBER] * len(cells), names and [*names, *labels])
-    series.channels, series.time = channels, {STAMP: 0} if before else {}
-    return Table(series), lost
+def as_table(form: Form, data: np.ndarray) -> tuple[Form, np.ndarray, list[str]]:
+    """Return an array's form and data as a table's, and what a table cannot hold of it."""
+    table, placement, lost = form.table, form.placement, []
+    rows = placement.rows(as_given=True)
+    columns = placement.carried(table, rows)
+    for place in placement.channels:
+        own = table.columns[place]
+        columns[place] = arrow.take(own, rows.sources) if len(own) else own
+    order, names = sorted(columns, key=lambda place: place not in table.titles), None
+    if table.names is not None:
+        names = [table.name(place) or f"{form.variable} {place + 1}" for place in order]
+    if (is_timed := order[0] in table.titles) and names is not None:
+        attributes = table.attributes[order[0]]
+        names[0], columns[order[0]] = _time_column(names[0], columns[order[0]], attributes)
+        if " since " in names[0] and "calendar" in attributes:
+            lost.append(f"dates in the {attributes['calendar']} calendar, which stay numbers")
+    down, length = table.down or form.flat or names is not None, placement.length
+    is_channel = np.isin(order, placement.channels)
+    cells = [
+        columns[n] if own else arrow.of(columns[n])
+        for n, own in zip(order, is_channel, strict=True)
+    ]
+    flat = Table("array", cells, [table.kinds[n] for n in order], names, length, down)
+    channels = np.flatnonzero(is_channel).tolist()
+    turn = -1 if placement.timeline is not None and placement.timeline.newest_first else 1
+    return (
+        Form(flat, Placement(channels, length, {STAMP: 0} if is_timed else {})),
+        data[:, ::turn],
+        lost,
+    )
 
 
 def _time_column(
     name: str, stamps: np.ndarray, attributes: dict[str, str]
 ) -> tuple[str, np.ndarray]:
     """Return a name that says it is the time and what it counts, and dates where they are that."""
-    name = own if TIME_NAME.fullmatch(own := re.split(r"[./]", name)[-1]) else "time"
+    name = name if TIME_NAME.fullmatch(name) else "time"
     if stamps.dtype.kind == "m":
-        stamps, attributes = cf_time.as_stored(stamps, None)
-    dates = stamps if stamps.dtype.kind == "M" else cf_time.as_dates(stamps, attributes)
+        stamps, attributes = cf.as_stored(stamps, None)
+    dates = stamps if stamps.dtype.kind == "M" else cf.as_dates(stamps, attributes)
     if dates is not None:
-        return name, dates.astype(np.result_type(dates.dtype, "M8[s]"))
+        return name, dates
     units = attributes.get("units", "")
     if " since " in units or unit_spelled(units) not in (None, unit_named(name)):
         name = f"{'time' if unit_named(name) else name} ({units})"
     return name, stamps
+
+
+def with_page(form: Form) -> Form:
+    """Give a table that came from no text its header, if it has names."""
+    if form.page is not None:
+        return form
+    table, names = form.table, list(form.table.names or ())
+    for place, cells in enumerate(table.columns if names else ()):
+        if not isinstance(cells, np.ndarray) and pa.types.is_duration(cells.type):
+            is_unnamed = place in form.placement.time.values() and not TIME_NAME.fullmatch(
+                names[place]
+            )
+            name = "time" if is_unnamed else names[place]
+            names[place] = name if unit_named(name) == "s" else f"{name} (s)"  # as it is written
+    return replace(form, page=Page(aside={0: names}, header_line=0) if names else Page())
+
+
+def with_typed_channels(form: Form) -> Form:
+    """Channels that were text become doubles, or integers where doubles would round those."""
+    table, columns = form.table, list(form.table.columns)
+    for place in form.placement.channels:
+        if arrow.is_text(columns[place]):
+            columns[place] = _long_integers(table, place)
+    return replace(form, table=replace(table, columns=columns))
+
+
+def _long_integers(table: Table, place: int) -> Column:
+    cells = table.columns[place]
+    if not arrow.matches(cells, r"^\s*[-+]?\d{16,}\s*$").any():
+        return np.zeros(0)
+    values = parse_column(cells, table.notations.get(place, table.notation))
+    is_whole = arrow.matches(cells, r"^\s*[-+]?\d+\s*$")
+    digits = pc.if_else(is_whole, pc.ascii_trim(cells, "+ \t"), None)
+    if np.isnan(values[~is_whole]).all() and np.nanmax(abs(values)) >= WHOLE_DOUBLES:
+        for kind in (pa.int64(), pa.uint64()):
+            with suppress(pa.ArrowInvalid):
+                return digits.cast(kind)
+    return np.zeros(0)

@@ -11,22 +11,19 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
 
 from ..._extras import require
-from ..._inputs.cells import arrow
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa
+from ..._tables.cells import Kind, kind_of, label_in
 from .._arrays.variables import blaming_the_file
 from .._options import Options
-from .._recording import Recording
+from .._recording import Form, Recording
 from .._text.decode import Encoding, Text
+from .._text.page import Page, SheetCells
 from .._text.reader import read_lines
 from .._text.split import lines_in
-from .._text.writer import Page, margin_places, walk
-from .cells import Kind, kind_of, label_in
-from .channels import Table
-from .label_types import SheetCells, cell_object, exact_number, typed_labels
-from .rows import Block
-from .series import Series
+from .label_types import cell_object, exact_number, sheet_objects, typed_labels
 
 # A cell in the reader's own grid, as a Python object, and as text.
 _BYTES_PER_CELL = 100
@@ -44,13 +41,15 @@ def read_workbook(path: Path, options: Options) -> Recording:
         raise ValueError(
             f"there is no sheet {options.var!r}; --var takes one of {book.sheet_names}"
         )
-    sheets = {}
+    # Releases that can skip the ranges of merged cells warn unless they are told whether to.
+    can_skip = "load_merged_cells" in str(book.get_sheet_by_name.__text_signature__)
+    sheets, how = {}, {"load_merged_cells": False} if can_skip else {}
     with blaming_the_file():
         for about in book.sheets_metadata:
             is_table = about.typ == calamine.SheetTypeEnum.WorkSheet
             is_shown = about.visible == calamine.SheetVisibleEnum.Visible
             if about.name == options.var or (options.var is None and is_table and is_shown):
-                sheet = book.get_sheet_by_name(about.name)
+                sheet = book.get_sheet_by_name(about.name, **how)
                 sheets[about.name] = sheet.to_python(), (sheet.start or (0, 0))[0]
 
     sizes = {name: sum(map(_count_numbers, rows)) for name, (rows, _) in sheets.items()}
@@ -69,25 +68,26 @@ def read_workbook(path: Path, options: Options) -> Recording:
     text = Text(list(map(lines_in, _as_text(rows, first_row))), Encoding(), "\n")
     del sheets
     recording = read_lines(text, path, replace(options, delimiter=","), name)
-    page = recording._form.page
-    cells = _sheet_cells(dict(enumerate(rows, first_row + 1)), recording._form.table.series, page)
-    page = replace(page, sheet=cells, quoted=frozenset())
-    form = replace(recording._form, page=page, origin=name)
+    form, page = recording._form, recording._form.page
+    assert page is not None
+    cells = _sheet_cells(dict(enumerate(rows, first_row + 1)), form, page)
+    form = replace(form, page=replace(page, sheet=cells, quoted=frozenset()), origin={"xlsx": name})
     return replace(recording, notes=(*notes, *recording.notes), _form=form)
 
 
-def _sheet_cells(rows: dict[int, list[Any]], series: Series, page: Page) -> SheetCells:
+def _sheet_cells(rows: dict[int, list[Any]], form: Form, page: Page) -> SheetCells:
     """Return what the text lost of the cells that are no samples. `rows` are given by line."""
-    assert series.lines is not None
-    body = [rows[line] for line in series.lines.tolist()]
+    table, placement = form.table, form.placement
+    assert table.lines is not None
+    body = [rows[line] for line in table.lines.tolist()]
     texts, durations, written = {}, set(), set()
-    for number in set(range(len(series.kinds))) - set(series.channels):
-        if series.down:
+    for number in set(range(len(table.kinds))) - set(placement.channels):
+        if table.down:
             cells = {row[number] for row in body}
         else:
-            cells = {body[number][column] for column in series.columns}
+            cells = {body[number][column] for column in table.across}
         words = {_cell_text(cell): cell for cell in cells if type(cell) is str and cell}
-        if number in series.time.values() and 2 * len(words) > len(cells):
+        if number in placement.time.values() and 2 * len(words) > len(cells):
             written.add(number)
         else:
             texts[number] = {
@@ -146,15 +146,16 @@ def _cell_text(cell: Any) -> str:
     return " ".join(str(cell).splitlines())  # Line numbers stay those of the sheet's rows.
 
 
-def write_workbook(file: BinaryIO, data: np.ndarray, table: Table, page: Page, name: Any) -> None:
+def write_workbook(file: BinaryIO, data: np.ndarray, form: Form) -> None:
+    name, timeline = form.origin.get("xlsx"), form.placement.timeline
     book = require("xlsxwriter", "files").Workbook(
         file, {"constant_memory": True, "use_zip64": True}
     )
     with book:
         sheet = book.add_worksheet(name if isinstance(name, str) and len(name) < 32 else None)
         styles = {
-            kind: book.add_format({"num_format": form})
-            for kind, form in [
+            kind: book.add_format({"num_format": code})
+            for kind, code in [
                 (datetime.date, "yyyy-mm-dd"),
                 (datetime.datetime, "yyyy-mm-dd hh:mm:ss"),
                 (datetime.time, "hh:mm:ss.000"),
@@ -162,11 +163,11 @@ def write_workbook(file: BinaryIO, data: np.ndarray, table: Table, page: Page, n
                 (None, "yyyy-mm-dd hh:mm:ss.000"),
             ]
         }
-        is_fast = table.timeline is not None and table.timeline.step % 1 > 0
+        is_fast = timeline is not None and timeline.step % 1 > 0
         styles[datetime.datetime] = styles[None if is_fast else datetime.datetime]
-        for column in table.series.time.values() if table.series.down else ():
+        for column in form.placement.time.values() if form.table.down else ():
             sheet.set_column(column, column, 23)  # A date that does not fit shows as ####.
-        for row, cells in enumerate(_sheet_rows(data, table, page)):
+        for row, cells in enumerate(_sheet_rows(data, form)):
             if row >= sheet.xls_rowmax or len(cells) > sheet.xls_colmax:
                 raise ValueError("the table does not fit on a sheet; write .csv or .parquet")
             for column, cell in enumerate(cells):
@@ -187,38 +188,43 @@ class _Exact(float):
         return repr(float(self)).upper()
 
 
-def _sheet_rows(data: np.ndarray, table: Table, page: Page) -> Iterator[list[Any]]:
-    count = len(table.series.kinds)
-    places = [] if table.series.down else margin_places(table, page, data)
-    for item in walk(table, page, data):
+def _sheet_rows(data: np.ndarray, form: Form) -> Iterator[list[Any]]:
+    table, page, rows = form.table, form.page, form.placement.rows(as_given=True)
+    assert page is not None
+    places, channels = page.margin_places(table, rows), {*form.placement.channels}
+
+    def objects(run: slice) -> list[list[Any]]:
+        restored = enumerate(form.placement.restore(table, data, rows.part(run)))
+        return [_samples(x, form) if n in channels else _labels(x, n, form) for n, x in restored]
+
+    across = [] if table.down else objects(slice(None))
+    for item in page.walk(table, rows):
         if isinstance(item, int) and page.sheet is not None:
             yield page.sheet.aside[item]
         elif isinstance(item, int):
             cells = [label_in(cell) for cell in page.cells_aside(item)]
             yield cells if item == page.header_line else list(map(exact_number, cells))
-        elif isinstance(item, Block):
-            columns = [_objects(item, number, table, page) for number in range(count)]
-            yield from map(list, zip(*columns, strict=True))
+        elif table.down:
+            yield from map(list, zip(*objects(item), strict=True))
         else:
-            row = _objects(item[1], item[0], table, page)
+            row = across[item.start]
             for place, margin in reversed(list(zip(places, page.margins.values(), strict=True))):
-                row.insert(place, label_in(margin[item[0]]))
+                row.insert(place, label_in(margin[item.start]))
             yield row
 
 
-def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
-    if number in block.values:
-        values = block.values[number].tolist()
-        # Without a time column, empty rows at the ends of a sheet would not be seen as samples.
-        gap = None if table.series.time else page.dialect.gap
-        if np.iscomplexobj(block.values[number]):  # As text, like Excel's own functions.
-            return [f"{z.real!r}{z.imag:+}i" if z == z else gap for z in values]
-        return [value if value == value else gap for value in values]
-    cells = block.cells[number]
-    if page.sheet is not None:
-        return page.sheet.objects(number, cells)
-    if table.series.lines is not None:  # It was read as text.
-        cells = typed_labels(table, page, number, cells)
+def _samples(cells: Column, form: Form) -> list[Any]:
+    # Without a time column, empty rows at the ends of a sheet would not be seen as samples.
+    gap = None if form.placement.time else form.table.notation.gap
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "c":  # As Excel's own functions do.
+        return [f"{z.real!r}{z.imag:+}i" if z == z else gap for z in cells.tolist()]
+    return [gap if value is None else value for value in _objects(arrow.of(cells))]
+
+
+def _labels(cells: Column, place: int, form: Form) -> list[Any]:
+    if form.page is not None and form.page.sheet is not None:
+        return sheet_objects(form.page.sheet, place, cells)
+    written, cells = cells, typed_labels(form, place, cells)
     if pa.types.is_temporal(cells.type):
         is_plain = (
             not getattr(cells.type, "tz", None)
@@ -228,15 +234,20 @@ def _objects(block: Block, number: int, table: Table, page: Page) -> list[Any]:
         )
         # Excel knows no zones, nothing before 1900, and no times finer than a millisecond.
         if not is_plain:
-            return arrow.as_strings(block.cells[number]).to_pylist()
+            return arrow.as_strings(written).to_pylist()
         if getattr(cells.type, "unit", None) == "ns" and not pa.types.is_time(cells.type):
             cells = cells.cast(
                 pa.duration("us") if pa.types.is_duration(cells.type) else pa.timestamp("us"),
                 safe=False,
             )
+    return _objects(cells)
+
+
+def _objects(cells: Column) -> list[Any]:
+    """Numbers with more digits than Excel keeps become text."""
     if pa.types.is_decimal(cells.type):
         texts = arrow.as_strings(cells).to_pylist()
         return [float(text) if 0 < len(text) < 17 else text for text in texts]
-    if pa.types.is_integer(cells.type):  # Excel shows 15 digits.
+    if pa.types.is_integer(cells.type):
         return [str(n) if n is not None and abs(n) >= 10**15 else n for n in cells.to_pylist()]
     return cells.to_pylist()

@@ -3,44 +3,33 @@
 import datetime
 import re
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from ..._inputs.cells.dates import match_date
-from ..._inputs.time_columns import Kind
-from .channels import Table
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa, pc
+from ..._tables.cells import Kind
+from ..._time.dates import match_date
+from .._recording import Form
+from .._text.page import SheetCells
 
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]\d+)?")
 _CODE = r"^\+|^0[\dx]|^\d+[eE]\d+$"  # such as +44, 007 and 12E3
 _FEWEST_MEASURED = 5  # distinct values in a column of fixed decimals
 
 
-class SheetCells(NamedTuple):
-    """What the text of a workbook's cells does not show."""
-
-    aside: dict[int, list[Any]]  # the rows around the table, by line
-    texts: dict[int, dict[str, str]]  # by series: text that would be taken for something else
-    durations: frozenset[int]  # the series that hold them, and not clock times
-    written_time: frozenset[int]  # the series of time that are text
-
-    def objects(self, series: int, cells: Column) -> list[Any]:
-        """Return a series' cells as the workbook had them."""
-        words, codes = arrow.distinct(cells)
-        if series in self.written_time:
-            return [words[code] for code in codes.tolist()]
-        texts, is_duration = self.texts.get(series, {}), series in self.durations
-        found = [texts.get(word) or cell_object(word, is_duration) for word in words]
-        if datetime.datetime in map(type, found):  # Midnight is read as a plain date.
-            midnight = datetime.time()
-            found = [
-                datetime.datetime.combine(x, midnight) if type(x) is datetime.date else x
-                for x in found
-            ]
-        return [found[code] for code in codes.tolist()]
+def sheet_objects(sheet: SheetCells, place: int, cells: Column) -> list[Any]:
+    """Return a column's cells as the workbook had them."""
+    words, codes = arrow.distinct(cells)
+    if place in sheet.written_time:
+        return [words[code] for code in codes.tolist()]
+    texts, is_duration = sheet.texts.get(place, {}), place in sheet.durations
+    found = [texts.get(word) or cell_object(word, is_duration) for word in words]
+    if datetime.datetime in map(type, found):  # Midnight is read as a plain date.
+        midnight = datetime.time()
+        found = [
+            datetime.datetime.combine(x, midnight) if type(x) is datetime.date else x for x in found
+        ]
+    return [found[code] for code in codes.tolist()]
 
 
 def cell_object(text: str, is_duration: bool = False) -> Any:
@@ -70,22 +59,20 @@ def exact_number(text: str) -> float | str:
     return float(text) if is_exact and abs(float(text)) < 1e15 else text
 
 
-def typed_labels(table: Table, page: Any, number: int, cells: Column) -> Column:
-    """Return a text column of labels as numbers, dates and so on. It may come with a `Page`."""
+def typed_labels(form: Form, number: int, cells: Column) -> Column:
+    """Return a text column of labels as numbers, dates and so on."""
+    table, page = form.table, form.page
     if not arrow.is_text(cells):
         return cells
     if page is not None and page.sheet is not None:
         with suppress(pa.ArrowInvalid, pa.ArrowTypeError):  # Arrow has one type for a column.
-            typed = pa.array(page.sheet.objects(number, cells))
+            typed = pa.array(sheet_objects(page.sheet, number, cells))
             return cells if pa.types.is_null(typed.type) else typed
         return cells
-    kind, is_time = table.series.kinds[number], number in table.series.time.values()
-    as_text = (
-        ()
-        if page is None or not table.series.down
-        else page.text_columns | (set() if is_time else page.quoted)
-    )
-    if page is None or kind not in (Kind.NUMBER, Kind.DATE) or number in as_text:
+    kind, is_time = table.kinds[number], number in form.placement.time.values()
+    if page is None or table.lines is None or kind not in (Kind.NUMBER, Kind.DATE):
+        return cells
+    if table.down and number in page.quoted and not is_time:
         return cells
     bare = pc.utf8_trim_whitespace(cells)
     bare = pc.if_else(pc.equal(bare, ""), None, bare)

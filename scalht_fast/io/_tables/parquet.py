@@ -1,30 +1,26 @@
 """Read and write Parquet tables through Arrow."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from ..._inputs.time_names import TIME_NAME, unit_named, unit_spelled
+from ..._runtime.progress import tracked
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa, pc
+from ..._tables.cells import Kind
+from ..._tables.roles import find_roles
+from ..._tables.table import Table
+from ..._time.names import STAMP, unit_named, unit_spelled
 from .._arrays.variables import blaming_the_file
+from .._assembly import assemble
 from .._options import Options
-from .._progress import tracked
 from .._recording import Form, Recording
 from .._settings import stated_step
-from .._text.layout import kind_of_cells
-from .._timeline import describe_step, sampling
-from .cells import Kind
-from .channels import Table, read_channels
-from .doubts import doubts_about_time
 from .label_types import typed_labels
-from .rows import Rows
-from .series import Series
 
 _DICTIONARY_PAGE = 1 << 20  # Writers stop sharing a column's texts once these take so many bytes.
 
@@ -53,33 +49,27 @@ def read_parquet(path: Path, options: Options) -> Recording:
         )
         stored = _read_columns(file, min(longest, _DICTIONARY_PAGE), options)
     categories = {n: _categories(c) for n, c in enumerate(stored) if pa.types.is_dictionary(c.type)}
-    cells = [*map(_simple, stored)]
-    del stored
-    kinds = [_kind(column, options) for column in cells]
-    if Kind.NUMBER not in kinds:
+    table = Table.of("table", [*map(arrow.simple, stored)], schema.names)
+    del stored  # Floats are let go as they are read.
+    if Kind.NUMBER not in table.kinds:
         raise ValueError(f"found no column of numbers among {', '.join(schema.names[:20])}")
-    series = Series(True, cells, kinds, schema.names)
-    del cells  # Floats are let go as they are read.
-    series.assign_roles(options)
-    if options.columns is None:  # Text that is blank throughout is no time, and no channel either.
-        series.channels = [n for n in series.channels if kinds[n] is not Kind.GAP]
-    data, table = read_channels(series, ",", options)
-    notes = *table.notes, *doubts_about_time(data, table, options)
     settings = [
         (k.decode(errors="replace"), v[:100].decode(errors="replace"))
         for k, v in (schema.metadata or {}).items()
     ]
-    may_count = not any(TIME_NAME.fullmatch(series.name(n)) for n in series.time.values())
-    (step, unit, source), table.timeline = sampling(
-        table.timeline, stated_step(settings), may_count
-    )
-    parts = table.describe(data, "Parquet")
-    if source is not None and step is not None:
-        parts.append(f"{describe_step(step, unit)} from {source!r}")
-    rate = None if step is None else float(f"{1 / step:.15g}") if source else 1 / step
-    table.categories = categories
-    form = Form(down=True, table=table, origin=schema, rate_source=source)
-    return Recording(data, table.channel_names, rate, "; ".join(parts), notes, path, form, unit)
+    codecs = {
+        each.path_in_schema: each.compression.replace("UNCOMPRESSED", "NONE") for each in chunks
+    }
+    origin = {"parquet": {"schema": schema, "categories": categories, "codecs": codecs}}
+    # Text that is blank throughout is no time, and no channel either.
+    table.kinds = [
+        Kind.GAP if _is_blank(x) else kind
+        for x, kind in zip(table.columns, table.kinds, strict=True)
+    ]
+    roles, stated = find_roles(table, options), stated_step(settings)
+    if options.columns is None:
+        roles.channels[:] = [n for n in roles.channels if table.kinds[n] is not Kind.GAP]
+    return assemble(path, table, roles, options, "Parquet", stated, [], origin=origin)
 
 
 def _read_columns(file: Any, longest: int, options: Options) -> list[Column]:
@@ -124,77 +114,44 @@ def _categories(column: Column) -> Column:
     )
 
 
-def _simple(column: Column) -> Column:
-    """Return the column with plain text in place of categories and other kinds of string."""
-    if isinstance(column.type, pa.BaseExtensionType):  # such as pandas' periods
-        column = arrow.whole(column).storage
-    if pa.types.is_dictionary(column.type):
-        column = pc.cast(column, column.type.value_type)
-    if column.type in (pa.large_string(), pa.string_view()):
-        column = pc.cast(column, pa.string())
-    return column
-
-
-def _kind(column: Column, options: Options) -> Kind:
-    types = pa.types
-    if arrow.is_text(column):  # Its writer chose not to store numbers, so they are labels.
-        kind = kind_of_cells(arrow.spread(column, 200), options)
-        if kind is Kind.GAP and arrow.is_empty(column):
-            return kind
-        return Kind.DATE if kind is Kind.DATE else Kind.TEXT
-    if types.is_temporal(column.type):
-        return Kind.DATE
-    tests = types.is_integer, types.is_floating, types.is_decimal, types.is_null
-    return Kind.NUMBER if any(test(column.type) for test in tests) else Kind.TEXT
-
-
 def write_parquet(
-    file: BinaryIO, data: np.ndarray, table: Table, form: Form, settings: dict[str, str]
+    file: BinaryIO, data: np.ndarray, form: Form, settings: dict[str, str]
 ) -> list[str]:
     """Return notes on the names that had to change. The `settings` go into the metadata."""
-    series, origin = table.series, form.origin
-    from_parquet = isinstance(origin, pa.Schema)
+    table, placement, origin = form.table, form.placement, form.origin.get("parquet")
+    channels = {*placement.channels}
     used = [
         number
-        for number, cells in enumerate(series.cells)
-        if number in series.channels
-        or (number not in series.ignored and (series.name(number) or not _is_blank(cells)))
+        for number, cells in enumerate(table.columns)
+        if number in channels
+        or (number not in table.ignored and (table.name(number) or not _is_blank(cells)))
     ]
-    given = [_column_name(series, number) for number in used]
-    names = [name if given.count(name) == 1 else f"{name} {n}" for n, name in enumerate(given, 1)]
-    names = given if from_parquet else names
-    types = {
-        number: _narrowest(series.cells[number].type, data[channel :: len(series.channels)])
-        for channel, number in enumerate(series.channels)
-    }
-    # Labels are typed all at once, since any one cell can show that they are text.
-    rows = Rows(table, data)
-    labels = rows.labels(slice(None))
-    for number, cells in labels.items():
-        if from_parquet:
-            labels[number] = _as_stored(
-                cells, origin.field(number).type, (table.categories or {}).get(number)
+    given = [_column_name(form, number) for number in used]
+    counts = Counter(given)
+    names = [
+        name if origin or counts[name] == 1 else f"{name} {n}" for n, name in enumerate(given, 1)
+    ]
+    # All rows at once, since any one cell can decide a column's type.
+    restored, columns = placement.restore(table, data, placement.rows(as_given=True)), []
+    for number in tracked(used, "writing"):
+        cells = arrow.of(restored[number])
+        if origin is not None:
+            cells = _as_stored(
+                cells, origin["schema"].field(number).type, origin["categories"].get(number)
             )
-        else:
-            labels[number] = typed_labels(table, form.page, number, cells)
-    types |= {number: cells.type for number, cells in labels.items()}
-    schema = pa.schema([(name, types[number]) for name, number in zip(names, used, strict=True)])
-    if from_parquet:
-        notes = [origin.field(number).metadata or {} for number in used]
+        columns.append(cells if number in channels else typed_labels(form, number, cells))
+    schema = pa.schema([(name, cells.type) for name, cells in zip(names, columns, strict=True)])
+    if origin is not None:
+        notes = [origin["schema"].field(number).metadata or {} for number in used]
         fields = [field.with_metadata(note) for field, note in zip(schema, notes, strict=True)]
-        schema = pa.schema(fields, _updated_metadata(origin, schema))
+        schema = pa.schema(fields, _updated_metadata(origin["schema"], schema))
     elif settings:
         schema = schema.with_metadata(settings)
-    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
-        for part in tracked(rows.parts(cells_each=1 << 22), "writing"):
-            values = rows.values(part)
-            columns = [
-                labels[n][part]
-                if n in labels
-                else pa.array(values[n], from_pandas=True).cast(types[n], safe=False)
-                for n in used
-            ]
-            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+    whole, codecs = (
+        pa.Table.from_arrays(columns, schema=schema),
+        origin["codecs"] if origin else "snappy",
+    )
+    pyarrow.parquet.write_table(whole, file, compression=codecs)
     changed = [
         f"{old!r} is written as {new!r}"
         for old, new in zip(given, names, strict=True)
@@ -204,7 +161,7 @@ def write_parquet(
 
 
 def _as_stored(cells: Column, stored: Any, categories: Column | None) -> Column:
-    """Undo `_simple`."""
+    """Undo `arrow.simple`."""
     if isinstance(stored, pa.BaseExtensionType):
         return stored.wrap_array(cells.cast(stored.storage_type))
     if categories is not None:
@@ -219,24 +176,13 @@ def _is_blank(cells: Column) -> bool:
     return arrow.is_text(cells) and arrow.is_empty(cells)
 
 
-def _column_name(series: Series, number: int) -> str:
+def _column_name(form: Form, number: int) -> str:
     """Parquet needs a name for each column, and has no row for the time's unit."""
-    name = series.name(number)
-    if number != series.time.get("stamp"):
+    name, units = form.table.name(number), form.table.units
+    if number != form.placement.time.get(STAMP):
         return name or str(number)
-    unit = unit_spelled(series.units[number]) if series.units else None
+    unit = unit_spelled(units[number]) if units else None
     return f"{name or 'time'} ({unit})" if unit and unit != unit_named(name) else name or "time"
-
-
-def _narrowest(stored: Any, values: np.ndarray) -> Any:
-    """Keep the input's type, unless it is for integers and a fill is none."""
-    if stored == pa.float32():
-        return stored
-    if pa.types.is_integer(stored):
-        seen, limits = values[~np.isnan(values)], np.iinfo(str(stored))
-        if ((seen == np.rint(seen)) & (seen >= limits.min) & (seen <= limits.max)).all():
-            return stored
-    return pa.float64()
 
 
 def _updated_metadata(old: Any, new: Any) -> dict[bytes, bytes]:

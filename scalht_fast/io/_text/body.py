@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from ..._inputs.cells.parallel import in_parallel
-from .._progress import tracked
-from .._tables.cells import Kind, kind_of
+from ..._runtime.progress import tracked
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa, pc
+from ..._tables.cells import Kind, kind_of
+from ..._tables.parallel import in_parallel
+from ..._tables.place import LAYOUT_OPTIONS
 from .split import Sheet, holds_nothing, split_line
-
-LAYOUT_OPTIONS = "if the layout is misjudged, pass --skip-rows or --columns"
 
 
 @dataclass
@@ -79,10 +76,11 @@ class _Crosswise(Sequence[Column]):
         return self._cells.take(np.arange(first, len(self._cells), self._length))
 
 
-def split_body(sheet: Sheet, rows: slice, width: int, overflow: Sequence[Kind]) -> Body:
+def split_body(sheet: Sheet, rows: slice, width: int, least: int, overflow: Sequence[Kind]) -> Body:
     """Split these rows, and use up the sheet's text.
 
     Cells past `width` are an error, unless their kind is in `overflow`: then the table is widened.
+    A row needs the `least` cells.
     """
     lines, blocks = sheet.lines[rows], sheet.texts[rows].chunks[::-1]
     sheet.texts, is_wide = None, width > max(len(lines), 256)  # The reader is slow for those.
@@ -97,7 +95,7 @@ def split_body(sheet: Sheet, rows: slice, width: int, overflow: Sequence[Kind]) 
     for block, part in in_parallel(split, unsplit):
         if part is None:
             cells = [
-                _fitted(split_line(text, sheet.delimiter), line, width, overflow)
+                _fitted(split_line(text, sheet.delimiter), line, width, least, overflow)
                 for text, line in zip(block.to_pylist(), lines[first:], strict=False)
             ]
             longest = max(map(len, cells), default=width)
@@ -156,11 +154,13 @@ def _read_regular(block: Column, delimiter: str, width: int) -> list[Column] | N
     return None
 
 
-def _fitted(cells: list[str], line: int, width: int, overflow: Sequence[Kind]) -> list[str]:
+def _fitted(
+    cells: list[str], line: int, width: int, least: int, overflow: Sequence[Kind]
+) -> list[str]:
     if len(cells) == width:
         return cells
     beyond = [cell for cell in cells[width:] if cell.strip()]
-    if holds_nothing(cells) or (len(cells) > width and not beyond):
+    if holds_nothing(cells) or (len(cells) >= least and not beyond):
         return (cells + [""] * width)[:width]
     if beyond and all(kind_of(cell) in overflow for cell in beyond):
         return cells

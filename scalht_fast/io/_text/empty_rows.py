@@ -1,14 +1,14 @@
 """Decide which empty rows are missing samples and which are only spacing."""
 
 import numpy as np
-import pyarrow.compute as pc
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from .._numbers import Notation
+from ..._tables import arrow
+from ..._tables.arrow import Column, pc
+from ..._tables.cells import Kind, label_in
+from ..._tables.notation import Notation
+from ..._tables.table import Table
+from ..._tables.time_columns import find_time_columns
 from .._options import Options
-from .._tables.cells import Kind, label_in
-from .._tables.columns import plain_columns
 from .layout import Layout
 from .split import Sheet
 
@@ -27,9 +27,11 @@ def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
     filled = np.flatnonzero(~body.empty)
     top = [arrow.take(column, filled[:_ROWS_TO_FIND_THE_TIME]) for column in body.columns]
     names = layout.names and [label_in(name) for name in layout.names]
-    if layout.kinds[0] is Kind.TEXT or any(
-        options.find_time(plain_columns(top, layout.kinds, names))
-    ):
+    found = find_time_columns(
+        Table("table", top, layout.kinds, names, len(top[0])), None, not options.ignores_time
+    )
+    is_stated = options.time_column is not None and not options.ignores_time
+    if layout.kinds[0] is Kind.TEXT or is_stated or any(found):
         layout.keep_rows(~body.empty)  # A real row would have its label.
         return
 
@@ -54,7 +56,7 @@ def settle_empty_rows(layout: Layout, sheet: Sheet, options: Options) -> None:
 
 
 def _has_word_for_gap(column: Column, missing: tuple[str, ...]) -> bool:
-    is_declared = arrow.flags(pc.is_in(column, arrow.text_column(missing)))
+    is_declared = arrow.to_numpy(pc.is_in(column, arrow.text_column(missing)))
     words = pc.unique(column.filter(is_declared | arrow.matches(column, r"\D$"))).to_pylist()
     return any(word.strip() and Notation(missing=missing).is_gap(word) for word in words)
 

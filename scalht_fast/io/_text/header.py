@@ -6,25 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._inputs.cells import arrow
-from ..._inputs.time_columns import INDEX_NAME
-from ..._inputs.time_names import TIME_NAME, calendar_columns, unit_spelled
+from ..._tables import arrow
+from ..._tables.cells import Kind, kind_of
+from ..._tables.table import real_numbers
+from ..._tables.time_columns import INDEX_NAME, looks_like_time
+from ..._time.names import TIME_NAME
 from .._settings import Setting, is_setting, settings_in
-from .._tables.cells import Kind, kind_of
-from .._tables.columns import advances_evenly
 from .body import Body
-from .split import Row, Sheet, split_line
+from .split import Row
 
-COMMENT_NAME = re.compile(
-    r"\s*(?:comments?|notes?|remarks?|annotations?|events?)\s*", re.IGNORECASE
-)
 INTEGER = re.compile(r"\s*-?\d+\s*")
-_BASE_UNIT = r"[kMGhcmuµμn]?(?:s|V|A|g|m|Hz|Pa|W|Wh|N|bar|Ohm|Ω)|dB\w{0,2}|rad|rpm|pu|psi|ppm"
-_UNIT = re.compile(
-    rf"\s*(?:[(\[].*[)\]]|(?:{_BASE_UNIT})(?:/\w+)?(?:\^?[23²³])?|°[CF]?|%|-|"
-    r"(?i:(?:milli)?(?:volt|amp(?:ere)?|watt)s?|sec(?:ond)?s?|deg(?:rees?)?[ _]?[CF]?|sequence)"
-    r"|)\s*"
-)
 
 
 def filled_cells(row: Row) -> list[str]:
@@ -35,6 +26,11 @@ def is_counter(cells: list[str]) -> bool:
     """Tell whether cells count 0, 1, 2, ... or 1, 2, 3, ..., as default labels do."""
     texts = [cell.strip() for cell in cells]
     return any(texts == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+
+
+def advances_evenly(labels: Sequence[str]) -> bool:
+    """Tell whether labels are numbers that advance as time does."""
+    return _are_numbers(labels[:20]) and looks_like_time(real_numbers(arrow.text_column(labels)))
 
 
 def take_stacked_settings(above: list[Row], kinds: list[Kind]) -> list[Setting]:
@@ -76,75 +72,6 @@ def find_side_header(body: Body) -> tuple[list[int], list[Setting]]:
                     arrow.is_blank(body.columns[number + 2])[unkeyed].all()
                 )
     return columns, settings
-
-
-def names_and_units(above: list[Row], kinds: list[Kind]) -> tuple[Row | None, Row | None]:
-    """Pick the header among the rows just above the body."""
-    width, used = len(kinds), sum(kind is not Kind.GAP for kind in kinds)
-
-    def spans_table(row: Row) -> bool:
-        beyond = [cell for cell in row.cells[width:] if COMMENT_NAME.fullmatch(cell)]
-        filled = len(filled_cells(row)) - len(beyond)
-        is_title = filled == 1 and used > 1 and row.cells[0].strip()
-        # In a block of settings, the keys may have a column to themselves.
-        is_keyed = kinds[0] is Kind.GAP and bool(row.cells[0].strip())
-        has_no_names = is_setting(row.cells[0]) or Kind.TEXT not in map(kind_of, row.cells[1:])
-        if is_title or (is_keyed and (has_no_names or len(row.cells) < width)):
-            return False
-        return len(row.cells) >= width - 1 and used / 2 <= filled <= width
-
-    def is_units(row: Row) -> bool:
-        cells = filled_cells(row)
-        measured = [c for c, kind in zip(row.cells, kinds, strict=False) if kind is Kind.NUMBER]
-        is_mostly = any(
-            2 * sum(bool(_UNIT.fullmatch(cell) or unit_spelled(cell)) for cell in some)
-            >= len(some)
-            > 2
-            for some in (cells, [cell for cell in measured if cell.strip()])
-        )
-        is_lower = row is not candidates[0] and not TIME_NAME.fullmatch(cells[0].strip())
-        return all(map(_UNIT.fullmatch, cells)) or (is_lower and is_mostly)
-
-    def merit(row: Row) -> tuple[bool, ...]:
-        cells = [cell.strip() for cell in filled_cells(row)]
-        is_timed = bool(TIME_NAME.fullmatch(row.cells[0].strip()) or calendar_columns(cells))
-        value = kind_of(cells[1]) if len(cells) > 1 else Kind.GAP
-        is_setting_row = (
-            (is_setting(cells[0]) and value is not Kind.TEXT)
-            or value is Kind.DATE
-            or bool(re.search(r":(?: |$)", cells[0]))
-        )
-        is_distinct = len(set(cells)) == len(cells)
-        return not is_setting_row, not is_units(row), is_timed, is_distinct
-
-    candidates = [row for row in above if spans_table(row)]
-    if not candidates:
-        return None, None
-    header = max(reversed(candidates), key=merit)
-    below = [row for row in above if row.line > header.line and len(row.cells) >= width - 1]
-    units = [row for row in below if any(map(unit_spelled, row.cells))]
-    units += [row for row in below if any(map(_UNIT.fullmatch, filled_cells(row)))]
-    return header, units[0] if units else header if is_units(header) else None
-
-
-def commented_header(first_line: int, width: int, sheet: Sheet) -> Row | None:
-    """Return names from the comment above the body, where numpy.savetxt puts them."""
-    found = None
-    for line in (first_line - 1, first_line - 2):  # A comment with units may follow the names.
-        comment = sheet.comments.get(line, "").strip()
-        cells = split_line(comment, sheet.delimiter)
-        if cells[:1] == ["#"] and len(cells) == width > 1 and sheet.delimiter != " ":
-            return Row(line, cells)  # It names a column of row numbers.
-        cells = split_line(comment.lstrip("#%/ "), sheet.delimiter)
-        if len(cells) != width or width < 2 or Kind.NUMBER in map(kind_of, cells):
-            break
-        if not comment.startswith(("#", "%", "/")):  # A line that was skipped on request.
-            break
-        is_timed = TIME_NAME.fullmatch(cells[0].strip()) or calendar_columns(cells)
-        is_prose = sheet.delimiter == " " or ", " in comment
-        if is_timed or (not is_prose and line == first_line - 1):
-            found = Row(line, cells)
-    return found
 
 
 def is_numbered_header(body: Body, first_kind: Kind) -> bool:

@@ -6,18 +6,20 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 import numpy as np
-import pyarrow.compute as pc
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from ..._inputs.time_names import TIME_NAME
-from .._numbers import as_multiples, split_unit
+from ..._tables import arrow
+from ..._tables.arrow import Column, pc
+from ..._tables.cells import Kind, kind_of
+from ..._tables.notation import as_multiples, split_unit
+from ..._tables.place import LAYOUT_OPTIONS
+from ..._tables.roles import COMMENT_NAME
+from ..._time.names import TIME_NAME
 from .._options import Options
 from .._settings import Setting, is_setting, settings_in
-from .._tables.cells import Kind, kind_of
 from . import header as headers
-from .body import LAYOUT_OPTIONS, Body, split_body
-from .header import COMMENT_NAME, INTEGER, filled_cells
+from .body import Body, split_body
+from .header import INTEGER, filled_cells
+from .names import names_and_units
 from .split import Row, Sheet, split_line
 
 # A number with any decoration. Its column must be parsed, and may not pass as labels.
@@ -26,6 +28,7 @@ _DAMAGED = re.compile(r"^#|\d[.,]\d\d")
 _ORDINAL = re.compile(r"(?:st|nd|rd|th)(?![a-z])")
 _SHORT_SHEET = 1000  # rows
 _MAX_HEADER_ROWS = 4
+_MAX_LINES_ABOVE_BODY = 50  # within which the header stands
 _MAX_TITLE_ROWS = 20_000
 # A cell takes this much besides its text: its bounds, and its value.
 _BYTES_PER_CELL = 12
@@ -86,7 +89,8 @@ def find_layout(sheet: Sheet, options: Options) -> Layout:
     above = title[-_MAX_HEADER_ROWS:]
     has_remarks = any(map(COMMENT_NAME.fullmatch, above[-1].cells[width:] if above else ()))
     overflow = list(Kind) if options.columns or has_remarks else []
-    body = split_body(sheet, slice(start, end), width, overflow)
+    least = width - (judge.kinds[-1] is Kind.GAP)  # Rows that end in a separator may lack it.
+    body = split_body(sheet, slice(start, end), width, least, overflow)
     side, settings = ([], []) if options.header else headers.find_side_header(body)
     kinds = [
         Kind.TEXT if number in side else _final_kind(kind, body, number, options)
@@ -104,9 +108,11 @@ def find_layout(sheet: Sheet, options: Options) -> Layout:
         f"line {row.line} ({row.cells[0].strip()[:30]!r}) is taken as a footer" for row in footer
     ]
     if options.header is not False:
-        _find_header(layout, above, sheet, options)
+        _find_header(layout, title[-_MAX_LINES_ABOVE_BODY:], sheet, options)
     remarks = [text for line, text in sheet.comments.items() if line < body.lines[0]]
-    for cells in [row.cells for row in title if row is not layout.header]:
+    for cells in [
+        row.cells for row in title if layout.header is None or row.line != layout.header.line
+    ]:
         layout.settings += settings_in(cells[:20])
     for text in remarks[:_MAX_TITLE_ROWS]:
         layout.settings += settings_in(text[:200].split(sheet.delimiter))
@@ -248,6 +254,8 @@ class _RowJudge:
         # A damaged row must raise an error later, and not pass for a header.
         if values == 0:
             return number > 0 and len(kinds) == 1 and bool(_DAMAGED.search(row.cells[0]))
+        if words and len(row.cells) < len(kinds) - 1 and number < 2:  # It describes the site.
+            return False
         if strays and kinds[:2] == [Kind.GAP, Kind.NUMBER]:  # Keys may have a column of their own.
             upwards = (self._sheet.row(n).cells[0] for n in range(number, -1, -1))
             if any(map(is_setting, takewhile(str.strip, upwards))):
@@ -266,9 +274,16 @@ class _RowJudge:
     def first_data_row(self) -> int:
         sheet = self._sheet
         candidates = np.flatnonzero(~sheet.empty)[:_MAX_TITLE_ROWS].tolist()
-        start = next((number for number in candidates if self._is_clean(sheet.row(number))), None)
-        if start is None:  # Parsing will name a cell that is in the way.
-            start = min(len(sheet) // 2, _MAX_TITLE_ROWS)
+        clean = (number for number in candidates if self._is_clean(sheet.row(number)))
+        # Without one, parsing will name a cell that is in the way.
+        start = next(clean, min(len(sheet) // 2, _MAX_TITLE_ROWS))
+        # A lone line of numbers above the names gives the rate or the site.
+        near = range(
+            max(start - _MAX_HEADER_ROWS, 0), min(start + _MAX_HEADER_ROWS, len(sheet) - 2)
+        )
+        named = next(filter(self._names_all, near), -1)
+        if named > start and not any(map(self._is_clean, map(sheet.row, range(start + 1, named)))):
+            start = next(clean, start)
         while start > 0 and self._is_data(start - 1):
             start -= 1
         # Rows with a label and no value are samples if a header stands above them.
@@ -277,6 +292,11 @@ class _RowJudge:
             top -= 1
         names = self._tally(sheet.row(top - 1))[1] if top else 0
         return top if names == self.kinds.count(Kind.NUMBER) > 0 else start
+
+    def _names_all(self, number: int) -> bool:
+        row, wanted = self._sheet.row(number), self.kinds.count(Kind.NUMBER)
+        values, words, _ = self._tally(row)
+        return not values and words >= wanted and len({*filled_cells(row)}) > 1
 
     def _has_only_labels(self, number: int) -> bool:
         found = [self._kind(cell) for cell in self._sheet.row(number).cells]
@@ -294,8 +314,9 @@ class _RowJudge:
 def _find_header(layout: Layout, above: list[Row], sheet: Sheet, options: Options) -> None:
     body, width = layout.body, len(layout.kinds)
     filled = np.flatnonzero(~body.empty)
-    layout.header, layout.units = headers.names_and_units(above, layout.kinds)
-    layout.header = layout.header or headers.commented_header(int(body.lines[0]), width, sheet)
+    near = range(max(body.lines[0] - _MAX_LINES_ABOVE_BODY, options.skip_rows + 1), body.lines[0])
+    comments = {line: sheet.comments[line] for line in near if line in sheet.comments}
+    layout.header, layout.units = names_and_units(above, comments, sheet.delimiter, layout.kinds)
     if layout.header is not None:
         return
     if len(filled) > 1 and (options.header or headers.is_numbered_header(body, layout.kinds[0])):

@@ -7,14 +7,12 @@ from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ..._inputs.cells import arrow
-from ..._inputs.cells.arrow import Column
-from .._numbers import split_unit
+from ..._tables import arrow
+from ..._tables.arrow import Column, pa, pc
+from ..._tables.cells import Kind, kind_of
+from ..._tables.notation import split_unit
 from .._options import Options
-from .._tables.cells import Kind, kind_of
 
 # In order of preference. A space stands for any white space.
 _DELIMITERS = ("\t", ";", "|", ",", " ")

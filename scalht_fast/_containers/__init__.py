@@ -1,0 +1,1 @@
+"""The caller's arrays, frames and labelled arrays: the way to the samples, and the way back."""

@@ -1,1 +1,0 @@
-"""From whatever the caller holds to validated options and row-compressed observations."""

@@ -1,1 +1,0 @@
-"""Columns of cells as Arrow arrays, and the dates that are written in them."""

@@ -1,0 +1,1 @@
+"""What the solver is given: the samples, their geometry and the options. It knows no containers."""

@@ -1,0 +1,1 @@
+"""Time on plain arrays: its names and units, regular grids, and calendars."""
