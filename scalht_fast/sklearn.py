@@ -11,6 +11,7 @@ from ._containers.container import library_of
 from ._containers.frames import Frame
 from ._errors import ReliabilityWarning
 from ._extras import require
+from ._tables.roles import names_labels
 from ._time.durations import Duration
 
 require("sklearn", "sklearn")
@@ -32,11 +33,14 @@ def _masked_as_nan(X: Any) -> Any:
 
 def _record(X: Any, values: np.ndarray) -> Any:
     """Return a frame with its labels, which may show missing rows, and else the bare values."""
+    if library_of(X) not in ("pandas", "polars"):
+        return values
+    flags = dict.fromkeys(filter(names_labels, X.columns), float)  # Features must all be filled.
     if library_of(X) == "polars":
         import polars as pl
 
-        return X.cast({pl.Boolean: pl.Float64})
-    return X if library_of(X) == "pandas" else values
+        return X.cast({pl.Boolean: pl.Float64}).cast(flags)
+    return X.astype(flags) if flags else X
 
 
 class HankelImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

@@ -190,7 +190,7 @@ def test_an_interrupted_run_leaves_everything_as_it_was(scalht, monkeypatch, sta
         ("in.zarr -o notes.zarr", "no Zarr store"),
         ("notes.zarr -o a.zarr", "no Zarr store"),
         ("absent.zarr -o a.zarr", "No such file"),
-        ("in.zarr -o a.csv", "end its name in .zarr or .nc"),
+        ("in.zarr -o a.csv --std a.zarr", "end its name in .zarr or .nc"),
         ("in.zarr -o a.zarr --robust", "--robust cannot be used on Dask"),
         ("in.zarr -o a.zarr --var flow", "no variable 'flow'"),
         ("in.zarr -o a.zarr --bounds flow=0:", "names 'flow'"),
@@ -204,3 +204,19 @@ def test_bad_command_lines_harm_nothing(scalht, line, message):
     code, _, err = scalht(line)
     assert (code, contents(), len(os.listdir())) == (2, before, 2)
     assert message in err
+
+
+def test_workers_that_all_pause_end_in_an_error(scalht, monkeypatch):
+    monkeypatch.setattr("scalht_fast._cli.cluster._LONGEST_PAUSE", 2)
+    with dask.config.set({"distributed.worker.memory.pause": 0.01}):
+        code, _, err = scalht("in.zarr -o out.zarr --workers 1 --worker-memory 1GB", joins=False)
+    assert (code, os.listdir()) == (2, ["in.zarr"])
+    assert "all workers have paused for want of memory" in err
+
+
+def test_local_workers_share_all_the_memory(monkeypatch):
+    from scalht_fast._cli.cluster import _local
+
+    monkeypatch.setattr(distributed, "LocalCluster", dict)
+    options = _local(SimpleNamespace(workers=1, worker_memory=None))
+    assert options["memory_limit"] == distributed.system.MEMORY_LIMIT

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables.roles import FLAG_NAME
+from .._tables.roles import names_labels
 from .._values.own_type import in_own_type
 from .chunked import blockwise, is_chunked, lazily_in_own_type, rechunked
 from .container import Output, library_of
@@ -113,13 +113,11 @@ def stacks_of(dataset: Any, axis: Any) -> list[Stack]:
 
 
 def is_measured(name: Any, variable: Any) -> bool:
-    """Flags and times are not."""
+    """Flags, identifiers and times are not."""
     attributes, kind = variable.attrs, variable.dtype.kind
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     is_whole = stored.kind in "iu" and "scale_factor" not in variable.encoding | attributes
-    is_flag = is_whole and any(
-        FLAG_NAME.fullmatch(str(word)) for word in (name, attributes.get("standard_name"))
-    )
+    is_flag = is_whole and any(map(names_labels, (name, attributes.get("standard_name"))))
     is_flag |= any(key in attributes for key in _FLAGS)
     return kind in "iufc" and not is_flag and " since " not in str(attributes.get("units"))
 

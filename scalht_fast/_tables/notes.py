@@ -8,7 +8,7 @@ from .cells import Kind
 from .placement import Placement
 from .policy import Policy
 from .roles import Roles
-from .table import Table
+from .table import TOP, Table
 
 
 def on_time(table: Table, placement: Placement, roles: Roles, policy: Policy) -> list[str]:
@@ -73,10 +73,10 @@ def _unread_times(table: Table, policy: Policy) -> list[str]:
     return []
 
 
-def on_labels(table: Table, labels: list[int]) -> list[str]:
+def on_labels(table: Table, labels: list[int], policy: Policy) -> list[str]:
     return [
-        f"{table.title(place)} is kept as a flag or a counter, so its gaps stay; to fill it, name "
-        "it in --columns"
+        f"{table.title(place)} is kept as a flag or a counter, so its gaps stay; to fill it, "
+        + policy.remedy("is no label")
         for place in labels
         if table.complete(place) is None
     ]
@@ -89,7 +89,7 @@ def on_channels(
     channels = placement.channels
     if placement.groups is not None or policy.columns is not None or len(channels) < 2:
         return []
-    names = [table.name(place) for place in channels]
+    names = [table.name(place) for place in channels[:TOP]]
     timelike = dict.fromkeys(calendar_columns(names).values(), "looks like the time")
     timelike |= {n: "looks like the time" for n, x in enumerate(names) if TIME_NAME.fullmatch(x)}
     timelike = dict.fromkeys(patterns.rising_channels(values), "only rises") | timelike

@@ -1,7 +1,8 @@
 """From any table to channels on a regular grid of time."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -60,11 +61,11 @@ def arrange(table: Table, roles: Roles, policy: Policy) -> tuple[Placement, list
         placement = Placement(roles.untimed or roles.channels, table.rows, {})
     if placement.timeline is None:
         policy.require_no_time()
-    if table.source == "table" and policy.columns is None:
+    if policy.columns is None:
         stamps = placement.reading(table).values if placement.timeline else None
         labels = labels_among(table, placement.channels, stamps)
         placement.channels[:] = [n for n in placement.channels if n not in labels]
-        said += notes.on_labels(table, labels)
+        said += notes.on_labels(table, labels, policy)
     return placement, said + notes.on_time(table, placement, roles, policy)
 
 
@@ -215,6 +216,8 @@ def _fault(cell: str, notation: Notation) -> str:
 
 def _codes(table: Table, placement: Placement, policy: Policy) -> dict[int, list[str]]:
     """Return the caller's marks of a gap, by channel."""
+    if not (policy.missing or policy.missing_in):
+        return {}
     places, names = placement.places, placement.names(table) or []
     codes = {number: [*policy.missing] for number in range(len(places) if policy.missing else 0)}
     for column, word in policy.missing_in:
@@ -264,10 +267,15 @@ def _let_go(table: Table, columns: list[int], width: int) -> None:
         cells = table.columns[place]
         if isinstance(cells, np.ndarray):
             if fits_doubles(cells):
-                table.columns[place] = np.zeros(0, cells.dtype)
+                table.columns[place] = _nothing(cells.dtype)
         elif pa.types.is_floating(cells.type) or (
             table.rows * width > _MANY_CELLS and arrow.is_text(cells) and arrow.holds(cells, ".,")
         ):
             table.columns[place] = pa.nulls(0, cells.type)
             del cells
             pa.default_memory_pool().release_unused()
+
+
+@cache
+def _nothing(dtype: np.dtype[Any]) -> np.ndarray:
+    return np.zeros(0, dtype)

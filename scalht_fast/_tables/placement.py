@@ -70,8 +70,8 @@ class Placement:
         return self.groups is None and (self.timeline is None or self.timeline.keeps_rows)
 
     def names(self, table: Table) -> list[str] | None:
-        names = [table.name(place) for place in self.channels]
         if self.groups is None:
+            names = [table.names[place] for place in self.channels] if table.names else []
             return names if any(names) else None
         return self.groups.channel_names([table.name(n) or str(n + 1) for n in self.channels])
 

@@ -39,6 +39,7 @@ _REMEDIES = {
         "--columns",
     ),
     "is channel": ("add a column named 'time'", "pass --time-column none"),
+    "is no label": ("give it a floating type", "name it in --columns"),
     "is flag": ("drop it", "leave it out of --columns"),
     "parse": (
         "convert it with pd.to_datetime, or drop it with reset_index",

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .time_columns import COUNTER_NAME, find_time_columns, has_compact_dates
 COMMENT_NAME = re.compile(
     r"\s*(?:comments?|notes?|remarks?|annotations?|events?)\s*", re.IGNORECASE
 )
-FLAG_NAME = re.compile(
+_FLAG_NAME = re.compile(
     r"(?:.*[\W_])?(?:status|stat|flags?|quality|qc|qa)(?:[\W_].*)?", re.IGNORECASE
 )
 _IDENTIFIER_NAME = re.compile(r"(?:.*[\W_]|.*(?-i:[a-z](?=I)))?(?:id|serial)\W*", re.IGNORECASE)
@@ -89,8 +89,18 @@ def _rising(table: Table, numeric: list[int]) -> list[int]:
     return [numeric[row] for row in rising_channels(tops)] if numeric else []
 
 
+def names_labels(name: Any) -> bool:
+    """Tell whether whole numbers under this name are flags or identifiers."""
+    return bool(_FLAG_NAME.fullmatch(str(name)) or _IDENTIFIER_NAME.fullmatch(str(name)))
+
+
 def labels_among(table: Table, channels: list[int], stamps: np.ndarray | None) -> list[int]:
     """Return the flags, identifiers, counters and second clocks, unless there is nothing else."""
+
+    if table.source != "table":  # Its author has chosen the types.
+        named = [n for n in channels[:TOP] if names_labels(table.name(n))]
+        labels = [n for n in named if arrow.to_numpy(table.columns[n]).dtype.kind in "iu"]
+        return labels if len(labels) < len(channels) else []
 
     def is_label(place: int, values: np.ndarray, is_sample: bool) -> bool:
         seen, name = values[~np.isnan(values)], table.name(place)
@@ -101,7 +111,7 @@ def labels_among(table: Table, channels: list[int], stamps: np.ndarray | None) -
         if not seen.size:
             return False
         is_whole = np.array_equal(seen, np.rint(seen))
-        if is_whole and (FLAG_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name)):
+        if is_whole and names_labels(name):
             return True
         endings = name, re.split(r"[ _.]", name)[-1]
         if is_whole and any(map(COUNTER_NAME.fullmatch, endings)) and _counts_up(seen):

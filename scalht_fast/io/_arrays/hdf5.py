@@ -62,7 +62,8 @@ def _attributes(node: Any) -> dict[str, Any]:
         is_text = stored.dtype.kind == "S" or "vlen" in (stored.dtype.metadata or ())
         if stored.shape in ((), (1,)) and (stored.dtype.kind in "iuf" or is_text):
             value = np.ravel(node.attrs[key])[0]
-            found[key] = value.decode(errors="replace") if isinstance(value, bytes) else value
+            value = value.decode(errors="replace") if isinstance(value, bytes) else value
+            found[key] = str(value) if isinstance(value, str) else value
     return found
 
 

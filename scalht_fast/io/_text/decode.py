@@ -1,13 +1,13 @@
 """Turn a text file's bytes, packed or not, into blocks of whole lines."""
 
 import codecs
-import io
 import lzma
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -47,26 +47,21 @@ def read_text(
     Each item of what it returns will take `bytes_each` of memory. The text may be a `member` of
     a zip archive.
     """
-    raw = _unpacked(path, member, options)
-    encoding = _encoding(raw, options.encoding)
+    text, encoding = _decoded(_unpacked(path, member, options), options.encoding)
     newlines: list[str] = []
     blocks, items = [], 0
-    try:
-        for block in in_parallel(keep, _with_line_feeds(_blocks(raw, encoding.name), newlines)):
-            blocks.append(block)
-            items += len(block)
-            options.check_size("the lines read so far", (items,), bytes_each)
-    except UnicodeDecodeError as error:
-        raise ValueError(
-            f"it is not valid {encoding.name} ({error.reason}); name the --encoding"
-        ) from None
+    for block in in_parallel(keep, _with_line_feeds(_blocks(text), newlines)):
+        blocks.append(block)
+        items += len(block)
+        options.check_size("the lines read so far", (items,), bytes_each)
     return Text(blocks, encoding, newlines[0] if newlines else "\n")
 
 
 def _unpacked(path: Path, member: str, options: Options) -> bytes:
     from xopen import xopen
 
-    whole = io.BytesIO()
+    parts, size = [], max(path.stat().st_size, _BLOCK)
+    options.check_size("reading this much text", (path.stat().st_size,), _MEMORY_PER_BYTE)
     try:
         with (
             path.open("rb") as named,
@@ -75,9 +70,10 @@ def _unpacked(path: Path, member: str, options: Options) -> bytes:
             if member
             else xopen(packed, "rb", threads=0) as file,
         ):
-            while whole.write(file.read(_BLOCK)):
+            while part := file.read(size):
+                parts.append(part)
                 options.check_size(
-                    "the unpacked text read so far", (whole.tell(),), _MEMORY_PER_BYTE
+                    "the unpacked text read so far", (sum(map(len, parts)),), _MEMORY_PER_BYTE
                 )
     except (
         OSError,
@@ -88,30 +84,36 @@ def _unpacked(path: Path, member: str, options: Options) -> bytes:
         zipfile.BadZipFile,
     ) as error:
         raise ValueError(f"the gzip, bzip2, xz or zip archive is damaged ({error})") from None
-    return whole.getvalue()
+    return b"".join(parts)
 
 
-def _encoding(raw: bytes, stated: str | None) -> Encoding:
+def _decoded(raw: bytes, stated: str | None) -> tuple[str, Encoding]:
     from charset_normalizer import from_bytes
 
     # A table is no prose, so nothing is ruled out for looking disorderly.
     found = from_bytes(
-        raw, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False
+        raw, 1, threshold=1e9, cp_isolation=_ENCODINGS, preemptive_behaviour=False
     ).best()
     assert found is not None  # Any bytes are Latin-1.
-    if stated is not None and not found.bom:
-        return Encoding(stated)
     name = codecs.lookup(found.encoding).name
-    return Encoding("utf-8-sig" if found.bom and name == "utf-8" else name, "utf" not in name)
+    try:
+        if stated is not None and not found.bom:
+            return raw.decode(stated), Encoding(stated)
+        name = "utf-8-sig" if found.bom and name == "utf-8" else name
+        return str(found), Encoding(name, "utf" not in name)
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"byte {error.start} is not valid {stated or name}; name the --encoding"
+        ) from None
 
 
-def _blocks(raw: bytes, encoding: str) -> Iterator[str]:
-    with io.TextIOWrapper(io.BytesIO(raw), encoding, newline="") as file:
-        blocks = iter(lambda: file.read(_BLOCK) + file.readline(), "")
-        for block in tracked(blocks, "reading", -(-len(raw) // _BLOCK)):
-            # Loggers that lose power leave zeros at the end, and DOS ends a file with Ctrl-Z.
-            if block := block.rstrip("\0\x1a"):
-                yield block
+def _blocks(text: str) -> Iterator[str]:
+    # Loggers that lose power leave zeros at the end, and DOS ends a file with Ctrl-Z.
+    text, bounds = text.rstrip("\0\x1a"), [0]
+    while bounds[-1] < len(text):
+        end = _LINE_END.search(text, bounds[-1] + _BLOCK)
+        bounds.append(len(text) if end is None else end.end())
+    return (text[start:stop] for start, stop in tracked([*pairwise(bounds)], "reading"))
 
 
 def _with_line_feeds(blocks: Iterator[str], newlines: list[str]) -> Iterator[str]:

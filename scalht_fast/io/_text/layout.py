@@ -295,6 +295,8 @@ class _RowJudge:
 
     def _names_all(self, number: int) -> bool:
         row, wanted = self._sheet.row(number), self.kinds.count(Kind.NUMBER)
+        if self._tally(Row(row.line, row.cells[:20]))[0]:
+            return False
         values, words, _ = self._tally(row)
         return not values and words >= wanted and len({*filled_cells(row)}) > 1
 

@@ -150,8 +150,11 @@ def _with_neighbours(header: Row, near: dict[int, Row], kinds: list[Kind]) -> Ro
 
     def is_part(row: Row) -> bool:
         own = _measured(row, kinds)
-        is_words = Kind.NUMBER not in map(kind_of, own)
-        return (is_lacking and any(own[1:])) or (is_words and all(own[1:] or own) and own != names)
+        if is_lacking:
+            return any(own[1:])
+        # A title or a line about the site would begin with words of its own.
+        is_under_time = not (first := row.cells[0].strip()) or TIME_NAME.fullmatch(first)
+        return bool(is_under_time) and any(own) and Kind.NUMBER not in map(kind_of, own)
 
     parts = [header]
     for way in (-1, 1):
