@@ -1,4 +1,4 @@
-"""Every way by which a record gets to the solver and back. Each route reads with other libraries."""
+"""Every way by which a record gets to the solver and back, as other libraries read it."""
 
 import csv
 from typing import Any, NamedTuple

@@ -2,9 +2,14 @@
 
 import os
 import zlib
+from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+
+from scalht_fast import complete, io
 
 from .routes import ROUTES, Case
 
@@ -32,3 +37,33 @@ def test_only_the_gaps_change(tmp_path, route, dtype, has_gaps):
     for name, column in carried.items():
         given = zip(case.carried[name].tolist(), case.lost, strict=True)
         assert column == [None if is_lost else cell for cell, is_lost in given], name
+
+
+def test_python_integers_keep_their_digits():
+    given = np.array([2**60 + 1 + 2**50 * k for k in range(12)], object)
+    given[5] = None
+    filled = complete(given).filled
+    assert [*filled[:5], *filled[6:]] == [*given[:5], *given[6:]]
+    assert filled[5] == pytest.approx(2**60 + 5 * 2**50)
+
+
+@pytest.mark.parametrize("digits", [6, 20])
+def test_decimals_keep_their_value(tmp_path, digits):
+    cells = [None if k == 5 else Decimal(f"{np.cos(k / 3):.3f}") for k in range(30)]
+    pq.write_table(
+        pa.table({"a": pa.array(cells, pa.decimal128(digits, 3))}), tmp_path / "a.parquet"
+    )
+    recording = io.read(tmp_path / "a.parquet")
+    io.write(tmp_path / "b.parquet", complete(recording).filled, like=recording)
+    back = [Decimal(str(each)) for each in pq.read_table(tmp_path / "b.parquet")["a"].to_pylist()]
+    assert back[:5] + back[6:] == cells[:5] + cells[6:]
+    assert float(back[5]) == pytest.approx(np.cos(5 / 3), abs=2e-3)
+
+
+def test_a_matrix_that_would_round_integers_is_refused(tmp_path):
+    (tmp_path / "in.csv").write_text(
+        "time,a,b\n" + "".join(f"{k},{k % 3}.5,{2**60 + k * k}\n" for k in range(9))
+    )
+    recording = io.read(tmp_path / "in.csv")
+    with pytest.raises(ValueError, match="cannot hold integers beyond"):
+        io.write(tmp_path / "out.npz", recording.data, like=recording)

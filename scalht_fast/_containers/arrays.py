@@ -26,8 +26,9 @@ def unwrap(data: Any, mask: Any, axis: Any) -> Unwrapped:
         seen = checked_flags(for_all_channels(with_mask(mask), axes), array.shape)
     if np.ma.isMaskedArray(data):
         seen = ~np.ma.getmaskarray(data) if seen is None else seen & ~np.ma.getmaskarray(data)
-    original = None if fits_doubles(array) else array.copy()
-    return Unwrapped(array, Container(axes=axes, dtype=array.dtype, original=original), seen)
+    given = np.asarray(data) if isinstance(data, np.ndarray) else array  # It may hold objects.
+    dtype, original = (array.dtype, None) if fits_doubles(given) else (given.dtype, given.copy())
+    return Unwrapped(array, Container(axes=axes, dtype=dtype, original=original), seen)
 
 
 def for_all_channels(mask: Any, axes: Axes) -> Any:

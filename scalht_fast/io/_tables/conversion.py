@@ -25,7 +25,7 @@ def as_table(form: Form, data: np.ndarray) -> tuple[Form, np.ndarray, list[str]]
     for place in placement.channels:
         own = table.columns[place]
         columns[place] = arrow.take(own, rows.sources) if len(own) else own
-    order, names = sorted(columns, key=lambda place: place not in table.titles), None
+    order, names = sorted(columns, key=lambda place: (place not in table.titles, place)), None
     if table.names is not None:
         names = [table.name(place) or f"{form.variable} {place + 1}" for place in order]
     if (is_timed := order[0] in table.titles) and names is not None:

@@ -120,7 +120,7 @@ def _with_line_feeds(blocks: Iterator[str], newlines: list[str]) -> Iterator[str
     """The first line end that the text had is added to `newlines`."""
     for block in blocks:
         if "\0" in block:
-            raise ValueError("it holds binary data in no known format, or is not valid utf-16")
+            raise ValueError("it has zero bytes, so it is binary data or not valid utf-16")
         if not newlines and (end := _LINE_END.search(block)):
             newlines.append(end[0][-2:])
         if "\r" in block:
