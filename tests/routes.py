@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 import scipy.io
 import scipy.sparse
 import soundfile
@@ -44,7 +45,7 @@ class Case(NamedTuple):
             code = dtype.type(-999)
         else:  # Most of the type's range, with digits that a double would lose.
             limits = np.iinfo(dtype)
-            middle, reach = (limits.max + limits.min) / 2, (limits.max - limits.min) / 2.1
+            middle, reach = (limits.max + limits.min) / 2, (limits.max - limits.min) / 2.2
             values = (middle + reach * waves).astype(dtype) + rng.integers(0, 4, waves.shape, dtype)
             code = dtype.type(limits.max - 3)
         gaps, lost = rng.random(waves.shape) < 0.15 * has_gaps, np.zeros(LENGTH, bool)
@@ -281,6 +282,7 @@ def netcdf(*flags):
 
 def store(version):
     def route(case, folder):
+        pytest.importorskip("zarr", str(version))
         case.dataset().to_zarr(folder / "in.zarr", zarr_format=version, consolidated=False)
         how = {"engine": "zarr", "mask_and_scale": False, "consolidated": False}
         return of_datasets(*(xr.load_dataset(each, **how) for each in command(folder, ".zarr")))

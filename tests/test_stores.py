@@ -215,7 +215,7 @@ def test_gaps_that_stay_open_hold_the_declared_code(scalht, engine):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_store_is_read_by_its_url(scalht, tmp_path, version):
-    pytest.importorskip("aiohttp")
+    pytest.importorskip("zarr", str(version))
     dataset = xr.Dataset({"v": (("time", "x"), np.where(GAPS, np.nan, TRUTH))}, {"time": HOURS})
     dataset.to_zarr("in.zarr", zarr_format=version, consolidated=True)
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)

@@ -78,7 +78,9 @@ class Coding:
         """Return numbers in the type of their scale and offset, as CF has it."""
         if self.packing is None:
             return values
-        dtype = np.result_type(self.dtype, *self.packing, np.float32)
+        dtype = np.result_type(
+            self.dtype, np.float32, *(getattr(x, "dtype", "f4") for x in self.packing)
+        )
         return np.asarray(values, dtype) * dtype.type(self.packing[0]) + dtype.type(self.packing[1])
 
     def gaps(self, stored: np.ndarray) -> np.ndarray:
