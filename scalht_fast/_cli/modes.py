@@ -93,7 +93,7 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     from ..io._atomic import replacing
 
     names = fit.recording.channels or [""] * len(fit.recording.data)
-    channels = [" ".join(name.splitlines()) or number for number, name in enumerate(names, 1)]
+    channels = [" ".join(name.splitlines()) or number for number, name in enumerate(names)]
     shape = [f"{part}_{channel}" for channel in channels for part in ("amplitude", "phase")]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
