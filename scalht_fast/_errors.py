@@ -3,6 +3,15 @@
 Bad input raises `ValueError` or `TypeError`.
 """
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
+
+def listed(items: Sequence[Any], spell: Callable[[Any], str] = repr, most: int = 8) -> str:
+    """Return the first of them for a message, and how many more there are."""
+    shown = ", ".join(map(spell, items[:most]))
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
+
 
 class ScalHTWarning(UserWarning):
     """Base class of every warning this package issues."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import listed
 from .._samples.options import is_flag
 from .angles import TURNS
 from .bounds import Bounds
@@ -74,8 +75,9 @@ def _number(name: Any, numbers: dict[Any, int], channels: int) -> int:
         return numbers[name]
     if isinstance(name, Integral) and -channels <= int(name) < channels:
         return int(name)
-    some = ", ".join(map(repr, list(numbers)[:8])) + ", ..." * (channels > 8)
-    raise ValueError(f"bounds names the channel {name!r}, but the channels are {some}")
+    raise ValueError(
+        f"bounds names the channel {name!r}, but the channels are {listed([*numbers])}"
+    )
 
 
 def _set(bounds: Bounds, rows: int | slice, entry: Any, what: str) -> None:

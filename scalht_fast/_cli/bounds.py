@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._errors import listed
 from ..io import Recording
 
 _WORDS = "rising", "falling", "degrees", "radians"
@@ -19,8 +20,7 @@ def parsed_bounds(texts: Sequence[str], recording: Recording) -> dict[int, Any]:
         elif name.isdecimal() and 1 <= int(name) <= count:
             rows = [int(name) - 1]
         elif name:
-            known = ", ".join(map(repr, names[:8])) + ", ..." * (count > 8)
-            known = known if names else f"numbered from 1 to {count}"
+            known = listed(names) or f"numbered from 1 to {count}"
             raise ValueError(f"--bounds names the channel {name!r}, but the channels are {known}")
         else:
             rows = list(range(count))

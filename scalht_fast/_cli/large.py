@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._containers.chunked import blockwise
-from .._containers.coordinates import clock_of, is_time, xr
+from .._containers.coordinates import clocks_of, is_time, xr
 from .._containers.datasets import stacks_of
 from .._containers.xarray import coding_of
 from .._errors import ScalHTWarning
@@ -115,8 +115,7 @@ def fill_store(arguments: argparse.Namespace) -> int:
         with connected(arguments, [draft.parent for draft in drafts]):
             from .._complete import solve
 
-            clocks = {clock_of(dataset, dim) for dim in dataset.dims} - {None}
-            chosen = dataset.set_coords(clocks)[names]
+            chosen = dataset.set_coords(clocks_of(dataset))[names]
             result: Any = solve(chosen, lazy=True, progress=shows, **options)
             result, made = result._within(dataset), [name for part in result.parts for name in part]
             filled, std = result.filled, result.std
@@ -173,8 +172,11 @@ def _problem(dataset: Any, arguments: argparse.Namespace) -> tuple[Any, list[Any
     for name in filter(None, (wanted, mask)):
         if name not in dataset.data_vars:
             raise ValueError(f"there is no variable {name!r}; there are {list(dataset.data_vars)}")
-    clocks = {clock_of(dataset, dim) for dim in dataset.dims} - {None}
-    candidates = dataset.set_coords(clocks)[[wanted]] if wanted else dataset.drop_vars(mask or [])
+    candidates = (
+        dataset.set_coords(clocks_of(dataset))[[wanted]]
+        if wanted
+        else dataset.drop_vars(mask or [])
+    )
     largest = max(candidates.data_vars.values(), key=lambda each: each.size, default=None)
     is_timed = any(is_time(candidates, *each) for each in candidates.sizes.items())
     options["axis"] = -1

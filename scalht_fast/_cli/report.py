@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import listed
 from .bounds import written_bounds
 from .console import print_json, warn
 from .exit_codes import NOT_CONVERGED, SUCCESS
@@ -57,12 +58,11 @@ def _lines(fields: dict[str, Any]) -> list[str]:
     if fields["outliers"]:
         quality += f", outliers {fields['outliers']:,}"
     inferred = fields["inferred_bounds"]
-    bounds = ", ".join(inferred[:8]) + f" and {len(inferred) - 8} more" * (len(inferred) > 8)
     return [
         f"gaps    {fields['gaps']:,} of {size:,} values ({fields['gaps'] / size:.1%})",
         f"rank    {fields['rank']}",
         f"fit     {quality}",
-        *[f"bounds  {bounds} (inferred; see --bounds)"] * bool(inferred),
+        *[f"bounds  {listed(inferred, str)} (inferred; see --bounds)"] * bool(inferred),
         f"solver  {'converged' if fields['converged'] else 'did not converge'} in "
         f"{fields['seconds']:.2g} s: {fields['stop_reason']}",
     ]

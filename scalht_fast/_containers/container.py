@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._doubts import Doubt
-from .._errors import Infinite, ScalHTWarning
+from .._errors import Infinite, ScalHTWarning, listed
 from .._runtime.lazy import cached_property
 from .._samples.geometry import field_shape
 from .._time.durations import Rate
@@ -21,7 +21,6 @@ from .samples import checked_indices
 
 # "filled" is the caller's own data with values in its gaps, and "signal" any other values of it.
 Output = Literal["filled", "signal", "std", "outliers", "future"]
-_NAMED_CHANNELS = 8
 _KINDS = {
     "pandas": ("DataFrame", "Series"),
     "polars": ("DataFrame", "Series", "LazyFrame"),
@@ -78,12 +77,7 @@ class Container:
 
     def title(self, channels: Sequence[int]) -> str:
         """Return what a message calls these channels."""
-        return f"channel{'s' if len(channels) > 1 else ''} {self._listed(channels)}"
-
-    def _listed(self, channels: Sequence[int]) -> str:
-        shown = ", ".join(self._name(channel) for channel in channels[:_NAMED_CHANNELS])
-        more = len(channels) - _NAMED_CHANNELS
-        return f"{shown} and {more} more" if more > 0 else shown
+        return f"channel{'s' if len(channels) > 1 else ''} {listed(channels, self._name)}"
 
     def _name(self, channel: int) -> str:
         return spelled(self.names[channel])

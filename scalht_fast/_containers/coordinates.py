@@ -61,6 +61,11 @@ def clock_of(dataset: Any, dim: Any) -> Any:
     return max(clocks, key=lambda name: str(name).lower() == "time")
 
 
+def clocks_of(dataset: Any) -> set[Any]:
+    """Return the names of the variables that hold any dimension's time."""
+    return {clock_of(dataset, dim) for dim in dataset.dims} - {None}
+
+
 def is_time(dataset: Any, dim: Any, size: int) -> bool:
     clock = clock_of(dataset, dim)
     is_dated = clock is not None and holds_time(clock, dataset.variables[clock])

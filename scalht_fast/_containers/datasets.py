@@ -10,7 +10,7 @@ from .._tables.roles import names_labels
 from .._values.own_type import in_own_type
 from .chunked import blockwise, is_chunked, lazily_in_own_type, rechunked
 from .container import Output, library_of
-from .coordinates import LINKS, Along, clock_of, is_time, on_grid, time_dimension, xr
+from .coordinates import LINKS, Along, clocks_of, is_time, on_grid, time_dimension, xr
 from .xarray import STACKED, coding_of, decoded, described
 
 _FLAGS = "flag_values", "flag_masks", "flag_meanings"
@@ -35,8 +35,7 @@ class Stack(NamedTuple):
 
     def of(self, dataset: Any) -> Any:
         """These variables as one DataArray, with NaN in their gaps."""
-        clocks = {clock_of(dataset, dim) for dim in self.sampled} - {None}
-        chosen = dataset.set_coords(clocks)[list(self.names)]
+        chosen = dataset.set_coords(clocks_of(dataset))[list(self.names)]
         floats = {name: chosen.variables[name] for name in self.names}
         floats = {name: (v.dims, decoded(v, v.data)[1]) for name, v in floats.items()}
         stacked = self._stacked(chosen.assign(floats))
@@ -87,7 +86,7 @@ def is_dataset(data: Any) -> bool:
 
 def stacks_of(dataset: Any, axis: Any) -> list[Stack]:
     """The measured variables over time, grouped by their dimensions."""
-    others = linked_variables(dataset) | {clock_of(dataset, dim) for dim in dataset.dims}
+    others = linked_variables(dataset) | clocks_of(dataset)
     numeric = {
         name: each
         for name, each in dataset.data_vars.items()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._doubts import Doubt
-from .._errors import ScalHTWarning
+from .._errors import ScalHTWarning, listed
 from .._runtime.lazy import cached_property
 from .._tables.policy import Policy
 from .._values.coding import NETCDF_FILLS, PACKING_NAMES, RANGE_NAMES, Coding, attributes_for
@@ -58,7 +58,7 @@ class Labelled(Container):
         return xr.DataArray(array, coordinates.coords, self.dims, self.name, attributes)
 
     def title(self, channels: Sequence[int]) -> str:
-        return self._listed(channels) if self.stacked else super().title(channels)
+        return listed(channels, self._name) if self.stacked else super().title(channels)
 
     def _name(self, channel: int) -> str:
         place = np.unravel_index(channel, self.axes.channel_shape or 1)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._errors import listed
 from .._time.durations import Duration, number_and_unit
 from .._time.names import SECONDS_IN
 
@@ -128,7 +129,7 @@ def column_number(wanted: str | int, names: Sequence[str] | None, count: int, fl
         return names.index(wanted)
     if str(wanted).isdecimal() and 1 <= int(wanted) <= count:
         return int(wanted) - 1
-    choices = f"one of {', '.join(map(repr, names[:20]))}, or " if names and any(names) else ""
+    choices = f"one of {listed(names, most=20)}, or " if names and any(names) else ""
     raise ValueError(
         f"there is no column {wanted!r}; {flag} takes {choices}a number from 1 to {count}"
     )

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._errors import listed
+
 # Rows of nines, the ends of the integer types, and what instruments and archives use.
 _CUSTOMARY = re.compile(
     r"-?9[9.]*9|-9|-?3276[78]|65535|-?2\.147484e\+09|-?[67]999|-?888+|-999\.25|-?[\d.]+e\+[23]\d"
@@ -74,12 +76,11 @@ def _note(word: str, counts: dict[int, int], data: np.ndarray, columns: Sequence
     # Seven digits match a float32, at which precision `--missing` compares such a file.
     word = word if value == float(word) or value == float(np.float32(word)) else repr(value)
     names = [columns[channel] for channel in sorted(counts)]
-    shown = ", ".join([*map(repr, names[:5]), *["..."] * (len(names) > 5)])
     others = (row.real for channel, row in enumerate(data) if channel not in counts)
     fix = f"--missing={word}"
     if any(np.fmin.reduce(row) <= value <= np.fmax.reduce(row) for row in others):
         fix = " ".join(f"--missing={shlex.quote(f'{name}={word}')}" for name in names[:5])
     return (
-        f"{word} in column{'s' * (len(names) > 1)} {shown} is read as a measured value "
-        f"({sum(counts.values()):,} of them); if it marks a gap, pass {fix}"
+        f"{word} in column{'s' if names[1:] else ''} {listed(names, most=5)} is read as a measured "
+        f"value ({sum(counts.values()):,} of them); if it marks a gap, pass {fix}"
     )

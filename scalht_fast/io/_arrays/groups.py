@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._containers.chunked import blockwise
-from ..._containers.coordinates import AS_STORED, LINKS, clock_of, is_time, time_dimension, xr
+from ..._containers.coordinates import AS_STORED, LINKS, clocks_of, is_time, time_dimension, xr
 from ..._containers.xarray import coding_of
 from ..._extras import require
 from ..._values.coding import numbers_in
@@ -37,7 +37,7 @@ class Store(NamedTuple):
         dataset = self.own(group).copy()
         while group:
             parent = self.own(group := group.rpartition("/")[0])
-            for name in {*parent.coords, *(clock_of(parent, dim) for dim in parent.dims)} - {None}:
+            for name in {*parent.coords, *clocks_of(parent)}:
                 each = parent.variables[name]
                 if each.dims and each.sizes.items() <= dataset.sizes.items():
                     names = {name, *map(each.attrs.get, LINKS)} & parent.variables.keys()

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..._values.coding import FILL_NAME, PACKING_NAMES, RANGE_NAMES, Coding, attributes_for
+from ..._values.coding import FILL_NAME, PACKING_NAMES, Coding, attributes_for
 from .._options import Options
 from .matlab import dense, kind_of_class
 from .variables import Variable
@@ -124,7 +124,7 @@ def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> Any:
 
     with h5py.File(path, "r") as file:
         node = file[name]
-        attributes = {key: node.attrs[key] for key in node.attrs if _is_about_values(key)}
+        attributes = node.attrs
         stored = np.asarray(node[()])
         if not fields:
             stored, unwritten = (
@@ -137,19 +137,13 @@ def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> Any:
                 if is_number
                 else stored
             )
-    codes = {key: value for key, value in attributes.items() if FILL_NAME.fullmatch(key)}
+        codes = {key: attributes[key] for key in attributes if FILL_NAME.fullmatch(key)}
     own = {
         field: {key: _field_of(value, field) for key, value in codes.items()} for field in fields
     }
     return {
         field: Coding.of(stored[field].dtype, own[field]).decoded(stored[field]) for field in fields
     }
-
-
-def _is_about_values(key: str) -> bool:
-    return (
-        key in (*RANGE_NAMES, *PACKING_NAMES, "_Unsigned") or FILL_NAME.fullmatch(key) is not None
-    )
 
 
 def _field_of(attribute: Any, field: str) -> Any:

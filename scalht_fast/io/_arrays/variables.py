@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import listed
 from ..._time.names import TIME_NAME
 from ..._values.coding import as_floats
 from .._options import Options
@@ -99,7 +100,7 @@ def load(variable: Variable, options: Options) -> Any:
 
 
 def listing(variables: list[Variable]) -> str:
-    return ", ".join([*map(str, variables[:20]), *["..."] * (len(variables) > 20)]) or "nothing"
+    return listed(variables, str, 20) or "nothing"
 
 
 def named(variables: list[Variable], name: str) -> Variable:
