@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum
+from functools import lru_cache
 
 from .._time.dates import is_date
 from .notation import Notation, is_number
@@ -24,6 +25,11 @@ class Kind(str, Enum):
 def kind_of(cell: str, missing: tuple[str, ...] = ()) -> Kind:
     if _PLAIN_NUMBER.fullmatch(cell) and cell not in missing:
         return Kind.NUMBER
+    return _rarer_kind(cell, missing)
+
+
+@lru_cache(1024)  # The search for a layout meets the same cells again and again.
+def _rarer_kind(cell: str, missing: tuple[str, ...]) -> Kind:
     if Notation(missing=missing).is_gap(cell):
         return Kind.GAP
     if is_number(cell):

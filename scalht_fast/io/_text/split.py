@@ -179,7 +179,7 @@ def _find_delimiter(lines: Column, content: np.ndarray, options: Options) -> str
         rows = [split_line(line, delimiter) for line in sample]
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
             scores[delimiter] = _share_of_values(rows, options)
-            is_plain |= not any(map(_has_spaced_values, rows))
+            is_plain = is_plain or not any(map(_has_spaced_values, rows))
     one_column = _share_of_values([[line.strip('" ')] for line in sample], options)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best] < one_column or (best == " " and scores[best] == one_column):
