@@ -256,10 +256,8 @@ def complete(
     request = Request(
         method, bool(damped), rank_given, options.known_poles, options.max_gap, own_type
     )
-    steps, warned = (
-        (np.array(monitor.history), tuple(monitor.stages)),
-        container.warnings(quality.doubts),
-    )
+    steps = (np.array(monitor.history), tuple(monitor.stages))
+    warned = container.warnings(quality.doubts)
     return Completion(
         Contents(
             observations, orientation, outcome, quality, request, *steps, bounds, container, warned

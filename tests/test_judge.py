@@ -86,8 +86,8 @@ def test_a_tiles_fits_are_freed_without_the_collector():
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(each, Record) for each in gc.get_objects())
+        before = sum(type(each) is Record for each in gc.get_objects())
         complete(hide(TRUTH, WEEKDAYS), threads=1)
-        assert sum(isinstance(each, Record) for each in gc.get_objects()) == before
+        assert sum(type(each) is Record for each in gc.get_objects()) == before
     finally:
         gc.enable()

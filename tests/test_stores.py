@@ -261,6 +261,16 @@ def test_the_checks_are_computed_beside_an_array_that_is_not_optimised(no_cluste
     assert dask.compute(result.checks, mean) == ((), pytest.approx(0, abs=1e-3))
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_text_of_any_length_is_carried_through_a_store(scalht, version):
+    pytest.importorskip("zarr", str(version))
+    who = np.array(["day", "night"] * 60, object)
+    dataset = xr.Dataset({"v": (("time", "x"), TRUTH), "who": ("time", who)}, {"time": HOURS})
+    dataset.isel(time=KEPT).to_zarr("in.zarr", zarr_format=version, consolidated=False)
+    scalht("in.zarr -o out.zarr")
+    assert list(stored("out.zarr").who.values) == list(np.where(np.isin(STEPS, KEPT), who, ""))
+
+
 def test_other_formats_keep_their_compression(scalht):
     values = np.where(GAPS, np.nan, TRUTH)
     with h5py.File("in.h5", "w") as file:

@@ -96,10 +96,8 @@ class LazyCompletion(Completion):
             Samples per unit of time, which sets the units of frequency and damping.
         """
         result, channels, first = self._sample
-        modes, delay = (
-            find_modes(result._fitted(), sample_rate, self._container.rate),
-            first / sample_rate,
-        )
+        modes = find_modes(result._fitted(), sample_rate, self._container.rate)
+        delay = first / sample_rate
 
         def of_all(amplitude: np.ndarray) -> np.ndarray:
             whole = np.full((self._planned.counts.size, amplitude.shape[1]), np.nan, complex)

@@ -30,7 +30,7 @@ def container_of(way: dict[str, Any]) -> Container:
     labels, shape = way["labels"], (way["channels"], way["length"])
     library = labels and labels["library"]
     if library in ("pandas", "polars"):
-        return _frame(labels, shape)
+        return (_pandas if library == "pandas" else _polars)(labels, Axes(shape, (1,)))
     if library == "xarray":
         return _array(labels, way["length"])
     if library == "grid":
@@ -66,70 +66,83 @@ def _timeline(labels: dict[str, Any], name: Any) -> Timeline | None:
     return Timeline(grid, places, False, step, unit, resampled, False, repeats, disorder)
 
 
-def _frame(labels: dict[str, Any], shape: tuple[int, int]) -> Container:
-    """The frame is made again, with zeros in its channels."""
+def _placement(labels: dict[str, Any], length: int, timeline: Timeline | None) -> Placement:
     layout, others = labels.get("layout") or {}, labels.get("time_columns", ())
-    is_pandas, written, long = (
-        labels["library"] == "pandas",
-        layout.get("written") or {},
-        layout.get("long"),
+    width, long = len(others) + len(_value_names(labels)), layout.get("long")
+    return Placement(
+        sorted({*range(width)} - {place for place, _, _ in others}),
+        length,
+        {part: place for place, _, part in others if part != "label"},
+        timeline,
+        Groups(long["keys"], long["names"], long["of_row"]) if long else None,
+        (layout.get("written") or {}).get("day_first"),
     )
-    index, names = labels.get("index", ()), long["values"] if long else labels["columns"]
-    time = {part: place for place, _, part in others if part != "label"}
-    name = index.name if is_pandas else next((each[1] for each in others if each[2] != "label"), "")
-    timeline = _timeline(labels, name)
-    if is_pandas and not time and indexes.is_default(index):
-        timeline = None
-    rows = np.arange(shape[1]) if timeline is None else timeline.grid.row_before(timeline.places)
-    cells = {time.get(part, -1): column for part, column in written.get("cells", {}).items()}
-    width = len(others) + (1 if names is None else len(names))
-    channels = sorted({*range(width)} - {each[0] for each in others})
-    groups = Groups(long["keys"], long["names"], long["of_row"]) if long else None
-    carried, axes = layout.get("carried", {}), Axes(shape, (1,))
-    if is_pandas:
-        stamps = index if timeline is None or timeline.keeps_rows else index[rows]
-        cells = {place: column.to_pandas().array for place, column in cells.items()} | carried
-        own = pd.Index(cells[-1], name=name) if -1 in cells else stamps
-        own = own if labels.get("row_names") is None else labels["row_names"]
-        frame = (
-            pd.Series(0.0, own, name=labels["name"])
-            if names is None
-            else pd.DataFrame(0.0, own, names)
-        )
-        for place, title, part in others:
-            column = (
-                cells[place]
-                if place in cells
-                else stamps.array
-                if part == STAMP
-                else part_of(stamps.to_numpy(), part)
-            )
-            frame.insert(place, title, column, allow_duplicates=True)
-        if levels := [*labels.get("levels", ())]:  # They are the last columns now.
-            frame = frame.set_index([*frame.columns[: len(levels)]]).rename_axis(levels)
-            frame = frame.iloc[:, 0].rename(labels["name"]) if labels["is_series"] else frame
-            moved = np.roll(range(width), len(levels)).tolist()
-            channels, time = (
-                [moved[n] for n in channels],
-                {part: moved[n] for part, n in time.items()},
-            )
-            groups = groups and groups._replace(keys=[moved[n] for n in groups.keys])
-        time = time or ({STAMP: width} if timeline else {})
-        placement = Placement(channels, shape[1], time, timeline, groups, written.get("day_first"))
-        rate = indexes.timing(index, PandasFrame.table_of(frame), placement)[0]
-        return PandasFrame(axes=axes, rates=(rate,), frame=frame, placement=placement)
 
-    columns = [pl.Series(each, np.zeros(len(rows))) for each in names or [labels["name"]]]
-    types = dict(zip(sorted(time.values()), labels["time_types"], strict=True))
-    for place, title, part in others:
-        if place in carried or place in cells:
-            column = carried[place] if place in carried else pl.Series(title, cells[place])
+
+def _value_names(labels: dict[str, Any]) -> Any:
+    if long := (labels.get("layout") or {}).get("long"):
+        return long["values"]
+    return [labels["name"]] if labels["columns"] is None else labels["columns"]
+
+
+def _kept_cells(labels: dict[str, Any]) -> tuple[dict[int, Any], dict[str, Any]]:
+    """Return the carried columns by place, and the time's cells by part, if it was spelled."""
+    layout = labels.get("layout") or {}
+    return layout.get("carried", {}), (layout.get("written") or {}).get("cells", {})
+
+
+def _pandas(labels: dict[str, Any], axes: Axes) -> Container:
+    """The frame is made again, with zeros in its channels."""
+    index, others = labels["index"], labels.get("time_columns", ())
+    is_untimed = indexes.is_default(index) and not others
+    timeline = None if is_untimed else _timeline(labels, index.name)
+    placement, (carried, cells) = _placement(labels, axes.sizes[1], timeline), _kept_cells(labels)
+    stamps = index
+    if timeline is not None and not timeline.keeps_rows:
+        stamps = index[timeline.grid.row_before(timeline.places)]
+    if (rows := labels.get("row_names")) is None:
+        rows = pd.Index(cells[STAMP].to_pandas(), name=index.name) if cells else stamps
+    frame = pd.DataFrame(0.0, rows, _value_names(labels))
+    for place, name, part in others:
+        if place in carried or part in cells:
+            column = carried[place] if place in carried else cells[part].to_pandas().array
         else:
-            assert timeline is not None
-            column = _polars_time(timeline.grid.stamps[rows], part, types[place], labels["local"])
-        columns.insert(place, column.rename(title))
-    placement = Placement(channels, shape[1], time, timeline, groups, written.get("day_first"))
-    frame = columns[0] if names is None else pl.DataFrame(columns)
+            column = stamps.array if part == STAMP else part_of(stamps.to_numpy(), part)
+        frame.insert(place, name, column, allow_duplicates=True)
+    width = frame.shape[1]
+    if levels := [*labels.get("levels", ())]:  # They were the first columns, and are the last.
+        frame = frame.set_index([*frame.columns[: len(levels)]]).rename_axis(levels)
+        moved, groups = np.roll(range(width), len(levels)).tolist(), placement.groups
+        placement = replace(
+            placement,
+            channels=[moved[place] for place in placement.channels],
+            time={part: moved[place] for part, place in placement.time.items()},
+            groups=groups and groups._replace(keys=[moved[place] for place in groups.keys]),
+        )
+    if labels["columns"] is None or labels.get("is_series"):
+        frame = frame.iloc[:, 0].rename(labels["name"])
+    if timeline is not None and not placement.time:
+        placement = replace(placement, time={STAMP: width})
+    rate = indexes.timing(index, PandasFrame.table_of(frame), placement)[0]
+    return PandasFrame(axes=axes, rates=(rate,), frame=frame, placement=placement)
+
+
+def _polars(labels: dict[str, Any], axes: Axes) -> Container:
+    """Likewise."""
+    time = [(place, name) for place, name, part in labels["time_columns"] if part != "label"]
+    types = {place: dtype for (place, _), dtype in zip(time, labels["time_types"], strict=True)}
+    timeline, (carried, cells) = _timeline(labels, time and time[0][1]), _kept_cells(labels)
+    count = axes.sizes[1] if timeline is None else len(timeline.places)
+    columns = [pl.Series(name, np.zeros(count)) for name in _value_names(labels)]
+    for place, name, part in labels["time_columns"]:
+        if timeline is None or place in carried or part in cells:
+            column = carried[place] if place in carried else pl.Series(cells[part])
+        else:
+            stamps = timeline.grid.stamps_at(timeline.places)
+            column = _polars_time(stamps, part, types[place], labels["local"])
+        columns.insert(place, column.rename(name))
+    frame = columns[0] if labels["columns"] is None else pl.DataFrame(columns)
+    placement = _placement(labels, axes.sizes[1], timeline)
     return PolarsFrame(axes=axes, rates=(placement.rate,), frame=frame, placement=placement)
 
 

@@ -77,10 +77,8 @@ def _of_table(form: dict[str, Any]) -> Form:
     placement = Placement(series.channels, 0, series.time, timeline, groups, *reading)
     if page is not None:
         quoted = page.quoted | vars(page).get("text_columns", frozenset())
-        page, origin = (
-            _as(Page, page, dialect=_dialect(page.dialect), quoted=quoted),
-            origin and {"xlsx": origin},
-        )
+        page = _as(Page, page, dialect=_dialect(page.dialect), quoted=quoted)
+        origin = origin and {"xlsx": origin}
     elif origin is not None:
         categories = vars(old).get("categories") or {}
         origin = {"parquet": {"schema": origin, "categories": categories, "codecs": "snappy"}}

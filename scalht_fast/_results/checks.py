@@ -44,10 +44,8 @@ def record_doubts(
     """The doubts that need no fit. The bounds and the moments are of the `active` channels."""
     doubts, container = [doubt("input", note=note) for note in record.notes], record.container
     if len(active) < (channels := container.axes.matrix_shape[0]):
-        empty, kind = (
-            np.setdiff1d(range(channels), active),
-            "empty cells" if container.field else "empty",
-        )
+        empty = np.setdiff1d(range(channels), active)
+        kind = "empty cells" if container.field else "empty"
         doubts += about(kind, empty, count=len(empty), cells=channels)
     if given is not None:
         means, spreads = moments[0].real * unit, np.sqrt(moments[1]) * unit

@@ -49,7 +49,14 @@ def read_grid(
     seen = None if seen is None else axes.rows(seen)
     count = len(table.kinds)
     recording = assemble(
-        *(path, table, Roles({}, [*range(count)]), options, "", None, notes, seen),
+        path,
+        table,
+        Roles({}, [*range(count)]),
+        options,
+        "",
+        None,
+        notes,
+        seen,
         origin=chosen.origin,
         variable=chosen.name,
         width=count,

@@ -127,10 +127,8 @@ def _load_plain(path: Path, name: str, fields: tuple[str, ...]) -> Any:
         attributes = node.attrs
         stored = np.asarray(node[()])
         if not fields:
-            stored, unwritten = (
-                _numbers(stored),
-                node.fillvalue if node.dtype.kind in "iuf" else None,
-            )
+            stored = _numbers(stored)
+            unwritten = node.fillvalue if node.dtype.kind in "iuf" else None
             is_number = stored.dtype.kind in "iufc"
             return (
                 Coding.of(stored.dtype, attributes, unwritten).decoded(stored)

@@ -53,10 +53,8 @@ def _declared(prefix: str, dataset: Any, name: str, options: Options) -> Variabl
 
     dim = time_of(dataset, array, options.time)
     is_timed, clock = is_time(dataset, dim, array.sizes[dim]), clock_of(dataset, dim)
-    others, count = (
-        [each for each in array.dims if each != dim],
-        array.size // max(array.sizes[dim], 1),
-    )
+    others = [each for each in array.dims if each != dim]
+    count = array.size // max(array.sizes[dim], 1)
     is_named = 16 * array.size + _BYTES_PER_NAME * count < options.max_mb * 1e6 and (
         not others or any(each in dataset.coords for each in others)
     )

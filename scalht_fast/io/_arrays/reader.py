@@ -50,7 +50,14 @@ def read_variables(path: Path | str, variables: list[Variable], options: Options
     source += f", mask {options.mask_var}" if options.mask_var else ""
     is_one = len(chosen) == 1
     recording = assemble(
-        *(path, table, roles, options, source, stated, notes, seen),
+        path,
+        table,
+        roles,
+        options,
+        source,
+        stated,
+        notes,
+        seen,
         origin=dict(first.origin),
         variable=first.name if is_one else "data",
         width=0 if first.fields else width,
@@ -85,7 +92,7 @@ def _table_of(
     )
     down = _runs_down(first, vector, options, notes)
     for each in chosen:
-        values, seen = samples_of(each, variables, options, notes)
+        values, seen = samples_of(each, variables, options, notes if each is first else [])
         rows = [values[name] for name in each.fields] or _along_rows(values, each, down)
         parts.append(rows)
         masks += [] if seen is None else [_along_rows(seen, each, down)]

@@ -20,11 +20,12 @@ _ZARR = "compressor", "compressors", "chunks", "shards"
 
 
 def chunked(dataset: Any, time: Any) -> Any:
-    """Return it on Dask."""
+    """Return it on Dask, but for objects, which xarray must see whole to store them."""
     dataset = dataset.copy()
     for name, each in list(dataset.variables.items()):
         if name not in dataset.indexes and each.ndim and each.size:
-            dataset[name] = each.chunk(_chunks(each, time))
+            is_object = each.dtype == object
+            dataset[name] = each.compute() if is_object else each.chunk(_chunks(each, time))
     return dataset
 
 
@@ -55,8 +56,9 @@ def encoded(dataset: Any, like: Any, made: Collection[Any], zarr_format: int | N
     for name, each in dataset.variables.items():
         given = like.variables.get(name, each)
         kept = *(_ZARR if zarr_format else _NETCDF), "coordinates", "char_dim_name", "_Encoding"
+        is_number = each.dtype.kind in "iufc"
         if name not in made and each.dtype == given.dtype:
-            kept += ("filters", "serializer", "fill_value") if zarr_format else ()
+            kept += ("filters", "serializer", "fill_value") if zarr_format and is_number else ()
             kept += ("dtype",) if each.dtype.kind in "SUO" and not zarr_format else ()
         each.encoding = {key: given.encoding[key] for key in kept if key in given.encoding}
         each.attrs, unwritten = dict(each.attrs), given.encoding.get("fill_value")
@@ -100,10 +102,8 @@ class Output:
         if not self._version:
             for at, name in enumerate(self._made):
                 # Zarr spells out the native byte order, of which netCDF4 would warn.
-                variable, stored = (
-                    self._dataset.variables[name],
-                    da.from_zarr(str(self._beside(at))),
-                )
+                variable = self._dataset.variables[name]
+                stored = da.from_zarr(str(self._beside(at)))
                 native = np.empty((0,) * stored.ndim, stored.dtype.type)
                 variable.data = stored.map_blocks(np.asarray, meta=native)
             self._dataset.to_netcdf(self._draft, engine="netcdf4", group=self._group)

@@ -147,10 +147,8 @@ def write_parquet(
         schema = pa.schema(fields, _updated_metadata(origin["schema"], schema))
     elif settings:
         schema = schema.with_metadata(settings)
-    whole, codecs = (
-        pa.Table.from_arrays(columns, schema=schema),
-        origin["codecs"] if origin else "snappy",
-    )
+    whole = pa.Table.from_arrays(columns, schema=schema)
+    codecs = origin["codecs"] if origin else "snappy"
     pyarrow.parquet.write_table(whole, file, compression=codecs)
     changed = [
         f"{old!r} is written as {new!r}"
