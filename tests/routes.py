@@ -20,7 +20,7 @@ import zarr
 
 from scalht_fast import Samples, complete
 from scalht_fast._cli import main
-from scalht_fast.io._arrays.netcdf import require_xarray
+from scalht_fast.io._arrays.groups import require_xarray
 
 require_xarray()
 LENGTH = 48

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import complete, io
 from scalht_fast._containers.snapshot import snapshot
-from scalht_fast.io._arrays.netcdf import require_xarray
+from scalht_fast.io._arrays.groups import require_xarray
 
 require_xarray()
 import netCDF4  # noqa: E402

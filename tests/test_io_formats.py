@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from scalht_fast import io
 from scalht_fast._tables import arrow, place
-from scalht_fast.io._arrays.netcdf import require_xarray
+from scalht_fast.io._arrays.groups import require_xarray
 from scalht_fast.io._text import decode
 
 from .tables import read_text

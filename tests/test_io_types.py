@@ -12,7 +12,7 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 from scalht_fast import io
-from scalht_fast.io._arrays.netcdf import require_xarray
+from scalht_fast.io._arrays.groups import require_xarray
 
 from .tables import read_text
 

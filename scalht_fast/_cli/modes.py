@@ -101,12 +101,10 @@ def _save(path: Path, records: list[dict[str, Any]], fit: "Fit") -> None:
     grid = fit.recording._form.grid
     columns: list[tuple[str, Any]] = []
     for name in _names():
-        by_axis = grid is not None and name.startswith(("frequency", "damping"))
-        columns += (
-            [(name, axis) for axis in range(len(grid.sampled))]
-            if grid and by_axis
-            else [(name, None)]
-        )
+        if grid is not None and name.startswith(("frequency", "damping")):
+            columns += [(name, axis) for axis in range(len(grid.sampled))]
+        else:
+            columns.append((name, None))
     titles = [name if axis is None else f"{name}_{axis}" for name, axis in columns]
     writer.writerow(["mode", *titles, *shape, "period"])
     for number, record in enumerate(records):

@@ -47,8 +47,7 @@ class Planned(NamedTuple):
     arrays: dict[str, Any]  # filled, signal and std
     warnings: tuple[ScalHTWarning, ...]
     checks: Any
-    largest: np.ndarray  # each channel's largest sample
-    counts: np.ndarray
+    largest: np.ndarray  # each channel's largest sample, before angles are unwrapped
 
 
 def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) -> Planned:
@@ -68,7 +67,7 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
     except Infinite as error:
         raise container.refusal(error) from None
     samples, doubts = source.array, [_survey_doubts(source, record, bounds)]
-    summary, counts, bounds = source.summary, source.counts, with_survey(bounds, source)
+    summary, bounds = source.summary, with_survey(bounds, source)
     largest = np.zeros(1) if summary is None else np.maximum(-summary.low, summary.high)
     if bounds.turn.any():
         follow_angles(source, bounds.turn.reshape(source.shape[:-1]))
@@ -112,13 +111,13 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
         array = graph.array(output, itemgetter(at), joined, plan.layout.strip_sizes(), dtype)
         array = rechunked(array[0] if values.ndim == 1 else _moved(array, -1, axis), values.chunks)
         if output == "filled" and options.dtype is None:
-            has_gaps = counts.sum() < values.size
+            has_gaps = source.counts.sum() < values.size
             array = lazily_in_own_type(array, container.original, has_gaps, largest.max())
         arrays[output] = container.label(array, output)  # type: ignore[arg-type]
     checks = graph.delayed(partial(_all_warnings, names, known), graph.merged(reports, merged))
     solve = partial(solve, seed=options.seed, bounds=False, **keywords)
     warned = container.warnings(known)
-    return Planned(container, source, bounds, solve, arrays, warned, checks, largest, counts)
+    return Planned(container, source, bounds, solve, arrays, warned, checks, largest)
 
 
 def _moved(array: Any, axis: int, to: int) -> Any:

@@ -81,7 +81,7 @@ class LazyCompletion(Completion):
 
     def _survey(self, index: int) -> tuple[bool, float]:
         """Whether the channels at a place on the first axis have gaps, and their largest value."""
-        counts, largest = self._planned.counts, self._planned.largest
+        counts, largest = self._planned.source.counts, self._planned.largest
         largest = np.broadcast_to(largest, counts.size).reshape(counts.shape)
         return counts[index].min() < self._planned.source.shape[-1], largest[index].max()
 
@@ -100,7 +100,7 @@ class LazyCompletion(Completion):
         delay = first / sample_rate
 
         def of_all(amplitude: np.ndarray) -> np.ndarray:
-            whole = np.full((self._planned.counts.size, amplitude.shape[1]), np.nan, complex)
+            whole = np.full((self._planned.source.counts.size, amplitude.shape[1]), np.nan, complex)
             whole[channels] = amplitude
             return whole
 

@@ -14,7 +14,8 @@ from .._values.coding import as_floats
 from ._arrays.audio import whole_rate, write_audio
 from ._arrays.companions import allowed_names
 from ._arrays.contents import Arrays, arrays_of
-from ._arrays.netcdf import require_xarray, write_netcdf, write_new_netcdf
+from ._arrays.groups import require_xarray
+from ._arrays.netcdf import write_netcdf, write_new_netcdf
 from ._arrays.writer import write_arrays, write_records
 from ._atomic import check_target, drafting, replacing
 from ._recording import Form, Recording

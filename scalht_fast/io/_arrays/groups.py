@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._containers.chunked import blockwise
+from ..._containers.chunked import blockwise, da
 from ..._containers.coordinates import AS_STORED, LINKS, clocks_of, is_time, time_dimension, xr
 from ..._containers.xarray import coding_of
 from ..._extras import require
@@ -154,8 +154,6 @@ def _dataset(
 
 def _variable(array: Any, version: int) -> Any:
     """Without names, axes of one length are taken for one dimension."""
-    import dask.array as da
-
     shape, attributes, fill = array.shape, dict(array.attrs), array.fill_value
     named = attributes.pop("_ARRAY_DIMENSIONS", None) or (
         version > 2 and array.metadata.dimension_names
@@ -164,8 +162,10 @@ def _variable(array: Any, version: int) -> Any:
     dims = list(named) if named and all(named) else dims
     declared = numbers_in(attributes.pop("_FillValue", ()))
     if array.dtype.kind in "iuf":
-        # In format 2 the two are one. Zarr's default, zero, is a value.
-        for code in declared[:1] if len(declared) or version > 2 or not fill else [fill]:
+        code = declared[0] if len(declared) else None
+        if code is None and version == 2 and fill:
+            code = fill  # In format 2 the two are one. Zarr's default, zero, is a value.
+        if code is not None:
             attributes["_FillValue"] = np.asarray(code).astype(array.dtype)[()]
     encoding = {"dtype": array.dtype, "fill_value": fill, "chunks": array.chunks}
     codecs = (

@@ -23,7 +23,6 @@ from .stores import encoded
 from .variables import Variable, blaming_the_file
 from .writer import common_units
 
-__all__ = ["list_groups", "require_xarray", "write_netcdf", "write_new_netcdf"]
 __getattr__ = old_names(__name__)
 
 _BYTES_PER_NAME = 200
@@ -96,7 +95,7 @@ def _with_dataset(
 ) -> Recording:
     """Keep the group that it came from, with those of its other variables that fit in memory."""
     form, dataset, room = recording._form, chosen[0].dataset.copy(), options.max_mb * 1e6
-    names, lost = [each.name.rpartition("/")[2] for each in chosen], []
+    names, lost = [each.own_name for each in chosen], []
     if alongs is None:
         clocks = [title.rpartition("/")[2] for title in form.table.titles.values()]
         dim = dataset[names[0]].dims[chosen[0].time_axis or 0]
@@ -117,13 +116,13 @@ def write_netcdf(path: Path, data: np.ndarray, form: Form) -> list[str]:
     origin, values = form.origin["nc"], matrix_in_doubles(form, data)[0]
     dataset, alongs, made = origin["dataset"].copy(), origin["alongs"], {}
     lengths = {each.dim: each.placement.length for each in alongs}
+    is_moved = not all(each.placement.keeps_rows for each in alongs)
     for name in origin["names"]:
         stored = dataset.variables[name]
         shape = tuple(lengths.get(dim, size) for dim, size in stored.sizes.items())
         axes = Axes(shape, stored.get_axis_num(lengths))
         own, values = np.split(values, [axes.matrix_shape[0]])
         plain, own = unpacked(stored), axes.shaped(own)
-        is_moved = not all(each.placement.keeps_rows for each in alongs)
         if plain is stored or is_moved or not np.array_equal(plain.data, own, equal_nan=True):
             dataset[name], made[name] = plain, xr.Variable(stored.dims, own)
     whole = rebuilt(dataset, alongs, made, "filled")
@@ -141,7 +140,7 @@ def write_new_netcdf(path: Path, contents: Arrays, form: Form) -> None:
         array = xr.Variable("time", matrix[0], common_units(form))
     else:
         array = xr.Variable(("channel", "time"), matrix, common_units(form))
-        array, coordinates = array.T if contents.down else array, {}
+        array = array.T if contents.down else array
     if contents.names is not None:
         coordinates["channel"] = contents.names
     if contents.time is not None:

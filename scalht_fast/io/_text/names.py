@@ -133,7 +133,7 @@ def _is_setting(row: Row) -> bool:
 
 def _is_formats(row: Row) -> bool:
     cells = filled_cells(row)
-    return 4 * sum(_FORMAT.fullmatch(cell) is not None for cell in cells) > 2 * len(cells) > 0
+    return 2 * sum(_FORMAT.fullmatch(cell) is not None for cell in cells) > len(cells)
 
 
 def _is_timed(row: Row, kinds: list[Kind]) -> bool:
