@@ -19,6 +19,9 @@ PATTERNS = "scattered", "runs", "columns", "one long", "periodic", "ends"
 RECURRING = "weekends", "nights", "slow channels", "outage"
 SIGNALS = "tones", "random walk", "trend", "bounded"
 BOUNDED = "sunlight", "rain", "concentration", "counts", "counter", "saturating"
+DERIVED = "constant", "copied", "summed"
+COARSE = "steps", "on/off", "whole numbers"
+FALSE_BOUNDS = "tared", "last reads zero", "recharged", "load"
 FAR, FAR_IN_A_CHANNEL = 3.0, 5.0  # The RMS of error / std: over all gaps, and in one channel.
 BEHIND = 3.0  # The RMS error, over that of linear interpolation.
 
@@ -99,9 +102,74 @@ def bounded(kind: str, weather: np.ndarray, rng: np.random.Generator) -> np.ndar
     return counts.cumsum(axis=1) if kind == "counter" else counts
 
 
+def coarse(kind: str, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A channel that takes few values, or holds its level for long."""
+    if kind == "whole numbers":
+        return np.round(row / row.std() * 10 ** rng.uniform(-0.2, 1))
+    switches = (rng.random(len(row)) < rng.uniform(2, 12) / len(row)).cumsum()
+    hiss = rng.choice([0, 0.02]) * rng.standard_normal(len(row))
+    if kind == "on/off":
+        return switches % 2 * (1 + hiss) + rng.integers(2)
+    return rng.standard_normal(switches[-1] + 1)[switches] + hiss
+
+
+def false_bound(
+    kind: str, length: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray | bool]:
+    """A channel whose samples seem to have a bound, its twin, and the gaps that hide the proof."""
+    t, hiss = np.linspace(0, 1, length), rng.standard_normal((2, length))
+    if kind == "load":  # It has the range of an angle.
+        on = (rng.random(length) < 0.04).cumsum() % 2
+        level = np.where(on, rng.uniform(280, 330), rng.uniform(15, 40))
+        return level * (1 + 0.03 * hiss), False
+    if kind == "recharged":
+        low = rng.uniform(0.3, 0.5)
+        charge = np.interp(t, [0, low, low + 0.05, 1], [100, 60, 100, 5])
+        return charge + hiss / length, (t > low - 0.02) & (t < low + 0.4)
+    swing = 10 * np.sin(2 * np.pi * t * rng.uniform(0.6, 0.9)) + 0.3 * noise(
+        "red", (1, length), rng
+    )
+    pair = swing + 0.05 * hiss + [[0], [3]]
+    pair[0] = pair[0] - pair[0, 0] if kind == "tared" else np.round(pair[0] + 1)
+    return pair, pair[0] < 0
+
+
 def draw(seed: int) -> Problem:
+    """Half of the problems are plain. The others are short, or have some awkward channels."""
+    rng = np.random.default_rng([seed, 1])
+    awkward = rng.random() < 0.5
+    length = int(rng.integers(8, 61)) if awkward and rng.random() < 0.4 else None
+    truth, data, label = plain(seed, length)
+    if not awkward:
+        return Problem(truth, data, label)
+    kind = rng.choice(["short"] * 3 * bool(length) + [*DERIVED, *COARSE, "stuck", *FALSE_BOUNDS])
+    truth, data, length = truth.copy(), data.copy(), truth.shape[1]
+    row = rng.integers(len(truth))
+    missing = np.isnan(data[row])
+    if kind == "stuck":
+        run = slice(first := rng.integers(length), first + int(rng.uniform(0.03, 0.2) * length))
+        data[row, run] = np.where(missing[run], np.nan, rng.choice([0, truth[row, first]]))
+    elif kind in COARSE:
+        truth[row] = coarse(kind, truth[row], rng)
+        data[row] = np.where(missing, np.nan, truth[row])
+    elif kind in DERIVED:
+        new = {"constant": np.full(length, 417.0), "copied": 1.8 * truth[row] + 32}
+        new = new.get(kind, truth[:3].sum(axis=0))
+        own = missing if rng.random() < 0.7 else rng.random(length) < 0.1
+        truth, data = np.vstack([truth, new]), np.vstack([data, np.where(own, np.nan, new)])
+    elif kind in FALSE_BOUNDS:
+        truth, hidden = false_bound(kind, length, rng)
+        data = np.where(rng.random(truth.shape) < 0.1, np.nan, truth)
+        data[0, np.broadcast_to(hidden, length)] = data[1, length // 2] = np.nan
+        data[0, 0] = truth[0, 0]
+        label = f"2 x {length}"
+    return Problem(truth, data, f"{label}, {kind}")
+
+
+def plain(seed: int, length: int | None = None) -> Problem:
     rng = np.random.default_rng(seed)
     shape = int(rng.choice([1, 1, 2, 4, 12])), int(rng.integers(150, 900))
+    shape = shape[0], length or shape[1]
     kind, pattern = rng.choice(SIGNALS, p=[0.5, 0.15, 0.15, 0.2]), rng.choice(PATTERNS + RECURRING)
     colour = {"random walk": "walk", "bounded": "red"}.get(kind) or rng.choice(COLOURS)
     level, shared = 10 ** rng.uniform(-2.5, 0), rng.choice([0, 0.8])
@@ -127,6 +195,9 @@ def draw(seed: int) -> Problem:
     scales = 10 ** (scaled * rng.uniform(-4, 4, (shape[0], 1)))
     offsets = shifted * rng.standard_normal((shape[0], 1)) * 10 ** rng.uniform(0, 6)
     missing = (recurring_gaps if pattern in RECURRING else gaps)(pattern, shape, rng)
+    missing = missing.copy()
+    missing[missing.all(axis=1), 0] = False  # A short record may lose a whole channel, or nothing.
+    missing[0, shape[1] // 2] |= not missing.any()
     data = np.where(missing, np.nan, (truth + spikes + offsets) * scales)
     extras = " spiky" * int(spiky) + " scaled" * int(scaled) + " shifted" * int(shifted)
     label = f"{shape[0]} x {shape[1]}, {name}, {pattern}{extras}"
@@ -140,9 +211,13 @@ class Verdict(NamedTuple):
     warned: bool
 
     @property
-    def silently_wrong(self) -> bool:
+    def right(self) -> bool:
         within = self.overall <= FAR and self.worst_channel <= FAR_IN_A_CHANNEL
-        return not (self.warned or (within and self.behind <= BEHIND))
+        return within and self.behind <= BEHIND
+
+    @property
+    def silently_wrong(self) -> bool:
+        return not (self.warned or self.right)
 
 
 def judge(problem: Problem) -> Verdict:
@@ -150,7 +225,8 @@ def judge(problem: Problem) -> Verdict:
         warnings.simplefilter("ignore", scalht_fast.ScalHTWarning)
         result = scalht_fast.complete(problem.data, threads=1)
     missing, truth, t = np.isnan(problem.data), problem.truth, np.arange(problem.data.shape[1])
-    swings = truth.std(axis=1, keepdims=True) + 1e-100
+    swings = truth.std(axis=1, keepdims=True)
+    swings += (np.ptp(truth, axis=1, keepdims=True) == 0) * (abs(truth[:, :1]) + 1)
     errors, rounding = (result.filled - truth) * missing / swings, 1e-9
     squares = (errors / (result.std / swings + rounding)) ** 2
     channels = squares.sum(axis=1)[missing.any(axis=1)] / missing.sum(axis=1)[missing.any(axis=1)]
@@ -176,11 +252,11 @@ def main() -> None:
                 flush=True,
             )
     wrong = sum(each.silently_wrong for each in verdicts)
-    warned = sum(each.warned for each in verdicts)
+    warned = [each.warned for each in verdicts if each.right]
     usual, behind = np.median([(each.overall, each.behind) for each in verdicts], axis=0)
     print(
-        f"of {given.count}: {wrong} silently wrong, {warned} warned; median error / std "
-        f"{usual:.2f}, and {behind:.2f} times that of linear interpolation"
+        f"of {given.count}: {wrong} silently wrong; {sum(warned)} of the {len(warned)} right ones "
+        f"warned; median error / std {usual:.2f}, and {behind:.2f} times that of straight lines"
     )
 
 

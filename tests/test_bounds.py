@@ -161,8 +161,7 @@ def test_the_summaries_of_blocks_join_into_that_of_the_record():
         for part in (data, data[:, :250], data[:, 250:])
     )
     joined = first.then(second)
-    assert all(np.array_equal(*pair) for pair in zip(joined[:4], whole[:4], strict=True))
-    assert abs(joined.pairs - whole.pairs).max() <= 1
+    assert all(np.array_equal(*pair) for pair in zip(joined, whole, strict=True))
 
 
 def test_a_gusty_direction_goes_the_short_way_with_a_std_to_match(filled_station):

@@ -1,10 +1,6 @@
 """Channels that hold an angle, and so jump by a whole turn where they pass the end of its range."""
 
-from typing import NamedTuple
-
 import numpy as np
-
-from scalht_kernels.samples.steps import sum_steps
 
 from .._samples.observations import Observations
 from .bounds import Bounds
@@ -13,48 +9,55 @@ TURNS = {"radians": 2 * np.pi, "degrees": 360.0}
 _JUMP = 0.75  # Of a turn. A longer step is a short one across the end of the range.
 _ROUNDED = 1.0002  # Written angles are rounded, and may pass the end of their range by this factor.
 _RATE_STEPS = 9  # On each side of a gap. Their mean rate says how far the angle went in it.
-_LONG = 0.4  # The most steps of over a quarter of a turn. A purely random angle has 0.56.
 _SIGMAS = 3.0
-_FEWEST_STEPS = 24  # Among fewer, a fast sinusoid can pass for an angle by chance.
+_ALIKE = 1.5  # The factor within which two steps are of one size.
+_TELLING_JUMPS = 8  # A switch makes the same jump again and again, so more add no evidence.
+_LOG_ODDS = 4.0  # Against an angle, among channels that have its range.
 
 
-class StepSums(NamedTuple):
-    """Sums over the steps between neighbouring samples, as `TURNS` × channels. Blocks add up."""
-
-    steps: np.ndarray
-    long: np.ndarray  # Those of a quarter to three quarters of a turn.
-    jumps: np.ndarray
-    across: np.ndarray  # The lengths of the jumps, taken the short way round.
-    lengths: np.ndarray  # Those of all the other steps,
-    squares: np.ndarray  # and their squares.
-
-
-def spans_a_turn(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """`TURNS` × channels: True where these extremes fill most of an angle's range, and no more."""
+def turn_of_range(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """For each channel, the turn whose range these extremes mostly fill and never leave, or 0."""
     turns = np.array([*TURNS.values()])[:, None]
     inside = np.where(low >= 0, high, 2 * np.maximum(-low, high)) <= _ROUNDED * turns
-    return inside & (high - low > _JUMP * turns)
+    return (turns * (inside & (high - low > _JUMP * turns))).max(axis=0)
 
 
-def step_sums(observations: Observations, unit: float = 1.0) -> StepSums:
-    """The sums of these samples, which times `unit` are the caller's."""
-    sums = np.empty((len(TURNS), len(StepSums._fields), observations.channels))
-    samples = observations.starts, observations.cols, observations.values
-    for turn, out in zip(TURNS.values(), sums, strict=True):
-        sum_steps.bind(*samples, unit / turn, _JUMP, out)()
-    return StepSums(*sums.transpose(1, 0, 2))
+def wrap_evidence(observations: Observations, turns: np.ndarray) -> np.ndarray:
+    """2 × channels: the log odds that the jumps are wraps, and their number. Blocks add up.
+
+    `turns` is in the units of the samples, and 0 for a channel that is not in question.
+    """
+    evidence = np.zeros((2, observations.channels))
+    for row in np.flatnonzero((turns != 0) & (observations.counts > 1)):
+        own = slice(*observations.starts[row : row + 2])
+        steps = abs(np.diff(observations.values[own].real)) / turns[row]
+        odds = _log_odds(steps, np.diff(observations.cols[own]))
+        evidence[:, row] = odds.sum(), len(odds)
+    return evidence
 
 
-def inferred_turns(low: np.ndarray, high: np.ndarray, sums: StepSums) -> np.ndarray:
-    """A whole turn for each channel that wraps, and 0 for the others."""
-    # A signal that merely has this range takes more steps of middling size than across all of it.
-    wraps = (sums.jumps > sums.long / 2) & (sums.long + sums.jumps < _LONG * sums.steps)
-    # The short way round, a jump is a step like the others, where a switch's or a reset's is not.
-    # A step's chance to cross the end is its length, so one that does averages squares / lengths.
-    wraps &= sums.across * sums.lengths < _SIGMAS * sums.jumps * sums.squares
-    wraps &= sums.steps >= _FEWEST_STEPS
-    turns = np.array([*TURNS.values()])[:, None]
-    return (turns * (wraps & spans_a_turn(low, high))).max(axis=0)
+def _log_odds(steps: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """For each of the `steps` that is over half a turn, how much likelier it is as a wrap.
+
+    A wrap, taken the short way round, is a step like the others, drawn with a chance in proportion
+    to its length. Any other jump lands anywhere, so it comes within d of a turn with chance (2d)².
+    """
+    jumps = (steps > 0.5) & (abs(1 - steps) > _ROUNDED - 1)
+    # Over a span, an angle goes between its root and the whole of it times as far as in one step.
+    sizes = np.minimum(steps, abs(1 - steps)) / spans**0.75
+    others = np.sort(sizes[steps <= 0.5])
+    shares = np.append(0, np.cumsum(others)) / (others.sum() + 1e-300)
+    window = (_ALIKE * spans[jumps] ** 0.25) ** np.array([[-1], [1]])
+    as_wraps = np.diff(shares[np.searchsorted(others, sizes[jumps] * window)], axis=0)[0]
+    by_chance = np.diff(np.minimum(2 * abs(1 - steps[jumps]) * window, 1) ** 2, axis=0)[0]
+    # A step of a new size is rare, but not impossible.
+    return np.log(as_wraps / by_chance + 1 / (len(others) + 1))
+
+
+def wraps(evidence: np.ndarray) -> np.ndarray:
+    """True for each channel whose `wrap_evidence` makes it an angle."""
+    odds, jumps = evidence
+    return odds / np.maximum(jumps / _TELLING_JUMPS, 1) > _LOG_ODDS
 
 
 def with_turns(bounds: Bounds, turns: np.ndarray, low: np.ndarray) -> Bounds:
@@ -72,9 +75,9 @@ def with_angles(bounds: Bounds, observations: Observations, unit: float, infer: 
     """`with_turns`, for real samples that are all at hand. Every channel must have some."""
     samples, firsts = observations.values.real, observations.starts[:-1]
     low, high = (unit * each.reduceat(samples, firsts) for each in (np.minimum, np.maximum))
-    turns = np.zeros(len(low))
-    if infer and spans_a_turn(low, high).any():
-        turns = inferred_turns(low, high, step_sums(observations, unit))
+    turns = turn_of_range(low, high) * infer
+    if turns.any():
+        turns *= wraps(wrap_evidence(observations, turns / unit))
     if not (turns.any() or bounds.turn.any()):
         return bounds
     return with_turns(bounds, turns, low)

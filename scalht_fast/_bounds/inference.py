@@ -1,21 +1,18 @@
-"""The limits and the direction that a channel's samples show, from a summary of a few numbers."""
+"""The limits and the direction that a channel's samples suggest, and the fill's verdict on them."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
 
 from scalht_kernels.samples.steps import summarise_channels
 
-from .._models.outcome import Outcome
 from .._samples.observations import Observations
 from .bounds import Bounds
 
 _NEAR_ZERO = 0.1  # Of a channel's range.
 _FEWEST_MOVES = 12  # By chance, a random walk takes as many in one direction once in 2,000 times.
-_CHANCE = 1e-3
-_SIGMAS, _CROSSING = 3.0, 0.02  # A true limit is passed by as many `std` in 0.1% of gaps at most.
-_PROBES = 4096  # Times at which the fill is read.
+_PRIOR_GAPS = 4  # Imagined ones that keep the bound, so that one unlucky value does not refute it.
+_MOST_SURPRISE = 100.0  # Of one value, in its variance: `std` is not exact either.
 
 
 class Summary(NamedTuple):
@@ -25,8 +22,6 @@ class Summary(NamedTuple):
     ties: np.ndarray  # How many samples have each of those.
     ends: np.ndarray  # The first sample and the last, or NaN.
     moves: np.ndarray  # The numbers of rises and of falls.
-    # 2 × 2: pairs of adjacent samples, and those that head across zero; in all, and before a gap.
-    pairs: np.ndarray
 
     @property
     def low(self) -> np.ndarray:
@@ -48,71 +43,103 @@ class Summary(NamedTuple):
         ends = np.where(np.isnan(ends), [later.ends[0], self.ends[1]], ends)
         step = later.ends[0] - self.ends[1]
         moves = self.moves + later.moves + [step > 0, step < 0]
-        return Summary(extremes, ties, ends, moves, self.pairs + later.pairs)
+        return Summary(extremes, ties, ends, moves)
 
 
 def summarise(observations: Observations, unit: float = 1.0) -> Summary:
     """The summary of these samples, which times `unit` are the caller's."""
     channels = observations.channels
     extremes, ends = np.empty((2, 2, channels)), np.empty((2, channels))
-    ties, pairs = np.empty((2, 2, 2, channels), np.int64)
-    moves, samples = np.empty((2, channels), np.int64), observations.values
-    summarise_channels(
-        observations.starts, observations.cols, samples, extremes, ties, ends, moves, pairs
+    ties, moves = np.empty((2, 2, channels), np.int64), np.empty((2, channels), np.int64)
+    summarise_channels(observations.starts, observations.values, extremes, ties, ends, moves)
+    return Summary(extremes * unit, ties, ends * unit, moves)
+
+
+class Guesses(NamedTuple):
+    """Bounds, of which some are hypotheses until a fill has been tried against them."""
+
+    bounds: Bounds
+    # 3 × channels: how many samples speak for the lower limit, the upper one and the direction.
+    # It is NaN for one that is not a guess, and 0 for a sign that is kept only if it is needed.
+    support: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Guesses":
+        return Guesses(self.bounds.take(rows), self.support[:, rows])
+
+    @property
+    def open(self) -> np.ndarray:
+        """True for each channel that has a guess."""
+        return ~np.isnan(self.support).all(axis=0)
+
+    def tried(
+        self,
+        samples: np.ndarray,
+        fill: np.ndarray,
+        std: np.ndarray,
+        beyond: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Like `support`: −1 where the unbounded `fill` refutes a guess, 1 where it holds, or 0.
+
+        A true bound moves a fill by less than its error, and a false one adds that move to the
+        error. So a guess falls if the moves outweigh `std`, by more the better it is supported.
+        The arguments are as for `Bounds.apply`.
+        """
+        verdicts, gaps, bounds = np.zeros(self.support.shape, int), np.isnan(samples), self.bounds
+        for kind, support in enumerate(self.support):
+            if not len(rows := np.flatnonzero(~np.isnan(support))):
+                continue
+            alone = np.arange(3)[:, None] == np.full(len(rows), kind)
+            moves, ends = fill[rows], None if beyond is None else beyond[rows]
+            _only(bounds.take(rows), alone).apply(samples[rows], moves, None, ends)
+            squares = np.where(gaps[rows], moves - fill[rows], 0) ** 2
+            variances = np.where(gaps[rows], std[rows], 0) ** 2 + 1e-300
+            counts = np.count_nonzero(gaps[rows], axis=1)
+            overall = squares.sum(axis=1) / variances.sum(axis=1) * counts
+            each = np.minimum(squares, _MOST_SURPRISE * variances) / variances
+            bar = (counts + _PRIOR_GAPS) * (1 + np.log1p(support[rows]) / 2)
+            refuted = np.maximum(overall, each.sum(axis=1)) > bar
+            verdicts[kind, rows] = np.where(refuted, -1, support[rows] + overall > 0)
+        return verdicts
+
+    def upheld(self, verdicts: np.ndarray) -> Bounds:
+        """The bounds that were given, and the guesses that hold."""
+        return _only(self.bounds, np.isnan(self.support) | (verdicts > 0))
+
+
+def _only(bounds: Bounds, kept: np.ndarray) -> Bounds:
+    """With those limits and directions that are `kept`, which is laid out like a support."""
+    return bounds._replace(
+        lower=np.where(kept[0], bounds.lower, -np.inf),
+        upper=np.where(kept[1], bounds.upper, np.inf),
+        direction=bounds.direction * kept[2],
     )
-    return Summary(extremes * unit, ties, ends * unit, moves, pairs)
 
 
-def with_inferred(bounds: Bounds, summary: Summary, crosses: np.ndarray | bool = False) -> Bounds:
-    """`bounds`, with what the summary shows wherever the caller has not set them.
-
-    `crosses` marks the channels that are known to pass zero in their gaps.
-    """
+def guessed(bounds: Bounds, summary: Summary | None) -> Guesses:
+    """`bounds`, with what the summary suggests wherever the caller has not set them."""
+    if summary is None:
+        return Guesses(bounds, np.full((3, len(bounds.lower)), np.nan))
     lowest, second = summary.extremes[:, 0], summary.extremes[:, 1]
     tied, next_tied = summary.ties[:, 0], summary.ties[:, 1]
+    rises, falls = summary.moves
+    steady = (np.minimum(rises, falls) == 0) & (rises + falls >= _FEWEST_MOVES)
+    steady &= bounds.turn == 0
     # Rounding alone piles up to twice as many samples on the crest of a wave as just below it.
     rests = (tied > 2 * next_tied + 2 * np.sqrt(tied)) & np.isfinite(second)
     rests |= (second == -lowest[::-1]) & (tied > 1) & (next_tied > 1)  # A switch.
-    # Where samples were dropped for passing zero, a gap follows those that head for it.
-    (pairs, before_gap), (heading, hidden) = summary.pairs
-    censored = bdtrc(hidden - 1, heading, before_gap / np.maximum(pairs, 1)) < _CHANCE
-    near = (lowest > 0) & (lowest <= _NEAR_ZERO * (summary.high - summary.low))
-    near = (near & ~(censored | crosses)) | ((lowest == 0) & np.isfinite(second))
-    lower, upper = np.where(rests, lowest, np.where(near, 0.0, -np.inf)) * [[1], [-1]] + 0.0
-
-    rises, falls = summary.moves
-    steady = (np.minimum(rises, falls) == 0) & (rises + falls >= _FEWEST_MOVES)
-    direction = np.sign(rises - falls) * (steady & (bounds.turn == 0))
     # A counter that waits at its first or last sample may well move on beyond the record's ends.
-    lower, upper = np.where(steady, np.where(near, 0.0, [[-np.inf], [np.inf]]), [lower, upper])
-    fixed = bounds.limits_given | (bounds.turn != 0)
-    return bounds._replace(
-        lower=np.where(fixed, bounds.lower, lower),
-        upper=np.where(fixed, bounds.upper, upper),
-        direction=np.where(bounds.kind_given, bounds.direction, direction),
+    rests &= ~steady
+    # A fill seldom strays further from the samples than they spread.
+    reach = np.where(np.isfinite(second), summary.high - summary.low, 0)
+    signed = (lowest >= 0) & (lowest < reach)
+    free = ~(bounds.limits_given | (bounds.turn != 0)) & (rests | signed)
+    limits = np.where(rests, lowest, 0.0) * [[1], [-1]] + 0.0
+    lower, upper = np.where(free, limits, [bounds.lower, bounds.upper])
+    steady &= ~bounds.kind_given
+    support = np.where(
+        np.vstack([free, steady]),
+        np.vstack([np.where(rests, tied, lowest <= _NEAR_ZERO * reach), rises + falls]),
+        np.nan,
     )
-
-
-def fill_crosses_zero(
-    observations: Observations, outcome: Outcome, summary: Summary, noise: float
-) -> np.ndarray:
-    """True for each channel whose samples have one sign, and whose fill clearly takes the other."""
-    signs = (summary.low > 0).astype(int) - (summary.high < 0)
-    signs *= np.maximum(summary.low, -summary.high) <= _NEAR_ZERO * (summary.high - summary.low)
-    crosses, times = signs != 0, slice(None, None, 1 + observations.length // _PROBES)
-    for row in np.flatnonzero(signs):
-        fill, std = (outcome.model.table[times] @ outcome.model.mixing[row]).real, noise
-        if (background := outcome.background) is not None:
-            fill += background.values[row, times]
-            std = background.std[row, times] * background.scales[row]
-        gaps = 1 - observations.counts[row] / observations.length
-        crosses[row] = crosses_clearly(-signs[row] * fill, std, gaps)
-    return crosses
-
-
-def crosses_clearly(past: np.ndarray, std: np.ndarray | float, gaps: np.ndarray) -> np.ndarray:
-    """Whether a fill that is so far `past` a limit, along its last axis, shows that there is none.
-
-    `gaps` is the share of the times that are gaps.
-    """
-    return np.mean((past > _SIGMAS * std) & (std > 0), axis=-1) > _CROSSING * gaps
+    direction = np.where(steady, np.sign(rises - falls), bounds.direction)
+    return Guesses(bounds._replace(lower=lower, upper=upper, direction=direction), support)

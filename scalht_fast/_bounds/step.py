@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.outcome import EXACT, Outcome
+from .._runtime.products import mixed
 from .._samples.observations import Observations
 from .angles import unwrapped, with_angles
 from .bounds import Bounds
-from .inference import fill_crosses_zero, summarise, with_inferred
+from .inference import Guesses, guessed, summarise
+
+_PROBES = 1 << 16  # Times at which a fill that has no grid is read.
 
 
 class Bounded(NamedTuple):
@@ -24,11 +27,31 @@ class Bounded(NamedTuple):
         if bounds is None:
             return None
         if infer and outcome.reason != EXACT and not samples.axes:
-            samples = samples if outcome.outliers is None else samples.where(~outcome.outliers)
-            summary = summarise(samples, unit)
-            crosses = fill_crosses_zero(samples, outcome, summary, noise)
-            bounds = with_inferred(bounds, summary, crosses)
+            samples = outcome.trusted(samples)
+            guesses = guessed(bounds, summarise(samples, unit))
+            bounds = guesses.upheld(_verdicts(guesses, samples, outcome, noise, unit))
         return bounds if bounds.binding().any() else None
+
+
+def _verdicts(
+    guesses: Guesses, observations: Observations, outcome: Outcome, noise: float, unit: float
+) -> np.ndarray:
+    verdicts, background = np.zeros(guesses.support.shape, int), outcome.background
+    stride = 1 + observations.length // _PROBES if background is None else 1
+    open_rows = np.flatnonzero(guesses.open)
+    size = max(1, _PROBES * stride // observations.length)
+    for first in range(0, len(open_rows), size):
+        rows = open_rows[first : first + size]
+        fill = mixed(outcome.model.mixing[rows], outcome.model.table[::stride], True)
+        std = np.broadcast_to(noise, fill.shape)
+        if background is not None:
+            fill += background.values[rows]
+            std = background.std[rows] * background.scales[rows, None]
+        own, samples = observations.take_channels(rows), np.full(fill.shape, np.nan)
+        own = own if stride == 1 else own.where(own.cols % stride == 0)
+        samples[own.rows(), own.cols // stride] = own.numbers() * unit
+        verdicts[:, rows] = guesses.take(rows).tried(samples, fill * unit, std * unit)
+    return verdicts
 
 
 def bounded(observations: Observations, given: Bounds | None, unit: float, infer: bool) -> Bounded:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._bounds import angles
 from .._bounds.bounds import Bounds
-from .._bounds.inference import crosses_clearly, with_inferred
 from .._containers.chunked import rechunked
 from .._migrations import old_names
 from .._samples.observations import Observations
@@ -18,19 +17,20 @@ from .survey import DaskSource, samples_of
 __getattr__ = old_names(__name__)
 
 
-def with_survey(bounds: Bounds, source: DaskSource) -> Bounds:
-    """`bounds`, with the angles, limits and counters that the samples show."""
+def with_angles(bounds: Bounds, source: DaskSource) -> Bounds:
+    """`bounds`, with the angles that the samples show."""
     if (summary := source.summary) is None:
         return bounds
-    low, high, turns = summary.low, summary.high, np.zeros(len(summary.low))
-    if (angles.spans_a_turn(low, high).any(axis=0) & ~bounds.kind_given).any():
-        parts = source.reduce(source.over_strips(partial(_steps, source.unit), sum), "angles")
-        turns = angles.inferred_turns(low, high, angles.StepSums(*source.in_space(parts, True)))
-    return with_inferred(angles.with_turns(bounds, turns, low), summary)
+    turns = angles.turn_of_range(summary.low, summary.high) * ~bounds.kind_given
+    if turns.any():
+        job = partial(_wrap_evidence, turns.reshape(source.shape[:-1]) / source.unit)
+        parts = source.reduce(source.over_strips(job, sum), "angles")
+        turns *= angles.wraps(source.in_space(parts, True))
+    return angles.with_turns(bounds, turns, summary.low)
 
 
-def _steps(unit: float, box: Box, samples: Observations) -> np.ndarray:
-    return np.array(angles.step_sums(samples, unit))
+def _wrap_evidence(turns: np.ndarray, box: Box, samples: Observations) -> np.ndarray:
+    return angles.wrap_evidence(samples, turns[box[:-1]].ravel())
 
 
 def follow_angles(source: DaskSource, turns: np.ndarray) -> None:
@@ -77,16 +77,16 @@ def at_cuts(ends: Ends, outer: Ends, times: slice) -> np.ndarray:
     return beyond
 
 
-def yielding(
-    bounds: Bounds | None, samples: np.ndarray, signal: np.ndarray, std: np.ndarray
-) -> Bounds | None:
-    """A limit that was only inferred gives way to a strip's fill that is sure to pass it."""
-    if bounds is None:
-        return None
-    lower, upper = bounds.lower, bounds.upper
-    past = np.maximum(lower[:, None] - signal, signal - upper[:, None])
-    passed = crosses_clearly(past, std, np.isnan(samples).mean(axis=1)) & ~bounds.limits_given
-    passed &= (lower == 0) | (upper == 0)
-    return bounds._replace(
-        lower=np.where(passed, -np.inf, lower), upper=np.where(passed, np.inf, upper)
-    )
+def verdicts_of(numbers: np.ndarray, joined: tuple[np.ndarray, ...]) -> np.ndarray:
+    """The `numbers` of a strip's channels, above the verdicts on their guesses."""
+    return np.vstack([numbers, joined[-1]])
+
+
+def common_verdicts(parts: list[np.ndarray]) -> np.ndarray:
+    """One column for each channel. A guess that any strip refutes does not hold for the record."""
+    table = np.hstack(parts)
+    numbers, columns = np.unique(table[0], return_inverse=True)
+    worst, best = np.zeros((2, len(numbers), len(table) - 1), int)
+    np.minimum.at(worst, columns, table[1:].T)
+    np.maximum.at(best, columns, table[1:].T)
+    return np.vstack([numbers, np.where(worst < 0, worst, best).T])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bounds.bounds import Bounds
+from .._bounds.inference import Guesses, guessed
 from .._bounds.notation import parsed
 from .._containers.chunked import da, lazily_in_own_type, rechunked
 from .._containers.container import Container, Unwrapped
@@ -27,7 +28,7 @@ from .._samples.options import Options
 from .._tiling.layout import Box, channel_numbers, shape_of, within
 from .._tiling.plan import Plan, plan_tiles
 from .._tiling.tile import Pilot, Tile
-from .bounds import at_cuts, follow_angles, with_survey
+from .bounds import at_cuts, common_verdicts, follow_angles, verdicts_of, with_angles
 from .edges import Ends, ends_of
 from .graph import Graph, overlap
 from .survey import DaskSource
@@ -42,7 +43,8 @@ _PASSED = "rank", "damped", "background", "periods"  # To the solve of a strip o
 class Planned(NamedTuple):
     container: Container
     source: DaskSource
-    bounds: Bounds
+    guesses: Guesses
+    verdicts: Any  # delayed: those of all strips on the guesses, under the channels' numbers
     solve: Callable[..., Any]  # for a sample
     arrays: dict[str, Any]  # filled, signal and std
     warnings: tuple[ScalHTWarning, ...]
@@ -67,8 +69,9 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
     except Infinite as error:
         raise container.refusal(error) from None
     samples, doubts = source.array, [_survey_doubts(source, record, bounds)]
-    summary, bounds = source.summary, with_survey(bounds, source)
+    summary, bounds = source.summary, with_angles(bounds, source)
     largest = np.zeros(1) if summary is None else np.maximum(-summary.low, summary.high)
+    guesses = guessed(bounds, summary)
     if bounds.turn.any():
         follow_angles(source, bounds.turn.reshape(source.shape[:-1]))
 
@@ -104,7 +107,7 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
     names = container.for_naming()
     telling = partial(told, names, graph.name("result"), frozenset(each.key for each in known))
     reports = [graph.add("doubts", telling, key) for key in shares]
-    joined = _joins(graph, plan, shares, reports, source, bounds, options.max_gap)
+    joined = _joins(graph, plan, shares, reports, source, guesses, options.max_gap)
     dtypes = {"filled": samples.dtype, "signal": samples.dtype, "std": samples.real.dtype}
     arrays: dict[Any, Any] = {}
     for at, (output, dtype) in enumerate(dtypes.items()):
@@ -115,9 +118,10 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
             array = lazily_in_own_type(array, container.original, has_gaps, largest.max())
         arrays[output] = container.label(array, output)  # type: ignore[arg-type]
     checks = graph.delayed(partial(_all_warnings, names, known), graph.merged(reports, merged))
+    verdicts = _verdicts(graph, plan, joined, guesses)
     solve = partial(solve, seed=options.seed, bounds=False, **keywords)
     warned = container.warnings(known)
-    return Planned(container, source, bounds, solve, arrays, warned, checks, largest)
+    return Planned(container, source, guesses, verdicts, solve, arrays, warned, checks, largest)
 
 
 def _moved(array: Any, axis: int, to: int) -> Any:
@@ -169,12 +173,12 @@ def _joins(
     shares: list[Any],
     reports: list[Any],
     source: DaskSource,
-    bounds: Bounds,
+    guesses: Guesses,
     max_gap: int | None,
 ) -> np.ndarray:
     """For each strip, the key of its core's `filled`, `signal` and `std`."""
     layout, length, ends, outer = plan.layout, source.shape[-1], None, None
-    if max_gap is not None or bounds.direction.any():
+    if max_gap is not None or guesses.bounds.direction.any():
         ends = ends_of(source, layout, np.zeros(source.shape[:-1]))
         outer = ends.beyond()
     grid = [len(sizes) for sizes in layout.strip_sizes()]
@@ -190,16 +194,30 @@ def _joins(
                     part = within(shared, shared)
                 keys.append(key)
                 places.append((part, within(shared, core)))
-        own = bounds.take(channel_numbers(core, source.shape).ravel())
-        finish = Finish(own if own.binding().any() else None, max_gap)
+        own = guesses.take(channel_numbers(core, source.shape).ravel())
+        finish = Finish(None, max_gap)
         if ends is not None and outer is not None:
             inner, beyond = (_of_strip(each, core, index[-1]) for each in (ends, outer))
             times = np.where(np.isnan(beyond.times), [[-1], [length]], beyond.times)
-            cuts = at_cuts(inner, beyond, core[-1]) if own.direction.any() else None
+            cuts = at_cuts(inner, beyond, core[-1]) if own.bounds.direction.any() else None
             finish = finish._replace(beyond=cuts, outside=times - core[-1].start)
-        joining = Joining(places, source.counts[core[:-1]].ravel() == 0, finish)
+        joining = Joining(places, source.counts[core[:-1]].ravel() == 0, finish, own)
         joined[index] = graph.reading("join", core, joining, *keys, array=1)
     return joined
+
+
+def _verdicts(graph: Graph, plan: Plan, joined: np.ndarray, guesses: Guesses) -> Any:
+    """Only the strips that have a guess need be solved for it. None if there are none."""
+    keys = []
+    for key, strip in zip(joined.flat, plan.strips, strict=True):
+        numbers = channel_numbers(strip.core, plan.layout.shape).ravel()
+        if guesses.take(numbers).open.any():
+            keys.append(graph.add("bounds", partial(verdicts_of, numbers), key))
+    return (
+        graph.delayed(np.asarray, graph.merged(keys, common_verdicts), step="verdicts")
+        if keys
+        else None
+    )
 
 
 def _of_strip(ends: Ends, core: Box, number: int) -> Ends:

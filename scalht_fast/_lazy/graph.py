@@ -65,9 +65,11 @@ class Graph:
             keys = [self.add("merge", partial(_listed, merge), *group) for group in groups]
         return keys[0]
 
-    def delayed(self, function: Callable[..., Any], *inputs: Hashable) -> Delayed:
+    def delayed(
+        self, function: Callable[..., Any], *inputs: Hashable, step: str = "result"
+    ) -> Delayed:
         """The result of one more task."""
-        key = self.name("result")
+        key = self.name(step)
         return Delayed(key, self._under(key, {key: (partial(_run, function), *inputs)}))
 
     def array(

@@ -76,8 +76,16 @@ class LazyCompletion(Completion):
 
     @cached_property
     def inferred_bounds(self) -> dict[Any, Any]:
-        """The bounds that the samples showed, by channel, as the `bounds` argument takes them."""
-        return inferred_entries(self._planned.bounds, self._container.names)
+        """The bounds that the samples showed and that hold throughout, by channel.
+
+        The fill has a say in that, so reading this solves the strips of the channels in question.
+        """
+        guesses, delayed = self._planned.guesses, self._planned.verdicts
+        verdicts = np.zeros(guesses.support.shape, int)
+        if delayed is not None:
+            table = delayed.compute()
+            verdicts[:, table[0]] = table[1:]
+        return inferred_entries(guesses.upheld(verdicts), self._container.names)
 
     def _survey(self, index: int) -> tuple[bool, float]:
         """Whether the channels at a place on the first axis have gaps, and their largest value."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._bounds.inference import Guesses
 from .._containers.container import Container
 from .._doubts import Doubt, about
 from .._models.outcome import is_unpredictable
@@ -15,7 +16,6 @@ from .._tiling.layout import Box, channel_numbers, cross_fade, shape_of, within
 from .._tiling.plan import Strip
 from .._tiling.source import seed_at
 from .._tiling.tile import Patch, Pilot, Tile
-from .bounds import yielding
 from .survey import samples_of
 from .telling import tell
 
@@ -118,11 +118,15 @@ def hopeless(sums: np.ndarray, variances: np.ndarray, numbers: np.ndarray) -> li
 
 @dataclass(frozen=True, eq=False)
 class Joining:
-    """Turns the shares that overlap one strip's core into `filled`, `signal` and `std` there."""
+    """Turns the shares that overlap one strip's core into `filled`, `signal` and `std` there.
+
+    Last come its verdicts on the guesses.
+    """
 
     places: list[tuple[Box, Box]]  # For each share: a box of it, and where that lies in the core.
     empty: np.ndarray  # Marks the channels that have no samples in the record.
     finish: Finish
+    guesses: Guesses  # The finish gets those that this strip's fill upholds.
 
     def __call__(self, values: np.ndarray, _: Any, *shares: Share) -> tuple[np.ndarray, ...]:
         """It waits for the strip's doubts, so that no value is computed without its warnings.
@@ -134,11 +138,13 @@ class Joining:
             planes[(slice(None), *place)] += share.planes[(slice(None), *part)]
         samples = values.reshape(-1, values.shape[-1])
         signal, std = planes[0].reshape(samples.shape), planes[1].real.reshape(samples.shape)
-        finish = self.finish._replace(bounds=yielding(self.finish.bounds, samples, signal, std))
+        verdicts = self.guesses.tried(samples, signal, std, self.finish.beyond)
+        bounds = self.guesses.upheld(verdicts)
+        finish = self.finish._replace(bounds=bounds if bounds.binding().any() else None)
         finish.signal(samples, signal)
         finish.std(samples, std)
         signal[self.empty] = std[self.empty] = np.nan
         filled, signal = signal.astype(values.dtype), signal.astype(values.dtype, copy=False)
         finish.filled(samples, filled)
         std = std.astype(values.real.dtype)
-        return tuple(each.reshape(values.shape) for each in (filled, signal, std))
+        return *(each.reshape(values.shape) for each in (filled, signal, std)), verdicts

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.precision import Precision
+from .._samples.observations import Observations
 from .background import Background
 from .poles import Model, PoleModel
 
@@ -37,6 +38,12 @@ class Outcome(NamedTuple):
     inflation: float = 1.0  # Held-out squared errors, over what white noise would explain.
     odds: tuple[float, ...] = ()  # Of each rival against the model. If there are none, all are 1.
     outdone: np.ndarray | None = None  # Channels that straight lines fill better, if any.
+    suspects: np.ndarray | None = None  # Like `outliers`, but they stay in the fill.
+
+    def trusted(self, samples: Observations) -> Observations:
+        """Those of the samples that were fitted."""
+        left_out = self.suspects if self.outliers is None else self.outliers
+        return samples if left_out is None else samples.where(~left_out)
 
 
 def settled(residual: float, movement: float, tol: float, precision: Precision) -> str | None:
