@@ -46,6 +46,9 @@ _WORDS = {
     "in it, so the fill there may be wrong",
     "wraps": "{channels} jumps like an angle that wraps around, so a fill near a jump may be "
     "wrong; give bounds='degrees' or 'radians' for it",
+    "suspects": "glitches or drop-outs seem to be among the samples of {channels}: {count:,} in "
+    "all, the first a value of {value:g} after {time:,} steps. They are unchanged, but the fill "
+    "ignores them; robust=True replaces them",
     "wild": "the fill is far larger than the samples in {channels} give reason for, so it may be "
     "wrong; lower rank, or observe inside the gaps",
 }

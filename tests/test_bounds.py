@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from scalht_fast import ReliabilityWarning, ScalHTWarning, complete
 from scalht_fast._bounds.bounds import Bounds
-from scalht_fast._bounds.inference import summarise
+from scalht_fast._bounds.summary import summarise
 from scalht_fast._cli import main
 from scalht_fast._samples.compression import compress_dense
 

@@ -18,6 +18,7 @@ LAYERS = [
     {"_predictors"},
     {"_judge"},
     {"_tiling"},
+    {"_outliers"},
     {"_auto"},
     # All of the above is the solver, and knows nothing of containers, time stamps or files.
     {"_time", "_values"},

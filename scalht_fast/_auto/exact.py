@@ -1,5 +1,7 @@
 """Finishing when the poles fit the samples to rounding."""
 
+import math
+
 import numpy as np
 
 from .._models import outcome
@@ -20,17 +22,21 @@ def finish_exact(
     observations: Observations, fit: PoleFit, scaling: Scaling, context: Context
 ) -> outcome.Outcome | None:
     """The exact model of the samples. None if what looked like a repeated pole gives none."""
+    swing = 1.0
     if scaling.offsets is not None:  # The tensor has no place to add them afterwards.
         whole = Scaling(None, scaling.levels).apply(observations)
+        # Beside a huge offset, any jitter would pass for rounding.
+        swing = math.sqrt(fit.observations.energy / whole.energy)
+        context = context.with_options(tol=context.options.tolerance * swing)
         fit = context.search(whole).fitter(fit.poles, slopes=False)
-    result = _to_the_tolerance(fit, context)
+    result = _to_the_tolerance(fit, context, NEGLIGIBLE * swing)
     if result is None or scaling.levels is None:
         return result
     model = result.model.scaled(scaling.levels)
     return result._replace(model=model, squares=None, levels=scaling.levels)
 
 
-def _to_the_tolerance(fit: PoleFit, context: Context) -> outcome.Outcome | None:
+def _to_the_tolerance(fit: PoleFit, context: Context, negligible: float) -> outcome.Outcome | None:
     observations = fit.observations
     goal = context.goal(max(observations.shape))
     model = fit.model(context.options.window)
@@ -46,7 +52,7 @@ def _to_the_tolerance(fit: PoleFit, context: Context) -> outcome.Outcome | None:
         result = _without_idle_rank(observations, polished(observations, model, context), context)
         if result.reason == outcome.EXACT:
             return result
-    if fit.residual > NEGLIGIBLE:
+    if fit.residual > negligible:
         return None
     return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)
 

@@ -7,14 +7,14 @@ import numpy as np
 from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
+from .._outliers.search import find_outliers
 from .._poles.scaling import dominant_offsets
 from .._predictors.context import Context
 from .._runtime.headroom import available_bytes
 from .._samples.observations import Observations
 from .._tiling.in_memory import finish_with_background, has_room_for_a_grid
-from .outliers import find_outliers
 from .poles_alone import finish_with_poles
-from .sinusoids import search_sinusoids
+from .sinusoids import Found, search_sinusoids
 
 _NEARLY_EXACT = 1e-3  # The held-out error, over that of each channel's mean.
 _SECOND_EFFORT = 50.0
@@ -23,11 +23,19 @@ _BYTES_A_VALUE = 64  # Of the judge's fill and its deviation, with as much again
 
 def run_auto(observations: Observations, start: Model | None, context: Context) -> Outcome:
     """The outcome of the default method, from the poles of `start` if there is one."""
-    poles, outliers = context.usable_poles(start, observations), None
+    poles = context.usable_poles(start, observations)
+    offsets, found = _first_search(observations, poles, context)
+    flags = np.zeros(observations.size, bool)
+    if found.outcome is None or found.spiky:
+        flags, poles = find_outliers(observations, poles, context)
+    if flags.any():
+        observations = observations.where(~flags)
+        offsets, found = _first_search(observations, poles, context)
+    result = found.outcome or _beyond_sinusoids(observations, offsets, found, context)
     if context.options.robust:
-        outliers, poles = find_outliers(observations, poles, context)
-        observations = observations.where(~outliers)
-    result = _fit(observations, poles, context)._replace(outliers=outliers)
+        result = result._replace(outliers=flags)
+    elif flags.any():
+        result = result._replace(suspects=flags)
 
     if context.monitor.halted and result.reason != outcome.EXACT:
         stopped = context.monitor.stopped_by_callback
@@ -35,15 +43,21 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
     return result
 
 
-def _fit(observations: Observations, poles: np.ndarray | None, context: Context) -> Outcome:
+def _first_search(
+    observations: Observations, poles: np.ndarray | None, context: Context
+) -> tuple[np.ndarray | None, Found]:
+    """The offsets that were taken off, and what sinusoids make of the rest."""
     offsets = dominant_offsets(observations) if context.can_centre() else None
     if offsets is not None and not observations.variation:
         flat = PoleModel.silence(len(offsets), observations.shape, 1, context.options.window)
-        return Outcome(replace(flat, mixing=offsets[:, None]), outcome.EXACT, squares=0.0)
+        model = replace(flat, mixing=offsets[:, None])
+        return offsets, Found(Outcome(model, outcome.EXACT, squares=0.0))
+    return offsets, search_sinusoids(observations, offsets, poles, context)
 
-    found = search_sinusoids(observations, offsets, poles, context)
-    if found.outcome is not None:
-        return found.outcome
+
+def _beyond_sinusoids(
+    observations: Observations, offsets: np.ndarray | None, found: Found, context: Context
+) -> Outcome:
     result = _validated(observations, found.lines, offsets, context)
     result = result._replace(rivals=found.rivals, odds=found.odds)
     if found.lines is not None or not _is_nearly_exact(observations, result):

@@ -10,13 +10,13 @@ from .._models.outcome import Outcome
 from .._models.poles import PoleModel
 from .._models.waveforms import clip_grid_growth
 from .._poles.scaling import Scaling, uneven_levels
-from .._poles.significance import HANDFUL, spare_samples
 from .._predictors.context import Context
 from .._samples.observations import Observations
 from .aliases import among_aliases
+from .evidence import has_samples_to_spare, is_overdetermined
 from .exact import finish_exact
 from .locate import Located, locate_poles
-from .white import finish_white, leaves_white_noise
+from .white import finish_white, has_spikes, leaves_white_noise
 
 _FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
 _BALANCINGS = 3
@@ -27,6 +27,7 @@ class Found(NamedTuple):
     lines: np.ndarray | None = None  # Their poles, if the caller's rank or a white residual vouch.
     rivals: tuple[PoleModel, ...] = ()  # With `odds`, as in an outcome. Held-out samples miss them.
     odds: tuple[float, ...] = ()
+    spiky: bool = False  # The outcome leaves more of some sample than noise would.
 
 
 def search_sinusoids(
@@ -39,6 +40,8 @@ def search_sinusoids(
     context = replace(context, centred=offsets is not None)
     located, scaling, white = _in_ever_longer_heads(observations, poles, Scaling(offsets), context)
     fit = located.fit
+    if located.exact and not (context.rank or is_overdetermined(fit)):
+        return Found(None)
     if located.exact:
         result = finish_exact(observations, fit, scaling, context)
         if result is None and context.expects_repeats:  # What looked like a repeated pole was none.
@@ -47,11 +50,11 @@ def search_sinusoids(
         return Found(result, fit.poles)
     if context.monitor.halted:
         fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
-    elif not (white and located.clear and spare_samples(fit.observations, fit.rank) >= HANDFUL):
+    elif not (white and located.clear and has_samples_to_spare(fit)):
         return Found(None, fit.poles if white or context.rank else None)
     result, pinned = finish_white(observations, located._replace(fit=fit), scaling, context)
     if pinned or context.monitor.halted:
-        return Found(result)
+        return Found(result, spiky=has_spikes(fit))
     return Found(None, fit.poles, result.rivals, result.odds)
 
 

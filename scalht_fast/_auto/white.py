@@ -22,6 +22,13 @@ def leaves_white_noise(fit: PoleFit) -> bool:
     return is_white(fit.misfit(), fit.poles)
 
 
+def has_spikes(fit: PoleFit) -> bool:
+    """Whether the largest residual is one that Gaussian noise gives in under 1% of records."""
+    parts, count = fit.misfit().values.view(float), fit.observations.size
+    variance = noise_variance(fit) / (1 if fit.observations.real else 2)
+    return bool(max(parts.max(), -parts.min()) ** 2 > 2 * variance * math.log(50 * count))
+
+
 def finish_white(
     observations: Observations, located: Located, scaling: Scaling, context: Context
 ) -> tuple[outcome.Outcome, bool]:

@@ -69,11 +69,16 @@ def highest_order(channels: int, length: int) -> int:
 
 
 def learn(
-    grid: np.ndarray, gaps: Gaps, order: int, rng: np.random.Generator, adequate: bool = False
+    grid: np.ndarray,
+    gaps: Gaps,
+    order: int,
+    rng: np.random.Generator,
+    adequate: bool = False,
+    alone: bool = False,
 ) -> Learned:
     """The background with a filter of this order, or of order one if that is known `adequate`.
 
-    What the gaps hold is ignored.
+    What the gaps hold is ignored. Channels that are left `alone` have no coherence.
     """
     standard, means, scales = _standardised(grid, gaps)
     first, lowest = Posterior(first_process(standard, gaps.missing), gaps), min(_GROWTH, order)
@@ -81,11 +86,11 @@ def learn(
         return Learned(first, standard, means, scales, adequate=True).solved()
     # The first fill is each channel's alone, and would understate their coherence.
     standard, posterior = _round(standard, first, lowest, False, rng)
-    return lengthened(Learned(posterior, standard, means, scales), order, rng)
+    return lengthened(Learned(posterior, standard, means, scales), order, rng, alone=alone)
 
 
 def lengthened(
-    before: Learned, order: int, rng: np.random.Generator, narrow: bool = False
+    before: Learned, order: int, rng: np.random.Generator, narrow: bool = False, alone: bool = False
 ) -> Learned:
     """The same background, after rounds of EM that raise its filter to this order."""
     if before.adequate:
@@ -98,7 +103,8 @@ def lengthened(
     orders += [order] * (posterior.gaps.share > _FEW_GAPS)
     for each in orders:
         coherent = coherent or (
-            can_cohere(*standard.shape)
+            not alone
+            and can_cohere(*standard.shape)
             and not are_independent(posterior.process.innovations(standard))
         )
         standard, posterior = _round(standard, posterior, each, coherent, rng)

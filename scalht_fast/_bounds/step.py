@@ -9,7 +9,8 @@ from .._runtime.products import mixed
 from .._samples.observations import Observations
 from .angles import unwrapped, with_angles
 from .bounds import Bounds
-from .inference import Guesses, guessed, summarise
+from .guesses import Guesses, guessed
+from .summary import summarise
 
 _PROBES = 1 << 16  # Times at which a fill that has no grid is read.
 

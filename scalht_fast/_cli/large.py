@@ -146,7 +146,7 @@ def fill_store(arguments: argparse.Namespace) -> int:
     unmatched = (code for code, found in matches.items() if not any(found))
     doubts = *doubts, *map(on_unmatched, unmatched)
     values = sum(filled[name].size for name in made)
-    gaps = values - sum(int(part._planned.source.counts.sum()) for part in result.parts.values())
+    gaps = values - sum(int(part._planned.source.observed.sum()) for part in result.parts.values())
     seconds = time.perf_counter() - began
     if arguments.json:
         fields: dict[str, Any] = {

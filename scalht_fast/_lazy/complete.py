@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bounds.bounds import Bounds
-from .._bounds.inference import Guesses, guessed
+from .._bounds.guesses import Guesses, guessed
 from .._bounds.notation import parsed
 from .._containers.chunked import da, lazily_in_own_type, rechunked
 from .._containers.container import Container, Unwrapped
@@ -32,6 +32,7 @@ from .bounds import at_cuts, common_verdicts, follow_angles, verdicts_of, with_a
 from .edges import Ends, ends_of
 from .graph import Graph, overlap
 from .survey import DaskSource
+from .suspects import on_all
 from .tasks import Filling, Joining, Share, hopeless, told
 
 # A pilot that is judged in the call is solved again with its strip, which only many windows repay.
@@ -71,9 +72,12 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
     samples, doubts = source.array, [_survey_doubts(source, record, bounds)]
     summary, bounds = source.summary, with_angles(bounds, source)
     largest = np.zeros(1) if summary is None else np.maximum(-summary.low, summary.high)
-    guesses = guessed(bounds, summary)
     if bounds.turn.any():
         follow_angles(source, bounds.turn.reshape(source.shape[:-1]))
+    if suspects := source.suspects:
+        doubts.append([on_all(suspects)])
+        source.hide_suspects()
+    guesses = guessed(bounds, source.summary)
 
     deferred: list[tuple[Pilot, Tile]] = []
 
@@ -114,7 +118,7 @@ def planned(given: dict[str, Any], options: Options, solve: Callable[..., Any]) 
         array = graph.array(output, itemgetter(at), joined, plan.layout.strip_sizes(), dtype)
         array = rechunked(array[0] if values.ndim == 1 else _moved(array, -1, axis), values.chunks)
         if output == "filled" and options.dtype is None:
-            has_gaps = source.counts.sum() < values.size
+            has_gaps = source.observed.sum() < values.size
             array = lazily_in_own_type(array, container.original, has_gaps, largest.max())
         arrays[output] = container.label(array, output)  # type: ignore[arg-type]
     checks = graph.delayed(partial(_all_warnings, names, known), graph.merged(reports, merged))
@@ -185,6 +189,8 @@ def _joins(
     numbers, joined = np.arange(len(shares)).reshape(grid), np.empty(grid, object)
     for index, strip in zip(np.ndindex(*grid), plan.strips, strict=True):
         core, keys, places = strip.core, [reports[numbers[index]]], []
+        some_hidden = (source.counts != source.observed)[core[:-1]].any()
+        keys.append(graph.reading("trusted", core, np.isnan) if some_hidden else None)
         for number in numbers[tuple(slice(max(at - 1, 0), at + 2) for at in index)].flat:
             key, box = shares[number], plan.strips[number].box
             if min(shape_of(shared := overlap(box, core))) > 0:
@@ -195,13 +201,14 @@ def _joins(
                 keys.append(key)
                 places.append((part, within(shared, core)))
         own = guesses.take(channel_numbers(core, source.shape).ravel())
-        finish = Finish(None, max_gap)
+        finish, sides = Finish(None, max_gap), None
         if ends is not None and outer is not None:
             inner, beyond = (_of_strip(each, core, index[-1]) for each in (ends, outer))
             times = np.where(np.isnan(beyond.times), [[-1], [length]], beyond.times)
             cuts = at_cuts(inner, beyond, core[-1]) if own.bounds.direction.any() else None
+            sides = beyond.values.T
             finish = finish._replace(beyond=cuts, outside=times - core[-1].start)
-        joining = Joining(places, source.counts[core[:-1]].ravel() == 0, finish, own)
+        joining = Joining(places, source.counts[core[:-1]].ravel() == 0, finish, own, sides)
         joined[index] = graph.reading("join", core, joining, *keys, array=1)
     return joined
 

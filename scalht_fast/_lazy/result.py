@@ -89,7 +89,7 @@ class LazyCompletion(Completion):
 
     def _survey(self, index: int) -> tuple[bool, float]:
         """Whether the channels at a place on the first axis have gaps, and their largest value."""
-        counts, largest = self._planned.source.counts, self._planned.largest
+        counts, largest = self._planned.source.observed, self._planned.largest
         largest = np.broadcast_to(largest, counts.size).reshape(counts.shape)
         return counts[index].min() < self._planned.source.shape[-1], largest[index].max()
 

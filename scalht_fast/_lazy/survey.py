@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from .._bounds.inference import Summary, summarise
+from .._bounds.summary import Summary, summarise
 from .._containers.chunked import rechunked
 from .._errors import Infinite, NothingObserved
 from .._samples.compression import compress_plain
@@ -18,6 +18,7 @@ from .._statistics.spectrum import squared
 from .._tiling.layout import SMALL_TILE, WINDOW, Box, Layout, channel_numbers, shape_of
 from .._tiling.source import Reduction, Source, coverage_of
 from .graph import Graph, computed
+from .suspects import Suspects, suspects_in
 
 _PIECES = 4  # For each chunk and strip. With more, regrouping in stages keeps the graph smaller.
 _LARGEST = 2.0**200  # Fourth powers of such numbers, or of their inverses, are in range.
@@ -33,6 +34,7 @@ class Tally(NamedTuple):
     spacing: int  # As that of `Observations`; 0 if no channel has two samples.
     coverage: list[tuple[int, np.ndarray]]  # Parts of `Source.coverage`, and where they begin.
     summary: Summary | None  # None for complex samples.
+    suspects: list[Suspects]
 
     def then(self, later: "Tally") -> "Tally":
         counts, step = self.counts + later.counts, later.means - self.means
@@ -45,6 +47,7 @@ class Tally(NamedTuple):
             math.gcd(self.spacing, later.spacing),
             self.coverage + later.coverage,
             self.summary and later.summary and self.summary.then(later.summary),
+            self.suspects + later.suspects,
         )
 
 
@@ -59,21 +62,33 @@ class DaskSource(Source):
         if pieces > _PIECES * (array.npartitions + math.prod(map(len, sizes))):
             self.array = rechunked(array, sizes)
         self.survey()
+        self.observed = self.counts  # With any suspects.
 
     def layout(self, season: float = 0.0) -> Layout:
         if math.prod(self.shape) <= SMALL_TILE:
             return Layout.whole(self.shape)
         return Layout.of(self.shape, SMALL_TILE, season)
 
-    def survey(self) -> None:
+    def hide_suspects(self) -> None:
+        """Put NaN in their place in `array`."""
+        by_corner, array = (
+            {each.corner: each for each in self.suspects},
+            rechunked(self.array, self.cuts.strip_sizes()),
+        )
+        self.array = array.map_blocks(partial(_hidden, by_corner), meta=array._meta)
+        self.survey(screened=True)
+
+    def survey(self, screened: bool = False) -> None:
         """Read `array` once, for all that is known of each channel."""
+        # A strip that spans all of time is solved as a record of its own, which finds its suspects.
+        screen = not screened and self.cuts.windows > 1
         tallies = self.reduce(
-            self.over_strips(partial(_tally, self.shape, self.unit), _merged), "survey"
+            self.over_strips(partial(_tally, self.shape, self.unit, screen), _merged), "survey"
         )
         largest = max(each.largest for each in tallies)
         if largest and not 1 / _LARGEST < largest < _LARGEST:
             self.unit *= unit_for(largest)
-            return self.survey()
+            return self.survey(screened)
         self.counts, self.means, squares = (
             self.in_space(field) for field in list(zip(*tallies, strict=True))[:3]
         )
@@ -84,6 +99,7 @@ class DaskSource(Source):
         self._coverage = np.zeros(-(-self.shape[-1] // WINDOW), np.int64)
         for first, part in (pair for each in tallies for pair in each.coverage):
             self._coverage[first : first + len(part)] += part
+        self.suspects = [each for tally in tallies for each in tally.suspects]
         self.summary = None
         if self.real:
             fields = zip(*(each.summary or () for each in tallies), strict=True)
@@ -138,7 +154,16 @@ def _together(*results: Any) -> tuple[Any, ...]:
     return results
 
 
-def _tally(shape: tuple[int, ...], unit: float, box: Box, samples: Observations) -> Tally:
+def _hidden(
+    by_corner: dict[tuple[int, ...], Suspects], values: np.ndarray, block_info: Any = None
+) -> np.ndarray:
+    own = by_corner.get(tuple(start for start, _ in block_info[0]["array-location"]))
+    return values if own is None else own.hide(values)
+
+
+def _tally(
+    shape: tuple[int, ...], unit: float, screen: bool, box: Box, samples: Observations
+) -> Tally:
     first = box[-1].start
     try:
         largest = largest_part(samples)
@@ -154,6 +179,9 @@ def _tally(shape: tuple[int, ...], unit: float, box: Box, samples: Observations)
         samples.spacing if samples.longest > 1 else 0,
         [(first // WINDOW, coverage_of(samples, first))],
         summarise(samples, unit) if samples.real else None,
+        suspects_in(shape, unit, box, samples)
+        if screen and 1 / _LARGEST < largest < _LARGEST
+        else [],
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bounds.inference import Guesses
+from .._bounds.guesses import Guesses
 from .._containers.container import Container
 from .._doubts import Doubt, about
 from .._models.outcome import is_unpredictable
@@ -127,22 +127,31 @@ class Joining:
     empty: np.ndarray  # Marks the channels that have no samples in the record.
     finish: Finish
     guesses: Guesses  # The finish gets those that this strip's fill upholds.
+    beyond: np.ndarray | None  # The samples on either side, which the guesses are tried against.
 
-    def __call__(self, values: np.ndarray, _: Any, *shares: Share) -> tuple[np.ndarray, ...]:
+    def __call__(
+        self, values: np.ndarray, _: Any, unfitted: np.ndarray | None, *shares: Share
+    ) -> tuple[np.ndarray, ...]:
         """It waits for the strip's doubts, so that no value is computed without its warnings.
 
         That also keeps Dask from fusing the fill into each of its uses, and so solving it twice.
+        If there are suspects, `unfitted` marks them and the gaps.
         """
         planes = np.zeros((2, *values.shape), shares[0].planes.dtype)
         for (part, place), share in zip(self.places, shares, strict=True):
             planes[(slice(None), *place)] += share.planes[(slice(None), *part)]
         samples = values.reshape(-1, values.shape[-1])
         signal, std = planes[0].reshape(samples.shape), planes[1].real.reshape(samples.shape)
-        verdicts = self.guesses.tried(samples, signal, std, self.finish.beyond)
+        trusted = (
+            samples
+            if unfitted is None
+            else np.where(unfitted.reshape(samples.shape), np.nan, samples)
+        )
+        verdicts = self.guesses.tried(trusted, signal, std, self.beyond)
         bounds = self.guesses.upheld(verdicts)
         finish = self.finish._replace(bounds=bounds if bounds.binding().any() else None)
-        finish.signal(samples, signal)
-        finish.std(samples, std)
+        finish.signal(trusted, signal)
+        finish.std(samples, trusted, signal, std)
         signal[self.empty] = std[self.empty] = np.nan
         filled, signal = signal.astype(values.dtype), signal.astype(values.dtype, copy=False)
         finish.filled(samples, filled)

@@ -17,7 +17,7 @@ from .._runtime.plain import FORMAT, format_of
 
 _PACKAGE = __name__.partition(".")[0]
 _GONE = (
-    *("_inputs", "_old_names", "_lazy.arrays", "_lazy.doubts"),
+    *("_inputs", "_old_names", "_bounds.inference", "_lazy.arrays", "_lazy.doubts"),
     *(f"_results.{name}" for name in ("datasets", "modal", "models", "modes")),
     *(f"io._tables.{name}" for name in ("channels", "series", "stamps")),
     *(f"io._{name}" for name in ("audio", "cells", "channels", "date_column", "dates", "decode")),

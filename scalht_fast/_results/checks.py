@@ -15,6 +15,7 @@ from .._judge.tile import FEWEST_SAMPLES
 from .._models import outcome as reasons
 from .._models.outcome import Outcome
 from .._models.poles import Model
+from .._outliers.search import on_suspects
 from .._poles.grid.periodogram import fading, periodogram
 from .._poles.lines import prominent_peaks
 from .._poles.lobes import lattice_step
@@ -62,9 +63,7 @@ def judge(
     options: Options,
     team: ThreadPool,
 ) -> Quality:
-    observations, is_field = record.observations, bool(container.field)
-    if outcome.outliers is not None:
-        observations = observations.where(~outcome.outliers)
+    observations, is_field = outcome.trusted(record.observations), bool(container.field)
     model, squares = outcome.model, outcome.squares
     if squares is None:
         squares = observations.squared_misfit(model.mixing, model.table)
@@ -72,6 +71,8 @@ def judge(
     spare = max(spare_samples(observations, model.rank), 1)
 
     doubts = []
+    if outcome.suspects is not None:
+        doubts += on_suspects(record.observations, outcome.suspects, orientation.unit)
     if outcome.reason not in reasons.CONVERGED and outcome.reason != reasons.INTERRUPTED:
         remedy = _remedy(outcome.reason, options.method)
         doubts.append(

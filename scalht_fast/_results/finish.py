@@ -23,14 +23,20 @@ class Finish(NamedTuple):
     def filled(self, samples: np.ndarray, signal: np.ndarray) -> None:
         """Turn a finished `signal` into the samples with its values in their gaps."""
         np.copyto(signal, samples, where=~np.isnan(samples))
-        self._leave_open(samples, signal)
+        self.leave_open(samples, signal)
 
-    def std(self, samples: np.ndarray, std: np.ndarray) -> None:
+    def std(
+        self, samples: np.ndarray, trusted: np.ndarray, signal: np.ndarray | None, std: np.ndarray
+    ) -> None:
+        """`trusted` lacks the samples that were not fitted. With a `signal`, they stay in the fill."""
         if self.bounds is not None:
-            self.bounds.apply(samples, None, std, self.beyond)
-        self._leave_open(samples, std)
+            self.bounds.apply(trusted, None, std, self.beyond)
+        if signal is not None and trusted is not samples:
+            _allow_for_suspects(samples, trusted, signal, std)
+        self.leave_open(samples, std)
 
-    def _leave_open(self, samples: np.ndarray, values: np.ndarray) -> None:
+    def leave_open(self, samples: np.ndarray, values: np.ndarray) -> None:
+        """Put NaN in the gaps that are longer than `max_gap`."""
         if self.max_gap is None:
             return
         gaps, times = np.isnan(samples), np.arange(samples.shape[1])
@@ -38,3 +44,19 @@ class Finish(NamedTuple):
         before = np.maximum.accumulate(np.where(gaps, first[:, None], times), axis=1)
         after = np.minimum.accumulate(np.where(gaps, last[:, None], times)[:, ::-1], axis=1)
         values[after[:, ::-1] - before - 1 > self.max_gap] = np.nan
+
+
+def _allow_for_suspects(
+    samples: np.ndarray, trusted: np.ndarray, signal: np.ndarray, std: np.ndarray
+) -> None:
+    """Make `std` zero at the samples that are not `trusted`, as they stay in the fill.
+
+    They may also be true, so between two of them it covers their value.
+    """
+    suspect, times = np.isnan(trusted) & ~np.isnan(samples), np.arange(samples.shape[1])
+    for row in np.flatnonzero(suspect.any(axis=1)):
+        seen = ~np.isnan(samples[row])
+        inside = np.interp(times, times[seen], suspect[row, seen]) == 1
+        held = np.interp(times[inside], times[seen], samples[row, seen])
+        std[row, inside] = np.hypot(std[row, inside], abs(held - signal[row, inside]) / 2)
+    std[suspect] = 0

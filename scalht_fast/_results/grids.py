@@ -30,11 +30,11 @@ class Grids:
 
     @cached_property
     def kept(self) -> Observations:
-        """The samples that were fitted: angles are unwrapped, and outliers left out."""
+        """The samples that were fitted, with angles unwrapped."""
         if self._bounds is None or not self._bounds.turn.any():
-            return self.given
+            return self._trusted
         turns = self._bounds.turn / self._orientation.unit
-        return self._without_outliers(unwrapped(self._all, turns)[0])
+        return self._outcome.trusted(unwrapped(self._all, turns)[0])
 
     @cached_property
     def given(self) -> Observations:
@@ -45,12 +45,19 @@ class Grids:
         return samples if self._outcome.outliers is None else samples.where(~self._outcome.outliers)
 
     def _strip(self, row: int) -> tuple[Finish, np.ndarray]:
-        """One channel's finish, and its samples with NaN in the gaps."""
-        own, bounds = self.given.rows_of(slice(row, row + 1)), self._bounds
-        samples = np.full((1, own.length), np.nan, float if own.real else complex)
-        own.write_into(samples, gain=self._orientation.unit)
-        bounds = None if bounds is None else bounds.take(slice(row, row + 1))
-        return Finish(bounds, self._request.max_gap), samples
+        """One channel's finish, and the samples that were fitted, with NaN in the gaps."""
+        bounds = None if self._bounds is None else self._bounds.take(slice(row, row + 1))
+        return Finish(bounds, self._request.max_gap), self._row_of(self._trusted, row)
+
+    @cached_property
+    def _trusted(self) -> Observations:
+        return self._outcome.trusted(self._all)
+
+    def _row_of(self, samples: Observations, row: int) -> np.ndarray:
+        own = samples.rows_of(slice(row, row + 1))
+        strip = np.full((1, own.length), np.nan, float if own.real else complex)
+        own.write_into(strip, gain=self._orientation.unit)
+        return strip
 
     def confine(self, grid: np.ndarray, future: bool = False) -> np.ndarray:
         """`grid`, brought within the bounds in place. It may be the `future` of the record."""
@@ -63,8 +70,8 @@ class Grids:
         return grid
 
     def _whole_row(self, row: int) -> np.ndarray:
-        """The signal of a channel with bounds. That of a counter depends on all of its row."""
-        signal = mixed(self._model.mixing[row : row + 1], self._model.table, True)
+        """The signal of one channel. That of a counter depends on all of its row."""
+        signal = mixed(self._model.mixing[row : row + 1], self._model.table, self._all.real)
         if self._outcome.background is not None:
             signal += self._outcome.background.values[row]
         signal *= self._orientation.unit
@@ -90,8 +97,9 @@ class Grids:
     def filled(self) -> np.ndarray:
         grid, orientation = self.signal(), self._orientation
         for row, channel in enumerate(() if self._request.max_gap is None else orientation.active):
-            finish, strip = self._strip(row)
-            finish.filled(strip, grid[channel, None])
+            Finish(None, self._request.max_gap).leave_open(
+                self._row_of(self._all, row), grid[channel, None]
+            )
         if orientation.unscaled is None:
             self.given.write_into(grid, orientation.active, orientation.unit)
         else:
@@ -195,7 +203,9 @@ class Grids:
             if len(gaps := np.flatnonzero(std)):
                 std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if varies else 0
         std *= self._orientation.unit
-        if self._bounds is not None or self._request.max_gap is not None:
-            finish, samples = self._strip(row)
-            finish.std(samples, std[None])
+        stay = self._outcome.suspects is not None and self.kept.counts[row] < self._all.counts[row]
+        if stay or self._bounds is not None or self._request.max_gap is not None:
+            finish, trusted = self._strip(row)
+            signal = self._whole_row(row)[None] if stay else None
+            finish.std(self._row_of(self._all, row), trusted, signal, std[None])
         return std

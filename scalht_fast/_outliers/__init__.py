@@ -1,0 +1,1 @@
+"""Samples that the rest of the record speaks against: glitches, drop-outs and stuck stretches."""

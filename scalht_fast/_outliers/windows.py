@@ -1,0 +1,55 @@
+"""Statistics of the samples round each sample, within its own channel."""
+
+import numpy as np
+
+from .._samples.observations import Observations
+
+_KEY_WIDTH = 4096.0  # More than the range of a double's binary logarithm.
+
+
+def channels_of(observations: Observations, picks: np.ndarray) -> np.ndarray:
+    """The channel of each of these samples."""
+    return np.searchsorted(observations.starts, picks, "right") - 1
+
+
+def nearby(observations: Observations, picks: np.ndarray, reach: int) -> np.ndarray:
+    """Picks × (2 reach + 1): the samples round each. At a channel's ends they are mirrored."""
+    rows = channels_of(observations, picks)
+    first, last = observations.starts[rows, None], observations.starts[rows + 1, None] - 1
+    places = first + abs(picks[:, None] + np.arange(-reach, reach + 1) - first)
+    return np.maximum(last - abs(last - places), first)
+
+
+def side_sums(observations: Observations, values: np.ndarray, reach: int) -> np.ndarray:
+    """2 × samples: the sums of the `reach` values before each sample, and of those after it."""
+    # Zeros between the channels keep each one's sums to itself.
+    places = np.arange(observations.size) + reach * (observations.rows() + 1)
+    spaced = np.zeros(observations.size + reach * (observations.channels + 1))
+    spaced[places] = values
+    sums = np.convolve(spaced, np.ones(reach))
+    return np.array([sums[places - 1], sums[places + reach]])
+
+
+def quantiles(
+    rows: np.ndarray, values: np.ndarray, channels: int, shares: tuple[float, ...]
+) -> np.ndarray:
+    """Shares × channels, of positive `values` in these `rows`. It is inf where there are none."""
+    counts = np.bincount(rows, None, channels)
+    keys = np.append(np.sort(rows * _KEY_WIDTH + np.log2(values + 1e-300)), np.inf)
+    picks = counts.cumsum() - counts + (np.array(shares)[:, None] * counts).astype(int)
+    return np.exp2(keys[np.where(counts > 0, picks, -1)] - np.arange(channels) * _KEY_WIDTH)
+
+
+def step_sizes(observations: Observations) -> np.ndarray:
+    """How far each sample lies from the one before it. NaN for the first of a channel."""
+    steps = abs(np.diff(observations.numbers(), prepend=0))
+    steps[observations.starts[:-1][observations.counts > 0]] = np.nan
+    return steps
+
+
+def usual_steps(observations: Observations, steps: np.ndarray) -> np.ndarray:
+    """Each channel's median step among those that move, from at most a thousand or so."""
+    picks = np.arange(0, observations.size, 1 + observations.shortest // 1000 * 2)
+    picks = picks[steps[picks] > 0]
+    rows = channels_of(observations, picks)
+    return quantiles(rows, steps[picks], observations.channels, (0.5,))[0]
