@@ -31,6 +31,11 @@ class Problem(NamedTuple):
     data: np.ndarray
     label: str
 
+    @property
+    def has_faults(self) -> bool:
+        """Whether some samples are spikes or stuck, which a warning is meant to name."""
+        return bool((abs(self.data - self.truth) > 0).any())
+
 
 def noise(colour: str, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     """Of unit variance in each channel."""
@@ -209,6 +214,7 @@ class Verdict(NamedTuple):
     worst_channel: float
     behind: float
     warned: bool
+    has_faults: bool
 
     @property
     def right(self) -> bool:
@@ -234,7 +240,11 @@ def judge(problem: Problem) -> Verdict:
     lines = np.array([np.interp(t, t[seen], row[seen]) for row, seen in pairs])
     behind = np.linalg.norm(errors) / np.linalg.norm((lines - truth) * missing / swings + rounding)
     return Verdict(
-        channels.mean() ** 0.5, channels.max() ** 0.5, float(behind), bool(result.warnings)
+        channels.mean() ** 0.5,
+        channels.max() ** 0.5,
+        float(behind),
+        bool(result.warnings),
+        problem.has_faults,
     )
 
 
@@ -253,10 +263,12 @@ def main() -> None:
             )
     wrong = sum(each.silently_wrong for each in verdicts)
     warned = [each.warned for each in verdicts if each.right]
+    clean = [each.warned for each in verdicts if each.right and not each.has_faults]
     usual, behind = np.median([(each.overall, each.behind) for each in verdicts], axis=0)
     print(
         f"of {given.count}: {wrong} silently wrong; {sum(warned)} of the {len(warned)} right ones "
-        f"warned; median error / std {usual:.2f}, and {behind:.2f} times that of straight lines"
+        f"warned, and {sum(clean)} of the {len(clean)} among them that have no bad sample; "
+        f"median error / std {usual:.2f}, and {behind:.2f} times that of straight lines"
     )
 
 

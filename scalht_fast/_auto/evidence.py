@@ -53,7 +53,7 @@ def has_samples_to_spare(fit: PoleFit) -> bool:
     if observations.shortest >= 2 * rank + HANDFUL:
         return True
     share = _independent_share(subset(fit.misfit(), _SAMPLES), rank)
-    return share * (spare_samples(observations, rank) + rank) - rank >= HANDFUL
+    return share * (spare_samples(observations, rank) + rank) - rank >= 2 * HANDFUL
 
 
 def _independent_share(misfit: Observations, rank: int) -> float:

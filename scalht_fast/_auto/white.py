@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._models import outcome
+from .._outliers.sinusoids import BRIEF
 from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
 from .._poles.ridge import next_ridge, noise_variance, with_ridge
@@ -23,7 +24,12 @@ def leaves_white_noise(fit: PoleFit) -> bool:
 
 
 def has_spikes(fit: PoleFit) -> bool:
-    """Whether the largest residual is one that Gaussian noise gives in under 1% of records."""
+    """Whether the largest residual is one that Gaussian noise gives in under 1% of records.
+
+    A pole that dies within a few samples may be hiding one, too.
+    """
+    if (abs(fit.poles.real) > BRIEF).any():
+        return True
     parts, count = fit.misfit().values.view(float), fit.observations.size
     variance = noise_variance(fit) / (1 if fit.observations.real else 2)
     return bool(max(parts.max(), -parts.min()) ** 2 > 2 * variance * math.log(50 * count))

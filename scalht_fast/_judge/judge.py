@@ -12,7 +12,9 @@ from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .._statistics.spectrum import squared
+from .contradictions import contradictions
 from .holdout import Fold
+from .situations import Effects, Roughness, across_steps, fitted_powers, fitted_steps
 from .transfer import (
     hardship,
     has_yardstick,
@@ -41,6 +43,7 @@ class Verdict(NamedTuple):
     tested: dict[Predictor, np.ndarray] | None = None
     reach: float = np.inf  # The furthest that one of them lay from a sample.
     doubt: np.ndarray | float = 0.0  # Each channel's variance that they cannot settle.
+    effects: Effects = Effects()
 
 
 def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
@@ -92,8 +95,8 @@ def fit_each(predictors: Iterable[Predictor], record: Record) -> Fits:
     return {each: fit for each in predictors if (fit := record.fit(each)) is not None}
 
 
-def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
-    """The weights of least held-out error. `trials` has the fits to each fold."""
+def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
+    """The weights of least held-out error. `trials` has the fits to each fold of `whole`."""
     present = [each for each in trials[0] if all(each in fits for fits in trials)]
     records = [fits[present[0]].record for fits in trials]
     by_fold = [
@@ -113,7 +116,7 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     runs = np.sum([fold.runs for fold in folds], axis=0)
     field = records[0].geometry.cells is not None
     shares = _pooled(weighed, rows, runs, records[0]) if field else mixture(weighed, rows, runs)
-    if thrifty:
+    if whole.context.thrifty:
         # Sinusoids come last, as each tile would have to search for its own.
         order = np.argsort(
             [trials[0][each].sinusoids is not None for each in present], kind="stable"
@@ -134,13 +137,23 @@ def weigh(folds: list[Fold], trials: list[Fits], thrifty: bool) -> Verdict:
     promised = _blend(means, claims, np.array([*weights.values()])[:, rows])[1]
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
+    effects = Effects()
+    if has_yardstick(whole):
+        fill = np.concatenate([fold.test.numbers() for fold in folds]) - missed
+        logs = Roughness(whole).logs(rows, np.concatenate([fold.test.cols for fold in folds]), fill)
+        steps = np.concatenate([across_steps(each)[each.tested] for each in records])
+        ratios = squared(missed) / (promised + steps + 1e-300)
+        effects = Effects(
+            fitted_powers(logs, ratios, rows, runs.sum()), fitted_steps(steps, squared(missed))
+        )
+        promised = promised * np.exp(effects.powers @ logs) + effects.steps * steps
     scales = inflation(missed, promised, rows, runs)
     reach, first = max(map(tested_reach, records)), [trials[0][each] for each in present]
     mean = sum(
         share[records[0].gaps.rows] * trials[0][each].mean for each, share in weights.items()
     )
     doubt = undecided(first, np.asarray(mean), missed[: folds[0].test.size], reach)
-    return Verdict(weights, scales, squares, tested, reach, doubt)
+    return Verdict(weights, scales, squares, tested, reach, doubt, effects)
 
 
 def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Record) -> np.ndarray:
@@ -180,7 +193,17 @@ def filled_gaps(
     means, variances = map(np.array, zip(*(_mixed(fits, verdict) for fits in panels), strict=True))
     variances *= verdict.inflation[record.gaps.rows]
     mean, variance = _blend(means, variances, np.full((len(means), 1), 1 / len(means)))
-    return restrained(record, mean, variance, verdict.reach, verdict.doubt)
+    if not has_yardstick(record):
+        return mean, variance
+    gaps, effects = record.gaps, verdict.effects
+    gains = (
+        np.exp(effects.powers @ Roughness(record).logs(gaps.rows, gaps.cols, mean))
+        if any(effects.powers)
+        else 1
+    )
+    mean, variance = restrained(record, mean, variance, verdict.reach, verdict.doubt)
+    variance = variance * gains + effects.steps * across_steps(record)
+    return mean, variance + contradictions(record, mean, variance)
 
 
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:

@@ -83,7 +83,7 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
     first, *others = (Record(fold.train, context, record.lines, fold.test) for fold in folds)
     trials = [try_all(PREDICTORS, first)]
     trials += [fit_each(trials[0], train) for train in others]
-    verdict = weigh(folds, trials, context.thrifty)
+    verdict = weigh(folds, trials, record)
     panels = refit_all(trials, verdict, record)
     waves = best_sinusoids(trials[0], folds[0].runs.sum(), context.rank is not None)
     waves = None if waves is None else record.refit(waves)

@@ -129,8 +129,6 @@ def restrained(
     A model that won on short gaps may have no bound on a long one, or past the end of a channel.
     Beyond the `reach` of its test its variance is widened, and takes in each channel's `doubt`.
     """
-    if not has_yardstick(record):
-        return mean, variance
     plain, distances, rows = straight_lines(record), record.distances, record.gaps.rows
     # A slow channel's samples may look smooth only because they alias what the fast ones show.
     slow, step = _slow_channels(record)

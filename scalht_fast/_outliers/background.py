@@ -12,13 +12,13 @@ _ORDER = 16
 
 
 class LeaveOut:
-    """A prediction filter that is learnt from the samples that are not `flags`."""
+    """A background that is learnt without the `flags`. Channels left `alone` have no coherence."""
 
-    def __init__(self, observations: Observations, flags: np.ndarray, seed: int) -> None:
+    def __init__(self, observations: Observations, flags: np.ndarray, alone: bool) -> None:
         self._observations, kept = observations, observations.where(~flags)
         order = max(1, min(max(_ORDER, 32 // kept.channels), kept.length // 8))
-        rng = np.random.default_rng(seed)
-        learned = learn(kept.grid(), Gaps(kept.missing()), order, rng)
+        rng = np.random.default_rng(0)
+        learned = learn(kept.grid(), Gaps(kept.missing()), order, rng, alone=alone)
         self._guess, rows = learned.standard, observations.rows()
         self._values = (observations.numbers() - learned.means[rows, 0]) / learned.scales[rows, 0]
         self._process = learned.posterior.process

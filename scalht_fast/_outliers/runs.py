@@ -11,7 +11,10 @@ from .windows import channels_of, nearby, usual_steps
 _DOUBTFUL, _SURE = {True: 0.3, False: 0.01}, {True: 1e-4, False: 1e-6}
 _NEARBY = 4  # Runs or steps, on each side.
 _MINORITY = 0.25  # Of a channel. What fills more of it, again and again, is its nature.
-_RESTING = 0.9  # The share of ties in a channel that mostly rests.
+_ROUNDED, _RESTING = (
+    0.1,
+    0.9,
+)  # The shares of ties in a coarse channel, and in one that mostly rests.
 _ABRUPT = 3.0  # A step, over those round it.
 _STRAYS = 0.02  # The share of glitches that may lie beyond a limit.
 _HABIT = 10  # Runs at a channel's extreme. So many are a state, such as a machine's being off.
@@ -75,7 +78,9 @@ def _chances(observations: Observations, steps: np.ndarray, runs: Runs) -> tuple
     edges = np.append(steps, np.nan)[[runs.firsts, runs.firsts + runs.lengths]]
     jumps = np.log(np.fmax(edges / usual_steps(observations, steps)[own], 1)).sum(axis=0)
     logs = np.log(repeat) * (runs.lengths - 1) - 2 * jumps * (repeat < _RESTING)
-    return runs, logs + np.log(counts[own])
+    # Rounding hides a slow crest or a faded tail, which is entered and left by the least step.
+    hidden = (jumps < 0.1) & (repeat > _ROUNDED)
+    return runs, np.where(hidden, 0, logs + np.log(counts[own]))
 
 
 def _are_rests(

@@ -20,6 +20,9 @@ from .windows import channels_of, step_sizes
 
 _FIRST_CUT = 5.0  # In median steps.
 _FEWEST = 8  # Samples of a channel, to tell what is usual in it.
+_SMALLEST_ERRORS = (
+    0.3  # In deviations. A copy is foretold better than its model knows, until it is missing.
+)
 _MOST_ROUNDS = 3
 _VALUES, _CHANNELS = 1 << 18, 64  # The most that one background is learnt from.
 
@@ -87,9 +90,9 @@ def _by_backgrounds(observations: Observations, flags: np.ndarray, context: Cont
 
 
 def _by_a_background(observations: Observations, flags: np.ndarray, robust: bool) -> np.ndarray:
-    model, tried = LeaveOut(observations, flags, 0), flags.copy()
+    model, tried = LeaveOut(observations, flags, alone=not robust), flags.copy()
     for left in reversed(range(_MOST_ROUNDS)):
-        errors = Errors(observations, model.errors(flags), flags)
+        errors = Errors(observations, model.errors(flags), flags, _SMALLEST_ERRORS)
         proposed = errors.proposed(True)
         if not (left and (proposed & ~tried).any()):
             break

@@ -15,7 +15,7 @@ from .verdict import Errors
 _STRICT, _STRICT_ROUNDS = 0.6, 3  # The cut is lower while outliers still bend the fit.
 _MOST_ROUNDS, _SETTLED = 20, 0.03
 _SHORT_LIVED, _QUORUM = 4.0, 6  # Nepers over the record; channels.
-_BRIEF, _SPIKE_SHARE = 0.1, 0.8
+BRIEF, _SPIKE_SHARE = 0.1, 0.8
 
 
 def by_sinusoids(
@@ -84,7 +84,7 @@ def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
 def _without_spike_poles(search: Search, fit: PoleFit) -> PoleFit:
     """A pole that dies within a few samples can hide an outlier at either end of the record."""
     observations = fit.observations
-    brief = _faster_than(fit, np.maximum(_BRIEF, 8 / np.array(observations.shape)))
+    brief = _faster_than(fit, np.maximum(BRIEF, 8 / np.array(observations.shape)))
     if brief.all() or not brief.any():
         return fit
     lasting = search.refined(fit.poles[~brief])

@@ -89,9 +89,31 @@ class Errors:
             if not (weak := flags & (ratios <= cuts)).any():
                 break
             flags &= ~weak
+        flags &= ~self._switched(flags)
         if robust:
             return flags
-        return flags & (ratios > self._cuts(ratios, False))
+        # What is no larger than the channel's true surprises cannot be told from them.
+        largest = np.maximum.reduceat(sizes * ~self._flags, observations.starts[:-1])[self._rows]
+        return flags & (ratios > self._cuts(ratios, False)) & (sizes > largest)
+
+    def _switched(self, flags: np.ndarray) -> np.ndarray:
+        """Marks the flags that are brief visits to a level, in a channel that steps between levels."""
+        observations, switched = self._observations, np.zeros_like(flags)
+        values = observations.numbers()
+        for row in np.flatnonzero(observations.channel_sums(flags)) if observations.real else ():
+            own = slice(*observations.starts[row : row + 2])
+            kept, picks = values[own][~flags[own]], own.start + np.flatnonzero(flags[own])
+            moves = abs(np.diff(kept))
+            noise = _SIGMAS * np.quantile(moves, 0.8) if len(moves) else np.inf
+            # The levels on both sides of its steps.
+            (steps,) = np.nonzero(moves > _SIGMAS * noise)
+            if len(steps) > 1:
+                levels = np.r_[-np.inf, np.sort(kept[[steps, steps + 1]], None), np.inf]
+                above = np.searchsorted(levels, values[picks])
+                switched[picks] = (
+                    abs(levels[[above - 1, above]] - values[picks]).min(axis=0) <= noise
+                )
+        return switched
 
     def _levels(self, kept: np.ndarray) -> np.ndarray:
         """The level of the `kept` errors right beside each sample, or on its louder side."""
@@ -134,7 +156,7 @@ def _moments(observations: Observations, surprising: np.ndarray) -> np.ndarray:
         return groups
     others = np.bincount(cols[picks])[cols[picks]] - 1
     present = observations.column_counts[cols[picks]] - 1
-    rate = (np.count_nonzero(2 * others <= present) + 1) / len(groups)
+    rate = (np.count_nonzero(2 * others <= present) + 0.05) / len(groups)
     chances = bdtrc(others - 1, present, rate)
     # Benjamini and Hochberg's rule, in which a moment counts once.
     ordered = np.sort(chances[np.unique(cols[picks], return_index=True)[1]])

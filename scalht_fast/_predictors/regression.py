@@ -5,6 +5,7 @@ share across a long outage, and fills a slow channel from fast ones.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _MOST_WITNESSES, _MOST_LAGGED, _LAGS = 32, 8, (-2, -1, 1, 2)  # They bound the c
 _PRESENT = 2 / 3  # The share of a channel's gaps in which a witness has samples, even in a fold.
 _LONG = 128  # Samples: the longest memory of a background of several channels.
 _STRETCHES = 5  # Each is left out in turn. Scattered samples would flatter a fit of the drift.
+_SHIFT, _SETTLED = 10.0, 16  # Deviations of the misfit, over this many samples on either side.
 _RIDGES = 10.0 ** np.arange(-8, 2)  # Over the regressors' mean square.
 
 
@@ -27,9 +29,9 @@ class Regression(Predictor):
 
     def fit(self, record: Record) -> "RegressionFit | None":
         # `Field` does this for a field, and without a loop over its cells.
-        if record.geometry.cells is not None or not (witnesses := _witnesses(record)).any():
+        if record.geometry.cells is not None or not (allowed := witnesses(record)).any():
             return None
-        return RegressionFit(record, self.changes, witnesses)
+        return RegressionFit(record, self.changes, allowed)
 
 
 class RegressionFit(Fitted):
@@ -41,18 +43,24 @@ class RegressionFit(Fitted):
         margin = max(_LAGS)
         grid = np.pad(record.completed(lines.mean), ((0, 0), (margin, margin)), "edge")
         fitted = np.zeros_like(record.grid)
+        begins = np.diff(observations.rows(), prepend=-1) > 0  # Of the stretches of one level.
         for row in np.flatnonzero(witnesses.any(axis=1)).tolist():
-            cols = observations.cols[observations.starts[row] : observations.starts[row + 1]]
-            fitted[row] = _regressed(record, grid, row, cols, witnesses[row], changes)
+            own = slice(*observations.starts[row : row + 2])
+            cols, fit = (
+                observations.cols[own],
+                partial(_regressed, record, grid, row, witnesses[row]),
+            )
+            fitted[row] = fit(cols, changes, begins[own])
+            if (shifts := _shifts((record.grid[row] - fitted[row])[cols])).any():
+                begins[own] |= shifts
+                fitted[row] = fit(cols, changes, begins[own])
         left = observations.with_values(
             observations.values - fitted.reshape(-1)[record.samples.places]
         )
-        levels = left.channel_means()
-        mean, self._variance = kriged(
-            left.with_values(left.swings()), record.gaps, record.neighbours
-        )
-        levels = levels.real if observations.real else levels
-        super().__init__(record, mean + record.at_gaps(fitted) + levels[record.gaps.rows])
+        levels, near = _stretch_means(left.numbers(), begins), record.neighbours
+        mean, self._variance = kriged(left.with_values(left.values - levels), record.gaps, near)
+        mean += levels[near.before] + near.share * (levels[near.after] - levels[near.before])
+        super().__init__(record, mean + record.at_gaps(fitted))
 
     def variance(self) -> np.ndarray:
         return self._variance
@@ -61,7 +69,7 @@ class RegressionFit(Fitted):
         return RegressionFit(record, self._changes, self._witnesses)
 
 
-def _witnesses(record: Record) -> np.ndarray:
+def witnesses(record: Record) -> np.ndarray:
     """Channels × channels: which others may fill each one's gaps.
 
     Among channels with equally many short gaps there are none, as the background does better.
@@ -78,22 +86,40 @@ def _witnesses(record: Record) -> np.ndarray:
     return allowed & (record.observations.counts > _STRETCHES)[:, None]
 
 
+def _shifts(misfit: np.ndarray) -> np.ndarray:
+    """Marks the samples at which a misfit jumps to a new level, as when a sensor is recalibrated."""
+    steps, shifts = squared(np.diff(misfit)), np.zeros(len(misfit), bool)
+    usual = np.minimum(steps, steps.mean()).mean()
+    for at in np.flatnonzero(steps > _SHIFT**2 * usual).tolist():
+        sides = misfit[max(at + 1 - _SETTLED, 0) : at + 1], misfit[at + 1 : at + 1 + _SETTLED]
+        if min(map(len, sides)) == _SETTLED:
+            shifts[at + 1] = max(sides[0].var(), sides[1].var()) * _SHIFT**2 < 2 * steps[at]
+    return shifts
+
+
+def _stretch_means(values: np.ndarray, begins: np.ndarray) -> np.ndarray:
+    """For each value along the last axis, the mean of its stretch."""
+    lengths = np.diff(firsts := np.flatnonzero(begins), append=len(begins))
+    return (np.add.reduceat(values, firsts, axis=-1) / lengths).repeat(lengths, axis=-1)
+
+
 def _regressed(
     record: Record,
     grid: np.ndarray,
     row: int,
-    cols: np.ndarray,
     witnesses: np.ndarray,
+    cols: np.ndarray,
     changes: bool,
+    begins: np.ndarray,
 ) -> np.ndarray:
-    """Channel `row` at every column, but for a constant. `grid` has a margin for the lags."""
+    """Channel `row` at every column, but for a level in each stretch. `grid` has a margin for lags."""
     margin, length = max(_LAGS), record.grid.shape[1]
 
     def at_samples(rows: np.ndarray) -> np.ndarray:
         rows = rows[:, cols]
         if changes:
-            return np.diff(rows) / np.sqrt(np.diff(cols))
-        return rows - rows.mean(axis=1, keepdims=True)
+            return np.diff(rows) * (~begins[1:] / np.sqrt(np.diff(cols)))
+        return rows - _stretch_means(rows, begins)
 
     channels, target = np.flatnonzero(witnesses), at_samples(record.grid[row, None])
     now = at_samples(grid[channels, margin:])

@@ -78,6 +78,8 @@ def judge(
         doubts.append(
             doubt("not converged", reason=outcome.reason, residual=residual, remedy=remedy)
         )
+    if observations.rate < 1 and not is_field:
+        doubts += about("constant", _constant_by_little(observations))
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, container, outcome, options)
     # The descents test `tol` on the weighted residual, which can be the smaller one.
@@ -99,6 +101,15 @@ def judge(
     noise = squares / spare if outcome.noise is None else outcome.noise
     among_all = tuple(each.among(orientation.active) for each in doubts)
     return Quality(residual, math.sqrt(noise), among_all)
+
+
+def _constant_by_little(observations: Observations) -> np.ndarray:
+    """The channels that hold one value, but have more gaps than samples to show it."""
+    counts = observations.counts
+    if observations.shortest * 2 >= observations.length:
+        return np.zeros(0, int)
+    is_flat = (observations.moments[1] == 0) & (counts > 1)
+    return np.flatnonzero(is_flat & (2 * counts < observations.length))
 
 
 def _remedy(reason: str, method: str) -> str:

@@ -74,6 +74,8 @@ class Tile:
         signal = np.repeat((means.real if samples.real else means)[:, None], samples.length, axis=1)
         missed = np.where(samples.counts < FEWEST_SAMPLES, self.spreads.ravel() ** 2, 0.0)
         variance, noise = missing * missed[:, None], np.zeros_like(missed)
+        if len(resting := np.flatnonzero(~varying & (samples.counts >= FEWEST_SAMPLES))):
+            variance[resting] = _of_resting(samples, resting, self.spreads.ravel()[resting])
         pilot, model = Pilot(varying, None, True), None
         if varying.any():
             some = samples if varying.all() else samples.take_channels(np.flatnonzero(varying))
@@ -139,6 +141,28 @@ class Tile:
         return self.pilot.verdict
 
 
+def _of_resting(samples: Observations, rows: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """The variance in the gaps of channels that hold one value here, and may yet leave it.
+
+    By the rule of succession, one that held for n samples moves within d more with a chance of
+    d / (n + d). It would then move as it does elsewhere, or as those do that rested with it.
+    """
+    variance, missing = np.zeros((len(rows), samples.length)), samples.missing()
+    tied = np.diff(samples.grid(), prepend=np.nan) == 0
+    moves = samples.moments[1]
+    for out, row, spread in zip(variance, rows, spreads, strict=True):
+        if not missing[row].any():
+            continue
+        seen = np.flatnonzero(~missing[row])
+        if not spread:
+            both = ~missing[:, seen]
+            alike = (tied[:, seen] & both).sum(axis=1) > both.sum(axis=1) / 2
+            spread = np.sqrt(moves[alike].max(initial=0))
+        distances = _distances(seen, samples.length)
+        out[:] = spread**2 * distances / (distances + len(seen))
+    return variance
+
+
 def _fade(
     signal: np.ndarray,
     variance: np.ndarray,
@@ -150,12 +174,18 @@ def _fade(
 
     `shares` says how much of each channel's fill is of that kind, and `reach` how far it held.
     """
-    seen, times = np.flatnonzero(samples.column_counts), np.arange(samples.length)
+    seen = np.flatnonzero(samples.column_counts)
     if np.diff(seen, prepend=-1, append=samples.length).max() <= MEMORY:
         return
-    after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
-    distances = np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
+    distances = _distances(seen, samples.length)
     lost = shares[:, None] * disbelief(distances - (reach if np.isfinite(reach) else 0))
     means, variances = samples.moments
     signal += lost * ((means.real if samples.real else means)[:, None] - signal)
     variance += lost * (variances[:, None] - variance).clip(0)
+
+
+def _distances(seen: np.ndarray, length: int) -> np.ndarray:
+    """From each column to the nearest that was `seen`."""
+    times = np.arange(length)
+    after = np.searchsorted(seen, times).clip(max=len(seen) - 1)
+    return np.minimum(abs(seen[after] - times), abs(seen[(after - 1).clip(0)] - times))
