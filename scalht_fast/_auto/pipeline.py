@@ -7,7 +7,9 @@ import numpy as np
 from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
+from .._outliers.runs import stuck_samples
 from .._outliers.search import find_outliers
+from .._outliers.windows import step_sizes
 from .._poles.scaling import dominant_offsets
 from .._predictors.context import Context
 from .._runtime.headroom import available_bytes
@@ -27,7 +29,10 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
     offsets, found = _first_search(observations, poles, context)
     flags = np.zeros(observations.size, bool)
     if found.outcome is None or found.spiky:
-        flags, poles = find_outliers(observations, poles, context)
+        flags, poles = find_outliers(observations, poles, context, found.spiky)
+    elif context.options.robust and found.outcome.reason == outcome.NOISE_FLOOR:
+        # A stuck stretch can pass for white noise.
+        flags = stuck_samples(observations, step_sizes(observations), True)[0]
     if flags.any():
         observations = observations.where(~flags)
         offsets, found = _first_search(observations, poles, context)

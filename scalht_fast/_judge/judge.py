@@ -12,9 +12,15 @@ from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .._statistics.spectrum import squared
-from .contradictions import contradictions
 from .holdout import Fold
-from .situations import Effects, Roughness, across_steps, fitted_powers, fitted_steps
+from .situations import (
+    Effects,
+    Roughness,
+    across_steps,
+    fitted_powers,
+    fitted_steps,
+    from_hidden_steps,
+)
 from .transfer import (
     hardship,
     has_yardstick,
@@ -26,6 +32,7 @@ from .transfer import (
     untested,
 )
 from .weights import inflation, mixture, one_if_enough
+from .witnesses import with_contradictions
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
@@ -137,11 +144,19 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
     promised = _blend(means, claims, np.array([*weights.values()])[:, rows])[1]
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
+    fills = [
+        np.sum(
+            [share[record.gaps.rows] * fits[each].mean for each, share in weights.items()], axis=0
+        )
+        for record, fits in zip(records, trials, strict=True)
+    ]
     effects = Effects()
     if has_yardstick(whole):
         fill = np.concatenate([fold.test.numbers() for fold in folds]) - missed
         logs = Roughness(whole).logs(rows, np.concatenate([fold.test.cols for fold in folds]), fill)
-        steps = np.concatenate([across_steps(each)[each.tested] for each in records])
+        steps = np.concatenate(
+            [across_steps(each, own)[each.tested] for each, own in zip(records, fills, strict=True)]
+        )
         ratios = squared(missed) / (promised + steps + 1e-300)
         effects = Effects(
             fitted_powers(logs, ratios, rows, runs.sum()), fitted_steps(steps, squared(missed))
@@ -149,10 +164,7 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
         promised = promised * np.exp(effects.powers @ logs) + effects.steps * steps
     scales = inflation(missed, promised, rows, runs)
     reach, first = max(map(tested_reach, records)), [trials[0][each] for each in present]
-    mean = sum(
-        share[records[0].gaps.rows] * trials[0][each].mean for each, share in weights.items()
-    )
-    doubt = undecided(first, np.asarray(mean), missed[: folds[0].test.size], reach)
+    doubt = undecided(first, fills[0], missed[: folds[0].test.size], reach)
     return Verdict(weights, scales, squares, tested, reach, doubt, effects)
 
 
@@ -202,8 +214,8 @@ def filled_gaps(
         else 1
     )
     mean, variance = restrained(record, mean, variance, verdict.reach, verdict.doubt)
-    variance = variance * gains + effects.steps * across_steps(record)
-    return mean, variance + contradictions(record, mean, variance)
+    variance = variance * gains + effects.steps * across_steps(record, mean)
+    return mean, with_contradictions(record, mean, np.maximum(variance, from_hidden_steps(record)))
 
 
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:

@@ -9,14 +9,16 @@ import numpy as np
 from scipy import fft
 
 from .._predictors.base import Record
+from .._predictors.interpolation import straight_lines
 from .._statistics.spectrum import squared
 
 _LEVELS = np.linspace(-2.5, 3.5, 13)  # In deviations from a channel's mean.
 _USUAL = 20.0  # Samples' worth of belief that a level is as rough as any other.
+_SMOOTHEST = 0.35  # Of the usual roughness. Rain may come into a dry spell unseen.
 _BAND = 32  # Frequencies that a line of the roughness must stand above. The first band has none.
 _SIGMAS = 3.0
 _FAR = 36.0  # In squares, where a few samples are the measure.
-_POWERS = np.indices((6, 6)).reshape(2, -1).T / 4
+_POWERS = np.indices((5, 5)).reshape(2, -1).T / 4
 _MOST_ERRORS = 4000
 _NEARBY = 4  # Samples on each side of a gap.
 _TRUST = 2.0  # Held-out steps' worth of belief that the fill cannot tell when a step came.
@@ -68,7 +70,9 @@ class Roughness:
         by_level = np.interp(
             self._places(rows, fill), np.arange(len(self._by_level)), self._by_level
         )
-        return 2 * np.log(np.maximum(1 + np.array([by_level, self._by_phase[rows, cols]]), 0.2))
+        return 2 * np.log(
+            np.maximum(1 + np.array([by_level, self._by_phase[rows, cols]]), _SMOOTHEST)
+        )
 
 
 def _lines(grid: np.ndarray) -> np.ndarray:
@@ -108,13 +112,15 @@ def fitted_powers(
     return level, phase
 
 
-def across_steps(record: Record) -> np.ndarray:
+def across_steps(record: Record, mean: np.ndarray) -> np.ndarray:
     """The variance that each gap has from a step between its two sides, at an unknown time in it.
 
     A step is a change across the gap that is far beyond those on both sides, or that the steady
-    slope on one side does not lead to.
+    slope on one side does not lead to. A `mean` that leaves the straight line may know its time.
     """
     observations, near, rows = record.observations, record.neighbours, record.gaps.rows
+    if not len(rows):
+        return np.zeros(0)
     values, cols = observations.numbers(), observations.cols
     starts = np.flatnonzero(np.diff(near.before + near.after, prepend=-1))
     before, after, span = near.before[starts], near.after[starts], near.span[starts]
@@ -134,8 +140,12 @@ def across_steps(record: Record) -> np.ndarray:
     steps = np.maximum(
         steps, np.where(np.minimum(*misses) > _FAR**2 * np.minimum(*bends), np.minimum(*misses), 0)
     )
+    lengths = np.diff(starts, append=len(rows))
+    variance = steps.repeat(lengths) * near.share * (1 - near.share)
+    known = np.add.reduceat(squared(mean - straight_lines(record).mean), starts)
     return np.asarray(
-        steps.repeat(np.diff(starts, append=len(rows))) * near.share * (1 - near.share)
+        variance
+        * (1 - known / (np.add.reduceat(variance, starts) + 1e-300)).clip(0).repeat(lengths) ** 2
     )
 
 
@@ -143,3 +153,23 @@ def fitted_steps(across: np.ndarray, squares: np.ndarray) -> float:
     """`Effects.steps`, from these held-out squared errors."""
     shares = np.minimum(squares[across > 0] / across[across > 0], _SIGMAS)
     return float((shares.sum() + _TRUST) / (len(shares) + _TRUST))
+
+
+def from_hidden_steps(record: Record) -> np.ndarray | float:
+    """The least variance of each gap in a channel that steps, however calm it is on either side.
+
+    One step past the last sample is enough for an error. Between two samples it takes two.
+    """
+    observations, near, rows = record.observations, record.neighbours, record.gaps.rows
+    squares = squared(np.diff(observations.numbers(), prepend=0))
+    squares[observations.starts[:-1]] = 0
+    window = np.r_[np.ones(_NEARBY), 0, np.ones(_NEARBY)] / (2 * _NEARBY)
+    alone = squares > _FAR * np.convolve(squares, window)[_NEARBY:-_NEARBY]
+    if not alone.any():
+        return 0.0
+    shares = observations.channel_sums(squares * alone) / (
+        observations.channel_sums(squares) + 1e-300
+    )
+    rates = observations.channel_sums(alone) / observations.counts
+    chances = np.where(near.span > 0, np.minimum(rates[rows] * near.span, 1), 1)
+    return np.asarray(straight_lines(record).steady_variance * (shares**2)[rows] * chances)

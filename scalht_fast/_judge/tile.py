@@ -12,8 +12,10 @@ from .._predictors.base import Fitted, Record
 from .._predictors.context import Context
 from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
 from .._samples.observations import Observations
+from .._statistics.spectrum import squared
 from .holdout import draw_folds
 from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, refit_all, try_all, weigh
+from .witnesses import level_shifts
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
 _SAMPLES_IN_FOLDS, _MOST_FOLDS = 2000, 2  # A short record is cheap, and one fold of it says little.
@@ -36,6 +38,27 @@ def fill_tile(
     `lines` are poles that are known to be there. With no `verdict`, samples are held out to reach
     one. Random draws start afresh from the context's seed.
     """
+    record, scaling = _standardised(observations, lines, context)
+    if (shifts := level_shifts(record)) is None:
+        return _filled(record, scaling, verdict)
+    shifts *= np.asarray(scaling.levels)[:, None]
+    steady = observations.with_values(
+        observations.values - shifts.reshape(-1)[record.samples.places]
+    )
+    filled = _filled(*_standardised(steady, lines, context), verdict)
+    # In a gap, a shift may have come at any time.
+    near, gaps = record.neighbours, record.gaps
+    sides = shifts[gaps.rows, observations.cols[[near.before, near.after]]]
+    filled.variance.reshape(-1)[gaps.places] += (
+        squared(sides[1] - sides[0]) * near.share * (1 - near.share)
+    )
+    return filled._replace(signal=filled.signal + shifts)
+
+
+def _standardised(
+    observations: Observations, lines: np.ndarray | None, context: Context
+) -> tuple[Record, Scaling]:
+    """The record at unit variance, and the way back."""
     means, variances = observations.moments
     if context.rank is None:
         centred = bool(has_level(means, variances).mean() > 0.25)
@@ -48,8 +71,10 @@ def fill_tile(
     offsets, levels = (means.real if observations.real else means) * centred, np.sqrt(variances)
     removed = (context.removed + offsets[:, None]) / levels[:, None]
     context = replace(context, centred=centred, removed=removed, levels=levels)
-    record = Record(scaling.apply(observations), context, lines)
+    return Record(scaling.apply(observations), context, lines), scaling
 
+
+def _filled(record: Record, scaling: Scaling, verdict: Verdict | None) -> Filled:
     panels, waves = [fit_each(verdict.weights if verdict else (), record)], None
     if verdict is None or len(panels[0]) < len(verdict.weights):  # It may be out of date.
         verdict, panels, waves = _judged(record)
@@ -60,11 +85,13 @@ def fill_tile(
     noise = _denoise(signal, record, panels[0], verdict)
     record.forget()
 
-    signal *= levels[:, None]
-    signal += offsets[:, None]
+    levels = np.asarray(scaling.levels)[:, None]
+    signal *= levels
+    if scaling.offsets is not None:
+        signal += (scaling.offsets.real if record.observations.real else scaling.offsets)[:, None]
     model = None if waves is None else waves.model()
     model = None if model is None else scaling.undo(model)
-    return Filled(signal, variance * variances[:, None], noise * variances, model, verdict)
+    return Filled(signal, variance * levels**2, noise * levels[:, 0] ** 2, model, verdict)
 
 
 def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:

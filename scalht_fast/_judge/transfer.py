@@ -16,6 +16,7 @@ _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
 _TIE = 4.0  # In squared error: fits that held-out samples do not rule out.
 _SELDOM = 0.05  # The share of a slow channel's samples that follow another at once.
 _FAR = 9.0  # Three deviations, squared.
+_ONE_SIDED = 3.0
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
 
@@ -136,7 +137,9 @@ def restrained(
     bound = 2 * np.maximum(np.maximum(plain.variance(), plain.steady_variance), hidden)
     allowed = bound * np.where(untested(record, reach), 1, _FAR)
     trust = np.minimum(allowed / (variance + 1e-300), 1) ** 2
-    widened = variance * np.maximum(distances / reach, 1) ** 0.75
+    # A held-out sample was foretold from both sides, and one past the end has only one.
+    one_sided = np.where(record.neighbours.span > 0, 1, _ONE_SIDED)
+    widened = variance * np.maximum(one_sided * distances / reach, 1) ** 0.75
     widened += np.broadcast_to(doubt, len(slow))[rows] * _is_blind(record, slow, reach)
     variance = np.maximum(variance, np.minimum(widened, bound))
     # On a lattice, no sample can vouch for more than interpolation does.

@@ -1,5 +1,7 @@
 """How far each sample lies from what a background foretells of it without it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._background.gaps import Gaps
@@ -8,15 +10,18 @@ from .._background.posterior import Posterior
 from .._samples.observations import Observations
 
 _FOLDS = 3  # So each sample that is left out keeps two neighbours on either side.
-_ORDER = 16
+_ORDER, _PAST = 16, 32
 
 
 class LeaveOut:
     """A background that is learnt without the `flags`. Channels left `alone` have no coherence."""
 
     def __init__(self, observations: Observations, flags: np.ndarray, alone: bool) -> None:
+        order = max(1, min(max(_ORDER, _PAST // observations.channels), observations.length // 8))
+        # A filter needs a past, so the record gets one that is unknown and hardly constrained.
+        cols, length = observations.cols + _PAST, observations.length + _PAST
+        observations = replace(observations, cols=cols, length=length)
         self._observations, kept = observations, observations.where(~flags)
-        order = max(1, min(max(_ORDER, 32 // kept.channels), kept.length // 8))
         rng = np.random.default_rng(0)
         learned = learn(kept.grid(), Gaps(kept.missing()), order, rng, alone=alone)
         self._guess, rows = learned.standard, observations.rows()
@@ -25,6 +30,7 @@ class LeaveOut:
         # The level of the errors is judged later, in a way that a glitch does not raise.
         gains = self._process.gains
         gains[:] = np.median(gains[:, :: self._process.block], axis=1, keepdims=True)
+        gains[:, :_PAST] *= 0.01
         self._missing, self._places = observations.missing(), observations.places()
 
     def errors(self, flags: np.ndarray) -> np.ndarray:

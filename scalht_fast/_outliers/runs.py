@@ -1,46 +1,21 @@
 """Runs of one value in a channel that does not rest: a stuck sensor, or zeros for a drop-out."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._samples.observations import Observations
-from .windows import channels_of, nearby, usual_steps
+from .windows import Runs, channels_of, nearby, runs_of, usual_steps
 
 # With and without `robust`: how many runs like it chance may make, for one to be tested or dropped.
-_DOUBTFUL, _SURE = {True: 0.3, False: 0.01}, {True: 1e-4, False: 1e-6}
+_DOUBTFUL, _SURE = {True: 0.3, False: 0.01}, {True: 1e-4, False: 1e-9}
 _NEARBY = 4  # Runs or steps, on each side.
-_MINORITY = 0.25  # Of a channel. What fills more of it, again and again, is its nature.
-_ROUNDED, _RESTING = (
-    0.1,
-    0.9,
-)  # The shares of ties in a coarse channel, and in one that mostly rests.
+# Shares of ties: in a channel that is coarsely rounded, and in one that mostly rests.
+_ROUNDED, _RESTING = 0.1, 0.9
+_CREST = 6.0  # How many times as long as its neighbours the run on a rounded crest may be.
 _ABRUPT = 3.0  # A step, over those round it.
 _STRAYS = 0.02  # The share of glitches that may lie beyond a limit.
-_HABIT = 10  # Runs at a channel's extreme. So many are a state, such as a machine's being off.
-
-
-class Runs(NamedTuple):
-    firsts: np.ndarray  # Indices of samples.
-    lengths: np.ndarray
-    rows: np.ndarray
-
-    def take(self, which: np.ndarray) -> "Runs":
-        return Runs(*(field[which] for field in self))
-
-    def marks(self, size: int) -> np.ndarray:
-        """A flag for each sample."""
-        edges = np.zeros(size + 1, np.int8)
-        edges[self.firsts] += 1
-        edges[self.firsts + self.lengths] -= 1
-        return edges.cumsum(dtype=np.int8)[:-1] > 0
-
-
-def runs_of(observations: Observations, begins: np.ndarray) -> Runs:
-    """The runs that start where `begins` is True, as it must be at the start of each channel."""
-    firsts = np.flatnonzero(begins)
-    lengths = np.diff(firsts, append=observations.size)
-    return Runs(firsts, lengths, channels_of(observations, firsts))
+# The share of a channel that makes a value a state, such as a machine's being off: in any number
+# of runs, and without `robust` in this many.
+_STATE, _HABIT, _HABITUAL_RUNS = 0.25, 0.1, 10
 
 
 def stuck_samples(
@@ -71,16 +46,21 @@ def _chances(observations: Observations, steps: np.ndarray, runs: Runs) -> tuple
     others = np.clip(long[:, None] + np.r_[-_NEARBY:0, 1 : _NEARBY + 1], 0, len(rows) - 1)
     held = observations.values[runs.firsts]
     beside = (rows[others] == own[:, None]) & (held[others] != held[long, None])
-    ties = ((lengths[others] - 1) * beside).sum(axis=1)
-    local = (ties + 1e-9) / (ties + beside.sum(axis=1) + 1e-9)
+    ties = ((lengths[others] - 1) * beside).reshape(-1, 2, _NEARBY).sum(axis=2)
+    moves = beside.reshape(-1, 2, _NEARBY).sum(axis=2)
+    local = np.where(moves.any(axis=1), (ties / (ties + moves + 1e-9)).max(axis=1), 1)
     repeat, runs = np.maximum(overall, local), runs.take(long)
     # In a channel that moves, a step of k times the usual size has a chance of at most 1 / k².
+    # The lesser edge counts, as one long step may be the onset of a flood.
     edges = np.append(steps, np.nan)[[runs.firsts, runs.firsts + runs.lengths]]
-    jumps = np.log(np.fmax(edges / usual_steps(observations, steps)[own], 1)).sum(axis=0)
-    logs = np.log(repeat) * (runs.lengths - 1) - 2 * jumps * (repeat < _RESTING)
+    edges = np.maximum(edges / usual_steps(observations, steps)[own], 1)
+    jumps = np.log(np.nan_to_num(np.fmin(*edges), nan=1)) * np.isfinite(edges).sum(axis=0)
     # Rounding hides a slow crest or a faded tail, which is entered and left by the least step.
-    hidden = (jumps < 0.1) & (repeat > _ROUNDED)
-    return runs, np.where(hidden, 0, logs + np.log(counts[own]))
+    repeats = (runs.lengths - 1) / np.where(
+        (np.fmax(*edges) < 1.5) & (repeat > _ROUNDED), _CREST, 1
+    )
+    logs = np.log(repeat) * repeats - 2 * jumps * ((repeat < _RESTING) | (held[long] == 0))
+    return runs, logs + np.log(counts[own])
 
 
 def _are_rests(
@@ -89,29 +69,41 @@ def _are_rests(
     """Marks the runs that the record bears out: limits, states and standstills."""
     values, starts, rows = observations.numbers(), observations.starts, runs.rows
     held, stops = values[runs.firsts], runs.firsts + runs.lengths
-    extreme = np.zeros(len(rows), bool)
+    extreme, shares = np.zeros(len(rows), bool), np.zeros(len(rows))
     for row in np.unique(rows) if observations.real else ():
-        low, high = np.quantile(values[starts[row] : starts[row + 1]], [_STRAYS, 1 - _STRAYS])
-        extreme |= (rows == row) & ((held <= low) | (held >= high))
+        ordered, own = np.sort(values[starts[row] : starts[row + 1]]), rows == row
+        below, upto = (
+            ordered.searchsorted(held[own], side) / len(ordered) for side in ("left", "right")
+        )
+        extreme[own], shares[own] = (below <= _STRAYS) | (upto >= 1 - _STRAYS), upto - below
 
     def in_channel(terms: np.ndarray | None) -> np.ndarray:
         return np.bincount(rows, terms)[rows]
 
-    usual = in_channel(runs.lengths) > _MINORITY * observations.counts[rows]
-    rests = usual & (extreme | (in_channel(None) > _NEARBY))
-    # A signal comes to a limit by ordinary steps, and a recorder falls to zero at once.
+    def mostly(marks: np.ndarray) -> np.ndarray:
+        return np.asarray(extreme & (2 * in_channel(marks & extreme) >= in_channel(extreme)))
+
+    visits = in_channel(None)
+    rests = (shares > _STATE) & (extreme | (runs.lengths < shares * observations.counts[rows] / 2))
+    rests |= (visits > _NEARBY) & (in_channel(runs.lengths) > _STATE * observations.counts[rows])
+    if not robust:
+        rests |= extreme & (shares > _HABIT) & (visits >= _HABITUAL_RUNS)
     outer = np.array([runs.firsts == starts[rows], stops == starts[rows + 1]])
     edges = np.array([runs.firsts, np.minimum(stops, observations.size - 1)])
     ratios = _abruptness(observations, steps, edges.ravel(), _NEARBY).reshape(edges.shape)
-    abruptness = np.sqrt(np.where(outer, ratios[::-1], ratios).prod(axis=0))
-    gentle = extreme & (abruptness < _ABRUPT / (2 if robust else 1))
-    is_limit = 2 * in_channel(gentle) >= in_channel(extreme)
-    if robust:
-        rests |= gentle | (extreme & is_limit & (abruptness < 2 * _ABRUPT))
-    else:
-        rests |= gentle | (extreme & (is_limit | (in_channel(extreme) >= _HABIT)))
+    ratios = np.where(outer, ratios[::-1], ratios)
+    # A signal comes to a limit by ordinary steps, and a recorder falls to zero at once.
+    gentle = extreme & (ratios.min(axis=0) < _ABRUPT / (2 if robust else 1))
+    rests |= gentle | (mostly(gentle) & ((ratios.min(axis=0) < 2 * _ABRUPT) | (not robust)))
+    # A curve with no noise may pause, and then go on from where it was.
+    around = np.nan_to_num(steps[nearby(observations, edges.ravel(), 2 * _NEARBY)])
+    smooth = np.quantile(abs(np.diff(around)), 0.75, axis=1) < 0.1 * np.quantile(
+        around, 0.75, axis=1
+    )
+    rests |= (smooth.reshape(edges.shape) & (ratios < _ABRUPT / 2) & ~outer).all(axis=0)
     marks = runs.marks(observations.size)
-    rests |= _seen_elsewhere(observations, steps, marks, edges, outer)
+    seen = _seen_elsewhere(observations, steps, marks, edges, outer)
+    rests |= seen | mostly(seen)
     # Silence before or after everything is padding or a standstill, and nothing follows to tell.
     moving = np.append(0, np.bincount(observations.cols, ~marks, observations.length).cumsum())
     silent = moving[observations.cols[stops - 1] + 1] == moving[observations.cols[runs.firsts]]
@@ -124,7 +116,8 @@ def _abruptness(
     """The step to each of these samples, over the largest but `rank` of those round it."""
     around = np.sort(np.nan_to_num(steps[nearby(observations, picks, 2 * _NEARBY)]))
     spans = np.maximum(observations.cols[picks] - observations.cols[picks - 1], 1)
-    return np.asarray(steps[picks] / (np.sqrt(spans) * around[:, -1 - rank] + 1e-150))
+    usual = usual_steps(observations, steps)[channels_of(observations, picks)]
+    return np.asarray(steps[picks] / np.sqrt(spans) / np.maximum(around[:, -1 - rank], usual))
 
 
 def _seen_elsewhere(

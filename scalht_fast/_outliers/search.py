@@ -28,23 +28,23 @@ _VALUES, _CHANNELS = 1 << 18, 64  # The most that one background is learnt from.
 
 
 def find_outliers(
-    observations: Observations, poles: np.ndarray | None, context: Context
+    observations: Observations, poles: np.ndarray | None, context: Context, white: bool = False
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """A flag for each sample, and poles to start from. Unless `robust`, only sure ones are flagged.
 
-    Without room for a grid, sinusoids are the whole model.
+    Sinusoids are the whole model if they leave `white` noise, or if there is no room for a grid.
     """
     robust, steps = context.options.robust, step_sizes(observations)
     (stuck, flags), live = stuck_samples(observations, steps, robust), observations
     if stuck.any():
         steps = step_sizes(live := observations.where(~stuck))
     flags = flags[~stuck] | standing_out(live, steps, _FIRST_CUT)
-    if robust or flags.any():
+    if robust or white or flags.any():
         context.monitor.enter("outliers")
         has_grid = has_room_for_a_grid(observations, context.geometry)
         found = (
             by_sinusoids(live, flags, poles, context, not has_grid)
-            if robust or not has_grid
+            if robust or white or not has_grid
             else None
         )
         if found is not None:

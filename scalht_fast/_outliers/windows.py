@@ -1,5 +1,7 @@
 """Statistics of the samples round each sample, within its own channel."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._samples.observations import Observations
@@ -53,3 +55,27 @@ def usual_steps(observations: Observations, steps: np.ndarray) -> np.ndarray:
     picks = picks[steps[picks] > 0]
     rows = channels_of(observations, picks)
     return quantiles(rows, steps[picks], observations.channels, (0.5,))[0]
+
+
+class Runs(NamedTuple):
+    firsts: np.ndarray  # Indices of samples.
+    lengths: np.ndarray
+    rows: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Runs":
+        return Runs(*(field[which] for field in self))
+
+    def marks(self, size: int) -> np.ndarray:
+        """A flag for each sample."""
+        edges = np.zeros(size + 1, np.int8)
+        edges[self.firsts] += 1
+        edges[self.firsts + self.lengths] -= 1
+        return edges.cumsum(dtype=np.int8)[:-1] > 0
+
+
+def runs_of(observations: Observations, begins: np.ndarray) -> Runs:
+    """The runs that start where `begins` is True, or where a channel does."""
+    begins[observations.starts[:-1][observations.counts > 0]] = True
+    firsts = np.flatnonzero(begins)
+    lengths = np.diff(firsts, append=observations.size)
+    return Runs(firsts, lengths, channels_of(observations, firsts))

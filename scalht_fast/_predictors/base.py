@@ -16,6 +16,9 @@ from .context import Context
 from .neighbours import Neighbours, neighbours_of
 
 _WORTH_A_THREAD = 2000  # Samples.
+_PRESENT = 2 / 3  # The share of a channel's gaps in which a witness has samples, even in a fold.
+_LONG = 128  # Samples: the longest memory of a background of several channels.
+_FEWEST_RELATED = 5  # Samples. A channel with no more cannot be fitted by others.
 
 
 class Record:
@@ -60,6 +63,25 @@ class Record:
     def distances(self) -> np.ndarray:
         """From each gap to the nearest sample of its channel."""
         return np.minimum(self.neighbours.back, self.neighbours.ahead)
+
+    @cached_property
+    def witnesses(self) -> np.ndarray:
+        """Channels × channels: which others were recording through each one's outages.
+
+        Among channels with equally many short gaps there are none, as the background does better.
+        Nor has a field or a grid, whose predictors do this without a loop over the channels.
+        """
+        if self.geometry.cells is not None or self.observations.axes:
+            return np.zeros((0, 0), bool)
+        gaps, span = self.gaps, self.neighbours.span
+        lengths = np.where(span > 0, span, 2 * self.neighbours.back)
+        long = np.bincount(gaps.rows, lengths, len(gaps.counts)) > _LONG * gaps.counts
+        allowed = long[:, None] | (gaps.counts[:, None] > 2 * gaps.counts)
+        np.fill_diagonal(allowed, False)
+        if allowed.any():
+            missing = gaps.missing.astype(np.float32)
+            allowed &= missing @ missing.T < (1 - _PRESENT) * gaps.counts[:, None]
+        return allowed & (self.observations.counts > _FEWEST_RELATED)[:, None]
 
     @cached_property
     def tested(self) -> np.ndarray:

@@ -62,11 +62,18 @@ def variogram(observations: Observations, gaps: Gaps, lags: np.ndarray) -> np.nd
     rise = (y[rows, second] - y[rows, first]) / np.maximum(x[rows, second] - x[rows, first], 0.1)
     slope = np.clip(rise * known[rows, second], 0, _STEEPEST * np.log(2))
 
+    # Nor need it level off beyond the longest, if it was still rising there like a random walk's.
+    last = x.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    earlier = np.maximum(last - 3, first)
+    rising = (y[rows, last] - y[rows, earlier]) / np.maximum(x[rows, last] - x[rows, earlier], 1)
+    rising = np.clip(2 * rising - np.log(2) / 2, 0, np.log(2)) * known[rows, earlier]
+    end = y[:, -1] + rising * (x.shape[1] - x[rows, last])
+
     # One table holds all channels, each between a point just below lag 1 and one past its end.
     width, ends = x.shape[1] + 2, np.ones((len(x), 1))
     x, y = (
         np.hstack([-ends / 2, x, ends * x.shape[1]]) + width * rows[:, None],
-        np.column_stack([y[rows, first] - slope * (x[rows, first] + 0.5), y, y[:, -1]]),
+        np.column_stack([y[rows, first] - slope * (x[rows, first] + 0.5), y, end]),
     )
     known = np.hstack([ends, known, ends]) > 0
     at = np.log2(lags.clip(1)) + width * gaps.rows

@@ -166,7 +166,8 @@ def _is_unsettled(observations: Observations, outcome: Outcome) -> bool:
     """Held-out samples are predicted poorly, and too few for noise alone to be the reason."""
     if outcome.reason != reasons.VALIDATED or outcome.skill is None or outcome.skill < _POOR_SKILL:
         return False
-    if observations.size > _STRETCH:
+    # Where most of a record is there, its neighbours fill a gap, and no pole need be settled.
+    if observations.size > _STRETCH or (outcome.background is not None and observations.rate > 0.5):
         return False
     if observations.size == observations.channels * (np.ptp(observations.cols) + 1):
         return False  # With no gap among the samples, holding some out only made things harder.

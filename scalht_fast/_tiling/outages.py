@@ -4,6 +4,7 @@ The overview is one tile of evenly spread columns, so it bridges such a gap from
 Between its columns, a channel follows those that are observed, by regression.
 """
 
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,10 +20,11 @@ from .._samples.observations import Observations
 from .._samples.options import Options
 from .._statistics.spectrum import squared
 from .amplitudes import Baseline, on_grid
-from .layout import WINDOW, Box, Layout
+from .layout import CYCLES, WINDOW, Box, Layout
 from .source import Reduction, varying_channels
 
 _COLUMNS = WINDOW // 8
+_LONE_STEP = 0.02  # Of the squares of all.
 MEMORY = 256  # Samples over which a tile's own fit is believed: past its longest filter.
 
 
@@ -90,33 +92,45 @@ def overview_of(
 
 def _fullest_columns(
     edges: np.ndarray, first: int, baseline: Baseline, samples: Observations
-) -> tuple[np.ndarray, np.ndarray]:
-    """The time and the residual of the column with the most samples in each bin; NaN in gaps."""
+) -> tuple[np.ndarray, ...]:
+    """Of the column with the most samples in each bin: the time, the residual and the slow lines.
+
+    The residual is NaN in the gaps.
+    """
     counts, model = samples.column_counts, baseline.model()
     cols = np.array([low + counts[low:high].argmax() for low, high in pairwise(edges.tolist())])
     values = np.where(samples.missing()[:, cols], np.nan, samples.grid()[:, cols])
-    lines = on_grid(model, slice(first, first + samples.length), samples.real)
-    return first + cols, values - lines[:, cols]
+    is_slow = abs(model.poles.imag) * model.length < 2 * np.pi * CYCLES
+    lines, slow = (
+        on_grid(each, slice(first, first + samples.length), samples.real)[:, cols]
+        for each in (model, replace(model, mixing=model.mixing * is_slow))
+    )
+    return first + cols, values - lines, slow
 
 
-def _side_by_side(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
+def _side_by_side(parts: list[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, ...]:
     return tuple(map(np.hstack, zip(*parts, strict=True)))
 
 
 def _filled(
     spreads: np.ndarray, absent: np.ndarray, options: Options, columns: tuple[np.ndarray, ...]
 ) -> Overview:
-    times, grid = columns
+    # A slow line may only trace a step, so the overview has to vouch for it anew.
+    times, grid, slow = columns
     seen = ~np.isnan(grid)
-    samples = compress_dense(grid, seen)
+    samples = compress_dense(grid + slow, seen)
     varying = varying_channels(samples)
     values, variances = np.zeros_like(grid), np.outer(spreads**2, np.ones(len(times)))
     if varying.any():
         some = samples.take_channels(np.flatnonzero(varying))
         filled = fill_tile(some, None, None, Context(options, ThreadPool(), Monitor()))
-        values[varying] = np.where(seen[varying], grid[varying], filled.signal)
+        values[varying] = np.where(seen[varying], grid[varying], filled.signal - slow[varying])
         variances[varying] = filled.variance
     steps = np.diff(values) / np.sqrt(2)
+    # Nor may one step, such as a recalibration, pass for a fast change.
+    steps[
+        :, (squared(steps) > _LONE_STEP * squared(steps).sum(axis=1, keepdims=True)).any(axis=0)
+    ] = 0
     covariance = steps @ steps.conj().T / steps.shape[1]
     # Few steps overfit many channels.
     fitted = np.maximum(seen.sum(axis=1), 1)

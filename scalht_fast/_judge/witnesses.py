@@ -1,0 +1,118 @@
+"""What the channels that record through another's outage say of its level and of its fill.
+
+No held-out sample need be like that: an event, or a neighbour's fault, may come only in the gap.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._predictors.base import Record
+from .._predictors.interpolation import straight_lines
+from .._statistics.spectrum import squared
+
+_MOST = 4  # Of a channel's witnesses, the likest.
+_FAR = 9.0  # Three deviations, squared.
+_SHIFT, _SETTLED = 10.0, 16  # Deviations of the misfit, over this many samples on either side.
+_TWINS = 0.999  # A squared correlation.
+_MOST_SHIFTS = 3  # More are how the channel behaves, and may come in its gaps too.
+
+
+def _relations(record: Record, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each channel that has witnesses: the likest, then itself; and the columns of its samples."""
+    allowed, observations = record.witnesses, record.observations
+    for row in np.flatnonzero(allowed.any(axis=1)).tolist():
+        cols = observations.cols[slice(*observations.starts[row : row + 2])]
+        others = np.flatnonzero(allowed[row])
+        if len(others) > (most := min(_MOST, len(cols) // 8 + 1)):
+            known = grid[np.ix_(others, cols[:: 1 + len(cols) // 512])]
+            known -= known.mean(axis=1, keepdims=True)
+            likeness = squared(known.conj() @ grid[row, cols[:: 1 + len(cols) // 512]])
+            others = others[np.argsort(-likeness / (squared(known).sum(axis=1) + 1e-300))[:most]]
+        yield np.append(others, row), cols
+
+
+def level_shifts(record: Record) -> np.ndarray | None:
+    """Channels × samples: the steps that a channel makes beside its witnesses. None if it has none.
+
+    That is how a recalibration shows. The latest level is zero.
+    """
+    shifts = None
+    if not record.witnesses.any():
+        return None
+    grid = record.completed(straight_lines(record).mean)
+    for channels, cols in _relations(record, grid):
+        known = grid[np.ix_(channels, cols)]
+        # The shift must not bend the relation by which it is found.
+        steps = np.diff(known)
+        usual = squared(steps[-1]) <= _FAR * squared(steps[-1]).mean()
+        misfit = known[-1] - _weights(steps[:, usual]) @ known[:-1]
+        if 1 < len(firsts := _stretches(misfit)) <= _MOST_SHIFTS + 1:
+            lengths = np.diff(firsts, append=len(cols))
+            means = np.add.reduceat(known, firsts, axis=1) / lengths
+            weights = np.append(-_weights(swings := known - means.repeat(lengths, axis=1)), 1)
+            levels = weights @ means
+            if squared(np.diff(levels)).max() < 2 * _FAR * squared(weights @ swings).mean():
+                continue  # The misfit wanders as far without any step.
+            shifts = np.zeros_like(grid) if shifts is None else shifts
+            times = np.arange(grid.shape[1])
+            shifts[channels[-1]] = np.interp(times, cols, (levels - levels[-1]).repeat(lengths))
+    return shifts
+
+
+def _stretches(misfit: np.ndarray) -> np.ndarray:
+    """Where each level of a misfit begins."""
+    steps, firsts = squared(np.diff(misfit)), [0]
+    for at in np.flatnonzero(steps > _SHIFT**2 * np.minimum(steps, steps.mean()).mean()) + 1:
+        sides = misfit[max(at - _SETTLED, 0) : at], misfit[at : at + _SETTLED]
+        if (
+            min(map(len, sides)) == _SETTLED
+            and max(map(np.var, sides)) * _SHIFT**2 < 2 * steps[at - 1]
+        ):
+            firsts.append(at)
+    return np.array(firsts)
+
+
+def _weights(table: np.ndarray) -> np.ndarray:
+    """Those of the least-squares fit of the last row by the others."""
+    products = table @ table.conj().T
+    return np.asarray(products[-1, :-1] @ _inverse(products[:-1, :-1]))
+
+
+def _inverse(products: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-30))
+
+
+def with_contradictions(record: Record, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The `variance` of each gap, raised where its witnesses contradict its fill or each other."""
+    if not record.witnesses.any():
+        return variance
+    grid, gaps, raised = record.completed(mean), record.gaps, variance.copy()
+    variances = np.zeros(grid.shape)
+    variances.reshape(-1)[gaps.places] = variance
+    for channels, cols in _relations(record, grid):
+        own = slice(*gaps.starts[channels[-1] : channels[-1] + 2])
+        known, now = grid[np.ix_(channels, cols)], np.ix_(channels, gaps.cols[own])
+        centres = known.mean(axis=1, keepdims=True)
+        raised[own] = _raised(known - centres, grid[now] - centres, variances[now])
+    return raised
+
+
+def _raised(known: np.ndarray, now: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The last row is the channel: its samples in `known`, and its fill in `now`."""
+    covariance = known @ known.conj().T / max(known.shape[1] - len(known), 1)
+    precision = _inverse(covariance[:-1, :-1])
+    weights = covariance[-1, :-1] @ precision
+    left = (covariance[-1, -1] - weights @ covariance[:-1, -1]).real
+    # A channel is known no better than a twin, where that is missing too.
+    sizes, across = covariance.diagonal().real + 1e-300, squared(covariance[-1, :-1])
+    twins = across / sizes[:-1] ** 2 * (across > _TWINS * sizes[:-1] * sizes[-1])
+    variance = np.maximum(variances[-1], (twins[:, None] * variances[:-1]).max(axis=0))
+    # A fill that parts from a relation that held so far is as likely to be wrong as the relation.
+    parted = squared(now[-1] - weights @ now[:-1])
+    variance += np.where(parted > _FAR * (left + variance), parted / 2, 0)
+    if len(weights) > 1:  # Any of them may be at fault, by what the rest do not account for.
+        usual = 1 / precision.diagonal().real[:, None]
+        faults = squared(precision @ now[:-1] * usual)
+        variance += squared(weights) @ (faults - 2 * _FAR * usual).clip(0) / 2
+    return np.asarray(variance)
