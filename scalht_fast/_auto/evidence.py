@@ -28,22 +28,21 @@ def is_overdetermined(fit: PoleFit) -> bool:
     if observations.shortest >= 2 * rank + HANDFUL:  # Each channel is proof enough.
         return True
     observations = subset(observations, _SAMPLES)
+    # A few levels, such as on and off, can obey a recurrence by chance.
+    ordered = np.sort(observations.rows() + 1j * observations.values.real)
+    levels = observations.channel_sums(np.diff(ordered, prepend=np.nan) != 0)
+    is_coarse, counts = 2 * levels <= observations.counts, observations.counts
     # Thinner channels are not determined anyway, and are warned of.
-    untested = (observations.moments[1] > 0) & (observations.counts > rank + 1)
-    for _ in range(_TRIALS):
-        if not untested.any():
-            break
-        row = int(np.where(untested, observations.counts, np.inf).argmin())
-        own = observations.rows_of(slice(row, row + 1))
-        # A few levels, such as on and off, can obey a recurrence by chance.
-        is_coarse = 2 * len(np.unique(own.values)) <= own.size
-        hidden = own.cols[1::3] if is_coarse else own.cols[own.size // 2, None]
-        hidden = hidden[: own.size - rank - 1]
+    doubtful = (levels > 1) & (counts > rank + 1) & (is_coarse | (counts < 2 * rank + 2))
+    for row in sorted(np.flatnonzero(doubtful).tolist(), key=counts.__getitem__)[:_TRIALS]:
+        cols = observations.cols[observations.starts[row] : observations.starts[row + 1]]
+        hidden = (cols[1::3] if is_coarse[row] else cols[len(cols) // 2, None])[
+            : len(cols) - rank - 1
+        ]
         kept = observations.where(~np.isin(observations.cols, hidden))
         without = fitter_for(kept, ThreadPool())(fit.poles)
         if not leverage(without, row, hidden, pole_covariance(without, True)).max() < _UNDETERMINED:
             return False
-        untested[row] = False
     return True
 
 

@@ -29,6 +29,7 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
     offsets, found = _first_search(observations, poles, context)
     flags = np.zeros(observations.size, bool)
     if found.outcome is None or found.spiky:
+        poles = poles if found.lines is None else found.lines
         flags, poles = find_outliers(observations, poles, context, found.spiky)
     elif context.options.robust and found.outcome.reason == outcome.NOISE_FLOOR:
         # A stuck stretch can pass for white noise.
@@ -37,10 +38,9 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
         observations = observations.where(~flags)
         offsets, found = _first_search(observations, poles, context)
     result = found.outcome or _beyond_sinusoids(observations, offsets, found, context)
-    if context.options.robust:
-        result = result._replace(outliers=flags)
-    elif flags.any():
-        result = result._replace(suspects=flags)
+    if flags.any():
+        robust = context.options.robust
+        result = result._replace(outliers=flags) if robust else result._replace(suspects=flags)
 
     if context.monitor.halted and result.reason != outcome.EXACT:
         stopped = context.monitor.stopped_by_callback

@@ -9,6 +9,7 @@ import numpy as np
 from .._models.outcome import Outcome
 from .._models.poles import PoleModel
 from .._models.waveforms import clip_grid_growth
+from .._outliers.sinusoids import has_spikes
 from .._poles.scaling import Scaling, uneven_levels
 from .._predictors.context import Context
 from .._samples.observations import Observations
@@ -16,7 +17,7 @@ from .aliases import among_aliases
 from .evidence import has_samples_to_spare, is_overdetermined
 from .exact import finish_exact
 from .locate import Located, locate_poles
-from .white import finish_white, has_spikes, leaves_white_noise
+from .white import finish_white, leaves_white_noise
 
 _FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
 _BALANCINGS = 3
@@ -27,7 +28,7 @@ class Found(NamedTuple):
     lines: np.ndarray | None = None  # Their poles, if the caller's rank or a white residual vouch.
     rivals: tuple[PoleModel, ...] = ()  # With `odds`, as in an outcome. Held-out samples miss them.
     odds: tuple[float, ...] = ()
-    spiky: bool = False  # The outcome leaves more of some sample than noise would.
+    spiky: bool = False  # Without some outliers, sinusoids may be all that there is.
 
 
 def search_sinusoids(
@@ -48,13 +49,15 @@ def search_sinusoids(
             distinct = replace(context, expects_repeats=False)
             return search_sinusoids(observations, offsets, fit.poles, distinct)
         return Found(result, fit.poles)
+    robust = context.options.robust
     if context.monitor.halted:
         fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
     elif not (white and located.clear and has_samples_to_spare(fit)):
-        return Found(None, fit.poles if white or context.rank else None)
+        lines = fit.poles if white or context.rank else None
+        return Found(None, lines, spiky=has_spikes(fit, robust))
     result, pinned = finish_white(observations, located._replace(fit=fit), scaling, context)
     if pinned or context.monitor.halted:
-        return Found(result, spiky=has_spikes(fit))
+        return Found(result, fit.poles, spiky=has_spikes(fit, robust))
     return Found(None, fit.poles, result.rivals, result.odds)
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .._models import outcome
-from .._outliers.sinusoids import BRIEF
 from .._poles.fitter import PoleFit
 from .._poles.leverage import mean_leverage
 from .._poles.ridge import next_ridge, noise_variance, with_ridge
@@ -16,29 +15,11 @@ from .._samples.observations import Observations
 from .locate import Located
 
 _ROUNDS = 4
-_FOR_THE_TAIL = 2048  # Samples.
 _SLIGHT = 0.005  # A ridge that would shrink no channel by more is not worth a fit.
 
 
 def leaves_white_noise(fit: PoleFit) -> bool:
     return is_white(fit.misfit(), fit.poles)
-
-
-def has_spikes(fit: PoleFit) -> bool:
-    """Whether the residual has a heavier tail than Gaussian noise has in 99% of records.
-
-    A pole that dies within a few samples may be hiding a spike, too.
-    """
-    if (abs(fit.poles.real) > BRIEF).any():
-        return True
-    misfit, real = fit.misfit(), fit.observations.real
-    parts, variance = misfit.values.view(float), noise_variance(fit) / (1 if real else 2)
-    if max(parts.max(), -parts.min()) ** 2 > 2 * variance * math.log(50 * misfit.size):
-        return True
-    # Many spikes raise the variance, and hide each other.
-    squares = misfit.values.real[:: 1 + misfit.size // _FOR_THE_TAIL] ** 2
-    kurtosis = len(squares) * (squares @ squares) / (squares.sum() ** 2 + 1e-300)
-    return bool(kurtosis > 4 + 3 * math.sqrt(24 / len(squares)))
 
 
 def finish_white(

@@ -1,4 +1,4 @@
-"""How far each sample lies from what a background foretells of it without it."""
+"""Outliers under a background: how far each sample lies from what the others foretell of it."""
 
 from dataclasses import replace
 
@@ -7,13 +7,32 @@ import numpy as np
 from .._background.gaps import Gaps
 from .._background.learning import learn
 from .._background.posterior import Posterior
+from .._background.process import Process
 from .._samples.observations import Observations
+from .verdict import Errors
 
 _FOLDS = 3  # So each sample that is left out keeps two neighbours on either side.
 _ORDER, _PAST = 16, 32
+_LEARNT = 8192  # Columns. A longer record takes the filters of its middle, and has no coherence.
+_MOST_ROUNDS = 3
+_SMALLEST = 0.3  # Deviations. A copy is foretold better than its model knows, until it is missing.
+_BY_CHANCE = 1e-3  # The share of slight surprises that is not worth another round.
 
 
-class LeaveOut:
+def by_a_background(observations: Observations, flags: np.ndarray, robust: bool) -> np.ndarray:
+    """The outliers, starting from these `flags`. Every channel must vary without them."""
+    model, tried = _LeaveOut(observations, flags, alone=not robust), flags
+    for left in reversed(range(_MOST_ROUNDS)):
+        errors = Errors(observations, model.errors(flags), flags, _SMALLEST)
+        proposed = errors.proposed(smeared=True)
+        new = errors.sizes[proposed & ~tried]
+        if not (left and (len(new) > _BY_CHANCE * len(flags) or (new > 2 * errors.cut).any())):
+            break
+        flags, tried = proposed, tried | proposed
+    return errors.confirmed(robust)
+
+
+class _LeaveOut:
     """A background that is learnt without the `flags`. Channels left `alone` have no coherence."""
 
     def __init__(self, observations: Observations, flags: np.ndarray, alone: bool) -> None:
@@ -21,34 +40,44 @@ class LeaveOut:
         # A filter needs a past, so the record gets one that is unknown and hardly constrained.
         cols, length = observations.cols + _PAST, observations.length + _PAST
         observations = replace(observations, cols=cols, length=length)
-        self._observations, kept = observations, observations.where(~flags)
+        some = kept = observations.where(~flags)
+        if length > 2 * _LEARNT:
+            middle = kept.window(slice((length - _LEARNT) // 2, (length + _LEARNT) // 2))
+            is_usable = 4 * middle.counts * length > kept.counts * _LEARNT
+            some, order = middle if (is_usable & (middle.moments[1] > 0)).all() else kept, _ORDER
+        alone |= length > 2 * _LEARNT
         rng = np.random.default_rng(0)
-        learned = learn(kept.grid(), Gaps(kept.missing()), order, rng, alone=alone)
-        self._guess, rows = learned.standard, observations.rows()
-        self._values = (observations.numbers() - learned.means[rows, 0]) / learned.scales[rows, 0]
-        self._process = learned.posterior.process
+        learned = learn(some.grid(), Gaps(some.missing()), order, rng, alone=alone)
         # The level of the errors is judged later, in a way that a glitch does not raise.
-        gains = self._process.gains
-        gains[:] = np.median(gains[:, :: self._process.block], axis=1, keepdims=True)
-        gains[:, :_PAST] *= 0.01
+        process = learned.posterior.process
+        steady = Process.steady(process.taps, np.median(process.gains[:, ::8], axis=1), length)
+        steady.gains[:, :_PAST] *= 0.01
+        self._process = steady._replace(
+            block=_PAST, coherence=process.coherence, shared=process.shared
+        )
+        self._grid = (observations.grid() - learned.means) / learned.scales
         self._missing, self._places = observations.missing(), observations.places()
+        if some is kept:  # Conjugate gradients need a good start.
+            self._grid[self._missing] = learned.standard[self._missing]
+        # Channels take turns, so that the others can speak for the one that is left out.
+        turns = observations.spread(np.arange(observations.channels) - observations.starts[:-1])
+        self._folds = ((np.arange(len(flags)) + turns) % _FOLDS).astype(np.int8)
+        self._guesses = None if some is not kept else learned.standard
 
     def errors(self, flags: np.ndarray) -> np.ndarray:
-        """Each sample's error over its deviation, up to a factor in each channel.
-
-        Neither the sample itself nor any of the `flags` has a say in what is foretold.
-        """
-        # Channels take turns, so that the others can speak for the one that is left out.
-        observations, errors = self._observations, np.zeros(len(flags))
-        turns = observations.spread(np.arange(observations.channels) - observations.starts[:-1])
-        folds = (np.arange(len(flags)) + turns) % _FOLDS
-        grid = self._guess.copy()
-        grid.reshape(-1)[self._places[~flags]] = self._values[~flags]
+        """Each sample's error over its deviation, with neither it nor the `flags` having a say."""
+        errors, grid = np.zeros(len(flags)), self._grid.copy()
+        places = self._places[flags]
+        grid.reshape(-1)[places] = 0 if self._guesses is None else self._guesses.reshape(-1)[places]
         for fold in range(_FOLDS):
-            hidden, missing = flags | (folds == fold), self._missing.copy()
+            hidden, missing = np.flatnonzero(flags | (self._folds == fold)), self._missing.copy()
             missing.reshape(-1)[places := self._places[hidden]] = True
-            posterior = Posterior(self._process, gaps := Gaps(missing))
-            misses = abs(self._values[hidden] - posterior.mean(grid).reshape(-1)[places])
-            misses /= np.sqrt(posterior.variance()[np.searchsorted(gaps.places, places)])
+            posterior = Posterior(self._process, Gaps(missing))
+            misses = abs(
+                self._grid.reshape(-1)[places]
+                - posterior.mean(grid, rough=True).reshape(-1)[places]
+            )
+            # Before each lie the gaps of the record, and the others that were hidden.
+            misses /= np.sqrt(posterior.variance()[places - hidden + np.arange(len(hidden))])
             errors[hidden] = np.maximum(errors[hidden], misses)
         return errors

@@ -90,7 +90,13 @@ def switchings(observations: Observations, flags: np.ndarray) -> np.ndarray:
         kept, picks = values[own][~flags[own]], own.start + np.flatnonzero(flags[own])
         moves = abs(np.diff(kept, append=kept[-1:]))
         noise = _SIGMAS * np.quantile(moves, 0.8)
-        (steps,) = np.nonzero(moves > _SIGMAS * noise)
+        calm = (
+            np.convolve(moves > noise, np.ones(2 * LONGEST_GLITCH + 1))[
+                LONGEST_GLITCH:-LONGEST_GLITCH
+            ]
+            == 1
+        )
+        (steps,) = np.nonzero((moves > _SIGMAS * noise) & calm)
         levels = np.r_[-np.inf, np.sort(kept[[steps, steps + 1]], None), np.inf]
         above = np.searchsorted(levels, values[picks])
         visits = abs(levels[[above - 1, above]] - values[picks]).min(axis=0) <= noise

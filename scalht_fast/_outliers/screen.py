@@ -7,36 +7,36 @@ from .._statistics.spectrum import squared
 from .windows import channels_of, nearby, usual_steps
 
 LONGEST_GLITCH = 4  # Samples. More in a row bear each other out.
+STANDS_OUT = 5.0
 _REACH = 2  # Points of a grid, along each axis.
 
 
-def standing_out(observations: Observations, steps: np.ndarray, factor: float) -> np.ndarray:
-    """Flags the samples that stand out by `factor` times the steps round them, and their channel's.
+def standing_out(observations: Observations, steps: np.ndarray) -> np.ndarray:
+    """How far each sample lies from the median of its neighbours, as in Hampel's test.
 
-    That is from the median of their neighbours, as in Hampel's test. `steps` are their `step_sizes`.
+    That is in median `steps`, round it or in its channel, and 0 where it is under `STANDS_OUT`.
     """
-    flags, usual = np.zeros(observations.size, bool), usual_steps(observations, steps)
+    ratios, usual = np.zeros(observations.size, np.float32), usual_steps(observations, steps)
     # Only a sample between two long steps can, so a clean record costs one pass.
-    long = np.flatnonzero(~(steps <= observations.spread(factor / 2 * usual)))
+    long = np.flatnonzero(~(steps <= observations.spread(STANDS_OUT / 2 * usual)))
     long = np.append(long, observations.size)
     pairs = np.flatnonzero(np.diff(long) <= LONGEST_GLITCH)
     picks = long[pairs, None] + np.arange(LONGEST_GLITCH)
     picks = picks[picks < long[pairs + 1, None]]
     if not len(picks):
-        return flags
+        return ratios
     values, around = observations.values, nearby(observations, picks, LONGEST_GLITCH)
     parts = (values.real,) if observations.real else (values.real, values.imag)
     offs = [part[picks] - np.sort(part[around])[:, LONGEST_GLITCH] for part in parts]
-    sizes = np.linalg.norm(offs, axis=0) / factor
-    far = sizes > usual[channels_of(observations, picks)]
-    picks, sizes, reach = picks[far], sizes[far], 4 * LONGEST_GLITCH
-    around = np.nan_to_num(steps[nearby(observations, picks, reach)])
+    sizes, usual = np.linalg.norm(offs, axis=0), usual[channels_of(observations, picks)]
+    far, reach = sizes > STANDS_OUT * usual, 4 * LONGEST_GLITCH
+    around = np.nan_to_num(steps[nearby(observations, picks[far], reach)])
     sides = np.sort([around[:, :reach], around[:, -reach:]])[:, :, reach // 2 - 1]
-    flags[picks[sizes > sides.max(axis=0)]] = True
-    return flags
+    ratios[picks[far]] = np.minimum(sizes[far] / np.maximum(sides.max(axis=0), usual[far]), 1e9)
+    return ratios
 
 
-def alone_on_the_grid(observations: Observations, flags: np.ndarray, factor: float) -> np.ndarray:
+def alone_on_the_grid(observations: Observations, flags: np.ndarray) -> np.ndarray:
     """Those of the `flags` that stand out from their neighbours along every sampled axis."""
     picks, shape = np.flatnonzero(flags), observations.shape
     rows, places = channels_of(observations, picks), observations.places()
@@ -50,5 +50,5 @@ def alone_on_the_grid(observations: Observations, flags: np.ndarray, factor: flo
     means = (values[found] * seen).sum(axis=1) / counts
     spreads = np.sqrt((squared(values[found] - means[:, None]) * seen).sum(axis=1) / counts)
     alone = np.zeros_like(flags)
-    alone[picks] = (abs(values[picks] - means) > factor * spreads) & (counts > _REACH)
+    alone[picks] = (abs(values[picks] - means) > STANDS_OUT * spreads) & (counts > _REACH)
     return alone

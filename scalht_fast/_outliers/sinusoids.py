@@ -1,21 +1,47 @@
-"""Outliers among sinusoids: alternate between fitting and leaving out what the fit cannot explain."""
+"""Outliers among sinusoids: fit, leave out what the fit cannot explain, and fit again."""
+
+import math
 
 import numpy as np
 
 from .._models.conjugates import partners
 from .._poles.fitter import PoleFit
-from .._poles.ridge import with_ridge
+from .._poles.leverage import leverage
+from .._poles.ridge import noise_variance, with_ridge
 from .._poles.search import NEGLIGIBLE, Search
 from .._poles.whiteness import is_white
 from .._predictors.context import Context
 from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .verdict import Errors
+from .windows import channels_of
 
 _STRICT, _STRICT_ROUNDS = 0.6, 3  # The cut is lower while outliers still bend the fit.
-_MOST_ROUNDS, _SETTLED = 20, 0.03
+_MOST_ROUNDS, _SETTLED, _BENDING = 20, 0.1, 0.05
+_FOR_THE_TAIL = 2048  # Samples.
+_LOOSE = 0.3  # A leverage.
+_COLOURED = 0.3  # The correlation of nearby residuals.
+_HEAVY = 2.2  # The mean square over the squared mean size. It is 1.57 for Gaussian noise.
 _SHORT_LIVED, _QUORUM = 4.0, 6  # Nepers over the record; channels.
-BRIEF, _SPIKE_SHARE = 0.1, 0.8
+_BRIEF, _SPIKE_SHARE = 0.1, 0.8
+
+
+def has_spikes(fit: PoleFit, robust: bool) -> bool:
+    """Whether the residual looks like white noise and outliers, or a pole may be hiding one."""
+    misfit, real = fit.misfit(), fit.observations.real
+    some = misfit.values[:_FOR_THE_TAIL]
+    alike = max(abs(np.vdot(some[lag:], some[:-lag])) for lag in (1, 2, 3))
+    if alike > _COLOURED * np.vdot(some, some).real:
+        return False
+    if (abs(fit.poles.real) > _BRIEF).any():
+        return True
+    parts, variance = misfit.values.view(float), noise_variance(fit) / (1 if real else 2)
+    # Gaussian noise passes this in 1% of records. A sure outlier is twice as far out.
+    most = 2 * variance * math.log(50 * misfit.size) * (1 if robust else 3)
+    # Many spikes raise the variance, and hide each other.
+    squares = misfit.values.real[:: 1 + misfit.size // _FOR_THE_TAIL] ** 2
+    is_heavy = squares.mean() > _HEAVY * np.sqrt(squares).mean() ** 2
+    return bool(max(parts.max(), -parts.min()) ** 2 > most or is_heavy)
 
 
 def by_sinusoids(
@@ -36,27 +62,49 @@ def by_sinusoids(
             return None
         search = context.search(kept, budget=context.budget(kept))
         poles = None if poles is None else context.with_pinned(poles, kept.length)
-        fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
+        if turn or poles is None:
+            fit = search.grown(poles, context.most_poles(kept), context.rank or 0)
+        else:
+            fit = search.refined(poles)
         slow, search = search.exhausted, context.search(kept)
         fit = _without_spike_poles(search, _without_private_poles(search, fit))
         poles, exact = fit.poles, search.exact(fit)
-        model = (fit if exact else with_ridge(search.fitter, fit, 2)).model()
-        sizes = abs(observations.misfit(model.mixing, model.table))
-        # A fit lies nearer to its own samples than to others.
-        spare = np.maximum(1 - fit.rank / np.maximum(kept.counts, 1), 0.1)
-        sizes /= np.where(flags, 1, observations.spread(np.sqrt(spare)))
-        errors, strict = Errors(observations, sizes, flags, 10 * floor), turn < _STRICT_ROUNDS
-        before, flags = flags, errors.proposed(False, _STRICT if strict and not exact else 1.0)
+        sizes = _error_sizes(
+            observations, flags, fit if exact else with_ridge(search.fitter, fit, 2)
+        )
+        errors, before = Errors(observations, sizes, flags, 10 * floor), flags
+        flags = errors.proposed(smeared=False)
+        # While outliers are much of the residual they bend the fit, and hide lesser ones.
+        is_bent = fit.misfit().where(flags[~before]).energy > _BENDING * fit.squares
+        if is_bent and turn < _STRICT_ROUNDS:
+            flags = errors.proposed(smeared=False, strictness=_STRICT)
         # What is left is a background, unless it is white or outliers are most of it.
         left = fit.misfit().where(~flags[~before])
         plain = last_resort or exact or (not slow and is_white(left, poles))
         if not plain and (slow or not turn) and left.energy > fit.squares / 2:
             return None
-        changes = np.count_nonzero(before != flags)
-        settled = changes <= (0 if exact else _SETTLED * np.count_nonzero(flags))
-        if context.monitor.halted or (settled and (exact or not strict)):
+        released = np.count_nonzero(before & ~flags)
+        settled = not is_bent and released <= (0 if exact else _SETTLED * np.count_nonzero(flags))
+        if context.monitor.halted or settled:
             break
     return (Errors(observations, sizes, flags, 10 * floor), poles) if plain else None
+
+
+def _error_sizes(observations: Observations, flags: np.ndarray, fit: PoleFit) -> np.ndarray:
+    """Each sample's distance from a fit without the `flags`, over what that fit leaves to chance."""
+    model, spare = fit.model(), 1 - fit.rank / np.maximum(fit.observations.counts, 1)
+    sizes = abs(observations.misfit(model.mixing, model.table))
+    sizes /= np.where(flags, 1, observations.spread(np.sqrt(np.maximum(spare, 0.1))))
+    # Few samples settle the head of a decay, so one that is left out there is foretold poorly.
+    picks = np.flatnonzero(flags)
+    waves = model.table[observations.cols[picks]]
+    usual = np.einsum("ik,ik->i", waves @ fit.covariance, waves.conj()).real / observations.channels
+    picks = picks[usual > _LOOSE]
+    rows = channels_of(observations, picks)
+    for row in np.unique(rows).tolist():
+        own = picks[rows == row]
+        sizes[own] /= np.sqrt(1 + leverage(fit, row, observations.cols[own]))
+    return sizes
 
 
 def _faster_than(fit: PoleFit, rates: np.ndarray) -> np.ndarray:
@@ -84,7 +132,7 @@ def _without_private_poles(search: Search, fit: PoleFit) -> PoleFit:
 def _without_spike_poles(search: Search, fit: PoleFit) -> PoleFit:
     """A pole that dies within a few samples can hide an outlier at either end of the record."""
     observations = fit.observations
-    brief = _faster_than(fit, np.maximum(BRIEF, 8 / np.array(observations.shape)))
+    brief = _faster_than(fit, np.maximum(_BRIEF, 8 / np.array(observations.shape)))
     if brief.all() or not brief.any():
         return fit
     lasting = search.refined(fit.poles[~brief])

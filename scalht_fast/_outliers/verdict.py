@@ -5,11 +5,10 @@ leaves them as surprised as before (Chang, Tiao and Chen 1988).
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._samples.observations import Observations
 from .events import switchings, vouched_sizes
-from .windows import quantiles, side_sums
+from .windows import channels_of, nearby, quantiles, some_of
 
 _NEAR, _FAR = 2, 12  # Samples on each side, which give the level of the errors round one.
 _DEVIATION = 1.2  # Of Gaussian errors, over their mean size.
@@ -26,81 +25,88 @@ class Errors:
     def __init__(
         self, observations: Observations, sizes: np.ndarray, flags: np.ndarray, floor: float
     ) -> None:
-        self._observations, self._flags, self._rows = observations, flags, observations.rows()
+        self._observations, self._flags, values = observations, flags, observations.values
         # Where a channel rests, or comes back to rest, its errors do not say how far it can move.
-        moved = np.diff(observations.values, prepend=np.nan) != 0
-        self._telling = ~flags & moved & (np.roll(moved, -1) | (sizes >= np.roll(sizes, 1)))
-        (usual,) = self._quantiles(sizes, (0.5,))
-        # Gaussian errors pass this many deviations once in 50,000 samples.
-        median, self._least_cut = (0.674, 4.25) if observations.real else (0.833, 3.3)
-        self._sizes = sizes / (np.maximum(usual, floor)[self._rows] / median + 1e-300)
+        picks = some_of(observations)
+        picks = picks[~flags[picks] & (values[picks] != values[picks - 1])]
+        goes_on = values[picks] != values[(picks + 1) % len(values)]
+        self._telling = picks[goes_on | (sizes[picks] >= sizes[picks - 1])]
+        self._rows = channels_of(observations, self._telling)
+        (usual,) = quantiles(self._rows, sizes[self._telling], observations.channels, (0.5,))
+        # Gaussian errors pass the cut, in deviations, once in 50,000 samples.
+        median, self.cut = (0.674, 4.25) if observations.real else (0.833, 3.3)
+        self.sizes = sizes * observations.spread(median / (np.maximum(usual, floor) + 1e-300))
 
     def proposed(self, smeared: bool, strictness: float = 1.0) -> np.ndarray:
         """The samples worth leaving out. If `smeared`, an outlier shows in its neighbours too."""
-        observations, sizes, kept = self._observations, self._sizes, ~self._flags
+        high = self.sizes > (cut := self.cut * strictness)
+        picks = np.flatnonzero(high)
+        own, (around, kept) = self.sizes[picks], self._around(picks, self._flags)
         # A geometric mean is hardly raised by a few outliers.
-        logs = side_sums(observations, np.log(np.maximum(sizes, 0.2)) * kept, _FAR)
-        levels = np.exp((logs / (side_sums(observations, kept, _FAR) + 2)).max(axis=0))
-        high = sizes > self._least_cut * strictness * np.maximum(levels, 1)
+        logs = (np.log(np.maximum(around, 0.2)) * kept).sum(axis=2) / (kept.sum(axis=2) + 2)
+        high[picks] = own > cut * np.exp(logs.max(axis=0))
         if smeared:
-            around = sliding_window_view(np.pad(sizes * kept, _NEAR), 2 * _NEAR + 1)[high]
-            high[high] = (sizes[high] >= around.max(axis=1)) | self._flags[high]
+            high[picks] &= (own >= around[..., :_NEAR].max(axis=(0, 2))) | self._flags[picks]
         return high
 
     def confirmed(self, robust: bool) -> np.ndarray:
         """Those of the flags that nothing bears out. Unless `robust`, only the sure ones."""
-        observations, sizes = self._observations, self._sizes
-        flags = self._flags & (surprising := sizes > self._least_cut)
-        if not flags.any():
+        observations, sizes = self._observations, self.sizes
+        flags = self._flags & (surprising := sizes > self.cut)
+        if not len(picks := np.flatnonzero(flags)):
             return flags
         vouched = vouched_sizes(observations, sizes, surprising, flags)
-        ratios = sizes / np.maximum(self._levels(~flags), vouched)
-        likely, sure = self._cuts(ratios)
-        # One that is let back in speaks for its neighbours.
-        while (weak := flags & (ratios <= likely)).any():
-            flags &= ~weak
-            ratios = sizes / np.maximum(self._levels(~flags), vouched)
+        likely, sure = self._cuts(sizes[self._telling] / self._levels(self._telling, flags))
+        while True:  # One that is let back in speaks for its neighbours.
+            rows = channels_of(observations, picks)
+            ratios = sizes[picks] / np.maximum(self._levels(picks, flags), vouched[picks])
+            if (strong := ratios > likely[rows]).all():
+                break
+            flags[picks], picks = strong, picks[strong]
         flags &= ~switchings(observations, flags)
-        if robust:
-            return flags
-        zeros = flags & (observations.values == 0)  # Two in a row are evidence in themselves.
-        zeros &= np.roll(zeros, 1) | np.roll(zeros, -1)
-        return zeros | (flags & (ratios > sure) & (sizes > self._true_surprises(flags)))
+        if not robust:
+            zeros = observations.values[nearby(observations, picks, 1)] == 0
+            in_a_row = zeros[:, 1] & (zeros[:, 0] | zeros[:, 2])  # That is evidence in itself.
+            unheard_of = (ratios > sure[rows]) & (sizes[picks] > self._true_surprises(flags)[rows])
+            flags[picks] &= in_a_row | unheard_of
+        return flags
 
-    def _quantiles(self, values: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
-        telling = self._telling
-        return quantiles(self._rows[telling], values[telling], self._observations.channels, shares)
+    def _around(self, picks: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """2 × picks × `_FAR`: the sizes on each side, nearest first, and which are not `flags`."""
+        places = nearby(self._observations, picks, _FAR)
+        places = np.array([places[:, _FAR - 1 :: -1], places[:, _FAR + 1 :]])
+        kept = ~flags[places] & (places != picks[:, None])
+        return self.sizes[places] * kept, kept
 
-    def _levels(self, kept: np.ndarray) -> np.ndarray:
-        """The level of the `kept` errors right beside each sample, or on its louder side."""
-        (near, near_counts), (far, far_counts) = (
-            [side_sums(self._observations, each, reach) for each in (self._sizes * kept, kept)]
-            for reach in (_NEAR, _FAR)
-        )
-        beside = near.sum(axis=0) / np.maximum(near_counts.sum(axis=0), 1)
-        sides = (far / np.maximum(far_counts, 1)).max(axis=0)
-        return np.maximum(np.maximum(beside, sides) * _DEVIATION, 1)
+    def _levels(self, picks: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        """The level of the errors right beside each of the `picks`, or on its louder side."""
+        around, kept = self._around(picks, flags)
+        beside = around[..., :_NEAR].sum(axis=(0, 2)) / kept[..., :_NEAR].sum(axis=(0, 2)).clip(1)
+        sides = (around.sum(axis=2) / kept.sum(axis=2).clip(1)).max(axis=0)
+        return np.asarray(np.maximum(np.maximum(beside, sides) * _DEVIATION, 1))
 
     def _cuts(self, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each sample's channel reaches by its own tail: rarely, and in 1% of records.
+        """What each channel reaches by its own tail: rarely, and in 1% of records.
 
         The tail is taken for Pareto's, so that rain and traded volumes keep their peaks.
         """
-        counts = np.bincount(self._rows[self._telling], None, self._observations.channels)
-        own = np.nan_to_num(self._quantiles(ratios, (0.9, 0.97)), posinf=0) + 1e-9
+        observations = self._observations
+        counts = np.bincount(self._rows, None, observations.channels)
+        own = quantiles(self._rows, ratios, observations.channels, (0.9, 0.97))
+        own = np.nan_to_num(own, posinf=0) + 1e-9
         usual = own @ counts / max(counts.sum(), 1) + 1e-9
         tenth, top = (counts * own + _BORROWED * usual[:, None]) / (counts + _BORROWED)
         power = np.log(top / tenth) / np.log(0.1 / 0.03)
-        likely = np.maximum(tenth * 50**power, self._least_cut)
-        sure = np.maximum(tenth * (10.0 * np.maximum(counts, _BORROWED)) ** power, 2 * likely)
-        sure *= np.exp(_SIGMAS / np.sqrt(counts + 1))  # A few errors may all be small by luck.
-        return likely[self._rows], sure[self._rows]
+        likely = np.maximum(tenth * 50**power, self.cut)
+        sure = np.maximum(tenth * (10.0 * observations.counts.clip(_BORROWED)) ** power, 2 * likely)
+        # A few errors may all be small by luck.
+        return likely, sure * np.exp(_SIGMAS / np.sqrt(counts + 1))
 
     def _true_surprises(self, flags: np.ndarray) -> np.ndarray:
-        """For each sample, the largest of its channel's other errors, but for glitches unfound."""
+        """In each channel, the largest of the other errors, but for some glitches yet unfound."""
         observations, largest = self._observations, np.zeros(self._observations.channels)
         counts = observations.channel_sums(flags)
         for row in np.flatnonzero(counts):
-            own = slice(*observations.starts[row : row + 2])
-            largest[row] = np.sort(self._sizes[own] * ~self._flags[own])[-1 - counts[row] // 10]
-        return largest[self._rows]
+            own, rank = slice(*observations.starts[row : row + 2]), -1 - counts[row] // 10
+            largest[row] = np.partition(self.sizes[own] * ~self._flags[own], rank)[rank]
+        return largest

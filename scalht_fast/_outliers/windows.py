@@ -6,6 +6,7 @@ import numpy as np
 
 from .._samples.observations import Observations
 
+_ENOUGH = 2000  # Samples.
 _KEY_WIDTH = 4096.0  # More than the range of a double's binary logarithm.
 
 
@@ -22,14 +23,15 @@ def nearby(observations: Observations, picks: np.ndarray, reach: int) -> np.ndar
     return np.maximum(last - abs(last - places), first)
 
 
-def side_sums(observations: Observations, values: np.ndarray, reach: int) -> np.ndarray:
-    """2 × samples: the sums of the `reach` values before each sample, and of those after it."""
-    # Zeros between the channels keep each one's sums to itself.
-    places = np.arange(observations.size) + reach * (observations.rows() + 1)
-    spaced = np.zeros(observations.size + reach * (observations.channels + 1))
-    spaced[places] = values
-    sums = np.convolve(spaced, np.ones(reach))
-    return np.array([sums[places - 1], sums[places + reach]])
+def some_of(observations: Observations) -> np.ndarray:
+    """Indices that are spread over each channel, and enough to show what is usual in it."""
+    if observations.shortest < 2 * _ENOUGH:
+        return np.arange(observations.size)
+    count = observations.size * _ENOUGH // observations.shortest
+    # An uneven stride falls in with no period.
+    return (np.arange(count) * (observations.size - 1) / count + np.arange(count) % 3 // 2).astype(
+        int
+    )
 
 
 def quantiles(
@@ -50,8 +52,8 @@ def step_sizes(observations: Observations) -> np.ndarray:
 
 
 def usual_steps(observations: Observations, steps: np.ndarray) -> np.ndarray:
-    """Each channel's median step among those that move, from at most a thousand or so."""
-    picks = np.arange(0, observations.size, 1 + observations.shortest // 1000 * 2)
+    """Each channel's median step among those that move."""
+    picks = some_of(observations)
     picks = picks[steps[picks] > 0]
     rows = channels_of(observations, picks)
     return quantiles(rows, steps[picks], observations.channels, (0.5,))[0]

@@ -78,7 +78,7 @@ def judge(
         doubts.append(
             doubt("not converged", reason=outcome.reason, residual=residual, remedy=remedy)
         )
-    if observations.rate < 1 and not is_field:
+    if observations.rate < 1 and not (is_field or observations.axes):
         doubts += about("constant", _constant_by_little(observations))
     if observations.energy and observations.rate < 1:
         doubts += _sampling_doubts(observations, container, outcome, options)
