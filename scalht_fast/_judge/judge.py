@@ -51,6 +51,8 @@ class Verdict(NamedTuple):
     reach: float = np.inf  # The furthest that one of them lay from a sample.
     doubt: np.ndarray | float = 0.0  # Each channel's variance that they cannot settle.
     effects: Effects = Effects()
+    # What each channel's mean misses them by, over its variance, if that is more than usual.
+    luck: np.ndarray | float = 1.0
 
 
 def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
@@ -150,9 +152,14 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
         )
         for record, fits in zip(records, trials, strict=True)
     ]
+    held = np.concatenate([fold.test.numbers() for fold in folds])
+    swings = np.bincount(rows, squared(held - whole.observations.channel_means()[rows]), len(runs))
+    luck = np.where(counts < _FEWEST_TESTS, swings.sum() / len(rows), swings / counts.clip(1)).clip(
+        1
+    )
     effects = Effects()
     if has_yardstick(whole):
-        fill = np.concatenate([fold.test.numbers() for fold in folds]) - missed
+        fill = held - missed
         logs = Roughness(whole).logs(rows, np.concatenate([fold.test.cols for fold in folds]), fill)
         steps = np.concatenate(
             [across_steps(each, own)[each.tested] for each, own in zip(records, fills, strict=True)]
@@ -165,7 +172,7 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
     scales = inflation(missed, promised, rows, runs)
     reach, first = max(map(tested_reach, records)), [trials[0][each] for each in present]
     doubt = undecided(first, fills[0], missed[: folds[0].test.size], reach)
-    return Verdict(weights, scales, squares, tested, reach, doubt, effects)
+    return Verdict(weights, scales, squares, tested, reach, doubt, effects, luck)
 
 
 def _pooled(errors: np.ndarray, rows: np.ndarray, runs: np.ndarray, record: Record) -> np.ndarray:

@@ -16,6 +16,7 @@ _LOG_BIAS = 3.56  # The mean of a squared Gaussian over its geometric mean.
 _TIE = 4.0  # In squared error: fits that held-out samples do not rule out.
 _SELDOM = 0.05  # The share of a slow channel's samples that follow another at once.
 _FAR = 9.0  # Three deviations, squared.
+_ROUNDING = 1e-28  # Squared, at unit variance.
 _ONE_SIDED = 3.0
 _LEEWAY, _SIGMAS = 1.25, 3.0  # For a yardstick that is only so good, and for chance.
 
@@ -41,7 +42,11 @@ def relevance(record: Record, errors: np.ndarray) -> np.ndarray:
     hard = np.where(totals > 0, np.bincount(rows, real**2, channels) / (totals + 1e-300), np.inf)
 
     squares = squared(errors)
-    skills = (squares / variance[tested]).clip(1e-30)
+    # Where a channel rests, as sunlight does by night, a straight line is exact, and no measure.
+    moving = squared(straight_lines(record).errors) > _ROUNDING
+    if not moving.any():
+        return np.ones(errors.shape[1])
+    skills = (squares / variance[tested])[:, moving].clip(1e-30)
     usual = np.exp(np.log(skills).mean(axis=1)) * _LOG_BIAS
     runs = np.cumsum(np.diff(near.before[tested] + near.after[tested], prepend=-1) != 0) - 1
     missed = (np.bincount(runs, squares[usual.argmin()]) / np.bincount(runs))[runs]

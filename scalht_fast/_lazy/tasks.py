@@ -110,7 +110,7 @@ class Filling:
 
 def hopeless(sums: np.ndarray, variances: np.ndarray, numbers: np.ndarray) -> list[Doubt]:
     """The doubt that the `Patch.sums` of some channels call for, if any."""
-    _, _, missed, counts, gaps = sums
+    *_, missed, counts, gaps = sums
     return about(
         "unpredictable", numbers[is_unpredictable(missed, variances * counts) & (gaps > 0)]
     )

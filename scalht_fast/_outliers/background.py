@@ -55,29 +55,28 @@ class _LeaveOut:
         self._process = steady._replace(
             block=_PAST, coherence=process.coherence, shared=process.shared
         )
-        self._grid = (observations.grid() - learned.means) / learned.scales
         self._missing, self._places = observations.missing(), observations.places()
-        if some is kept:  # Conjugate gradients need a good start.
-            self._grid[self._missing] = learned.standard[self._missing]
+        self._grid = (observations.grid() - learned.means) / learned.scales
+        self._values = self._grid.reshape(-1)[self._places]
+        if some is kept:  # Conjugate gradients need a good start, and take each fill for the next.
+            self._grid = learned.standard
         # Channels take turns, so that the others can speak for the one that is left out.
         turns = observations.spread(np.arange(observations.channels) - observations.starts[:-1])
         self._folds = ((np.arange(len(flags)) + turns) % _FOLDS).astype(np.int8)
-        self._guesses = None if some is not kept else learned.standard
+        self._foretold = self._grid.reshape(-1)[self._places]
 
     def errors(self, flags: np.ndarray) -> np.ndarray:
         """Each sample's error over its deviation, with neither it nor the `flags` having a say."""
-        errors, grid = np.zeros(len(flags)), self._grid.copy()
-        places = self._places[flags]
-        grid.reshape(-1)[places] = 0 if self._guesses is None else self._guesses.reshape(-1)[places]
+        errors = np.zeros(len(flags))
         for fold in range(_FOLDS):
             hidden, missing = np.flatnonzero(flags | (self._folds == fold)), self._missing.copy()
             missing.reshape(-1)[places := self._places[hidden]] = True
+            self._grid.reshape(-1)[self._places] = np.where(flags, self._foretold, self._values)
             posterior = Posterior(self._process, Gaps(missing))
-            misses = abs(
-                self._grid.reshape(-1)[places]
-                - posterior.mean(grid, rough=True).reshape(-1)[places]
-            )
+            self._grid = posterior.mean(self._grid, rough=True)
+            self._foretold[hidden] = foretold = self._grid.reshape(-1)[places]
             # Before each lie the gaps of the record, and the others that were hidden.
-            misses /= np.sqrt(posterior.variance()[places - hidden + np.arange(len(hidden))])
+            variances = posterior.variance()[places - hidden + np.arange(len(hidden))]
+            misses = abs(self._values[hidden] - foretold) / np.sqrt(variances)
             errors[hidden] = np.maximum(errors[hidden], misses)
         return errors

@@ -13,7 +13,7 @@ from .windows import channels_of, nearby, quantiles, some_of
 _NEAR, _FAR = 2, 12  # Samples on each side, which give the level of the errors round one.
 _DEVIATION = 1.2  # Of Gaussian errors, over their mean size.
 _BORROWED = 200  # Samples' worth of the other channels' tails in each channel's own.
-_SIGMAS = 3.0
+_SIGMAS, _FEW = 3.0, 3
 
 
 class Errors:
@@ -68,7 +68,10 @@ class Errors:
             zeros = observations.values[nearby(observations, picks, 1)] == 0
             in_a_row = zeros[:, 1] & (zeros[:, 0] | zeros[:, 2])  # That is evidence in itself.
             unheard_of = (ratios > sure[rows]) & (sizes[picks] > self._true_surprises(flags)[rows])
-            flags[picks] &= in_a_row | unheard_of
+            is_sure = flags[picks] & (in_a_row | unheard_of)
+            # Where most are sure, the record has glitches, and the rest are too.
+            if np.count_nonzero(is_sure) <= max(len(picks) / 2, _FEW):
+                flags[picks] = is_sure
         return flags
 
     def _around(self, picks: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,6 +26,7 @@ from .tile import Patch, Pilot, Tile
 
 _SPARSEST, _SMALL_GRID = 0.05, 1 << 18  # A sparser grid is built only if it is small anyway.
 _BYTES_A_TILE_VALUE = 1800
+_FAILED = 1.3  # A channel's squared error, over its variance.
 _WORSE_THAN_USUAL = 4.0  # In the squared error of a channel.
 _BYTES_A_GRID_POINT = 8000  # For the tables of a crowd of poles.
 _BYTES_A_GRID_VALUE, _BYTES_A_PADDED_VALUE = 500, 250
@@ -187,7 +188,7 @@ class _Total:
         # The variances can be beyond single precision, so `std` holds multiples of the swings.
         self._std, self._swings = np.zeros(shape, np.float32), np.sqrt(observations.moments[1])
         self._swings += (self._swings == 0) * (self._swings.max() or 1.0)
-        self._sums = np.zeros((3, observations.channels))
+        self._sums = np.zeros((4, observations.channels))
 
     def add(self, tile: Tile, patch: Patch) -> None:
         rows, present = self._channels(patch.box)
@@ -195,7 +196,7 @@ class _Total:
         self.values[rows, patch.box[-1]] += patch.values[present]
         self._std[rows, patch.box[-1]] += patch.std[present] / swings
         rows, present = self._channels(tile.core)
-        self._sums[:, rows] += patch.sums[:3, present]
+        self._sums[:, rows] += patch.sums[:4, present]
 
     def _channels(self, box: Box) -> tuple[Any, Any]:
         """The channels in a box, and which of its cells they are."""
@@ -205,15 +206,17 @@ class _Total:
         return rows[rows >= 0], rows >= 0
 
     def outcome(self, model: PoleModel) -> outcome.Outcome:
-        observations, (squares, noise, missed) = self._observations, self._sums
+        observations, (squares, noise, missed, fair) = self._observations, self._sums
         variations = observations.moments[1] * observations.counts
         judged = (variations > 0) & (observations.counts >= FEWEST_SAMPLES)
-        hopeless = judged & outcome.is_unpredictable(missed, variations)
+        hopeless = judged & outcome.is_unpredictable(fair, variations)
         hopeless &= observations.counts < observations.length
         if observations.axes:  # Some of a grid's channels usually hold only the common noise.
             errors = missed / np.maximum(observations.counts, 1)
             hopeless &= errors > _WORSE_THAN_USUAL * np.median(errors)
-        skill = math.sqrt(np.mean(missed[judged] / variations[judged])) if judged.any() else None
+        # One channel that fails does not speak for the record.
+        shares = np.minimum(fair[judged] / variations[judged], _FAILED)
+        skill = math.sqrt(shares.mean()) if judged.any() else None
         return outcome.Outcome(
             model,
             outcome.VALIDATED,

@@ -36,8 +36,9 @@ class Patch(NamedTuple):
     box: Box
     values: np.ndarray  # The signal less the lasting lines.
     std: np.ndarray
-    # 5 × the channels of its block: the squared residual, the noise's squares and the held-out
-    # squared error, each summed over the samples; and the numbers of samples and of gaps.
+    # 6 × the channels of its block: the squared residual, the noise's squares, the held-out
+    # squared error, and that less bad luck, each summed over the samples; and the numbers of
+    # samples and of gaps.
     sums: np.ndarray
     pilot: Pilot
     model: PoleModel | None  # The tile's own sinusoids, in the channels that vary.
@@ -76,7 +77,7 @@ class Tile:
         variance, noise = missing * missed[:, None], np.zeros_like(missed)
         if len(resting := np.flatnonzero(~varying & (samples.counts >= FEWEST_SAMPLES))):
             variance[resting] = _of_resting(samples, resting, self.spreads.ravel()[resting])
-        pilot, model = Pilot(varying, None, True), None
+        pilot, model, luck = Pilot(varying, None, True), None, np.ones(len(missed))
         if varying.any():
             some = samples if varying.all() else samples.take_channels(np.flatnonzero(varying))
             if self._is_noise(some):
@@ -89,6 +90,7 @@ class Tile:
                 filled = fill_tile(some, self.lines, self._verdict(varying), context)
                 signal[varying], variance[varying], noise[varying] = filled[:3]
                 missed[varying] = filled.verdict.missed * variances[varying]
+                luck[varying] = filled.verdict.luck
                 pilot, model = Pilot(varying, filled.verdict, False), filled.model
                 if self.baseline is not None:
                     fading, weights = np.ones(len(signal)), filled.verdict.weights
@@ -101,7 +103,8 @@ class Tile:
         seen = ~missing[:, core[-1]]
         squares = (squared(samples.grid() - signal)[:, core[-1]] * seen).sum(axis=1)
         counts = seen.sum(axis=1)
-        sums = np.array([squares, noise * counts, missed * counts, counts, seen.shape[1] - counts])
+        totals = np.array([noise, missed, missed / luck]) * counts
+        sums = np.array([squares, *totals, counts, seen.shape[1] - counts])
         inside = within(self.box, self.reach)
         values, std = signal.reshape(shape)[inside], np.sqrt(variance.reshape(shape)[inside])
         for each in (values, std):
