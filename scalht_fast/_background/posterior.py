@@ -35,9 +35,9 @@ class Posterior:
         other._factor = self._factor
         return other
 
-    def mean(self, grid: np.ndarray, rough: bool = False) -> np.ndarray:
+    def mean(self, grid: np.ndarray, steps: int = _FOR_THE_MEAN[0]) -> np.ndarray:
         """`grid` with the conditional mean in its gaps. What they hold now is the first guess."""
-        return self._solved(grid, 0.0, None, *(_FOR_A_DRAW if rough else _FOR_THE_MEAN))
+        return self._solved(grid, 0.0, None, steps, _FOR_THE_MEAN[1])
 
     def draw(self, grid: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
         """`mean`, plus `spread` times a draw of its error."""

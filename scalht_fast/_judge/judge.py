@@ -13,14 +13,7 @@ from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
 from .._statistics.spectrum import squared
 from .holdout import Fold
-from .situations import (
-    Effects,
-    Roughness,
-    across_steps,
-    fitted_powers,
-    fitted_steps,
-    from_hidden_steps,
-)
+from .situations import Effects, fitted_effects, situated
 from .transfer import (
     hardship,
     has_yardstick,
@@ -32,7 +25,6 @@ from .transfer import (
     untested,
 )
 from .weights import inflation, mixture, one_if_enough
-from .witnesses import with_contradictions
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
@@ -146,12 +138,10 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
     promised = _blend(means, claims, np.array([*weights.values()])[:, rows])[1]
     squares = np.bincount(rows, squared(missed), len(runs)) / np.maximum(counts, 1)
     squares[counts < _FEWEST_TESTS] = squared(missed).mean()
-    fills = [
-        np.sum(
-            [share[record.gaps.rows] * fits[each].mean for each, share in weights.items()], axis=0
-        )
+    fills = {
+        record: np.sum([weights[each][record.gaps.rows] * fits[each].mean for each in weights], 0)
         for record, fits in zip(records, trials, strict=True)
-    ]
+    }
     held = np.concatenate([fold.test.numbers() for fold in folds])
     swings = np.bincount(rows, squared(held - whole.observations.channel_means()[rows]), len(runs))
     luck = np.where(counts < _FEWEST_TESTS, swings.sum() / len(rows), swings / counts.clip(1)).clip(
@@ -159,19 +149,10 @@ def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
     )
     effects = Effects()
     if has_yardstick(whole):
-        fill = held - missed
-        logs = Roughness(whole).logs(rows, np.concatenate([fold.test.cols for fold in folds]), fill)
-        steps = np.concatenate(
-            [across_steps(each, own)[each.tested] for each, own in zip(records, fills, strict=True)]
-        )
-        ratios = squared(missed) / (promised + steps + 1e-300)
-        effects = Effects(
-            fitted_powers(logs, ratios, rows, runs.sum()), fitted_steps(steps, squared(missed))
-        )
-        promised = promised * np.exp(effects.powers @ logs) + effects.steps * steps
+        effects, promised = fitted_effects(whole, fills, squared(missed), promised, runs.sum())
     scales = inflation(missed, promised, rows, runs)
     reach, first = max(map(tested_reach, records)), [trials[0][each] for each in present]
-    doubt = undecided(first, fills[0], missed[: folds[0].test.size], reach)
+    doubt = undecided(first, fills[records[0]], missed[: folds[0].test.size], reach)
     return Verdict(weights, scales, squares, tested, reach, doubt, effects, luck)
 
 
@@ -214,15 +195,8 @@ def filled_gaps(
     mean, variance = _blend(means, variances, np.full((len(means), 1), 1 / len(means)))
     if not has_yardstick(record):
         return mean, variance
-    gaps, effects = record.gaps, verdict.effects
-    gains = (
-        np.exp(effects.powers @ Roughness(record).logs(gaps.rows, gaps.cols, mean))
-        if any(effects.powers)
-        else 1
-    )
     mean, variance = restrained(record, mean, variance, verdict.reach, verdict.doubt)
-    variance = variance * gains + effects.steps * across_steps(record, mean)
-    return mean, with_contradictions(record, mean, np.maximum(variance, from_hidden_steps(record)))
+    return situated(record, verdict.effects, mean, variance)
 
 
 def _mixed(fits: Fits, verdict: Verdict) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ _MOST_SHIFTS = 3  # More are how the channel behaves, and may come in its gaps t
 
 
 def _relations(record: Record, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each channel that has witnesses: the likest, then itself; and the columns of its samples."""
+    """For each channel with witnesses: the likest, then itself; and the columns that it has."""
     allowed, observations = record.witnesses, record.observations
     for row in np.flatnonzero(allowed.any(axis=1)).tolist():
         cols = observations.cols[slice(*observations.starts[row : row + 2])]
@@ -69,7 +69,7 @@ def _stretches(misfit: np.ndarray) -> np.ndarray:
             min(map(len, sides)) == _SETTLED
             and max(map(np.var, sides)) * _SHIFT**2 < 2 * steps[at - 1]
         ):
-            firsts.append(at)
+            firsts.append(int(at))
     return np.array(firsts)
 
 

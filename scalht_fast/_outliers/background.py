@@ -14,14 +14,17 @@ from .verdict import Errors
 _FOLDS = 3  # So each sample that is left out keeps two neighbours on either side.
 _ORDER, _PAST = 16, 32
 _LEARNT = 8192  # Columns. A longer record takes the filters of its middle, and has no coherence.
-_MOST_ROUNDS = 3
+_MOST_ROUNDS, _STEPS = 3, 7  # The latter are of conjugate gradients.
 _SMALLEST = 0.3  # Deviations. A copy is foretold better than its model knows, until it is missing.
 _BY_CHANCE = 1e-3  # The share of slight surprises that is not worth another round.
 
 
 def by_a_background(observations: Observations, flags: np.ndarray, robust: bool) -> np.ndarray:
     """The outliers, starting from these `flags`. Every channel must vary without them."""
-    model, tried = _LeaveOut(observations, flags, alone=not robust), flags
+    model, tried = (
+        _LeaveOut(observations, flags, alone=not robust and flags.mean() < _BY_CHANCE),
+        flags,
+    )
     for left in reversed(range(_MOST_ROUNDS)):
         errors = Errors(observations, model.errors(flags), flags, _SMALLEST)
         proposed = errors.proposed(smeared=True)
@@ -67,16 +70,17 @@ class _LeaveOut:
 
     def errors(self, flags: np.ndarray) -> np.ndarray:
         """Each sample's error over its deviation, with neither it nor the `flags` having a say."""
-        errors = np.zeros(len(flags))
+        errors = np.full(len(flags), np.inf)
         for fold in range(_FOLDS):
             hidden, missing = np.flatnonzero(flags | (self._folds == fold)), self._missing.copy()
             missing.reshape(-1)[places := self._places[hidden]] = True
             self._grid.reshape(-1)[self._places] = np.where(flags, self._foretold, self._values)
             posterior = Posterior(self._process, Gaps(missing))
-            self._grid = posterior.mean(self._grid, rough=True)
+            self._grid = posterior.mean(self._grid, _STEPS)
             self._foretold[hidden] = foretold = self._grid.reshape(-1)[places]
             # Before each lie the gaps of the record, and the others that were hidden.
             variances = posterior.variance()[places - hidden + np.arange(len(hidden))]
             misses = abs(self._values[hidden] - foretold) / np.sqrt(variances)
-            errors[hidden] = np.maximum(errors[hidden], misses)
+            # The flags are in every fold, and an outlier is one in any company.
+            errors[hidden] = np.minimum(errors[hidden], misses)
         return errors

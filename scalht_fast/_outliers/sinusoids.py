@@ -87,11 +87,11 @@ def by_sinusoids(
         settled = not is_bent and released <= (0 if exact else _SETTLED * np.count_nonzero(flags))
         if context.monitor.halted or settled:
             break
-    return (Errors(observations, sizes, flags, 10 * floor), poles) if plain else None
+    return (Errors(observations, sizes, flags, 10 * floor), fit.poles) if plain else None
 
 
 def _error_sizes(observations: Observations, flags: np.ndarray, fit: PoleFit) -> np.ndarray:
-    """Each sample's distance from a fit without the `flags`, over what that fit leaves to chance."""
+    """Each sample's distance from a fit without the `flags`, as if all were equally sure."""
     model, spare = fit.model(), 1 - fit.rank / np.maximum(fit.observations.counts, 1)
     sizes = abs(observations.misfit(model.mixing, model.table))
     sizes /= np.where(flags, 1, observations.spread(np.sqrt(np.maximum(spare, 0.1))))

@@ -103,7 +103,8 @@ class Errors:
         likely = np.maximum(tenth * 50**power, self.cut)
         sure = np.maximum(tenth * (10.0 * observations.counts.clip(_BORROWED)) ** power, 2 * likely)
         # A few errors may all be small by luck.
-        return likely, sure * np.exp(_SIGMAS / np.sqrt(counts + 1))
+        luck = np.exp(1 / np.sqrt(counts + 1))
+        return likely * luck, sure * luck**_SIGMAS
 
     def _true_surprises(self, flags: np.ndarray) -> np.ndarray:
         """In each channel, the largest of the other errors, but for some glitches yet unfound."""

@@ -28,7 +28,7 @@ class Finish(NamedTuple):
     def std(
         self, samples: np.ndarray, trusted: np.ndarray, signal: np.ndarray | None, std: np.ndarray
     ) -> None:
-        """`trusted` lacks the samples that were not fitted. With a `signal`, they stay in the fill."""
+        """`trusted` lacks the samples that were not fitted. Given `signal`, they stay in place."""
         if self.bounds is not None:
             self.bounds.apply(trusted, None, std, self.beyond)
         if signal is not None and trusted is not samples:
