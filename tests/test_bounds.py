@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from scalht_fast import ReliabilityWarning, ScalHTWarning, complete
 from scalht_fast._bounds.bounds import Bounds
+from scalht_fast._bounds.guesses import guessed
 from scalht_fast._bounds.summary import summarise
 from scalht_fast._cli import main
 from scalht_fast._samples.compression import compress_dense
@@ -226,3 +227,56 @@ def test_the_command_line_takes_and_reports_bounds(tmp_path, capsys):
     for bad in ("0-1", "rain=0:"):
         assert main([*command, bad]) != 0
         assert "--bounds" in "".join(capsys.readouterr())
+
+
+def with_a_twin(kind, rng):
+    """A channel that seems bounded, a twin that shows otherwise, and the gap that hides it."""
+    if kind == "tank":  # It only drains, but for a refill that its own gauge misses.
+        level = np.interp(T, [0, 300, 330, 720], [90, 55, 95, 10])
+        pair = np.array([level, 2 + level / 40]) + 0.002 * rng.normal(size=(2, T.size))
+        return pair, (T > 290) & (T < 560)
+    swing = 8 * np.sin(T / 150) + 0.3 * red(rng, 0.9)
+    pair = np.array([swing, 5 - swing]) + 0.03 * rng.normal(size=(2, T.size))
+    pair[0] -= pair[0, :400].min()  # It was zeroed at its lowest sample.
+    return pair, T >= 400
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("kind", ["tank", "zeroed"])
+def test_the_fill_refutes_a_false_bound(kind, lazy):
+    truth, gap = with_a_twin(kind, np.random.default_rng(0))
+    data = np.where(gap & (np.arange(2) == 0)[:, None], np.nan, truth)
+    given = pytest.importorskip("dask.array").from_array(data) if lazy else data
+    result, free = complete(given, lazy=lazy), complete(data, bounds=False)
+    assert rms(np.asarray(result.filled) - truth) < 1.1 * rms(free.filled - truth)
+    assert 0 not in result.inferred_bounds
+
+
+def test_a_sign_is_kept_where_the_fill_would_leave_it():
+    rng = np.random.default_rng(0)
+    volume = 150 + 100 * rng.gamma(2, size=T.size)
+    data = np.where(runs(rng), np.nan, volume)
+    guesses = guessed(Bounds.none(1), summarise(compress_dense(data[None], ~np.isnan(data[None]))))
+    std = np.full((1, T.size), 200.0)
+    for lowest, limit in [(100, -np.inf), (-50, 0), (-900, -np.inf)]:
+        verdicts = guesses.tried(data[None], np.full((1, T.size), float(lowest)), std)
+        assert guesses.upheld(verdicts).lower == limit
+
+
+@pytest.mark.parametrize("kind", ["load", "day of the week", "hourly day of the week"])
+def test_a_jump_that_is_no_step_the_short_way_is_no_wrap(kind):
+    rng = np.random.default_rng(0)
+    signals = {
+        "load": np.where(T % 53 < 30, 310 + 9 * rng.normal(size=T.size), 25 + 3 * red(rng, 0)),
+        "day of the week": T % 7.0,
+        "hourly day of the week": T // 24 % 7.0,
+    }
+    data = np.where(rng.random(T.size) < 0.2, np.nan, signals[kind])
+    assert complete(data).inferred_bounds.get(0) not in ("degrees", "radians")
+
+
+def test_a_heading_that_wraps_only_inside_a_gap_is_followed():
+    heading = (340 + np.cumsum(0.06 + 0.02 * np.random.default_rng(0).normal(size=T.size))) % 360
+    result = complete(np.where(abs(T - heading.argmin()) < 15, np.nan, heading))
+    assert result.inferred_bounds == {0: "degrees"}
+    assert abs(short_way(result.filled - heading)).max() < 0.5

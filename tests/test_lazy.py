@@ -199,3 +199,15 @@ def test_what_needs_the_whole_record_says_so():
         with pytest.raises(AttributeError, match="whole record in memory"):
             use()
     assert result.rank == 2
+
+
+def test_suspects_stay_but_do_not_steer_in_any_strip():
+    rng = np.random.default_rng(0)
+    truth = 20 + red_noise(rng, (2, LENGTH), 0.99)
+    data = hide(truth, rng.random(truth.shape) > 0.05)
+    data[0, 4000:4080], data[1, [9000, 21_000]], data[1, [9001, 20_999]] = 0, 6553.5, np.nan
+    with pytest.warns(ReliabilityWarning, match="channels 0, 1: 82 in all.* 0 after 4,000 steps"):
+        result = lazily(data)
+    (filled, std), gaps = dask.compute(result.filled, result.std), np.isnan(data)
+    assert np.array_equal(filled[~gaps], data[~gaps]) and not std[~gaps].any()
+    assert abs(filled - truth)[gaps].max() < 1

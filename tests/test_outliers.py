@@ -1,4 +1,6 @@
-"""`robust=True`."""
+"""`robust=True`, and the suspects of a plain call."""
+
+import pickle
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from tests.signals import (
     noisy_problem,
     problem,
     random_mask,
+    red_noise,
     relative_error,
     sinusoids,
 )
@@ -97,3 +100,146 @@ def test_nothing_is_marked_in_clean_data_or_unasked():
     data = easy_problem()[1]
     assert not complete(data, robust=True).outliers.any()
     assert not solve(with_spikes(data, 0.03, 0)[0]).outliers.any()
+
+
+N = 1500
+T = np.arange(N)
+
+
+def wander(rng, channels=1, memory=0.97):
+    return 20 + red_noise(rng, (channels, N), memory)
+
+
+def gappy(values, rng, share=0.1):
+    return np.where(rng.random(np.shape(values)) < share, np.nan, values)
+
+
+def rms(values):
+    return np.sqrt(np.mean(abs(values) ** 2))
+
+
+def named(result):
+    return [str(each) for each in result.warnings if "robust=True" in str(each)]
+
+
+def true_signal(kind, rng):
+    hiss = rng.normal(size=N)
+    switches = (rng.random(N) < 0.02).cumsum()
+    swell = np.exp(-(((T - 700) / 60) ** 2)) * np.sin(0.9 * T + 1e-4 * T**2)
+    return {
+        "plateaus": 3 * rng.normal(size=switches[-1] + 1)[switches] + 0.03 * hiss,
+        "on and off": switches % 2 * (300 + 10 * hiss),
+        "a swing": 50 + np.round(0.02 * swell + 3e-4 * hiss.cumsum(), 3),
+        "notes": sum(
+            np.exp(-(T - at).clip(0) / 90) * np.sin(at / 900 * (T - at).clip(0))
+            for at in (200, 650, 1100)
+        )
+        + 1e-3 * hiss,
+        "a heartbeat": np.isin(T, rng.normal(70, 4, 30).cumsum().astype(int)) + 0.02 * hiss,
+        "a knock in all channels": wander(rng, 3) + np.outer([9, -7, 12], T == 800),
+        "a pause": np.sin(np.where(T < 600, T, np.maximum(T - 100, 600)) / 130),
+        "saturation": np.minimum(88 + 9 * red_noise(rng, (1, N), 0.97), 100).round(),
+        "rare counts": rng.poisson(0.1, N),
+    }[kind] * 1.0
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *("plateaus", "on and off", "a swing", "notes", "a heartbeat"),
+        *("a knock in all channels", "a pause", "saturation", "rare counts"),
+    ],
+)
+def test_what_the_neighbours_bear_out_is_kept(kind):
+    rng = np.random.default_rng(3)
+    truth = true_signal(kind, rng)
+    data = np.where((rng.random(truth.shape) < 0.1) & (T != 800), np.nan, truth)
+    result = solve(data, robust=True)
+    assert result.outliers.sum() <= 3
+    assert np.nanmax(abs(result.filled - data)) < 0.2 * np.ptp(truth)
+    assert not named(solve(data))
+
+
+def test_rain_has_no_suspects():
+    for rng in map(np.random.default_rng, range(4)):
+        rain = np.maximum(red_noise(rng, (1, N), 0.8) - 1, 0) * rng.gamma(2, 2, N)
+        assert not named(solve(gappy(rain.round(1), rng)))
+
+
+def spoiled(kind, rng):
+    """The truth, what was recorded, and where they differ."""
+    truth = wander(rng, 3 if "rows" in kind else 1)
+    truth = {
+        "zeros in whole numbers": truth.round(),
+        "zeros in a tone": np.sin(T / 5) + truth / 50 - 0.4,
+    }.get(kind, truth)
+    data = gappy(truth, rng)
+    if kind == "codes":
+        data[0, [0, 311, 312, 1208]] = 6553.5, 850, 850, -999
+    elif kind == "rows of one code":
+        data[:, [90, 700, 1111]] = -9999
+    elif kind == "rows of junk":
+        data[:, [90, 700, 1111]] = rng.uniform(1e3, 6e4, (3, 3))
+    elif kind == "stuck":
+        data[0, 900:1000] = truth[0, 899] + 1e-9
+    elif kind == "spoiled edges":
+        for first in (200, 555, 1010):
+            data[0, first : first + 14] = [0.7, 0.2, *[np.nan] * 11, 0.5] * truth[
+                0, first : first + 14
+            ]
+    else:
+        data[0, 400:425] = data[0, 1000:1012] = 0
+    return truth, data, abs(data - truth) > 0
+
+
+FAULTS = [
+    *("codes", "rows of one code", "rows of junk", "stuck", "spoiled edges"),
+    *("zeros", "zeros in whole numbers", "zeros in a tone"),
+]
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+def test_faults_in_a_background_are_replaced(kind):
+    truth, data, bad = spoiled(kind, np.random.default_rng(1))
+    result = solve(data, robust=True)
+    assert result.outliers[bad].all() and result.outliers[~bad].sum() <= 2
+    assert abs(result.filled - truth).max() < 4
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+def test_without_robust_they_stay_but_do_not_steer_and_are_named(kind):
+    truth, data, bad = spoiled(kind, np.random.default_rng(1))
+    result, blanked, gaps = solve(data), solve(hide(data, ~bad)), np.isnan(data)
+    assert np.array_equal(result.filled[~gaps], data[~gaps])
+    assert not result.std[~gaps].any() and not result.outliers.any()
+    assert rms((result.filled - truth)[gaps]) < 1.1 * rms((blanked.filled - truth)[gaps])
+    (text,) = named(result)
+    assert "channel" in text and " 0" in text
+    again = pickle.loads(pickle.dumps(result))
+    assert np.array_equal(again.std, result.std)
+
+
+def test_a_gap_among_suspects_allows_that_they_are_true():
+    rng = np.random.default_rng(0)
+    data = wander(rng)[0]
+    data[700:760], data[730] = 0, np.nan
+    result = solve(data)
+    assert abs(result.filled[730] - 20) < 4 and 2 * result.std[730] >= result.filled[730]
+
+
+def test_max_gap_opens_no_sample_that_robust_replaced():
+    rng = np.random.default_rng(0)
+    data = wander(rng)[0]
+    data[300:360], data[360:363], data[900:920] = 0, np.nan, np.nan
+    result = solve(data, robust=True, max_gap=5)
+    assert result.outliers[300:360].all()
+    for values in (result.filled, result.std):
+        assert np.array_equal(np.flatnonzero(np.isnan(values)), np.arange(900, 920))
+
+
+def test_the_centre_of_a_grid_is_no_outlier_but_a_hot_point_is():
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[-20:20, -20:20]
+    data = 50 * np.exp(-np.hypot(x, y) / 1.5) + 0.05 * rng.normal(size=x.shape)
+    data[rng.random(x.shape) < 0.1], data[7, 31] = np.nan, 30
+    outliers = solve(data, axis=(0, 1), robust=True).outliers
+    assert outliers[7, 31] and not outliers[15:26, 15:26].any()

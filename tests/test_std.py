@@ -7,6 +7,7 @@ import pytest
 
 from asv_benchmarks import sweep
 from scalht_fast import complete
+from scalht_fast._complete import solve
 from tests.signals import easy_problem, hide, noisy_problem, red_noise
 
 
@@ -97,3 +98,76 @@ def test_realistic_problems_are_seldom_wrong_without_a_warning():
     assert sum(each.silently_wrong for each in verdicts) <= 1
     assert sum(each.warned for each in verdicts) <= 15
     assert 0.7 < np.median([each.overall for each in verdicts]) < 1.2
+
+
+def covered(result, truth, where):
+    return np.mean((abs(result.filled - truth) <= 2 * result.std)[where])
+
+
+@pytest.mark.parametrize("shows_in_the_level", [False, True])
+def test_it_follows_the_time_of_day(shows_in_the_level):
+    rng, t = np.random.default_rng(0), np.arange(24 * 200)
+    day = t % 24 >= 16
+    truth = 10 * day * shows_in_the_level + np.where(day, 1.0, 0.25) * rng.normal(size=t.size)
+    truth += red_noise(rng, (1, t.size), 0.99)[0]
+    gaps = rng.random(t.size) < 0.15
+    result = solve(hide(truth, ~gaps))
+    assert covered(result, truth, gaps & day) > 0.89
+    assert np.median(result.std[gaps & day]) > 1.8 * np.median(result.std[gaps & ~day])
+
+
+def test_it_covers_a_step_across_a_gap_and_stays_narrow_elsewhere():
+    rng, t = np.random.default_rng(0), np.arange(900)
+    truth, gaps = 7.0 * (t > 403) + 0.05 * rng.normal(size=t.size), rng.random(t.size) < 0.1
+    across = (t > 400) & (t < 408)
+    result = solve(hide(truth, ~(gaps | across)))
+    assert covered(result, truth, across) > 0.8
+    assert np.median(result.std[gaps & ~across]) < 0.15
+
+
+def test_it_widens_where_the_neighbours_contradict_each_other():
+    rng, t = np.random.default_rng(0), np.arange(1500)
+    truth = 2 * red_noise(rng, (1, t.size), 0.97) + 0.05 * rng.normal(size=(3, t.size))
+    data, calm, drifting = truth.copy(), (t >= 300) & (t < 500), (t >= 1000) & (t < 1200)
+    data[0, calm | drifting] = np.nan
+    data[1, drifting] += 3 * np.sin(np.pi * (t[drifting] - 1000) / 200)
+    result = solve(data)
+    assert covered(result, truth, (0, drifting)) > 0.9
+    assert np.median(result.std[0, calm]) < 0.25 * np.median(result.std[0, drifting])
+
+
+def test_it_goes_on_growing_before_a_late_start():
+    ratios = []
+    for rng in map(np.random.default_rng, range(12)):
+        truth = rng.normal(size=800).cumsum()
+        result = solve(hide(truth, np.arange(800) >= 500))
+        ratios.append(np.sqrt(np.mean(((result.filled - truth)[:500] / result.std[:500]) ** 2)))
+    assert 0.5 < np.median(ratios) < 1.6
+
+
+@pytest.mark.parametrize("length", [600, 36_000])
+def test_a_recalibrated_channel_is_filled_at_its_latest_level(length):
+    rng = np.random.default_rng(0)
+    truth = red_noise(rng, (1, length), 0.98) + 0.04 * rng.normal(size=(2, length))
+    truth[0, length // 3 :] -= 6
+    dead = np.arange(length) > 0.6 * length
+    result = solve(hide(truth, np.array([~dead, dead | ~dead])))
+    assert np.sqrt(np.mean((result.filled - truth)[0, dead] ** 2)) < 0.1
+    assert np.median(result.std[0, dead]) < 0.4
+
+
+def test_a_channel_that_has_only_rested_may_move_as_its_like_do():
+    rng, t = np.random.default_rng(0), np.arange(800)
+    rain = np.maximum(red_noise(rng, (1, t.size), 0.8)[0], 0) * (t > 350)
+    result = solve(np.array([hide(0 * rain, t < 300), rain, hide(0 * rain + 417, t % 50 > 0)]))
+    assert result.std[0, -1] > 0.1 and not result.std[2].any()
+    assert any("channel 0 have one value" in str(each) for each in result.warnings)
+
+
+def test_a_gap_inside_a_rest_takes_its_value():
+    rng, t = np.random.default_rng(0), np.arange(24 * 30)
+    sun = np.maximum(-np.cos(2 * np.pi * t / 24), 0) * rng.uniform(0.3, 1, 30).repeat(24)
+    sun[sun < 1e-9] = 0
+    midnight, noon = (t % 48 == 0) & (t > 0), abs(t - 24 * 9 - 12) < 8
+    filled = solve(hide(sun, ~(midnight | noon))).filled
+    assert not filled[midnight].any() and filled[24 * 9 + 12] > 0.3

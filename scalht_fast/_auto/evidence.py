@@ -15,6 +15,7 @@ from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 
 _UNDETERMINED = 1e6  # The variance of a prediction, over that of the samples.
+_UNFITTED = 1e-3  # A channel's own relative residual.
 _TRIALS = 3
 _SAMPLES = 4096  # Enough to see what the channels have in common.
 
@@ -25,6 +26,10 @@ def is_overdetermined(fit: PoleFit) -> bool:
     They are taken from all channels at once, so that none can be copied from another.
     """
     observations, rank = fit.observations, fit.rank
+    means, variances = observations.moments
+    powers = (squared(means) + variances) * observations.counts
+    if (fit.channel_squares > _UNFITTED**2 * powers)[variances > 0].any():
+        return False  # A loud channel has spoken for a quiet one.
     if observations.shortest >= 2 * rank + HANDFUL:  # Each channel is proof enough.
         return True
     observations = subset(observations, _SAMPLES)

@@ -1,7 +1,5 @@
 """Finishing when the poles fit the samples to rounding."""
 
-import math
-
 import numpy as np
 
 from .._models import outcome
@@ -15,6 +13,7 @@ from .._samples.hankel import Hankel
 from .._samples.observations import Observations
 from .tensor import polished
 
+_ROUNDING, _SLACK = 1e-14, 100.0
 _IDLE = 1e-5  # A singular value of the tensor, over the largest.
 
 
@@ -22,21 +21,30 @@ def finish_exact(
     observations: Observations, fit: PoleFit, scaling: Scaling, context: Context
 ) -> outcome.Outcome | None:
     """The exact model of the samples. None if what looked like a repeated pole gives none."""
-    swing = 1.0
-    if scaling.offsets is not None:  # The tensor has no place to add them afterwards.
-        whole = Scaling(None, scaling.levels).apply(observations)
-        # Beside a huge offset, any jitter would pass for rounding.
-        swing = math.sqrt(fit.observations.energy / whole.energy)
-        context = context.with_options(tol=context.options.tolerance * swing)
-        fit = context.search(whole).fitter(fit.poles, slopes=False)
-    result = _to_the_tolerance(fit, context, NEGLIGIBLE * swing)
+    if scaling.offsets is None:
+        result = _to_the_tolerance(fit, context)
+    else:
+        result = _with_offsets(Scaling(None, scaling.levels).apply(observations), fit, context)
     if result is None or scaling.levels is None:
         return result
     model = result.model.scaled(scaling.levels)
     return result._replace(model=model, squares=None, levels=scaling.levels)
 
 
-def _to_the_tolerance(fit: PoleFit, context: Context, negligible: float) -> outcome.Outcome | None:
+def _with_offsets(
+    whole: Observations, centred: PoleFit, context: Context
+) -> outcome.Outcome | None:
+    """The tensor has no place to add offsets afterwards, so they are fitted with the rest."""
+    result = _to_the_tolerance(context.search(whole).fitter(centred.poles, slopes=False), context)
+    if result is None:
+        return None
+    # Beside a huge offset any jitter is within the tolerance, so the swing is the measure.
+    squares = whole.squared_misfit(result.model.mixing, result.model.table)
+    swing = max(NEGLIGIBLE, context.options.tolerance) ** 2 * centred.observations.energy
+    return result if squares <= max(_SLACK * swing, _ROUNDING**2 * whole.energy) else None
+
+
+def _to_the_tolerance(fit: PoleFit, context: Context) -> outcome.Outcome | None:
     observations = fit.observations
     goal = context.goal(max(observations.shape))
     model = fit.model(context.options.window)
@@ -52,7 +60,7 @@ def _to_the_tolerance(fit: PoleFit, context: Context, negligible: float) -> outc
         result = _without_idle_rank(observations, polished(observations, model, context), context)
         if result.reason == outcome.EXACT:
             return result
-    if fit.residual > negligible:
+    if fit.residual > NEGLIGIBLE:
         return None
     return outcome.Outcome(model, outcome.STATIONARY, squares=fit.squares)
 

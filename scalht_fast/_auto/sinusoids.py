@@ -41,14 +41,13 @@ def search_sinusoids(
     context = replace(context, centred=offsets is not None)
     located, scaling, white = _in_ever_longer_heads(observations, poles, Scaling(offsets), context)
     fit = located.fit
-    if located.exact and not (context.rank or is_overdetermined(fit)):
-        return Found(None)
     if located.exact:
-        result = finish_exact(observations, fit, scaling, context)
+        is_proved = bool(context.rank) or is_overdetermined(fit)
+        result = finish_exact(observations, fit, scaling, context) if is_proved else None
         if result is None and context.expects_repeats:  # What looked like a repeated pole was none.
             distinct = replace(context, expects_repeats=False)
             return search_sinusoids(observations, offsets, fit.poles, distinct)
-        return Found(result, fit.poles)
+        return Found(result, fit.poles if is_proved else None)
     robust = context.options.robust
     if context.monitor.halted:
         fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)

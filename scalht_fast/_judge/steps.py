@@ -10,6 +10,7 @@ _FAR = 36.0  # In squares, where a few samples are the measure.
 _NEARBY = 4  # Samples on each side.
 _TRUST = 2.0  # Held-out steps' worth of belief that the fill cannot tell when a step came.
 _MOST_SHARE = 3.0
+_SEEN = 20  # Steps of a channel, of which a few are held out.
 
 
 def across_steps(record: Record, mean: np.ndarray) -> np.ndarray:
@@ -70,9 +71,11 @@ def from_hidden_steps(record: Record) -> np.ndarray | float:
     shares = observations.channel_sums(squares * alone) / (
         observations.channel_sums(squares) + 1e-300
     )
-    rates = observations.channel_sums(alone) / observations.counts
+    counts = observations.channel_sums(alone)
+    # Where steps are many, held-out samples have shown what they cost.
+    shares, rates = shares**2 / (1 + counts / _SEEN), counts / observations.counts
     chances = np.where(near.span > 0, np.minimum(rates[rows] * near.span, 1), 1)
-    return np.asarray(straight_lines(record).steady_variance * (shares**2)[rows] * chances)
+    return np.asarray(straight_lines(record).steady_variance * shares[rows] * chances)
 
 
 def at_rest(record: Record, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -47,7 +47,7 @@ def level_shifts(record: Record) -> np.ndarray | None:
         steps = np.diff(known)
         usual = squared(steps[-1]) <= _FAR * squared(steps[-1]).mean()
         misfit = known[-1] - _weights(steps[:, usual]) @ known[:-1]
-        if 1 < len(firsts := _stretches(misfit)) <= _MOST_SHIFTS + 1:
+        if 1 < len(firsts := _stretches(misfit, cols)) <= _MOST_SHIFTS + 1:
             lengths = np.diff(firsts, append=len(cols))
             means = np.add.reduceat(known, firsts, axis=1) / lengths
             weights = np.append(-_weights(swings := known - means.repeat(lengths, axis=1)), 1)
@@ -60,9 +60,9 @@ def level_shifts(record: Record) -> np.ndarray | None:
     return shifts
 
 
-def _stretches(misfit: np.ndarray) -> np.ndarray:
+def _stretches(misfit: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """Where each level of a misfit begins."""
-    steps, firsts = squared(np.diff(misfit)), [0]
+    steps, firsts = squared(np.diff(misfit)) / np.diff(cols), [0]  # It may drift across a gap.
     for at in np.flatnonzero(steps > _SHIFT**2 * np.minimum(steps, steps.mean()).mean()) + 1:
         sides = misfit[max(at - _SETTLED, 0) : at], misfit[at : at + _SETTLED]
         if (

@@ -40,8 +40,8 @@ class _LeaveOut:
 
     def __init__(self, observations: Observations, flags: np.ndarray, alone: bool) -> None:
         order = max(1, min(max(_ORDER, _PAST // observations.channels), observations.length // 8))
-        # A filter needs a past, so the record gets one that is unknown and hardly constrained.
-        cols, length = observations.cols + _PAST, observations.length + _PAST
+        # A filter needs a past, so the record gets an unknown one, which may begin anywhere.
+        cols, length = observations.cols + 2 * _PAST, observations.length + 2 * _PAST
         observations = replace(observations, cols=cols, length=length)
         some = kept = observations.where(~flags)
         if length > 2 * _LEARNT:

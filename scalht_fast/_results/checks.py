@@ -104,12 +104,14 @@ def judge(
 
 
 def _constant_by_little(observations: Observations) -> np.ndarray:
-    """The channels that hold one value, but have more gaps than samples to show it."""
-    counts = observations.counts
+    """The channels that hold one value, but have a gap that is longer than all their samples."""
     if observations.shortest * 2 >= observations.length:
         return np.zeros(0, int)
-    is_flat = (observations.moments[1] == 0) & (counts > 1)
-    return np.flatnonzero(is_flat & (2 * counts < observations.length))
+    flat = np.flatnonzero((observations.moments[1] == 0) & (observations.counts > 1))
+    if not len(flat):
+        return flat
+    rows, _, lengths = observations.take_channels(flat).gap_runs()
+    return np.unique(flat[rows][lengths > observations.counts[flat[rows]]])
 
 
 def _remedy(reason: str, method: str) -> str:

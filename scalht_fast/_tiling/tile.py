@@ -151,15 +151,14 @@ def _of_resting(samples: Observations, rows: np.ndarray, spreads: np.ndarray) ->
     d / (n + d). It would then move as it does elsewhere, or as those do that rested with it.
     """
     variance, missing = np.zeros((len(rows), samples.length)), samples.missing()
-    tied = np.diff(samples.grid(), prepend=np.nan) == 0
     moves = samples.moments[1]
     for out, row, spread in zip(variance, rows, spreads, strict=True):
         if not missing[row].any():
             continue
         seen = np.flatnonzero(~missing[row])
         if not spread:
-            both = ~missing[:, seen]
-            alike = (tied[:, seen] & both).sum(axis=1) > both.sum(axis=1) / 2
+            grid = np.where(missing[:, seen], np.nan, samples.grid()[:, seen].real)
+            alike = np.fmin.reduce(grid, axis=1) == np.fmax.reduce(grid, axis=1)
             spread = np.sqrt(moves[alike].max(initial=0))
         distances = _distances(seen, samples.length)
         out[:] = spread**2 * distances / (distances + len(seen))
