@@ -130,7 +130,8 @@ def complete(
     damped : bool
         False keeps the poles on the unit circle ("auto" only).
     robust : bool
-        Find and ignore gross errors; `Completion.outliers` says where.
+        Replace glitches, drop-outs and stuck stretches; `Completion.outliers` says where. Without
+        it no sample is changed, but the fill ignores the clearest, and a warning names them.
     start : Completion, optional
         An earlier result to start from. It may come from another record of the same sinusoids.
     progress : bool

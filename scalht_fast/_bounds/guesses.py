@@ -54,7 +54,7 @@ class Guesses(NamedTuple):
             counts = np.count_nonzero(gaps[rows], axis=1)
             overall = squares.sum(axis=1) / variances.sum(axis=1) * counts
             each = np.minimum(squares, _MOST_SURPRISE * variances) / variances
-            bar = (counts + _PRIOR_GAPS) * (1 + np.log1p(support[rows]) / 2)
+            bar = (counts + _PRIOR_GAPS) * (1 + np.log1p(support[rows]) / 4)
             refuted = np.maximum(overall, each.sum(axis=1)) > bar
             verdicts[kind, rows] = np.where(refuted, -1, support[rows] + overall > 0)
         return verdicts

@@ -10,7 +10,7 @@ import numpy as np
 from .._predictors.base import Record
 from .roughness import Roughness, fitted_powers
 from .steps import across_steps, at_rest, fitted_steps, from_hidden_steps
-from .witnesses import with_contradictions
+from .witnesses import with_witnesses
 
 
 class Effects(NamedTuple):
@@ -50,4 +50,4 @@ def situated(
     variance = variance + effects.steps * across_steps(record, mean)
     variance = np.maximum(variance, from_hidden_steps(record))
     mean = at_rest(record, mean, variance)
-    return mean, with_contradictions(record, mean, variance)
+    return mean, with_witnesses(record, mean, variance)

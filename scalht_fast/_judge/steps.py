@@ -16,8 +16,9 @@ _SEEN = 20  # Steps of a channel, of which a few are held out.
 def across_steps(record: Record, mean: np.ndarray) -> np.ndarray:
     """The variance that each gap has from a step between its two sides, at an unknown time in it.
 
-    A step is a change across the gap that is far beyond those on both sides, or that the steady
-    slope on one side does not lead to. A `mean` that leaves the straight line may know its time.
+    A step is a change across the gap that is far beyond those on both sides, or, in a short gap,
+    that the steady slope on one side does not lead to. A `mean` that leaves the straight line
+    may know its time.
     """
     observations, near, rows = record.observations, record.neighbours, record.gaps.rows
     if not len(rows):
@@ -36,7 +37,7 @@ def across_steps(record: Record, mean: np.ndarray) -> np.ndarray:
         slope = (moves * times).sum(axis=0) / np.maximum((1.0 * times**2).sum(axis=0), 1)
         misses.append(squared(change - slope * span))
         bend = squared(moves - slope * times).mean(axis=0)
-        bends.append(np.where(beyond[-1] == beyond[-2], np.inf, bend))
+        bends.append(np.where((beyond[-1] == beyond[-2]) | (span > _NEARBY), np.inf, bend))
     steps = np.where(squared(change) > _FAR * np.maximum(*levels), squared(change), 0)
     steps = np.maximum(
         steps, np.where(np.minimum(*misses) > _FAR**2 * np.minimum(*bends), np.minimum(*misses), 0)
@@ -64,6 +65,7 @@ def from_hidden_steps(record: Record) -> np.ndarray | float:
     observations, near, rows = record.observations, record.neighbours, record.gaps.rows
     squares = squared(np.diff(observations.numbers(), prepend=0))
     squares[observations.starts[:-1]] = 0
+    squares[1:] *= np.diff(observations.cols) <= _NEARBY  # Across a gap, any change looks sudden.
     window = np.r_[np.ones(_NEARBY), 0, np.ones(_NEARBY)] / (2 * _NEARBY)
     alone = squares > _FAR * np.convolve(squares, window)[_NEARBY:-_NEARBY]
     if not alone.any():

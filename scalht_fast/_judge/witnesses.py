@@ -14,6 +14,7 @@ from .._statistics.spectrum import squared
 _MOST = 4  # Of a channel's witnesses, the likest.
 _FAR = 9.0  # Three deviations, squared.
 _SHIFT, _SETTLED = 10.0, 16  # Deviations of the misfit, over this many samples on either side.
+_CLOSE = 0.01  # The share of a variance that a relation leaves.
 _TWINS = 0.999  # A squared correlation.
 _MOST_SHIFTS = 3  # More are how the channel behaves, and may come in its gaps too.
 
@@ -83,22 +84,22 @@ def _inverse(products: np.ndarray) -> np.ndarray:
     return np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-30))
 
 
-def with_contradictions(record: Record, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The `variance` of each gap, raised where its witnesses contradict its fill or each other."""
+def with_witnesses(record: Record, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The `variance` of each gap, as its witnesses bear out its fill, or contradict each other."""
     if not record.witnesses.any():
         return variance
-    grid, gaps, raised = record.completed(mean), record.gaps, variance.copy()
+    grid, gaps, revised = record.completed(mean), record.gaps, variance.copy()
     variances = np.zeros(grid.shape)
     variances.reshape(-1)[gaps.places] = variance
     for channels, cols in _relations(record, grid):
         own = slice(*gaps.starts[channels[-1] : channels[-1] + 2])
         known, now = grid[np.ix_(channels, cols)], np.ix_(channels, gaps.cols[own])
         centres = known.mean(axis=1, keepdims=True)
-        raised[own] = _raised(known - centres, grid[now] - centres, variances[now])
-    return raised
+        revised[own] = _witnessed(known - centres, grid[now] - centres, variances[now])
+    return revised
 
 
-def _raised(known: np.ndarray, now: np.ndarray, variances: np.ndarray) -> np.ndarray:
+def _witnessed(known: np.ndarray, now: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """The last row is the channel: its samples in `known`, and its fill in `now`."""
     covariance = known @ known.conj().T / max(known.shape[1] - len(known), 1)
     precision = _inverse(covariance[:-1, :-1])
@@ -108,6 +109,13 @@ def _raised(known: np.ndarray, now: np.ndarray, variances: np.ndarray) -> np.nda
     sizes, across = covariance.diagonal().real + 1e-300, squared(covariance[-1, :-1])
     twins = across / sizes[:-1] ** 2 * (across > _TWINS * sizes[:-1] * sizes[-1])
     variance = np.maximum(variances[-1], (twins[:, None] * variances[:-1]).max(axis=0))
+    # A close relation whose misfit does not wander is no accident, and vouches for its fill.
+    wanders = squared(np.diff(known[-1] - weights @ known[:-1])).mean() < left
+    if left < _CLOSE * sizes[-1] and not wanders and known.shape[1] > 2 * _SETTLED:
+        novelty = (now[:-1].conj() * (precision @ now[:-1])).real.sum(axis=0)
+        variance = np.minimum(
+            variance, _FAR * (left * (1 + novelty) + squared(weights) @ variances[:-1])
+        )
     # A fill that parts from a relation that held so far is as likely to be wrong as the relation.
     parted = squared(now[-1] - weights @ now[:-1])
     variance += np.where(parted > _FAR * (left + variance), parted / 2, 0)

@@ -39,7 +39,8 @@ class _LeaveOut:
     """A background that is learnt without the `flags`. Channels left `alone` have no coherence."""
 
     def __init__(self, observations: Observations, flags: np.ndarray, alone: bool) -> None:
-        order = max(1, min(max(_ORDER, _PAST // observations.channels), observations.length // 8))
+        order = _PAST if observations.size <= 2 * _LEARNT else _ORDER  # A long filter costs more.
+        order = max(1, min(order, observations.length // 8))
         # A filter needs a past, so the record gets an unknown one, which may begin anywhere.
         cols, length = observations.cols + 2 * _PAST, observations.length + 2 * _PAST
         observations = replace(observations, cols=cols, length=length)

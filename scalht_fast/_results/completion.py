@@ -134,7 +134,7 @@ class Completion:
 
     @cached_property
     def inferred_bounds(self) -> dict[Any, Any]:
-        """The bounds that the samples showed, by channel, in the form that ``bounds=`` takes."""
+        """The bounds that the samples showed and the fill upheld, as ``bounds=`` takes them."""
         if (bounds := self._contents.bounds) is None:
             return {}
         names = self._container.names
