@@ -13,8 +13,8 @@ _WORDS = {
     "empty cells": "no samples in {count:,} of the {cells:,} cells, so the result there is NaN",
     "thin": "too few samples in {channels}: fewer than {needed} cannot determine a channel, so the "
     "fill there is a guess",
-    "constant": "the samples of {channels} have one value, but a gap there is longer than "
-    "all of them, so the fill may miss a change",
+    "constant": "the samples of {channels} have one value, but a gap there is too long "
+    "for them to vouch for, so the fill may miss a change",
     "outside": "the samples of {channels} lie outside the bounds that were given, so the fill "
     "there does not match them; check the units",
     "unchecked": "too few samples: {samples} cannot both determine and check {rank} poles in "

@@ -58,3 +58,10 @@ def test_a_huge_offset_does_not_turn_jitter_into_rounding(jitter):
     clock, gaps = 1.8e15 + (5e5 + jitter * rng.normal(size=900)).cumsum(), t % 97 > 80
     result = solve(np.where(gaps & (t < 880), np.nan, clock))
     assert abs(result.filled - clock).max() < 50 + 8 * jitter
+
+
+def test_samples_to_spare_in_a_constant_prove_nothing():
+    data = np.array(
+        [[24.6, 24.1, 0, 0, 0, 0, 30.5, 27.3], [80.2, 76, 0, 0, 0, 0, 94, 93.4], [417] * 8]
+    )
+    assert solve(np.where(data == 0, np.nan, data)).stop_reason != EXACT

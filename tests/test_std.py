@@ -171,3 +171,17 @@ def test_a_gap_inside_a_rest_takes_its_value():
     midnight, noon = (t % 48 == 0) & (t > 0), abs(t - 24 * 9 - 12) < 8
     filled = solve(hide(sun, ~(midnight | noon))).filled
     assert not filled[midnight].any() and filled[24 * 9 + 12] > 0.3
+
+
+def test_a_switch_beside_channels_that_it_does_not_follow_keeps_its_steps():
+    rng, t = np.random.default_rng(0), np.arange(400)
+    truth = np.vstack([1.0 * (t > 150), red_noise(rng, (2, t.size), 0.9)])
+    result = solve(hide(truth, (t < 260) | (np.arange(3) > 0)[:, None]))
+    assert abs(result.filled - truth).max() < 0.5 and result.std[0, -1] > 0.1
+
+
+def test_it_is_finite_beside_a_witness_that_rested_whenever_the_channel_recorded():
+    rng, t = np.random.default_rng(0), np.arange(60)
+    gap = abs(t - 30) < 8
+    data = np.array([hide(rng.normal(size=60).cumsum(), ~gap), 1.0 * (abs(t - 30) < 6)])
+    assert np.isfinite(solve(data).std).all()

@@ -32,6 +32,9 @@ def is_overdetermined(fit: PoleFit) -> bool:
         return False  # A loud channel has spoken for a quiet one.
     if observations.shortest >= 2 * rank + HANDFUL:  # Each channel is proof enough.
         return True
+    spare = (observations.counts - rank)[variances > 0]
+    if len(spare) and spare.clip(0).sum() <= rank:
+        return False  # All that it has to spare is in constants.
     observations = subset(observations, _SAMPLES)
     # A few levels, such as on and off, can obey a recurrence by chance.
     ordered = np.sort(observations.rows() + 1j * observations.values.real)

@@ -15,6 +15,7 @@ _MOST = 4  # Of a channel's witnesses, the likest.
 _FAR = 9.0  # Three deviations, squared.
 _SHIFT, _SETTLED = 10.0, 16  # Deviations of the misfit, over this many samples on either side.
 _CLOSE = 0.01  # The share of a variance that a relation leaves.
+_ROUNDING = 1e-20  # Squared, at unit variance.
 _TWINS = 0.999  # A squared correlation.
 _MOST_SHIFTS = 3  # More are how the channel behaves, and may come in its gaps too.
 
@@ -53,8 +54,11 @@ def level_shifts(record: Record) -> np.ndarray | None:
             means = np.add.reduceat(known, firsts, axis=1) / lengths
             weights = np.append(-_weights(swings := known - means.repeat(lengths, axis=1)), 1)
             levels = weights @ means
-            if squared(np.diff(levels)).max() < 2 * _FAR * squared(weights @ swings).mean():
+            left = squared(weights @ swings).mean()
+            if squared(np.diff(levels)).max() < 2 * _FAR * left:
                 continue  # The misfit wanders as far without any step.
+            if 2 * left + _ROUNDING >= squared(swings[-1]).mean():
+                continue  # It follows no witness, so the steps are its own way.
             shifts = np.zeros_like(grid) if shifts is None else shifts
             times = np.arange(grid.shape[1])
             shifts[channels[-1]] = np.interp(times, cols, (levels - levels[-1]).repeat(lengths))
@@ -104,9 +108,9 @@ def _witnessed(known: np.ndarray, now: np.ndarray, variances: np.ndarray) -> np.
     covariance = known @ known.conj().T / max(known.shape[1] - len(known), 1)
     precision = _inverse(covariance[:-1, :-1])
     weights = covariance[-1, :-1] @ precision
-    left = (covariance[-1, -1] - weights @ covariance[:-1, -1]).real
+    left = max((covariance[-1, -1] - weights @ covariance[:-1, -1]).real, _ROUNDING)
     # A channel is known no better than a twin, where that is missing too.
-    sizes, across = covariance.diagonal().real + 1e-300, squared(covariance[-1, :-1])
+    sizes, across = covariance.diagonal().real + _ROUNDING, squared(covariance[-1, :-1])
     twins = across / sizes[:-1] ** 2 * (across > _TWINS * sizes[:-1] * sizes[-1])
     variance = np.maximum(variances[-1], (twins[:, None] * variances[:-1]).max(axis=0))
     # A close relation whose misfit does not wander is no accident, and vouches for its fill.

@@ -104,14 +104,14 @@ def judge(
 
 
 def _constant_by_little(observations: Observations) -> np.ndarray:
-    """The channels that hold one value, but have a gap that is longer than all their samples."""
-    if observations.shortest * 2 >= observations.length:
+    """The channels that hold one value, but have a gap of over half as many samples."""
+    if observations.shortest * 3 >= 2 * observations.length:
         return np.zeros(0, int)
     flat = np.flatnonzero((observations.moments[1] == 0) & (observations.counts > 1))
     if not len(flat):
         return flat
     rows, _, lengths = observations.take_channels(flat).gap_runs()
-    return np.unique(flat[rows][lengths > observations.counts[flat[rows]]])
+    return np.unique(flat[rows][2 * lengths > observations.counts[flat[rows]]])
 
 
 def _remedy(reason: str, method: str) -> str:
