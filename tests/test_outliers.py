@@ -227,6 +227,14 @@ def test_a_gap_among_suspects_allows_that_they_are_true():
     assert abs(result.filled[730] - 20) < 4 and 2 * result.std[730] >= result.filled[730]
 
 
+def test_a_gap_in_a_stuck_stretch_reads_as_the_rest_of_it():
+    data = wander(np.random.default_rng(0))[0]
+    data[700:760], data[730:733] = data[699], np.nan
+    plain, robust = solve(data), solve(data, robust=True)
+    assert named(plain) and (plain.filled[730:733] == data[699]).all() and plain.std[731] > 0.3
+    assert robust.outliers[701:730].all() and (robust.filled[730:733] != data[699]).all()
+
+
 def test_max_gap_opens_no_sample_that_robust_replaced():
     rng = np.random.default_rng(0)
     data = wander(rng)[0]

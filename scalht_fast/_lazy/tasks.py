@@ -154,6 +154,6 @@ class Joining:
         finish.std(samples, trusted, signal, std)
         signal[self.empty] = std[self.empty] = np.nan
         filled, signal = signal.astype(values.dtype), signal.astype(values.dtype, copy=False)
-        finish.filled(samples, filled)
+        finish.filled(samples, trusted, filled)
         std = std.astype(values.real.dtype)
         return *(each.reshape(values.shape) for each in (filled, signal, std)), verdicts

@@ -53,6 +53,10 @@ class Grids:
     def _trusted(self) -> Observations:
         return self._outcome.trusted(self._all)
 
+    def _has_suspects(self, row: int) -> bool:
+        is_short = self._trusted.counts[row] < self._all.counts[row]
+        return bool(is_short) and self._outcome.suspects is not None
+
     def _row_of(self, samples: Observations, row: int) -> np.ndarray:
         own = samples.rows_of(slice(row, row + 1))
         strip = np.full((1, own.length), np.nan, float if own.real else complex)
@@ -96,15 +100,18 @@ class Grids:
 
     def filled(self) -> np.ndarray:
         grid, orientation = self.signal(), self._orientation
-        for row, channel in enumerate(() if self._request.max_gap is None else orientation.active):
-            Finish(None, self._request.max_gap).leave_open(
-                self._row_of(self._all, row), grid[channel, None]
-            )
+        is_special = self._request.max_gap is not None or self._outcome.suspects is not None
+        for row, channel in enumerate(orientation.active if is_special else ()):
+            finish, samples = Finish(None, self._request.max_gap), self._row_of(self._all, row)
+            if self._has_suspects(row):
+                finish.filled(samples, self._row_of(self._trusted, row), grid[channel, None])
+            else:
+                finish.leave_open(samples, grid[channel, None])
         if orientation.unscaled is None:
             self.given.write_into(grid, orientation.active, orientation.unit)
         else:
-            samples = self._without_outliers(self._all.with_values(orientation.unscaled))
-            samples.write_into(grid, orientation.active)
+            exact = self._without_outliers(self._all.with_values(orientation.unscaled))
+            exact.write_into(grid, orientation.active)
         return grid
 
     def std(self) -> np.ndarray:
@@ -203,7 +210,7 @@ class Grids:
             if len(gaps := np.flatnonzero(std)):
                 std[gaps] = np.sqrt(self._spread.variance(row, gaps)) if varies else 0
         std *= self._orientation.unit
-        stay = self._outcome.suspects is not None and self.kept.counts[row] < self._all.counts[row]
+        stay = self._has_suspects(row)
         if stay or self._bounds is not None or self._request.max_gap is not None:
             finish, trusted = self._strip(row)
             signal = self._whole_row(row)[None] if stay else None
