@@ -7,7 +7,6 @@ from scalht_fast._models.waveforms import waveform_gram, waveforms
 from scalht_fast._poles.fitter import PoleFitter
 from scalht_fast._poles.leverage import leverage
 from scalht_fast._poles.ridge import with_ridge
-from scalht_kernels.poles.steps import damped_step
 from tests import cases, naive
 from tests.cases import Case, EagerTeam, assert_close, gaussian
 
@@ -129,33 +128,6 @@ def test_subtracting_the_gaps_gives_the_same_sums(monkeypatch, slopes):
     assert not np.array_equal(found.amplitudes, direct.amplitudes)
     for name in ("amplitudes", "gradient", "hessian", "covariance"):
         assert_close(getattr(found, name), getattr(direct, name), 1e-9)
-
-
-@pytest.mark.parametrize("damped", [False, True])
-@pytest.mark.parametrize("rank", [1, 5, 13])
-def test_the_damped_step(rank, damped):
-    rng = np.random.default_rng(rank)
-    root, gradient = gaussian(rng, rank, 2 * rank), gaussian(rng, rank)
-    hessian, move = root @ naive.herm(root), np.empty(rank, complex)
-    scratch = np.empty((rank, rank), complex), np.empty(rank)
-
-    def step(matrix, lowest):
-        poles = np.zeros(rank, complex)
-        return damped_step(
-            np.triu(matrix), gradient, poles, damped, 0.1, (lowest, 1.0), scratch, move
-        )
-
-    promised = step(hessian, -1.0)
-    matrix = hessian + 0.1 * np.diag(hessian.diagonal())
-    if damped:
-        assert_close(matrix @ move, gradient)
-    else:
-        assert_close(matrix.real @ move, 1j * gradient.imag)
-    assert_close(promised, np.vdot(gradient, move).real)
-
-    step(hessian, 0.0)  # Every pole now lies on its lower bound.
-    assert np.all(abs(move.real[gradient.real < 0]) < 1e-6)
-    assert rank == 1 or step(np.eye(rank) + 9 * np.eye(rank, k=1) + 0j, -1.0) == -1
 
 
 def exponentials(poles, length, first, count):

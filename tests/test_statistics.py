@@ -25,13 +25,13 @@ def test_marquardt_descends_rosenbrocks_valley():
         residual = np.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
         return Fit(x, residual, residual @ residual)
 
-    def step(fit, marquardt, _):
+    def step(fit, marquardt):
         slopes = np.array([[-20 * fit.x[0], 10], [-1, 0]])
         curvature, pull = slopes.T @ slopes, -slopes.T @ fit.residual
         move = np.linalg.solve(curvature + marquardt * np.diag(curvature.diagonal()), pull)
         return at(fit.x + move), move @ pull
 
-    assert_allclose(minimise(at(np.array([-1.2, 1])), step, lambda _: 1e-20, 100).x, 1)
+    assert_allclose(minimise(at(np.array([-1.2, 1])), step, 1e-20, 100).x, 1)
 
 
 @pytest.mark.parametrize("rate", [3e-4, 4e-3, 0.05])

@@ -1,141 +1,195 @@
-"""What surrounds the sums over Ω in a step on the poles: their tables, and the damped step.
+"""Levenberg-Marquardt on the poles: the next step, the verdict on it, and a whole refinement."""
 
-In NumPy these few hundred operations would take longer than the sums of a small problem.
-"""
+from math import cos, floor, inf, pi, sin, sqrt
 
-from math import cos, exp, expm1, floor, pi, sin, sqrt
+import numpy as np
+from numba import from_dtype, uint64
 
-from ..algebra.cholesky import factor, solve
+from ..algebra.lapack import LOWER, posv
+from ..algebra.marquardt import MOST_DAMPING, next_damping
 from ..compiling.compiler import (
     Array,
-    Flag,
     Int,
     Matrix,
     Offsets,
     Real,
     Reals,
+    Rows,
+    Tensor,
     Values,
+    array,
     group,
     kernel,
 )
+from .sums import Samples, Scratch, fit_channels
 
 _LONGEST_STRIDE = 3.0  # Radians or nepers over a waveform's life. Beyond it slopes mean nothing.
-Tables = group(Matrix, Matrix, Int, Reals, Reals)  # coarse, fine, shift, levels, centres
+# A step is likely the last if it is this short, and promises this little of the cost. The cost is
+# then quadratic along it, and mostly noise.
+_SHORT_STRIDE, _SLIGHT_PROMISE = 0.1, 0.05
+_HELD = 1e8  # Times the curvature of a pole at its bound, which would spoil the others' step.
+STOP, PLAIN, SLOPED = 0, 1, 2  # The kind of fit that a refinement needs next.
+
+DESCENT = np.dtype(
+    [
+        ("lean", "i8"),  # The last fit may come without slopes.
+        ("slack", "f8"),  # A step that gains less of the cost is the last.
+        ("rounding", "f8"),  # Squares below which a step fails by rounding alone.
+        ("steps", "i8"),  # That are left.
+        ("damping", "f8"),
+        # Of the best fit so far: its cost and squares, and what more steps would gain.
+        ("cost", "f8"),
+        ("squares", "f8"),
+        ("to_gain", "f8"),
+        ("sloped", "i8"),
+        # Of the fit that was asked for. One that only adds slopes promises nothing.
+        ("asked", "i8"),
+        ("promised", "f8"),
+        ("closing", "i8"),
+        # For `refine_poles`: which of its two fits is the best, and what it has done in this call.
+        ("best", "i8"),
+        ("plain_fits", "i8"),
+        ("sloped_fits", "i8"),
+    ]
+)
+Descent = array(from_dtype(DESCENT), 1)
+# Each pole's partner, if any has one. Then, for each pole along each axis, the rows: the least and
+# the greatest real part, the axis's length, and 1 if it may move. Last, scratch for the step.
+Freedom = group(Offsets, array(Real, 2), Rows, Values)
 
 
-@kernel(Values, Int, Int, Tables)
-def fill_tables(poles: Array, length: int, first: int, tables: Array) -> None:
-    """fine[t] = exp(poles t), and coarse[i] = exp(poles (first + i len(fine))) / levels.
+@kernel(group(Values, Matrix, Reals, Matrix, Values), Freedom, Descent, group(Values, Matrix))
+def propose_step(fit: Array, freedom: Array, descent: Array, trial: Array) -> int:
+    """Write the poles and the ridge of the `trial` that comes next, and return its kind.
 
-    `levels` is the RMS of each exp(pole t) for t < length, and `centres` the time at which its
-    energy is centred.
+    fit: the best poles, axis by axis; their ridge, centres, Hessian (upper triangle) and gradient.
+    The step is (H + damping diag H)⁻¹ g. Where the real parts have no room, it is that of the
+    frequencies alone. Flops: 4 len(poles)³ / 3.
     """
-    coarse, fine, _, levels, centres = tables
-    for k in range(len(poles)):
-        rate = 2 * poles[k].real
-        if abs(rate) < 1e-7 / length:  # Too flat to divide by. An offset's level must be exactly 1.
-            levels[k], centres[k] = 1 + rate * (length - 1) / 4, (length - 1) / 2
-        else:
-            whole, step = expm1(rate * length), expm1(rate)
-            levels[k] = sqrt(whole / (length * step))
-            centres[k] = length - 1 + length / whole - 1 / step
-    # Each sine doubles the rows that are known, so an entry is a product of only a few.
-    for is_fine in (True, False):
-        table, stride = (fine, 1) if is_fine else (coarse, len(fine))
-        known = 0
-        while known < len(table):
-            time = known * stride if known or is_fine else first
-            for k in range(len(poles)):
-                size, angle = exp(poles[k].real * time), poles[k].imag * time
-                turn = complex(size * cos(angle), size * sin(angle))
-                if not known:
-                    table[0, k] = turn * (1.0 if is_fine else 1 / levels[k])
-                for at in range(known, min(2 * known, len(table))):
-                    table[at, k] = table[at - known, k] * turn
-            known = max(2 * known, 1)
-
-
-@kernel(Values, Offsets)
-def pair_poles(poles: Array, partners: Array) -> bool:
-    """The index of each pole's conjugate, or its own. Returns whether every pole has one."""
-    closed = True
-    for p in range(len(poles)):
-        partners[p] = p
-    for p in range(len(poles)):
-        if partners[p] == p and poles[p].imag != 0 and abs(poles[p].imag) != pi:
-            for q in range(p + 1, len(poles)):
-                if partners[q] == q and poles[q] == poles[p].conjugate():
-                    partners[p], partners[q] = q, p
-                    break
-            closed &= partners[p] != p
-    return closed
-
-
-@kernel(Matrix, Values, Values, Flag, Real, group(Real, Real), group(Matrix, Reals), Values)
-def damped_step(
-    hessian: Array,
-    gradient: Array,
-    poles: Array,
-    damped: bool,
-    marquardt: float,
-    bounds: Array,
-    scratch: Array,
-    move: Array,
-) -> float:
-    """move = (H + marquardt diag H)⁻¹ g, or the same for the frequencies alone unless `damped`.
-
-    Returns the fall in the cost that it promises, or −1 if rounding has left H indefinite.
-    hessian: (r, r), its upper triangle. `bounds` are those of a pole's real part.
-    scratch: (r, r) and (r,). Flops: 4 r³ / 3.
-    """
-    (lowest, highest), (matrix, reciprocals), rank = bounds, scratch, len(poles)
-    for p in range(rank):
-        for q in range(p + 1, rank):
-            matrix[p, q] = hessian[p, q] if damped else complex(hessian[p, q].real, 0.0)
-        diagonal = abs(hessian[p, p].real) * (1 + marquardt) + 1e-300
-        rate, push = poles[p].real, gradient[p].real
-        if damped and ((rate <= lowest and push < 0) or (rate >= highest and push > 0)):
-            diagonal *= 1e8  # A pole held at its bound would spoil the step of the others.
-        matrix[p, p] = diagonal
-        move[p] = gradient[p] if damped else complex(0.0, gradient[p].imag)
-    if factor(matrix, reciprocals):
-        return -1.0
-    solve(matrix, reciprocals, 0, move)
-    promised = 0.0
-    for p in range(rank):
-        promised += gradient[p].real * move[p].real + gradient[p].imag * move[p].imag
-    return promised
-
-
-@kernel(Values, Offsets, Reals, Int, group(Real, Real), Values, Values)
-def move_poles(
-    poles: Array,
-    partners: Array,
-    centres: Array,
-    length: int,
-    bounds: Array,
-    move: Array,
-    out: Array,
-) -> float:
-    """out = poles + move, within `bounds` and with angles in [−π, π]. It shortens `move` first.
-
-    `partners` is empty, or pairs the poles, which then stay conjugate. Returns the longest stride,
-    in radians or nepers over a waveform's life.
-    """
-    longest = 0.0
-    for p in range(len(poles)):
-        mate = partners[p] if len(partners) else p
-        if mate < p:
-            move[p], out[p] = move[mate].conjugate(), out[mate].conjugate()
+    (poles, ridge, centres, hessian, gradient), (moved, turned) = fit, trial
+    (partners, limits, matrix, move), now = freedom, descent[0]
+    size, rank, damped = uint64(len(poles)), uint64(len(ridge)), limits[0, 0] < limits[1, 0]
+    if not now.steps or now.to_gain < now.slack * now.cost:
+        return STOP
+    damping, promised = max(now.damping, 1e-13), 0.0
+    for p in range(size):
+        move[p] = 0
+    while now.sloped:
+        for p in range(size):
+            for q in range(p, size):
+                entry, free = hessian[p, q], limits[3, p] * limits[3, q]
+                matrix[p, q] = complex(entry.real * free, entry.imag * free * damped)
+            diagonal = abs(hessian[p, p].real) * (1 + damping) + 1e-300
+            rate, push = poles[p].real, gradient[p].real * damped
+            if (rate <= limits[0, p] and push < 0) or (rate >= limits[1, p] and push > 0):
+                diagonal *= _HELD
+            matrix[p, p] = diagonal
+            move[p] = complex(push * limits[3, p], -gradient[p].imag * limits[3, p])
+        if not posv((LOWER, size, 1, matrix, size, move, size)):
+            for p in range(size):
+                promised += (gradient[p] * move[p]).real
+        elif damping < MOST_DAMPING:  # Rounding has made the matrix indefinite.
+            damping = max(100 * damping, 1e-8)
             continue
-        real, imag = move[p].real, move[p].imag
+        if not promised > now.slack * now.cost:
+            return STOP
+        now.steps -= 1
+        break
+
+    longest = 0.0
+    for p in range(size):
+        mate = uint64(partners[p % rank]) + p - p % rank if len(partners) else p
+        if mate < p:
+            move[p], moved[p] = move[mate].conjugate(), moved[mate].conjugate()
+            continue
+        real, imag = move[p].real, -move[p].imag
         if len(partners):
-            real, imag = (real + move[mate].real) / 2, (imag - move[mate].imag) / 2
-        stride = sqrt(real * real + imag * imag) * min(length, 2 * centres[p] + 1)
+            real, imag = (real + move[mate].real) / 2, (imag + move[mate].imag) / 2
+        stride = sqrt(real * real + imag * imag) * min(limits[2, p], 2 * centres[p] + 1)
         longest, share = max(longest, stride), 1 / max(stride / _LONGEST_STRIDE, 1.0)
         move[p] = complex(real * share, imag * share)
-        angle = poles[p].imag + move[p].imag
+        rate, angle = poles[p].real + real * share, poles[p].imag + imag * share
         if abs(angle) > pi:
             angle -= 2 * pi * floor(angle / (2 * pi) + 0.5)
-        out[p] = complex(min(max(poles[p].real + move[p].real, bounds[0]), bounds[1]), angle)
-    return longest
+        if stride:
+            rate = min(max(rate, limits[0, p]), limits[1, p])
+        moved[p] = complex(rate, angle)
+    # Phases are taken at sample 0, but a new frequency keeps them at the waveform's centre.
+    for p in range(rank):
+        angle = 0.0
+        for q in range(p, size, rank):
+            angle += move[q].imag * centres[q]
+        move[p] = complex(cos(angle), sin(angle))
+    for p in range(rank):
+        for q in range(rank):
+            turned[p, q] = move[p].conjugate() * ridge[p, q] * move[q]
+
+    slight = promised < _SLIGHT_PROMISE * now.cost and now.damping < 1e-3
+    now.promised, now.closing = promised, slight and longest < _SHORT_STRIDE
+    now.asked = PLAIN if now.sloped and now.lean and (now.closing or not now.steps) else SLOPED
+    return int(now.asked)
+
+
+@kernel(Descent, Real, Real)
+def accept_step(descent: Array, cost: float, squares: float) -> bool:
+    """Whether the trial with this `cost` is the best fit now."""
+    now = descent[0]
+    gain, promised = now.cost - cost, now.promised
+    if promised:
+        now.damping = next_damping(now.damping, gain, promised, now.slack * cost)
+        if now.damping < 0 or (not gain > 0 and now.squares < now.rounding):
+            now.steps = 0
+        if not gain > 0:
+            return False
+        now.to_gain = (gain - promised) ** 2 / promised if now.closing else inf
+    now.cost, now.squares, now.sloped = cost, squares, now.asked == SLOPED
+    return True
+
+
+@kernel(
+    Samples,
+    Scratch,
+    group(Rows, Tensor, array(Real, 2), Tensor, array(Real, 2), Tensor),
+    Freedom,
+    Descent,
+    Real,
+    Int,
+    Reals,
+)
+def refine_poles(
+    samples: Array,
+    scratch: Array,
+    fits: Array,
+    freedom: Array,
+    descent: Array,
+    pause: float,
+    most_fits: int,
+    history: Array,
+) -> int:
+    """Take steps on one axis, with `most_fits` at most, and until one leaves under `pause` squares.
+
+    `fits` has two of each part of a `Fit`. `history` gets the squares after each step that gains,
+    and their number is returned. A later call goes on from there, while `descent` has steps left.
+    """
+    (poles, ridges, centres, amplitudes, squares, sums), now, count = fits, descent[0], 0
+    now.plain_fits = now.sloped_fits = 0
+    for _ in range(most_fits):
+        k, other, rank = now.best, 1 - now.best, poles.shape[1]
+        best = poles[k], ridges[k][:, :], centres[k], sums[k][:rank, :], sums[k, 2 * rank]
+        kind = propose_step(best, freedom, descent, (poles[other], ridges[other][:, :]))
+        if kind == STOP:
+            now.steps = 0
+            break
+        trial = poles[other], ridges[other][:, :], centres[other]
+        results = amplitudes[other], squares[other], sums[other]
+        flags = kind == SLOPED, True
+        left, held = fit_channels(samples, trial, freedom[0], flags, scratch, results)
+        now.plain_fits += kind == PLAIN
+        now.sloped_fits += kind == SLOPED
+        if accept_step(descent, left + held, left):
+            now.best = other
+            if now.promised:
+                history[count], count = left, count + 1
+                if left < pause:
+                    break
+    return count

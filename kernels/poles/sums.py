@@ -13,16 +13,27 @@ from ..compiling.compiler import (
     Matrix,
     Offsets,
     Reals,
+    Rows,
     Values,
     group,
     kernel,
 )
+from ..samples.whitening import whiten
 from ..simd.lanes import BLOCK
 from .grid_sums import add_slopes
-from .steps import Tables
+from .tables import Tables, fill_tables, whole_gram
 from .waves import Pairing, gather_waveforms, project, waveform_gram
 
 _LEAST_SHARE = 0.01
+# Starts, cols, values and the record's length. Then, or else empty: a grid's bit fields; and each
+# channel's correlation at lag one, if the noise is not white.
+Samples = group(Offsets, Columns, Values, Int, Offsets, Values)
+# With k rows of waveforms and slopes: their tables; a `Pairing`; waves (k, padded longest row);
+# rest (1, the same); gram (k, padded k + padded r); inverse (r, padded r); reciprocals (r,);
+# vector (k,); gaps (longest row,); and whole (k, k) with the scratch of `whole_gram`, or empty.
+Scratch = group(
+    Tables, Pairing, Matrix, Matrix, Matrix, Matrix, Reals, Values, Columns, Matrix, Matrix
+)
 
 
 @kernel(Offsets, Columns, Int)
@@ -63,47 +74,49 @@ def subtract_from(whole: Array, gram: Array) -> bool:
 
 
 @kernel(
-    group(Offsets, Columns, Values, Int, Offsets),
-    Tables,
+    Samples,
+    group(Values, Matrix, Reals),
     Offsets,
-    Matrix,
-    Flag,
-    Matrix,
-    group(Pairing, Matrix, Matrix, Matrix, Matrix, Reals, Values, Columns),
-    group(Matrix, Reals, Matrix),
+    group(Flag, Flag),
+    Scratch,
+    group(Rows, Reals, Rows),
 )
 def fit_channels(
-    samples: Array,
-    tables: Array,
-    partners: Array,
-    ridge: Array,
-    posterior: bool,
-    whole: Array,
-    scratch: Array,
-    results: Array,
-) -> None:
-    """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel.
+    samples: Array, given: Array, partners: Array, wanted: Array, scratch: Array, results: Array
+) -> tuple[float, float]:
+    """Minimise ‖x_l − A b‖² + bᴴ ridge b in each channel. Returns the sums of both terms.
 
-    samples: starts, cols, values, the record's length, and a grid's bit fields (else empty).
-    `partners` is empty, or pairs the poles of real samples: only half are then gathered.
-    `whole` is empty, or the (k, k) Gram matrix of all columns: a row with few gaps then subtracts
-    their share from it.
-    results: amplitudes (s, r), each channel's residual squares, and sums (2r + 3, r), which are
-    added to. With k = 2r, sums[:r] gets the upper triangle of the Gauss-Newton Hessian and
-    sums[2r] the gradient; k = r skips them. With `posterior`, sums[r:2r] gets each
-    (AᴴA + ridge)⁻¹, sums[2r + 1] the rise in the minimum if a pole were dropped, and sums[2r + 2]
-    keeps the largest diagonal of those inverses. On a grid of d axes, k = (1 + d) r, and the
-    Hessian and the gradient are d r wide, so sums is (d r + r + 3, d r).
-    scratch: a `Pairing`, waves (k, padded longest row), rest (1, the same), gram (k, padded k +
-    padded r), inverse (r, padded r), reciprocals (r,), vector (k,), gaps (longest row,).
+    given: the poles, the ridge, and an array that gets the waveforms' centres. On a grid the
+    tables must be filled already. `partners` is empty, or pairs the poles of real samples: only
+    half are then gathered. With room for the `whole` Gram matrix, a row with few gaps subtracts
+    their share from that. wanted: slopes, and the posterior.
+    results: amplitudes (s, r), each channel's residual squares, and sums (2r + 3, r). With slopes,
+    k = 2r, sums[:r] gets the upper triangle of the Gauss-Newton Hessian and sums[2r] the gradient;
+    else k = r. With the posterior, sums[r:2r] gets the sum of all (AᴴA + ridge)⁻¹, sums[2r + 1]
+    the rise in the minimum if a pole were dropped, and sums[2r + 2] the largest diagonal of those
+    inverses. On a grid of d axes, k = (1 + d) r, and the Hessian and the gradient are d r wide, so
+    sums is (d r + r + 3, d r).
     Flops: 4 m k (k + 1) + O(m k + s k³), and a quarter of the first part for real samples. Rows
     that share a mask pay only the O(m k) part.
     """
-    (starts, cols, values, length, fields), (amplitudes, squares, sums) = samples, results
-    pairing, waves, rest, gram, inverse, reciprocals, vector, gaps = scratch
+    (starts, cols, values, length, fields, ratios), (amplitudes, squares, sums) = samples, results
+    (poles, ridge, centres), (derivatives, posterior) = given, wanted
+    tables, pairing, waves, rest, gram, inverse, reciprocals, vector, gaps, whole, powers = scratch
     sources, mates = pairing
     rank, real, kept = len(reciprocals), len(partners) > 0, 0
-    size, derivatives, width = uint64(rank), len(waves) > rank, uint64(sums.shape[1])
+    size, width, all_squares, all_held = uint64(rank), uint64(sums.shape[1]), 0.0, 0.0
+    if not derivatives:
+        waves, mates, vector, whole = waves[:rank], mates[:rank], vector[:rank], whole[:rank]
+        gram = gram[:rank, : 2 * inverse.shape[1]]
+    if not len(fields):
+        fill_tables(poles, length, 0, tables)
+    if len(whole):
+        whole_gram(poles, length, tables, powers, whole)
+    for q in range(width):
+        centres[q] = tables[4][q]
+    for p in range(uint64(len(sums))):
+        for q in range(width):
+            sums[p, q] = 0
     for p in range(len(waves)):
         mates[p] = p - p % rank + partners[p % rank] if real else p
         if mates[p] >= p:
@@ -118,7 +131,8 @@ def fit_channels(
         padded = (stop - first + BLOCK - 1) // BLOCK * BLOCK
         both, residual = waves[:kept, :padded], rest[:, :padded]
         plain = both[:plain_rows]
-        if not repeats_previous_row(starts, cols, row):
+        own_starts, ratio = starts[row : row + 2], ratios[row : row + 1]
+        if len(ratios) or not repeats_previous_row(starts, cols, row):
             missing = length - (stop - first)
             by_gaps = len(whole) > 0 and 3 * missing < 2 * (stop - first)
             if by_gaps:
@@ -131,6 +145,7 @@ def fit_channels(
             gather_waveforms(seen, tables, chosen, plain if len(fields) else both)
             if derivatives and len(fields):
                 add_slopes(seen, fields, tables[4], chosen, both)
+            whiten(own_starts, cols, ratio, both, reciprocals[:0])
             if not by_gaps:
                 waveform_gram(both, pairing, gram)
             for p in range(size):
@@ -148,6 +163,7 @@ def fit_channels(
             residual[0, at] = values[uint64(first) + at]
         for at in range(uint64(stop - first), uint64(padded)):
             residual[0, at] = 0
+        whiten(own_starts, cols, ratio, residual, reciprocals[:0])
         project(plain, residual, plain_pairing, vector)
         solve(gram, reciprocals, 0, vector[:rank])
         mine = amplitudes[row : row + 1]
@@ -162,16 +178,21 @@ def fit_channels(
             if real:
                 residual[0, at] = residual[0, at].real
             total += residual[0, at].real ** 2 + residual[0, at].imag ** 2
-        squares[row] = total
+        squares[row], all_squares = total, all_squares + total
 
         # A channel that any poles would fit says nothing about them.
-        if derivatives and (stop - first > rank or ridge[0, 0].real > 0):
+        telling = derivatives and (stop - first > rank or ridge[0, 0].real > 0)
+        if telling:
+            project(both, residual, pairing, vector)
+        for p in range(rank if ridge[0, 0].real > 0 else 0):
+            pull = 0j
+            for q in range(size):
+                pull += ridge[p, q] * mine[0, q]
+            vector[p] -= pull
+            all_held += (mine[0, p].conjugate() * pull).real
+        if telling:
             # Solving once more removes what rounding left of A in the residual. With close
             # poles that remainder would swamp the gradient.
-            project(both, residual, pairing, vector)
-            for p in range(size):
-                for q in range(size):
-                    vector[p] -= ridge[p, q] * mine[0, q]
             solve(gram, reciprocals, 0, vector)
             for top in range(uint64(0), width, size):
                 for own in range(size):
@@ -189,3 +210,4 @@ def fit_channels(
                 loosest[p] = max(loosest[p].real, variance if variance > 0 else 1e300)
                 for q in range(size):
                     sums[width + p, q] += inverse[p, q]
+    return all_squares, all_held

@@ -12,7 +12,7 @@ from numba import uint64
 from ..compiling.compiler import Array, Columns, Matrix, Offsets, Values, group, kernel
 from ..simd.access import load, pick, store
 from ..simd.lanes import LANES, each_twice, fma, scale, splat, subtract, swap, times_complex, total
-from .steps import Tables
+from .tables import Tables
 
 # The waveform that each gathered row holds; and each waveform's conjugate, or its own index.
 Pairing = group(Offsets, Offsets)

@@ -4,18 +4,20 @@ from math import pi
 
 from numba import types, uint64
 
-from ..compiling.compiler import Array, Columns, Flag, Offsets, Real, Reals, Values, array, kernel
+from ..compiling.compiler import Array, Columns, Flag, Offsets, Reals, Values, array, kernel
 
 
-@kernel(Offsets, Columns, Values, Real, Flag, array(types.float32, 2))
+@kernel(Offsets, Columns, Values, Reals, Flag, array(types.float32, 2))
 def place_singles(
-    starts: Array, cols: Array, values: Array, gain: float, real: bool, block: Array
+    starts: Array, cols: Array, values: Array, gains: Array, real: bool, block: Array
 ) -> None:
-    """Write gain · the samples into `block`, in single precision. It is seen as real numbers."""
+    """Write gains[t] · each sample before len(gains) into `block`, which is seen as real numbers."""
     width = uint64(1 if real else 2)
     for row in range(uint64(len(block))):
         for at in range(uint64(starts[row]), uint64(starts[row + uint64(1)])):
-            place = width * uint64(cols[at])
+            if cols[at] >= len(gains):
+                break
+            place, gain = width * uint64(cols[at]), gains[uint64(cols[at])]
             block[row, place + width - uint64(1)] = values[at].imag * gain
             block[row, place] = values[at].real * gain
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scalht_kernels.poles.steps import pair_poles
+from scalht_kernels.poles.tables import pair_poles
 
 _TOUCHING = 0.3  # Radians or nepers over the whole record.
 
@@ -52,9 +52,10 @@ def crossings(poles: np.ndarray, length: int) -> list[np.ndarray]:
 
     Steps that keep the symmetry cannot pass from one to the other.
     """
-    roots, real, partner = np.exp(poles), on_real_axis(poles), partners(poles)
-    reach = _TOUCHING * np.maximum(1 / length, -poles.real)
-    sets = []
+    reach, angles = _TOUCHING * np.maximum(1 / length, -poles.real), abs(poles.imag)
+    if np.count_nonzero(np.minimum(angles, np.pi - angles) < reach) < 2:
+        return []
+    roots, real, partner, sets = np.exp(poles), on_real_axis(poles), partners(poles), []
     for j, k in np.argwhere(np.triu(abs(roots[:, None] - roots) < reach * abs(roots), 1)):
         if (real[j] and real[k]) or partner[j] == k:
             axis = np.pi * (roots[j].real < 0)

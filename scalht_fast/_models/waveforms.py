@@ -7,7 +7,9 @@ from functools import reduce
 
 import numpy as np
 
-from scalht_kernels.poles.steps import fill_tables
+from scalht_kernels.poles.tables import fill_tables, whole_gram
+
+from .._runtime.memory import padded
 
 Tables = tuple[np.ndarray, np.ndarray, int, np.ndarray, np.ndarray]
 MOST_GROWTH = 30.0  # Nepers over the whole record.
@@ -29,17 +31,19 @@ def envelopes(poles: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     return split_tables(poles, length, 0, 0)[3:]
 
 
+def empty_tables(rank: int, count: int) -> Tables:
+    """Room for the `split_tables` of `count` rows."""
+    shift = (int(max(count, 1) - 1).bit_length() + 1) // 2
+    coarse, fine = (np.empty((rows, rank), complex) for rows in (-(-count >> shift), 1 << shift))
+    return coarse, fine, shift, np.empty(rank), np.empty(rank)
+
+
 def split_tables(poles: np.ndarray, length: int, first: int, count: int) -> Tables:
     """Coarse and fine tables, their shift, and the `envelopes`.
 
     The waveforms at first + t, for t < count, are coarse[t >> shift] · fine[t mod 2^shift].
     """
-    shift, rank = (int(max(count, 1) - 1).bit_length() + 1) // 2, len(poles)
-    coarse, fine = (
-        np.empty((-(-count >> shift), rank), complex),
-        np.empty((1 << shift, rank), complex),
-    )
-    tables = coarse, fine, shift, np.empty(rank), np.empty(rank)
+    tables = empty_tables(len(poles), count)
     fill_tables.bind(np.array(poles, complex), length, first, tables)()
     return tables
 
@@ -86,30 +90,14 @@ def clip_grid_growth(poles: np.ndarray, shape: tuple[int, ...], damped: bool = T
 
 
 def waveform_gram(poles: np.ndarray, length: int, slopes: bool = False) -> np.ndarray:
-    """AᴴA for the waveforms A on the whole record, in O(√n r²).
-
-    With `slopes`, A has as many columns again: each waveform times the time from its centre.
-    """
-    coarse, fine, _, _, centres = split_tables(poles, length, 0, length)
-    (blocks, rest), rank = divmod(length, len(fine)), len(poles)
-    if slopes:
-        coarse = np.hstack(
-            [coarse, (len(fine) * np.arange(len(coarse))[:, None] - centres) * coarse]
-        )
-        fine = np.hstack([fine, np.arange(len(fine))[:, None] * fine])
-    gram, plain, timed = np.zeros((fine.shape[1],) * 2, complex), slice(rank), slice(rank, None)
-    for parts in ((coarse[:blocks], fine), (coarse[blocks:], fine[:rest])):
-        c, f = (part.conj().T @ part for part in parts)
-        gram[plain, plain] += c[plain, plain] * f[plain, plain]
-        if slopes:  # A time is a coarse one plus a fine one.
-            gram[plain, timed] += (
-                c[plain, timed] * f[plain, plain] + c[plain, plain] * f[plain, timed]
-            )
-            gram[timed, timed] += (
-                c[timed, timed] * f[plain, plain] + c[plain, plain] * f[timed, timed]
-            )
-            gram[timed, timed] += (
-                c[timed, plain] * f[plain, timed] + c[plain, timed] * f[timed, plain]
-            )
-    gram[timed, plain] = gram[plain, timed].conj().T
+    """AᴴA for the waveforms A on the whole record, with their `slopes` as further columns."""
+    poles, length = np.array(poles, complex), int(length)
+    gram = np.empty((len(poles) * (1 + slopes),) * 2, complex)
+    tables = split_tables(poles, length, 0, 0)
+    whole_gram.bind(poles, length, tables, powers_for(len(poles), length), gram)()
     return gram
+
+
+def powers_for(rank: int, length: int) -> np.ndarray:
+    """The scratch of `whole_gram`."""
+    return np.zeros((int(length).bit_length() + 3, padded(rank)), complex)

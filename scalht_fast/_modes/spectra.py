@@ -52,7 +52,8 @@ def residual_spectra(residual: Observations, sampling: Sampling, poles: np.ndarr
     unit = math.sqrt(residual.energy / residual.size) or 1.0
     grid = np.zeros(sampling.mask.shape, np.float32 if residual.real else np.complex64)
     samples = residual.starts, residual.cols, residual.values
-    place_singles.bind(*samples, 1 / unit, bool(residual.real), grid.view(np.float32))()
+    gains = np.full(residual.length, 1 / unit)
+    place_singles.bind(*samples, gains, bool(residual.real), grid.view(np.float32))()
     return Spectra(grid, unit, sampling, poles, residual)
 
 

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from scalht_kernels.samples.spectra import find_summits
 
@@ -12,12 +11,14 @@ from .._runtime.fft import smooth_size
 from .._runtime.threads import ThreadPool
 from .._samples.lags import summed_power
 from .._samples.observations import Observations
-from .._statistics.spectrum import mirrored, summed_squares
+from .._statistics.spectrum import squared
 from .fitter import PoleFit
 
 _LONG = 4096  # Samples, beyond which the last transform is worth halving.
 _SIDE_LOBES = 0.2
 _LEAST_NOVELTY = 0.05
+_END = 3**0.5  # Nepers over a record: the decay whose line is as wide as the record makes it.
+_CANDIDATES = 3  # For each peak that is wanted, those whose novelty is looked at.
 _FADING = 0.85  # Energy centred this early, relative to the samples, calls for damped poles.
 SLOWEST = 3.0  # Nepers: the slowest decay over a record, and how far any decay is followed.
 RUNG = 4.0  # A rate wrong by half a rung still gains 89% of what the right one would.
@@ -31,41 +32,38 @@ class Peaks(NamedTuple):
     floor: float  # The gain at a frequency where nothing is.
 
 
-def periodogram(
-    observations: Observations, decay: float, team: ThreadPool, taken: np.ndarray | None = None
-) -> np.ndarray:
-    """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1.
-
-    Near poles already `taken`, most of a new waveform is not new, and what is left of it gains
-    more than the plain periodogram shows.
-    """
+def periodogram(observations: Observations, decay: float, team: ThreadPool) -> np.ndarray:
+    """The gain of a pole with this decay, at evenly spaced frequencies from 0 to 1."""
     life = min(observations.length, int(SLOWEST / decay) + 2) if decay else observations.length
     size, weight = smooth_size((2 if life > _LONG else 4) * life), float(observations.size)
-    if decay:
-        observations = observations.head(life)
-        envelope = np.exp(-decay * np.arange(life))[observations.cols]
-        observations = observations.with_values(observations.values * envelope)
-        weight = envelope @ envelope
+    envelope = np.exp(-decay * np.arange(life)) if decay else None
+    if envelope is not None:
+        weight = envelope**2 @ observations.column_counts[:life]
     if weight == 0:
         return np.zeros(size)
     # In a sparse record a short waveform meets only some channels, and gains only in those.
-    channels = np.count_nonzero(observations.counts)
-    spectrum = summed_power(observations, size, team) * (channels / weight)
-    if taken is not None:
-        overlap = _overlap(taken[:, :life], decay, size)
-        spectrum /= np.maximum(1 - overlap * (observations.channels / weight), _LEAST_NOVELTY)
-    return spectrum
+    channels = observations.onsets.searchsorted(life)
+    return summed_power(observations, size, team, envelope) * (channels / weight)
 
 
-def _overlap(taken: np.ndarray, decay: float, size: int) -> np.ndarray:
-    """Σ_k |FFT of the faded row k|², at `size` frequencies."""
-    real, envelope = taken.dtype.kind == "f", np.exp(-decay * np.arange(taken.shape[1]))
-    envelope, power = envelope.astype(np.float32), np.zeros(size // 2 + 1 if real else size)
-    for at in range(0, len(taken), 8):
-        power += summed_squares(
-            (fft.rfft if real else fft.fft)(taken[at : at + 8] * envelope, size)
-        )
-    return mirrored(power, size) if real else power
+def novelty(poles: np.ndarray, fit: PoleFit) -> np.ndarray:
+    """About the share of each of these poles' waveforms that those of `fit` do not span.
+
+    On an endless record it is a Blaschke product. The end of a record widens each line, as a
+    decay would, and the ridge keeps a weak pole from taking its whole share.
+    """
+    shares = np.ones(fit.rank, np.float32)
+    if fit.ridge is not None:
+        held = (fit.ridge.diagonal() * fit.covariance.diagonal()).real / fit.observations.channels
+        shares -= held.clip(0, 1)
+    return (1 - _overlaps(poles, fit.poles, fit.observations.length) * shares).prod(axis=1)
+
+
+def _overlaps(some: np.ndarray, others: np.ndarray, length: int) -> np.ndarray:
+    """About the squared correlation of each two waveforms."""
+    rows, cols = (-np.expm1(-2 * np.hypot(each.real, _END / length)) for each in (some, others))
+    left, right = np.sqrt(1 - rows) * np.exp(1j * some.imag), np.sqrt(1 - cols) * np.exp(-1j * others.imag)
+    return np.outer(rows, cols) / squared(1 - np.outer(left, right))
 
 
 def periodogram_flops(observations: Observations) -> float:
@@ -76,20 +74,6 @@ def periodogram_flops(observations: Observations) -> float:
         + 5e2 * observations.length
         + 5e5
     )
-
-
-def taken_waveforms(fit: PoleFit) -> np.ndarray:
-    """Rows Q with Qᵀ conj Q = W A (AᴴW A + Λ)⁻¹ AᴴW, where W is the channels' average mask.
-
-    They are in single precision, which is ample beside `_LEAST_NOVELTY`.
-    """
-    table = fit.recombined(fit.model().table)
-    weighted = table * (fit.observations.column_counts / fit.observations.channels)[:, None]
-    gram = table.conj().T @ weighted + fit.recombined_ridge()
-    scale = 1 / np.sqrt(gram.diagonal().real + 1e-300)
-    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    rows = (scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12))).T @ weighted.T
-    return rows.astype(np.float32 if rows.dtype.kind == "f" else np.complex64)
 
 
 def decay_ladder(length: int, fastest: float = 0.5) -> list[float]:
@@ -132,14 +116,39 @@ def find_peaks(
     thorough: bool,
     team: ThreadPool,
     count: int,
-    taken: np.ndarray | None = None,
+    taken: PoleFit | None = None,
 ) -> Peaks:
-    """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only."""
-    rates = _decays(observations, damped, thorough)
-    spectra = [periodogram(observations, decay, team, taken) for decay in rates]
-    best = max(range(len(rates)), key=lambda k: spectra[k].max()) if len(rates) > 1 else 0
-    angles, heights = summits(spectra[best], observations.real, count)
-    return Peaks(-rates[best] + 1j * angles, heights, spectra[best].sum() / len(spectra[best]))
+    """Up to `count` separate peaks, at the decay that has the highest. Real data: f ≥ 0 only.
+
+    Near poles already `taken`, most of a new waveform is not new, and what is left of it gains
+    more than the plain periodogram shows. Each peak then has its own decay.
+    """
+    found, wanted = [], count if taken is None else _CANDIDATES * count + taken.rank
+    for decay in _decays(observations, damped, thorough):
+        spectrum = periodogram(observations, decay, team)
+        angles, heights = summits(spectrum, observations.real, wanted)
+        found.append(Peaks(1j * angles - decay, heights, spectrum.sum() / len(spectrum)))
+    if taken is None:
+        return max(found, key=lambda peaks: peaks.gains[0])
+    poles, gains = (np.concatenate([peaks[k] for peaks in found]) for k in (0, 1))
+    gains /= np.maximum(novelty(poles, taken), _LEAST_NOVELTY)
+    order = np.argsort(-gains)[: 2 * _CANDIDATES * count]
+    floor = next(peaks.floor for peaks in found if peaks.poles[0].real == poles[order[0]].real)
+    picks = order[_distinct(poles[order], gains[order], observations.length, count)]
+    return Peaks(poles[picks], gains[picks], floor)
+
+
+def _distinct(poles: np.ndarray, gains: np.ndarray, length: int, count: int) -> list[int]:
+    """The best `count` of these peaks, where each gains only what those before cannot have taken."""
+    picks, sizes = [0], np.sqrt(abs(gains))
+    alike = np.sqrt(_overlaps(poles, poles, length)) if count > 1 else None
+    while alike is not None and len(picks) < count:
+        sizes -= sizes[picks[-1]] * alike[picks[-1]]
+        sizes[picks[-1]] = 0
+        if not sizes[best := int(sizes.argmax())] > 0:
+            break
+        picks.append(best)
+    return picks
 
 
 def summits(spectrum: np.ndarray, real: bool, count: int) -> tuple[np.ndarray, np.ndarray]:

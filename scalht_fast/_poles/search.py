@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._models.conjugates import crossings, on_real_axis, partners, with_conjugates
+from .._models.conjugates import crossings, on_real_axis, partners
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .._samples.observations import Observations
@@ -16,7 +16,6 @@ from .periodogram import (
     periodogram,
     periodogram_flops,
     strong_peaks,
-    taken_waveforms,
     unexcluded_decays,
 )
 from .refine import FINE, ROUGH, refine
@@ -83,7 +82,7 @@ class Search:
         return self.continued(self.fitter(poles), rough)
 
     def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
-        pace = (ROUGH if rough else FINE)._replace(lean=self.lean)
+        pace = (ROUGH if rough else FINE)._replace(lean=self.lean, goal=self.goal, flops=self.budget)
         fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, pace)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in self._crossings(fit):
@@ -101,10 +100,8 @@ class Search:
 
     def peaks(self, fit: PoleFit | None, count: int, thorough: bool = False) -> Peaks:
         misfit = self.observations if fit is None else fit.misfit()
-        taken = taken_waveforms(fit) if thorough and fit is not None else None
+        taken = fit if thorough else None
         self.fitter.work += periodogram_flops(misfit) * (3 if thorough else 1)
-        if taken is not None:
-            self.fitter.work += taken.size * (16 * len(taken) + 1500)
         return find_peaks(misfit, self.damped, thorough, self.team, count, taken)
 
     def joined(self, poles: np.ndarray, new: np.ndarray, room: int) -> np.ndarray:
@@ -128,7 +125,7 @@ class Search:
                     break
                 else:
                     pole += aside
-            for each in with_conjugates(np.array([pole])) if real else (pole,):
+            for each in (pole, pole.conjugate())[: 1 + (real and not on_real_axis(pole))]:
                 poles[count], roots[count], count = each, cmath.exp(each), count + 1
             if count >= limit:
                 break

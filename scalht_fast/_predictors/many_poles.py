@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from .._background.learning import highest_order, starts_loud
+from .._poles.bands import stepped
 from .._poles.fitter import PoleFit
 from .._poles.refine import Pace
 from .._poles.ridge import widened, with_ridge
@@ -17,7 +18,7 @@ from .._poles.significance import spare_samples
 from .._samples.observations import Observations
 from .base import Fitted, Predictor, Record
 from .context import MOST_POLES, Context
-from .sinusoids import SinusoidFit, Sinusoids, settled
+from .sinusoids import SinusoidFit, Sinusoids
 
 _GROWTH = 2  # Each step adds a sinusoid for every two that are in.
 _ON_THE_WAY = Pace(rough=True, steps=8, slack=0.02)  # Later steps go on where one leaves off.
@@ -91,8 +92,7 @@ def ridge_path(observations: Observations, most: int, context: Context) -> Path:
             fit = with_ridge(search.fitter, search.fitter(fit.poles, fit.ridge, slopes=False), 1)
         peaks = search.peaks(fit, 1 + fit.rank // (_GROWTH * search.stride), thorough=True)
         poles = search.joined(fit.poles, peaks.poles, most - fit.rank)
-        fit = search.fitter(poles, widened(fit, len(poles)), slopes=False)
-        fit = settled(search, fit, _ON_THE_WAY)
+        fit = stepped(search, fit, poles, widened(fit, len(poles)), _ON_THE_WAY)
         yield Sinusoids(fit, levels), work + search.fitter.work
 
 

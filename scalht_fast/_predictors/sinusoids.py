@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.poles import PoleModel
+from .._poles.bands import stepped
 from .._poles.fitter import PoleFit
 from .._poles.leverage import gap_leverage
-from .._poles.refine import Pace, refine
-from .._poles.ridge import noise_variance, with_ridge
+from .._poles.refine import Pace
+from .._poles.ridge import first_ridge, next_ridge, noise_variance, with_ridge
 from .._poles.scaling import uneven_levels
-from .._poles.search import Search
 from .._runtime.lazy import cached_property
 from .._samples.hankel import Window
 from .._samples.observations import Observations
@@ -36,7 +36,8 @@ class Sinusoids(NamedTuple):
         """The same poles and ridge, carried to other samples and refined there."""
         search = context.search(observations.divided(self.levels), steady=steady)
         fit = search.fitter(self.fit.poles, self.fit.ridge, slopes=False)
-        return Sinusoids(with_ridge(search.fitter, settled(search, fit, _FINAL), 1), self.levels)
+        ridge = first_ridge(fit) if fit.ridge is None else next_ridge(fit)
+        return Sinusoids(stepped(search, fit, fit.poles, ridge, _FINAL), self.levels)
 
 
 def with_own_levels(poles: np.ndarray, observations: Observations, context: Context) -> Sinusoids:
@@ -49,12 +50,6 @@ def with_own_levels(poles: np.ndarray, observations: Observations, context: Cont
         fitter = context.search(observations.divided(levels)).fitter
         fit = fitter(poles, slopes=False)
     return Sinusoids(with_ridge(fitter, fit, 2), levels)
-
-
-def settled(search: Search, fit: PoleFit, pace: Pace) -> PoleFit:
-    """The fit after one update of its ridge, and some steps on its poles."""
-    fit = with_ridge(search.fitter, fit, 1, slopes=True)
-    return refine(search.fitter, fit, search.damped, search.monitor, search.exact, pace)
 
 
 class SinusoidFit(Fitted):

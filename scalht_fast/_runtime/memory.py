@@ -1,5 +1,6 @@
 """Aligned buffers, and refusing what cannot fit before it is allocated."""
 
+import ctypes
 from collections.abc import Callable
 
 import numpy as np
@@ -31,7 +32,7 @@ def row_stride(length: int, dtype: DTypeLike = complex) -> int:
 def _aligned(allocate: Callable[..., np.ndarray], size: int, dtype: DTypeLike) -> np.ndarray:
     count = size * np.dtype(dtype).itemsize
     raw = allocate(count + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64
     return raw[skip : skip + count].view(dtype)
 
 

@@ -38,29 +38,32 @@ def lag_sums(observations: Observations, team: ThreadPool) -> np.ndarray:
     return np.sum(team.map(by_pairs if pair_flops < fft_flops else by_ffts, parts), axis=0)
 
 
-def summed_power(observations: Observations, size: int, team: ThreadPool) -> np.ndarray:
-    """Σ_l |FFT of channel l|² at `size` frequencies, at least two a sample, to six digits or so."""
-    length, channels, real = observations.length, observations.channels, observations.real
+def summed_power(
+    observations: Observations, size: int, team: ThreadPool, envelope: np.ndarray | None = None
+) -> np.ndarray:
+    """Σ_l |FFT of channel l|² at `size` frequencies, at least two a sample, to six digits or so.
+
+    An `envelope` multiplies the first samples, and leaves the rest out.
+    """
+    channels, real = observations.channels, observations.real
+    length = observations.length if envelope is None else len(envelope)
     # Shorter transforms hold as much, but only with many channels do they repay interpolating.
     padded = smooth_size(2 * length - 1) if channels > 2 and channels * size > _FEW else size
     fft_flops = (1.5 if real else 3.0) * channels * padded * math.log2(padded)
-    if 5.0 * observations.size**2 / channels < fft_flops:
+    if channels * padded > _FEW and 5.0 * channels * (observations.rate * length) ** 2 < fft_flops:
+        if envelope is not None:
+            head = observations.head(length)
+            observations = head.with_values(head.values * envelope[head.cols])
         return fft.hfft(lag_sums(observations, team), size)
 
-    # Single precision halves the time. Long transforms keep double, as their peaks are tall.
-    single = channels > 2 and observations.energy > 0
-    gain = math.sqrt(observations.size / observations.energy) if single else 1.0
+    gain = math.sqrt(observations.size / observations.energy) if observations.energy else 1.0
+    gains = np.full(length, gain) if envelope is None else gain * envelope
     stride = max(1, BLOCK_ENTRIES // padded)
 
     def laid_out(rows: slice) -> np.ndarray:
-        shape = rows.stop - rows.start, padded
-        if single:
-            block = np.zeros(shape, np.float32 if real else np.complex64)
-            samples = observations.starts[rows.start :], observations.cols, observations.values
-            place_singles.bind(*samples, gain, bool(real), block.view(np.float32))()
-        else:
-            block = np.zeros(shape, float if real else complex)
-            observations.rows_of(rows).write_into(block)
+        block = np.zeros((rows.stop - rows.start, padded), np.float32 if real else np.complex64)
+        samples = observations.starts[rows.start :], observations.cols, observations.values
+        place_singles.bind(*samples, gains, bool(real), block.view(np.float32))()
         return block
 
     def of_rows(part: slice) -> np.ndarray:

@@ -15,7 +15,10 @@ from .._runtime.threads import balanced_ranges
 from .lattices import lattice_basis
 
 _PIECE = 1 << 20
-_OF_THE_MASK = "counts", "longest", "shortest", "column_counts", "shares_mask", "lattice", "spacing"
+_OF_THE_MASK = {
+    *("channels", "size", "counts", "longest", "shortest"),
+    *("column_counts", "onsets", "shares_mask", "lattice", "spacing"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,11 @@ class Observations:
     def column_counts(self) -> np.ndarray:
         return self._column_sums[0]
 
+    @cached_property
+    def onsets(self) -> np.ndarray:
+        """The first columns of the channels that have samples, ascending."""
+        return np.sort(self.cols[self.starts[:-1][self.counts > 0]])
+
     @property
     def column_squares(self) -> np.ndarray:
         return self._column_sums[1]
@@ -131,6 +139,11 @@ class Observations:
         return np.asarray(per_channel).repeat(self.counts)
 
     def channel_sums(self, per_sample: np.ndarray) -> np.ndarray:
+        if per_sample.dtype == bool:
+            ends = per_sample.nonzero()[0].searchsorted(self.starts)
+            return ends[1:] - ends[:-1]
+        if self.shortest and per_sample.dtype.char in "dD":
+            return np.add.reduceat(per_sample, self.starts[:-1])
         sums = np.zeros(self.channels, np.result_type(per_sample, np.int64))
         seen = self.counts > 0
         sums[seen] = np.add.reduceat(per_sample, self.starts[:-1][seen], dtype=sums.dtype)
@@ -145,8 +158,9 @@ class Observations:
 
     def with_values(self, values: np.ndarray) -> "Observations":
         other = Observations(self.starts, self.cols, values, self.length, self.real, self.axes)
-        known = vars(self)
-        vars(other).update({name: known[name] for name in _OF_THE_MASK if name in known})
+        known, theirs = vars(self), vars(other)
+        for name in _OF_THE_MASK & known.keys():
+            theirs[name] = known[name]
         return other
 
     def divided(self, levels: np.ndarray) -> "Observations":
@@ -155,8 +169,9 @@ class Observations:
 
     def where(self, keep: np.ndarray) -> "Observations":
         """The samples marked in `keep`, on the same grid."""
-        starts = offsets(self.channel_sums(keep))
-        return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
+        picks = keep.nonzero()[0]
+        starts, cols, values = picks.searchsorted(self.starts), self.cols[picks], self.values[picks]
+        return Observations(starts, cols, values, self.length, self.real, self.axes)
 
     def head(self, length: int) -> "Observations":
         """The first `length` columns, as a shorter record."""

@@ -16,10 +16,10 @@ def lag_one_correlations(
     mean of their squares. No share is under `least_variance`.
     """
     ratios, pairs = products / np.maximum(powers, 1e-300), pairs + 1e-9
-    own = pairs / (pairs + _BORROWED)
+    own, weights = pairs / (pairs + _BORROWED), pairs / pairs.sum()
 
     def shrunk(values: np.ndarray) -> np.ndarray:
-        return own * values + (1 - own) * np.average(values, weights=pairs)
+        return own * values + (1 - own) * (values @ weights)
 
     # Coefficients near 1 differ by orders of magnitude in what they leave.
     left = np.exp(shrunk(np.log(np.maximum(1 - squared(ratios), least_variance))))

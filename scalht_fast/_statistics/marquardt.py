@@ -5,8 +5,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-MOST_DAMPING = 1e3  # Of the curvature. A step so short that still fails is at the minimum.
-_POOR, _GOOD = 0.2, 0.5  # A step's gain, as a share of what it promised.
+from scalht_kernels.algebra.marquardt import FIRST_DAMPING, next_damping
 
 
 class HasCost(Protocol):
@@ -18,30 +17,21 @@ Fit = TypeVar("Fit", bound=HasCost)
 
 
 def minimise(
-    fit: Fit,
-    step: Callable[[Fit, float, bool], tuple[Fit, float] | None],
-    tolerance: Callable[[Fit], float],
-    steps: int,
+    fit: Fit, step: Callable[[Fit, float], tuple[Fit, float] | None], tolerance: float, steps: int
 ) -> Fit:
-    """The best fit within so many `steps`, or the first that gains less than its `tolerance`.
+    """The best fit within so many `steps`, or the first that gains less than the `tolerance`.
 
-    ``step(fit, marquardt, is_last)`` solves with the curvature's diagonal raised by the share
-    `marquardt`. It returns the trial fit and the fall in cost that it promised, or None to stop.
+    ``step(fit, damping)`` solves with the curvature's diagonal raised by the share `damping`. It
+    returns the trial fit and the fall in cost that it promised, or None to stop.
     """
-    marquardt = 1e-6
-    for left in reversed(range(steps)):
-        if (proposal := step(fit, marquardt, not left)) is None:
+    damping = FIRST_DAMPING
+    for _ in range(steps):
+        if damping < 0 or (proposal := step(fit, damping)) is None:
             break
         trial, promised = proposal
-        if (gain := fit.cost - trial.cost) > 0:
-            fit = trial
-            if _POOR * promised < gain < tolerance(fit):
-                break
-            marquardt *= 0.03 if gain > _GOOD * promised else 1 if gain > _POOR * promised else 5
-        elif marquardt > MOST_DAMPING:
-            break
-        else:
-            marquardt = max(10 * marquardt, 1e-2)
+        gain = float(fit.cost - trial.cost)
+        fit = trial if gain > 0 else fit
+        damping = next_damping.bind(damping, gain, float(promised), float(tolerance))()
     return fit
 
 

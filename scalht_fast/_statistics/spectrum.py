@@ -5,6 +5,8 @@ import numpy as np
 
 def squared(values: np.ndarray) -> np.ndarray:
     """|values|², without the square root."""
+    if getattr(values, "dtype", None) == np.float64:
+        return values * values
     return values.real**2 + values.imag**2
 
 

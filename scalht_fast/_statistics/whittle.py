@@ -141,7 +141,7 @@ def fit_peaks(
         information = weight * (slopes @ slopes.T) + 0.01 * identity
         return PeakFit(values, cost, strides, information, weight * (slopes @ (ratios - 1)))
 
-    def step(fit: PeakFit, marquardt: float, _: bool) -> tuple[PeakFit, float] | None:
+    def step(fit: PeakFit, marquardt: float) -> tuple[PeakFit, float] | None:
         stuck = np.where(fit.score < 0, fit.values <= low, fit.values >= high)
         caution = 100 * marquardt + 1e12 * stuck
         move = np.linalg.solve(fit.information + caution * identity, fit.score)
@@ -159,4 +159,4 @@ def fit_peaks(
         own = slice(at, at + 2)
         low[own] = np.maximum(low[own], first.values[own] - first.strides[own])
         high[own] = np.minimum(high[own], first.values[own] + first.strides[own])
-    return minimise(first, step, lambda _: tolerance, _MOST_STEPS)
+    return minimise(first, step, tolerance, _MOST_STEPS)

@@ -1,6 +1,6 @@
 """Variable projection on a grid. The Hessian and the gradient list the poles axis by axis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..._models.waveforms import Tables, axis_waveforms, khatri_rao, split_table
 from ..._runtime.lazy import cached_property
 from ..._runtime.threads import ThreadPool
 from ..._samples.observations import Observations
-from ..fitter import NO_GRAM, NO_POLES, PoleFit, PoleFitter
+from ..fitter import NO_POLES, PoleFit, PoleFitter
 from .shared_mask import SharedMask
 
 _CROWD = 12  # Poles, from which channels with one mask are quicker to fit all at once.
@@ -35,7 +35,21 @@ def packed(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.ravel_multi_index(np.unravel_index(points, shape), room).astype(np.int32)
 
 
+def _tables(poles: np.ndarray, shape: tuple[int, ...]) -> Tables:
+    split = [split_tables(along, n, 0, n) for along, n in zip(poles.T, shape, strict=True)]
+    first, *inner, fine = (khatri_rao(list(tables[:2])) for tables in split)
+    # An inner axis takes whole bits. The rows past its end are never read.
+    inner = [np.resize(each, (1 << (len(each) - 1).bit_length(), len(poles))) for each in inner]
+    levels, centres = (np.concatenate([tables[k] for tables in split]) for k in (3, 4))
+    coarse, shift = khatri_rao([first[: shape[0]], *inner]), (shape[-1] - 1).bit_length()
+    return coarse, fine[: shape[-1]], shift, levels, centres
+
+
 class GridFit(PoleFit):
+    @cached_property
+    def tables(self) -> Tables:
+        return _tables(self.poles, self.observations.shape)
+
     def waveforms_at(self, times: np.ndarray) -> np.ndarray:
         return super().waveforms_at(packed(times, self.observations.shape))
 
@@ -95,10 +109,10 @@ class GridFitter(PoleFitter):
         self, poles: np.ndarray, ridge: np.ndarray | None, slopes: bool, posterior: bool
     ) -> PoleFit:
         if len(poles) >= _CROWD and (shared := self._shared_mask) is not None:
-            tables, mates = self._tables(poles), self._partners(poles)
+            tables, mates = _tables(poles, self.observations.shape), self._partners(poles)
             if (sums := shared.sums(tables, mates, ridge, slopes)) is not None:
                 self.flops = shared.flops(len(poles), slopes)
-                return GridFit(self.observations, poles, mates, tables, ridge, *sums)
+                return GridFit(self.observations, poles, mates, tables[-1], ridge, *sums)
         return super()._fit(poles, ridge, slopes, posterior)
 
     @cached_property
@@ -112,18 +126,9 @@ class GridFitter(PoleFitter):
     def _partners(self, poles: np.ndarray) -> np.ndarray:
         return partners(poles) if self.observations.real else np.zeros(0, np.int64)
 
-    def _tables(self, poles: np.ndarray) -> Tables:
-        shape = self.observations.shape
-        split = [split_tables(along, n, 0, n) for along, n in zip(poles.T, shape, strict=True)]
-        first, *inner, fine = (khatri_rao(list(tables[:2])) for tables in split)
-        # An inner axis takes whole bits. The rows past its end are never read.
-        inner = [np.resize(each, (1 << (len(each) - 1).bit_length(), len(poles))) for each in inner]
-        levels, centres = (np.concatenate([tables[k] for tables in split]) for k in (3, 4))
-        coarse, shift = khatri_rao([first[: shape[0]], *inner]), int(self._fields[-2])
-        return coarse, fine[: shape[-1]], shift, levels, centres
-
-    def _whole_gram(self, poles: np.ndarray, slopes: bool) -> np.ndarray:
-        return NO_GRAM
+    def _with_tables(self, poles: np.ndarray, scratch: list[tuple[Any, ...]]) -> list[Any]:
+        tables = _tables(poles, self.observations.shape)
+        return [(tables, *each[1:]) for each in scratch]
 
 
 def fitter_for(

@@ -99,7 +99,9 @@ class SharedMask:
         variances = inverse.diagonal().real
         worth = squared(amplitudes).sum(axis=0) / variances
         posterior = channels * inverse, worth, variances
-        return amplitudes, squares, float(squares.sum()), slopes, hessian, gradient, *posterior
+        held = 0.0 if ridge is None else np.vdot(amplitudes, amplitudes @ ridge.T).real
+        totals = float(squares.sum()), float(held)
+        return amplitudes, squares, *totals, slopes, hessian, gradient, *posterior
 
     def _waveforms(self, tables: Tables, part: slice) -> np.ndarray:
         cols, rank = self._cols[part], tables[1].shape[1]
