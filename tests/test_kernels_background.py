@@ -9,7 +9,9 @@ from scalht_fast._background.posterior import Posterior
 from scalht_fast._background.process import Process
 from scalht_fast._poles.periodogram import summits
 from scalht_fast._samples.lags import summed_power
+from scalht_kernels.background.prediction import lag_grams
 from scalht_kernels.samples.moments import score_lags, score_pairs
+from scalht_kernels.simd.packs import RUN, TILE
 from tests import cases
 from tests.cases import EagerTeam, assert_close, gaussian
 
@@ -83,7 +85,7 @@ def test_the_conditional_mean_and_variance(real, length, order, block, shared):
 def test_the_mean_of_coherent_channels(real):
     process, grid, gaps = draw(real, 20, 2, 4)
     grid += 2 * grid[0]
-    coherence = Coherence(process.innovations(grid))
+    coherence = Coherence(process.innovations(grid), gaps)
     whole = np.zeros((3, 20, 3, 20), grid.dtype)
     for row in range(3):
         whole[row, :, row] = whitener(process, row, 20)
@@ -102,16 +104,19 @@ def test_division_by_the_coherence_and_the_noise_of_its_draws(real, narrow):
     rng, single = np.random.default_rng(0), np.float32 if real else np.complex64
     rows = numbers(rng, real, 3, 1990)
     rows[1] += 2 * np.roll(rows[0], 1)
-    coherence = Coherence((rows / rows.std(axis=1, keepdims=True)).astype(single), narrow)
-    division = Division(coherence)
+    gaps = Gaps(np.zeros(rows.shape, bool))
+    coherence = Coherence((rows / rows.std(axis=1, keepdims=True)).astype(single), gaps, narrow)
+    division = Division(coherence, gaps)
     division.rows[:, :1990] = rows
     spectra = (np.fft.rfft if real else np.fft.fft)(rows, coherence.size)
     inverses = coherence.inverses[np.arange(coherence.bins) // coherence.width]
     expected = (np.fft.irfft if real else np.fft.ifft)(np.einsum("flk,kf->lf", inverses, spectra))
     assert coherence.bands > 1
-    assert_close(division(), expected, 1e-5)
+    division()
+    assert_close(division.divided, expected, 1e-5)
     division.rows[:] = 0
-    powers = np.mean(abs(division(0.5, rng)) ** 2, axis=1)
+    division(0.5, rng)
+    powers = np.mean(abs(division.divided) ** 2, axis=1)
     assert_close(powers, 0.25 / coherence.unexplained, 0.1)
 
 
@@ -119,7 +124,10 @@ def test_division_by_the_coherence_and_the_noise_of_its_draws(real, narrow):
 @each_size
 def test_the_sums_that_fit_a_filter(real, length, order, block):
     process, grid, _ = draw(real, length, order, block)
-    for row, found in enumerate(process.lag_grams(grid, order)):
+    grams = np.empty((3 * (order + 1), order + 1), grid.dtype)
+    scratch = np.zeros((3, length + order + RUN), grid.dtype), np.zeros(2 * TILE, grid.dtype)
+    lag_grams(grid.dtype)(process.gains, block, grid.ravel(), *scratch, grams)
+    for row, found in enumerate(np.split(grams, 3)):
         windows = np.lib.stride_tricks.sliding_window_view(grid[row], order + 1)[:, ::-1]
         weights = process.gains[row, order:, None].astype(float) ** 2
         assert_close(found, windows.conj().T @ (weights * windows), 1e-9)

@@ -18,11 +18,9 @@ from ..compiling.compiler import (
     Int,
     Offsets,
     Real,
-    Reals,
     Table,
     Vector,
     array,
-    kernel,
     kernel_by_type,
 )
 from ..simd.packs import (
@@ -51,7 +49,7 @@ def innovate(
 ) -> None:
     """out = gains · the innovations of a grid that holds x at `starts`, `cols`, and else zeros.
 
-    With no `starts`, x is the whole grid. taps: (s, p + 1). scratch: (2, n + p + RUN).
+    With no `starts`, x is the whole grid, and `gains` may have no rows. taps: (s, p + 1). scratch: (2, n + p + RUN).
     Flops: 2 p for each entry within p of one of x.
     """
     order, length, whole = taps.shape[1] - 1, gains.shape[1], len(starts) == 0
@@ -81,7 +79,7 @@ def innovate(
                     total = add_scaled(total, load_run(source, begin - k), a[uint64(k)])
             store(target, begin, total)
         for t in range(uint64(length)):
-            out[row, t] = target[t] * gains[row, t]
+            out[row, t] = target[t] * gains[row, t] if len(gains) else target[t]
 
 
 @kernel_by_type(Table, Gains, Innovations, Offsets, Columns, Table, Vector)
@@ -120,21 +118,21 @@ def innovate_adjoint(
                 place += uint64(1)
 
 
-@kernel_by_type(Gains, Int, Table, Table, Vector, Table)
+@kernel_by_type(Gains, Int, Vector, Table, Vector, Table)
 def lag_grams(gains: Array, block: int, x: Array, scratch: Array, tile: Array, out: Array) -> None:
     """G[i, j] = Σ_{t ≥ p} gains[t]² conj x[t − i] x[t − j], in each channel.
 
     One entry differs from the next along a diagonal only where the gain changes.
-    out: (s (p + 1), p + 1), the matrices one above another. scratch: (3, n + p + RUN).
+    x is the flat grid. out: (s (p + 1), p + 1), the matrices one above another. scratch: (3, n + p + RUN).
     tile: (2 SIDE²,), its second half zeros. Flops: 2 s n p + s n p² / block.
     """
-    size, length = out.shape[1], x.shape[1]
+    size, length = out.shape[1], gains.shape[1]
     order, first = size - 1, (size - 1) // block + 1
     source, weighted, changes = scratch[0], scratch[1], scratch[2]
-    for row in range(len(x)):
+    for row in range(len(gains)):
         gram = out[row * size : row * size + size]
         for t in range(uint64(length)):
-            source[t] = x[row, t]
+            source[t] = x[uint64(row * length) + t]
         count = 0
         for t in range(first * block, length, block):
             now, before = float64(gains[row, uint64(t)]), float64(gains[row, uint64(t - 1)])
@@ -172,29 +170,3 @@ def lag_grams(gains: Array, block: int, x: Array, scratch: Array, tile: Array, o
         for i in range(uint64(size)):
             for j in range(i):
                 gram[j, i] = gram[i, j].conjugate()
-
-
-@kernel_by_type(Innovations, Int, array(Real, 2))
-def block_powers(e: Array, block: int, out: Array) -> None:
-    """out = the mean of |e|² in each block. e: (s, n); out: (s, ⌈n / block⌉)."""
-    for row in range(len(e)):
-        for piece in range(out.shape[1]):
-            begin, total = piece * block, 0.0
-            count = min(block, e.shape[1] - begin)
-            for t in range(uint64(begin), uint64(begin + count)):
-                total += e[row, t].real * e[row, t].real + e[row, t].imag * e[row, t].imag
-            out[row, piece] = total / count
-
-
-@kernel(array(Real, 2), Reals, Reals, array(Real, 2))
-def smooth_rows(x: Array, weights: Array, padded: Array, out: Array) -> None:
-    """out = each row of x, mirrored at its ends, under w weights. Scratch: padded (n + w,)."""
-    length, reach = x.shape[1], len(weights) // 2
-    for row in range(len(x)):
-        for t in range(length + 2 * reach):
-            padded[uint64(t)] = x[row, uint64(length - 1 - abs(length - 1 - abs(t - reach)))]
-        for t in range(uint64(length)):
-            out[row, t] = 0
-        for k in range(uint64(len(weights))):
-            for t in range(uint64(length)):
-                out[row, t] += weights[k] * padded[t + k]

@@ -36,7 +36,13 @@ def array(dtype: Any, ndim: int, layout: Any = "C", *, readonly: bool = False) -
 
 def group(*kinds: Any) -> Any:
     """A plain tuple of arguments that belong together."""
+    if any(isinstance(kind, partial) for kind in kinds):
+        return partial(lambda number: types.Tuple(_of_type(kinds, number)))
     return types.Tuple(kinds)
+
+
+def _of_type(kinds: tuple[Any, ...], number: Any) -> tuple[Any, ...]:
+    return tuple(kind(number) if isinstance(kind, partial) else kind for kind in kinds)
 
 
 Int, Real, Flag = types.int64, types.float64, types.boolean
@@ -183,19 +189,15 @@ class KernelsByType:
     """Gives the kernel for float64 or for complex128."""
 
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-        def declared(number: Any) -> Kernel:
-            arguments = (kind(number) if isinstance(kind, partial) else kind for kind in signature)
-            return Kernel(function, tuple(arguments))
-
         self.function, self.__doc__ = function, function.__doc__
         self.kernels: dict[np.dtype[Any], Kernel] = {
-            np.dtype(np.float64): declared(types.float64),
-            np.dtype(np.complex128): declared(types.complex128),
+            np.dtype(np.float64): Kernel(function, _of_type(signature, types.float64)),
+            np.dtype(np.complex128): Kernel(function, _of_type(signature, types.complex128)),
         }
         self._callee = cache(lambda: _dispatcher(function))
 
     def __call__(self, dtype: Any) -> Kernel:
-        return self.kernels[np.dtype(dtype)]
+        return self.kernels.get(dtype) or self.kernels[np.dtype(dtype)]
 
     @property
     def _numba_type_(self) -> Any:

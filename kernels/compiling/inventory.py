@@ -9,7 +9,7 @@ from .compiler import Kernel, KernelsByType, KernelsByWidth
 
 # The background's, then the tensor's. Every call needs the others, and needs them at once.
 _LATE_MODULES = [
-    *("samples.steps", "background.banded", "background.prediction"),
+    *("samples.steps", "background.banded", "background.conditional", "background.learning"),
     *("tensor.updates", "tensor.row_blocks", "tensor.convolution", "tensor.weighting"),
     *("tensor.scaled_terms", "tensor.mode_products", "samples.sample_pairs", "tensor.sampling"),
     "algebra.cholesky",

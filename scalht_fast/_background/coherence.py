@@ -1,10 +1,13 @@
 """How the channels' innovations go together, in bands of frequency."""
 
+import threading
+
 import numpy as np
 
 from .._runtime.fft import Plan, smooth_size
 from .._runtime.lazy import cached_property
 from .._runtime.memory import aligned_empty
+from .gaps import Gaps
 from .noise import white_noise
 
 _MOST_BANDS = 64
@@ -23,7 +26,7 @@ def can_cohere(channels: int, length: int) -> bool:
 class Coherence:
     """R(f), the covariance across channels of single-precision innovations of unit variance."""
 
-    def __init__(self, innovations: np.ndarray, narrow: bool = False) -> None:
+    def __init__(self, innovations: np.ndarray, gaps: Gaps, narrow: bool = False) -> None:
         self.narrow, self._innovations = narrow, None if narrow else innovations
         (self.channels, self.length), self.dtype = innovations.shape, innovations.dtype
         self.size = smooth_size(self.length)
@@ -35,10 +38,11 @@ class Coherence:
             rows = innovations.astype(np.result_type(innovations, float))
             self.matrices = self._leaning(rows @ rows.conj().T / self.length)[None]
         else:
-            spectra = Spectra(self)
+            spectra = _spectra_for(self, gaps)[0]
             spectra.rows[:, : self.length] = innovations
             spectra.transform()
-            sums = (spectra.bands @ spectra.bands.conj().transpose(0, 2, 1)).astype(complex)
+            bands = spectra.in_bands(self)
+            sums = (bands @ bands.conj().transpose(0, 2, 1)).astype(complex)
             sums /= self.length
             overall = sums.sum(axis=0) / self.bins
             overall = self._leaning(overall.real if self.dtype.kind == "f" else overall)
@@ -47,11 +51,11 @@ class Coherence:
             self.matrices = (sums + prior * overall) / (counts + prior)[:, None, None]
         self.inverses = np.linalg.inv(self.matrices)
 
-    def narrowed(self) -> "Coherence":
+    def narrowed(self, gaps: Gaps) -> "Coherence":
         """The estimate from the same innovations in narrow bands; itself if they are no more."""
         if self._innovations is None or self._width(narrow=True) == self.width:
             return self
-        return Coherence(self._innovations, narrow=True)
+        return Coherence(self._innovations, gaps, narrow=True)
 
     def _width(self, narrow: bool) -> int:
         least = max(_LEAST_BINS, (_NARROW if narrow else _WIDE) * self.channels)
@@ -60,12 +64,19 @@ class Coherence:
     def _leaning(self, overall: np.ndarray) -> np.ndarray:
         """The covariance over all bands, drawn towards that of independent channels."""
         own = min(1.0, _OVERALL_PRIOR * self.channels / self.length) + _LEAST_OWN
-        return (1 - own) * overall + own * np.diag(overall.diagonal().real + 1e-12)
+        leaning = (1 - own) * overall
+        leaning.reshape(-1)[:: self.channels + 1] = overall.diagonal().real + own * 1e-12
+        return leaning
 
     @cached_property
     def unexplained(self) -> np.ndarray:
         """The share of each channel's innovations that the other channels do not tell."""
         return self.bands / np.einsum("bll->l", self.inverses).real
+
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """Each band's Cholesky factor, in single precision."""
+        return np.linalg.cholesky(self.matrices).astype(self.dtype if self.bands == 1 else "c8")
 
     @cached_property
     def typical(self) -> np.ndarray:
@@ -84,46 +95,46 @@ class Coherence:
 
 
 class Spectra:
-    """Zero-padded `rows`, their spectra as `bands` × channels × bins, and a plan between them."""
+    """Zero-padded `rows`, their spectra, and a plan between them."""
 
-    def __init__(self, layout: Coherence, inverse: bool = False) -> None:
-        channels, bins = layout.channels, layout.bins
+    def __init__(self, layout: Coherence, inverse: bool) -> None:
+        channels, self._bins = layout.channels, layout.bins
         self.rows = aligned_empty(channels * layout.size, layout.dtype).reshape(channels, -1)
-        padded = layout.bands * layout.width
-        spectra = aligned_empty(channels * (padded + padded % 2), np.complex64)
-        spectra = spectra.reshape(channels, -1)[:, :padded]
-        self.rows[:, layout.length :] = spectra[:, bins:] = 0
-        self.bands = spectra.reshape(channels, layout.bands, -1).transpose(1, 0, 2)
-        used = spectra[:, :bins]
+        self.rows[:, layout.length :] = 0
+        width = (layout.bins + _MOST_BANDS + 7) // 8 * 8  # The last band may pass the last bin.
+        self._spectra = aligned_empty(channels * width, np.complex64).reshape(channels, -1)
+        used = self._spectra[:, : layout.bins]
         self.transform = Plan(used, self.rows, True) if inverse else Plan(self.rows, used)
+
+    def in_bands(self, layout: Coherence) -> np.ndarray:
+        """The spectra, as bands × channels × bins."""
+        self._spectra[:, self._bins :] = 0
+        used = self._spectra[:, : layout.bands * layout.width]
+        return used.reshape(layout.channels, layout.bands, -1).transpose(1, 0, 2)
+
+
+def _spectra_for(layout: Coherence, gaps: Gaps) -> tuple[Spectra, Spectra]:
+    """The way there and the way back. Plans take long to make, so each thread keeps its own."""
+    if (thread := threading.get_ident()) not in gaps.buffers:
+        gaps.buffers[thread] = Spectra(layout, False), Spectra(layout, True)
+    return gaps.buffers[thread]
 
 
 class Division:
-    """Multiplies what is in `rows` by R⁻¹, on buffers and plans of its own."""
+    """Puts R⁻¹ times `rows` in `divided`, band by band."""
 
-    def __init__(self, coherence: Coherence) -> None:
-        self._coherence = coherence
-        if coherence.bands == 1:
-            self.rows = np.empty((coherence.channels, coherence.length), coherence.dtype)
-            self._inverses = coherence.inverses.astype(coherence.dtype)
-        else:
-            self._given, self._found = Spectra(coherence), Spectra(coherence, inverse=True)
-            self.rows = self._given.rows
-            self._inverses = (coherence.inverses / coherence.size).astype(np.complex64)
+    def __init__(self, coherence: Coherence, gaps: Gaps) -> None:
+        self._coherence, (self._given, self._found) = coherence, _spectra_for(coherence, gaps)
+        self.rows, self.divided = self._given.rows, self._found.rows
+        self._bands = self._given.in_bands(coherence), self._found.in_bands(coherence)
+        self._inverses = (coherence.inverses / coherence.size).astype(np.complex64)
 
-    def __call__(self, spread: float = 0.0, rng: np.random.Generator | None = None) -> np.ndarray:
-        """R⁻¹ (rows + `spread` times noise of covariance R). The next call may overwrite it."""
-        coherence = self._coherence
-        if coherence.bands == 1:
-            given = self.rows[None]
-        else:
-            self._given.transform()
-            given, spread = self._given.bands, spread * coherence.size**0.5
+    def __call__(self, spread: float = 0.0, rng: np.random.Generator | None = None) -> None:
+        """With `rng`, the rows first get `spread` times noise of covariance R."""
+        coherence, (given, found) = self._coherence, self._bands
+        self._given.transform()
         if rng is not None:
-            roots = np.linalg.cholesky(coherence.matrices).astype(given.dtype)
-            given += roots @ white_noise(given.shape, given.dtype, spread, rng)
-        if coherence.bands == 1:
-            return self._inverses[0] @ self.rows
-        np.matmul(self._inverses, given, out=self._found.bands)
+            spread *= coherence.size**0.5
+            given += coherence.roots @ white_noise(given.shape, given.dtype, spread, rng)
+        np.matmul(self._inverses, given, out=found)
         self._found.transform()
-        return self._found.rows

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._statistics.spectrum import squared
 from .._statistics.whiteness import are_independent
-from .coherence import can_cohere
+from .coherence import Coherence, can_cohere
 from .gaps import Gaps
 from .posterior import Posterior
-from .process import Process, estimate, first_process
+from .process import Process, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
@@ -115,8 +115,9 @@ def _round(
     standard: np.ndarray, posterior: Posterior, order: int, coherent: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, Posterior]:
     """One round of EM: the grid with its gaps drawn, and their posterior under a new process."""
-    standard = posterior.draw(standard, _SPREAD, rng)
-    process = estimate(standard, posterior.process, order, coherent=coherent)
+    standard, process, innovations = posterior.after_a_round(standard, _SPREAD, order, rng)
+    if coherent:
+        process = process._replace(coherence=Coherence(innovations, posterior.gaps))
     return standard, Posterior(process, posterior.gaps)
 
 
@@ -156,7 +157,8 @@ def restarted(like: Learned, grid: np.ndarray, rng: np.random.Generator) -> Lear
     _, means, scales = _standardised(grid, gaps)
     standard, coherent = (grid - means) / scales, before.coherence is not None
     weights = before._replace(gains=before.gains * (scales / like.scales).astype(np.float32))
-    posterior = Posterior(estimate(standard, weights, before.order, coherent=coherent), gaps)
+    known = Posterior(weights._replace(coherence=None), Gaps(np.zeros(grid.shape, bool)))
+    posterior = Posterior(_round(standard, known, before.order, coherent, rng)[1].process, gaps)
     return Learned(posterior, standard, means, scales, backwards=like.backwards).solved(like.narrow)
 
 

@@ -3,10 +3,16 @@
 A is each channel's filter, D its gains, and R the coherence of the channels.
 """
 
+from typing import Any
+
 import numpy as np
 
+from scalht_kernels.background.conditional import UNFACTORED, condition
+from scalht_kernels.background.learning import MOST_REACH, learning_round
+from scalht_kernels.simd.packs import RUN, SIDE, TILE
+
 from .._runtime.lazy import cached_property
-from .coherence import Division
+from .coherence import Coherence, Division
 from .factor import BandFactor
 from .gaps import Gaps
 from .noise import white_noise
@@ -29,7 +35,7 @@ class Posterior:
     def narrowed(self) -> "Posterior":
         """The same, with the coherence in narrow bands; itself if that changes nothing."""
         wide = self.process.coherence
-        if wide is None or (narrow := wide.narrowed()) is wide:
+        if wide is None or (narrow := wide.narrowed(self.gaps)) is wide:
             return self
         other = Posterior(self.process._replace(coherence=narrow), self.gaps)
         other._factor = self._factor
@@ -37,81 +43,91 @@ class Posterior:
 
     def mean(self, grid: np.ndarray, steps: int = _FOR_THE_MEAN[0]) -> np.ndarray:
         """`grid` with the conditional mean in its gaps. What they hold now is the first guess."""
-        return self._solved(grid, 0.0, None, steps, _FOR_THE_MEAN[1])
+        grid = grid.copy()
+        self._run(condition, grid, (steps, _FOR_THE_MEAN[1]))
+        return grid
 
-    def draw(self, grid: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
-        """`mean`, plus `spread` times a draw of its error."""
-        return self._solved(grid, spread, rng, *_FOR_A_DRAW)
+    def after_a_round(
+        self, grid: np.ndarray, spread: float, order: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Process, np.ndarray]:
+        """One round of EM: the grid, the process of this order that fits it, and its innovations.
+
+        Its gaps hold the `mean` plus `spread` times a draw of its error. The channels of the new
+        process are independent.
+        """
+        (channels, length), grid, size = grid.shape, grid.copy(), order + 1
+        taps, shared = np.empty((channels, size), grid.dtype), np.empty(channels, bool)
+        gains, block = np.empty(grid.shape, np.float32), max(4, order // 8)
+        new = taps, gains, block, shared, np.empty(grid.shape, _single(grid))
+        scratch = (
+            2.0 if grid.dtype == float else 1.0,
+            np.empty(((channels + 2) * size, size), grid.dtype),
+            np.zeros((3, length + order + RUN), grid.dtype),
+            np.zeros(2 * TILE, grid.dtype),
+            np.empty((channels + 3, length // block + 1 + 2 * MOST_REACH)),
+        )
+        self._run(learning_round, grid, _FOR_A_DRAW, new, scratch, spread=spread, rng=rng)
+        return grid, Process(*new[:-1], None), new[-1]
 
     def variance(self) -> np.ndarray:
         """The variance of each gap: exact for one channel, approximate in what the others tell."""
+        if not self._factor.is_filled:
+            self._run(condition, self.process.taps[:0], (0, 0.0))
         out = self._factor.inverse_diagonal()
         if (coherence := self.process.coherence) is not None:
             alone = np.log(np.minimum(coherence.unexplained, 1))[self.gaps.rows]
             out *= np.exp(alone * (1 - self.gaps.company))
         return out
 
-    def _solved(
+    def _run(
         self,
+        kernel: Any,
         grid: np.ndarray,
-        spread: float,
-        rng: np.random.Generator | None,
-        steps: int,
-        fall: float,
-    ) -> np.ndarray:
-        process, gaps, out = self.process, self.gaps, grid.copy()
-        if not len(gaps.places):
-            return out
-        if process.coherence is None:
-            innovations = process.innovations(grid)
-            if rng is not None:
-                innovations += white_noise(innovations.shape, innovations.dtype, spread, rng)
-            move = self._factor.solve(process.adjoint(innovations, gaps))
+        pace: tuple[int, float],
+        *rest: Any,
+        spread: float = 0.0,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        """Call `condition`, or a kernel that begins with it, and divide by R for it if it asks."""
+        process, gaps, factor, single = self.process, self.gaps, self._factor, _single(grid)
+        coherence, shape = process.coherence, process.gains.shape
+        division, weights = None, 1.0
+        inverse = noise = np.empty((0, 0), single)
+        before = after = process.taps[:0]
+        if coherence is not None and coherence.bands > 1:
+            division = Division(coherence, gaps)
+            rows, divided = division.rows, division.divided
         else:
-            division = Division(process.coherence)
-            process.innovations(grid, out=division.rows)
-            gradient = process.adjoint(division(spread, rng), gaps)
-            move = self._conjugate_gradients(gradient, division, steps, fall)
-        out.reshape(-1)[gaps.places] -= move
-        return out
+            rows = divided = np.empty(shape, single)
+            noise = noise if rng is None else white_noise(shape, single, spread, rng)
+            if coherence is not None:
+                inverse, divided = coherence.inverses[0].astype(single), np.empty_like(rows)
+                noise = noise if rng is None else coherence.roots[0] @ noise
+        if coherence is not None and gaps.alike:
+            # Exact if the channels share one filter and R is the same in every band.
+            after = _mixing(process, coherence)
+            before = before if process.shared.all() else after.conj().T.copy()
+        elif coherence is not None:
+            weights = coherence.unexplained
 
-    def _conjugate_gradients(
-        self, residual: np.ndarray, division: Division, steps: int, fall: float
-    ) -> np.ndarray:
-        """Q⁻¹ residual, which it spoils."""
-        move, direction = np.zeros_like(residual), self._preconditioned(residual)
-        size = first = np.vdot(residual, direction).real
-        for left in reversed(range(steps if first > 0 else 0)):
-            self.process.innovations(direction, self.gaps, division.rows)
-            image = self.process.adjoint(division(), self.gaps)
-            stride = size / np.vdot(direction, image).real
-            move += stride * direction
-            if not left:
-                break
-            image *= stride
-            residual -= image
-            better = self._preconditioned(residual)
-            size, before = np.vdot(residual, better).real, size
-            if not size > fall * first:
-                break
-            direction *= size / before
-            direction += better
-        return move
+        system = process[:3], (gaps.starts, gaps.cols), factor.arrays(weights)
+        scratch = np.empty((6, len(gaps.cols) + SIDE), grid.dtype), process.scratch()
+        work = rows, divided, inverse, division is not None, noise, before, after, *scratch
+        stage, factor.is_filled = 0 if factor.is_filled else UNFACTORED, True
+        progress = np.array([stage, *((0, 0) if coherence is None else pace), 0, 0], float)
+        call = kernel(grid.dtype).bind(system, work, progress, grid.reshape(-1), *rest)
+        while call():
+            assert division is not None
+            division(spread, rng)
+            rng = None
 
-    @cached_property
-    def _mixing(self) -> np.ndarray:
-        """R, or its root if the channels' filters differ, in the units of the channels."""
-        assert self.process.coherence is not None
-        coherence, scales = self.process.coherence, self.process.gains.mean(axis=1, dtype=float)
-        matrix = coherence.typical if self.process.shared.all() else coherence.root
-        return matrix * (scales / scales[:, None])
 
-    def _preconditioned(self, residual: np.ndarray) -> np.ndarray:
-        assert self.process.coherence is not None
-        if not self.gaps.alike:
-            return self._factor.solve(residual, self.process.coherence.unexplained)
-        # Exact if the channels share one filter and R is the same in every band.
-        shape = len(self._mixing), -1
-        if not self.process.shared.all():
-            residual = (self._mixing.conj().T @ residual.reshape(shape)).reshape(-1)
-        return (self._mixing @ self._factor.solve(residual).reshape(shape)).reshape(-1)
+def _single(grid: np.ndarray) -> np.dtype:
+    return np.dtype(np.float32 if grid.dtype == float else np.complex64)
+
+
+def _mixing(process: Process, coherence: Coherence) -> np.ndarray:
+    """R, or its root if the channels' filters differ, in the units of the channels."""
+    scales = process.gains.mean(axis=1, dtype=float)
+    matrix = coherence.typical if process.shared.all() else coherence.root
+    return np.ascontiguousarray(matrix * (scales / scales[:, None]), process.taps.dtype)
