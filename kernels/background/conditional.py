@@ -89,7 +89,9 @@ def condition(system: Array, work: Array, progress: Array, x: Array) -> bool:
         given, better, each = residual, image, len(cols) // channels
         sizes = each, channels, channels
         if len(before):
-            gemm((PLAIN, PLAIN, *sizes, 1.0, residual, each, before, channels, 0.0, vectors[4], each))
+            gemm(
+                (PLAIN, PLAIN, *sizes, 1.0, residual, each, before, channels, 0.0, vectors[4], each)
+            )
             given = vectors[4]
         solve_band(starts, sources, firsts, ends, band, scales, given, vectors[5], image)
         if len(after):

@@ -35,7 +35,9 @@ Marks, Plane = array(Flag, 1), array(Real, 2)
 
 
 @kernel_by_type(Table, Int, Marks, Table, Vector, Table)
-def fit_filters(grams: Array, samples: int, shared: Array, scratch: Array, x: Array, taps: Array) -> None:
+def fit_filters(
+    grams: Array, samples: int, shared: Array, scratch: Array, x: Array, taps: Array
+) -> None:
     """The taps that minimise the forms of `lag_grams`, under their prior.
 
     One filter keeps the channels coherent, so those that gain little by their own are `shared`.
@@ -115,7 +117,9 @@ def smooth_levels(power: Array, span: float, scatter: float, scratch: Array) -> 
 
 
 @kernel_by_type(Innovations, Int, Real, Marks, Plane, Gains)
-def fit_gains(e: Array, block: int, scatter: float, shared: Array, scratch: Array, gains: Array) -> None:
+def fit_gains(
+    e: Array, block: int, scatter: float, shared: Array, scratch: Array, gains: Array
+) -> None:
     """One over the deviation of the innovations e, constant over blocks. They are scaled by it.
 
     `shared` channels also share the rise and fall of their level. `scatter` is that of one squared
@@ -138,7 +142,9 @@ def fit_gains(e: Array, block: int, scatter: float, shared: Array, scratch: Arra
             common[piece] += power[piece] / whole
         count += shared[row]
     if count:
-        smooth_levels(common, max(1.5, _SPAN / sqrt(count)) / block, scatter / block / count, scratch)
+        smooth_levels(
+            common, max(1.5, _SPAN / sqrt(count)) / block, scatter / block / count, scratch
+        )
         for piece in range(blocks):
             common[piece] = levels[piece]
     for row in range(channels):

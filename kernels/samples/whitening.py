@@ -19,7 +19,9 @@ def neighbour_sums(
             x, y, adjacent = values[at], values[at - one], 1.0 * (cols[at] - cols[at - one] == 1)
             real += adjacent * (x.real * y.real + x.imag * y.imag)
             imag += adjacent * (x.imag * y.real - x.real * y.imag)
-            power += adjacent * (x.real * x.real + x.imag * x.imag + y.real * y.real + y.imag * y.imag)
+            power += adjacent * (
+                x.real * x.real + x.imag * x.imag + y.real * y.real + y.imag * y.imag
+            )
             count += adjacent
         products[row], powers[row], pairs[row] = complex(real, imag), power / 2, count
 

@@ -19,6 +19,7 @@ _PLENTY = 128  # Channels. Poles from k of them add 1 / k or less to the fill's 
 _CLEAR_MARGIN = 2.0  # The weakest pole gains this many times what chance would.
 _THIN = 4  # Samples a channel for each pole, below which the search meets false minima.
 _SWAPS = 12
+_SLOW_STEPS = 2
 
 
 class Rival(NamedTuple):
@@ -43,11 +44,14 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
     while True:
         some = subset(observations, samples, unexplained)
         search = context.search(some, budget=context.budget(some))
+        search.slow_steps = (
+            _SLOW_STEPS * context.effort if not (context.rank or some.axes) else math.inf
+        )
         poles = None if poles is None else context.with_pinned(poles, some.length)
         fit = search.grown(poles, context.most_poles(some), context.rank or 0)
         if search.exhausted and not search.exact(fit):
             return Located(fit, False, gave_up=True)
-        search.budget = math.inf
+        search.budget = search.slow_steps = math.inf
         located = _settled(search, fit, context, some is observations or samples >= STUDY_SAMPLES)
         if some is observations:
             return located

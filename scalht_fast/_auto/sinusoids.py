@@ -19,7 +19,7 @@ from .exact import finish_exact
 from .locate import Located, locate_poles
 from .white import finish_white, leaves_white_noise
 
-_FIRST_HEAD, _HEAD_GROWTH = 4096, 8  # Samples a channel. A head's poles hold for 8 times as long.
+_FIRST_HEAD, _HEAD_GROWTH = 512, 8  # Samples a channel. A head's poles hold for 8 times as long.
 _BALANCINGS = 3
 
 
@@ -75,13 +75,14 @@ def _in_ever_longer_heads(
         white = located.exact or (not located.gave_up and leaves_white_noise(located.fit))
         if not (white or context.rank):
             break
-        poles = located.fit.poles
+        # Many weak poles can whiten a short stretch of anything.
+        poles = located.fit.poles if located.exact or located.clear or context.rank else None
     return located, scaling, white
 
 
 def _heads(observations: Observations) -> Iterator[Observations]:
     length = int(_FIRST_HEAD / observations.rate)
-    while 4 * length <= observations.length and not observations.axes:
+    while 2 * length <= observations.length and not observations.axes:
         head = observations.window(slice(0, length))
         if head.variation and head.size > 0.25 * observations.rate * head.channels * length:
             yield head

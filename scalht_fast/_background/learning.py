@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from .._runtime.fft import smooth_size
 from .._statistics.spectrum import squared
 from .._statistics.whiteness import are_independent
 from .coherence import Coherence, can_cohere
@@ -13,10 +15,11 @@ from .process import Process, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
-_SPREAD = 0.6
+_SPREAD = 0.75
 _GROWTH = 4  # The order of the first filter, and the factor by which each round raises it.
-_FEW_GAPS = 0.05  # Of the grid. EM converges at about this rate, so more need a further round.
+_FEW_GAPS = 0.05  # Of the grid. EM converges at about this rate, so with more the longest filter needs a further round.
 _LOUDER = 4.0
+_CHANNELS = 8  # They show what correlation is left.
 
 
 class Learned(NamedTuple):
@@ -51,6 +54,25 @@ class Learned(NamedTuple):
         variance = self.posterior.variance() * self.scales[gaps.rows, 0] ** 2
         return gaps.reversed_rows(variance) if self.backwards else variance
 
+    def correlation_left(self, reach: int) -> float:
+        """The innovations' summed squared correlations beyond the filter's memory, less chance's.
+
+        Up to the lag `reach`. That is about what a longer memory would take off their log variance.
+        """
+        process, (channels, length) = self.posterior.process, self.standard.shape
+        some = slice(None, None, -(-channels // _CHANNELS))
+        few = process._replace(taps=process.taps[some].copy(), gains=process.gains[some].copy())
+        innovations, size = few.innovations(self.standard[some].copy()), smooth_size(length + reach)
+        there, back = (
+            (fft.rfft, fft.irfft) if innovations.dtype.kind == "f" else (fft.fft, fft.ifft)
+        )
+        sums = back(squared(there(innovations, size)))
+        ratios = sums[:, process.order + 1 : reach + 1] / (abs(sums[:, :1]) + 1e-30)
+        chance, count = ratios.shape[1] / length, len(ratios)
+        own = squared(ratios).sum() / count - chance
+        common = squared(ratios.sum(axis=0)).sum() / count**2 - chance / count
+        return float(max(common, own / 2))  # A filter for each channel has more to learn.
+
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""
         process, samples = self.posterior.process, samples.mirrored if self.backwards else samples
@@ -78,19 +100,19 @@ def learn(
 ) -> Learned:
     """The background with a filter of this order, or of order one if that is known `adequate`.
 
-    What the gaps hold is ignored. Channels that are left `alone` have no coherence.
+    What the gaps hold is ignored, and the result is yet to be `solved`. Channels that are left `alone` have no coherence.
     """
     standard, means, scales = _standardised(grid, gaps)
     first, lowest = Posterior(first_process(standard, gaps.missing), gaps), min(_GROWTH, order)
     if adequate:
-        return Learned(first, standard, means, scales, adequate=True).solved()
+        return Learned(first, standard, means, scales, adequate=True)
     # The first fill is each channel's alone, and would understate their coherence.
     standard, posterior = _round(standard, first, lowest, False, rng)
     return lengthened(Learned(posterior, standard, means, scales), order, rng, alone=alone)
 
 
 def lengthened(
-    before: Learned, order: int, rng: np.random.Generator, narrow: bool = False, alone: bool = False
+    before: Learned, order: int, rng: np.random.Generator, alone: bool = False
 ) -> Learned:
     """The same background, after rounds of EM that raise its filter to this order."""
     if before.adequate:
@@ -100,7 +122,9 @@ def lengthened(
     orders = [min(_GROWTH * posterior.process.order, order)]
     while orders[-1] < order:
         orders.append(min(_GROWTH * orders[-1], order))
-    orders += [order] * (posterior.gaps.share > _FEW_GAPS)
+    orders += [order] * (
+        posterior.gaps.share > _FEW_GAPS and order >= highest_order(*standard.shape)
+    )
     for each in orders:
         coherent = coherent or (
             not alone
@@ -108,7 +132,7 @@ def lengthened(
             and not are_independent(posterior.process.innovations(standard))
         )
         standard, posterior = _round(standard, posterior, each, coherent, rng)
-    return before._replace(posterior=posterior, standard=standard).solved(narrow)
+    return before._replace(posterior=posterior, standard=standard)
 
 
 def _round(

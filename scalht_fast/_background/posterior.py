@@ -19,7 +19,7 @@ from .noise import white_noise
 from .process import Process
 
 # Conjugate gradients: the most steps, and the fall in the squared residual that ends them.
-_FOR_A_DRAW, _FOR_THE_MEAN = (3, 1e-2), (12, 1e-3)
+_FOR_A_DRAW, _FOR_THE_MEAN = (2, 1e-2), (8, 4e-3)
 
 
 class Posterior:

@@ -27,6 +27,7 @@ from .transfer import (
 from .weights import inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
+_OUT_OF_THE_RACE = 0.5  # Behind the best, in the log of the error.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
 
 Fits = dict[Predictor, Fitted]
@@ -74,6 +75,12 @@ def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:
         record.context.team.run([partial(ask, predictors[:turn]), begin])
     ask(predictors[turn:])
     return fits
+
+
+def in_the_running(fits: Fits) -> list[Predictor]:
+    """Those that are worth trying on another fold."""
+    bar = min(fit.score for fit in fits.values()) + _OUT_OF_THE_RACE
+    return [each for each, fit in fits.items() if fit.score < bar or each == PLAIN[0]]
 
 
 def refit_all(trials: list[Fits], verdict: Verdict, record: Record) -> list[Fits]:

@@ -8,6 +8,7 @@ from .._statistics.spectrum import squared
 
 _FAR = 36.0  # In squares, where a few samples are the measure.
 _NEARBY = 4  # Samples on each side.
+_AROUND = np.r_[np.ones(_NEARBY), 0, np.ones(_NEARBY)] / (2 * _NEARBY)
 _TRUST = 2.0  # Held-out steps' worth of belief that the fill cannot tell when a step came.
 _MOST_SHARE = 3.0
 _SEEN = 20  # Steps of a channel, of which a few are held out.
@@ -63,11 +64,9 @@ def from_hidden_steps(record: Record) -> np.ndarray | float:
     One step past the last sample is enough for an error. Between two samples it takes two.
     """
     observations, near, rows = record.observations, record.neighbours, record.gaps.rows
-    squares = squared(np.diff(observations.numbers(), prepend=0))
-    squares[observations.starts[:-1]] = 0
-    squares[1:] *= np.diff(observations.cols) <= _NEARBY  # Across a gap, any change looks sudden.
-    window = np.r_[np.ones(_NEARBY), 0, np.ones(_NEARBY)] / (2 * _NEARBY)
-    alone = squares > _FAR * np.convolve(squares, window)[_NEARBY:-_NEARBY]
+    squares, cols = observations.squared_steps.copy(), observations.cols
+    squares[1:] *= cols[1:] - cols[:-1] <= _NEARBY  # Across a gap, any change looks sudden.
+    alone = squares > _FAR * np.convolve(squares, _AROUND)[_NEARBY:-_NEARBY]
     if not alone.any():
         return 0.0
     shares = observations.channel_sums(squares * alone) / (

@@ -14,7 +14,17 @@ from .._predictors.registry import PREDICTORS, UNTESTED, UNTESTED_GRID
 from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .holdout import draw_folds
-from .judge import Fits, Verdict, best_sinusoids, filled_gaps, fit_each, refit_all, try_all, weigh
+from .judge import (
+    Fits,
+    Verdict,
+    best_sinusoids,
+    filled_gaps,
+    fit_each,
+    in_the_running,
+    refit_all,
+    try_all,
+    weigh,
+)
 from .witnesses import level_shifts
 
 FEWEST_SAMPLES = 4  # Of a channel, to tell its variance.
@@ -107,9 +117,11 @@ def _judged(record: Record) -> tuple[Verdict, list[Fits], Fitted | None]:
         verdict = Verdict({filler: ones}, 4 * ones, ones / 2)
         return verdict, [fit_each([filler], record)], record.fit(reporter)
 
-    first, *others = (Record(fold.train, context, record.lines, fold.test) for fold in folds)
+    first, *others = (
+        Record(fold.train, context, record.lines, fold.test, record) for fold in folds
+    )
     trials = [try_all(PREDICTORS, first)]
-    trials += [fit_each(trials[0], train) for train in others]
+    trials += [fit_each(in_the_running(trials[0]), train) for train in others]
     verdict = weigh(folds, trials, record)
     panels = refit_all(trials, verdict, record)
     waves = best_sinusoids(trials[0], folds[0].runs.sum(), context.rank is not None)

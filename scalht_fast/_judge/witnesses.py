@@ -22,10 +22,14 @@ _MOST_SHIFTS = 3  # More are how the channel behaves, and may come in its gaps t
 
 def _relations(record: Record, grid: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each channel with witnesses: the likest, then itself; and the columns that it has."""
-    allowed, observations = record.witnesses, record.observations
-    for row in np.flatnonzero(allowed.any(axis=1)).tolist():
+    observations, blocks = record.observations, record.witnesses
+    pairs = (
+        (row, each.pool[own])
+        for each in blocks
+        for row, own in zip(each.rows, each.allowed, strict=True)
+    )
+    for row, others in pairs:
         cols = observations.cols[slice(*observations.starts[row : row + 2])]
-        others = np.flatnonzero(allowed[row])
         if len(others) > (most := min(_MOST, len(cols) // 8 + 1)):
             known = grid[np.ix_(others, cols[:: 1 + len(cols) // 512])]
             known -= known.mean(axis=1, keepdims=True)
@@ -40,7 +44,7 @@ def level_shifts(record: Record) -> np.ndarray | None:
     That is how a recalibration shows. The latest level is zero.
     """
     shifts = None
-    if not record.witnesses.any():
+    if not record.witnesses:
         return None
     grid = record.completed(straight_lines(record).mean)
     for channels, cols in _relations(record, grid):
@@ -90,7 +94,7 @@ def _inverse(products: np.ndarray) -> np.ndarray:
 
 def with_witnesses(record: Record, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The `variance` of each gap, as its witnesses bear out its fill, or contradict each other."""
-    if not record.witnesses.any():
+    if not record.witnesses:
         return variance
     grid, gaps, revised = record.completed(mean), record.gaps, variance.copy()
     variances = np.zeros(grid.shape)

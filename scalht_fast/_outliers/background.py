@@ -19,12 +19,15 @@ _SMALLEST = 0.3  # Deviations. A copy is foretold better than its model knows, u
 _BY_CHANCE = 1e-3  # The share of slight surprises that is not worth another round.
 
 
-def by_a_background(observations: Observations, flags: np.ndarray, robust: bool) -> np.ndarray:
-    """The outliers, starting from these `flags`. Every channel must vary without them."""
-    model, tried = (
-        _LeaveOut(observations, flags, alone=not robust and flags.mean() < _BY_CHANCE),
-        flags,
-    )
+def by_a_background(
+    observations: Observations, flags: np.ndarray, robust: bool, alone: bool = False
+) -> np.ndarray:
+    """The outliers, starting from these `flags`. Every channel must vary without them.
+
+    Channels that are taken `alone` say nothing of each other.
+    """
+    alone |= not robust and flags.mean() < _BY_CHANCE
+    model, tried = _LeaveOut(observations, flags, alone), flags
     for left in reversed(range(_MOST_ROUNDS)):
         errors = Errors(observations, model.errors(flags), flags, _SMALLEST)
         proposed = errors.proposed(smeared=True)
@@ -51,7 +54,7 @@ class _LeaveOut:
             some, order = middle if (is_usable & (middle.moments[1] > 0)).all() else kept, _ORDER
         alone |= length > 2 * _LEARNT
         rng = np.random.default_rng(0)
-        learned = learn(some.grid(), Gaps(some.missing()), order, rng, alone=alone)
+        learned = learn(some.grid(), Gaps(some.missing()), order, rng, alone=alone).solved()
         # The level of the errors is judged later, in a way that a glitch does not raise.
         process = learned.posterior.process
         steady = Process.steady(process.taps, np.median(process.gains[:, ::8], axis=1), length)

@@ -13,10 +13,11 @@ from .._samples.observations import Observations
 from .._tiling.in_memory import has_room_for_a_grid
 from .._tiling.layout import WINDOW, slices
 from .background import by_a_background
+from .pilot import are_cleared
 from .runs import stuck_samples
 from .screen import STANDS_OUT, alone_on_the_grid, standing_out
 from .sinusoids import by_sinusoids
-from .windows import channels_of, step_sizes
+from .windows import channels_of, numbered, step_sizes
 
 _FEWEST = 8  # Samples of a channel, to tell what is usual in it.
 _BY_CHANCE = 2e-4  # The share of a clean channel that may stand out a little.
@@ -38,6 +39,8 @@ def find_outliers(
     ratios, doubtful = standing_out(live, steps), doubtful[~stuck]
     flags, gross = doubtful | (ratios > STANDS_OUT), doubtful | (ratios > 2 * STANDS_OUT)
     some = _is_beyond_chance(live.channel_sums(flags), live.channel_sums(gross), live).any()
+    if some and not (robust or spiky or live.axes):
+        some = not are_cleared(live, flags, np.where(doubtful, np.float32(1e9), ratios))
     if robust or some or (spiky and poles is not None):
         context.monitor.enter("outliers")
         has_grid, found = has_room_for_a_grid(observations, context.geometry), None
@@ -64,16 +67,11 @@ def _is_beyond_chance(
     return np.asarray((flags > _BY_CHANCE * observations.counts) | (gross > 0))
 
 
-def _numbered(observations: Observations) -> Observations:
-    """With each sample's index for its value, so that a part knows where it came from."""
-    return observations.with_values(np.arange(observations.size))
-
-
 def _suit_a_pilot(observations: Observations, flags: np.ndarray, context: Context) -> bool:
     """Whether sinusoids explain a part of a large record, or it is small enough to try whole."""
     if observations.size < 4 * _PILOT or observations.axes:
         return True
-    part = _numbered(observations).window(slice(0, min(observations.length, WINDOW // 2)))
+    part = numbered(observations).window(slice(0, min(observations.length, WINDOW // 2)))
     if (rows := chosen_channels(part, _PILOT)) is not None:
         part = part.take_channels(rows)
     pilot = part.with_values(observations.values[part.values])
@@ -88,7 +86,7 @@ def _by_backgrounds(
 ) -> np.ndarray:
     """The outliers of each part of a record, under a background of its own."""
     robust, length, channels = context.options.robust, observations.length, observations.channels
-    numbers, found = _numbered(observations), np.zeros_like(flags)
+    numbers, found = numbered(observations), np.zeros_like(flags)
 
     def search(times: slice, block: slice) -> None:
         own = numbers.window(times, block)

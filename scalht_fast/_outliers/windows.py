@@ -15,6 +15,11 @@ def channels_of(observations: Observations, picks: np.ndarray) -> np.ndarray:
     return np.searchsorted(observations.starts, picks, "right") - 1
 
 
+def numbered(observations: Observations) -> Observations:
+    """With each sample's index for its value, so that a part knows where it came from."""
+    return observations.with_values(np.arange(observations.size))
+
+
 def nearby(observations: Observations, picks: np.ndarray, reach: int) -> np.ndarray:
     """Picks × (2 reach + 1): the samples round each. At a channel's ends they are mirrored."""
     rows = channels_of(observations, picks)

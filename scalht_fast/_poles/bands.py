@@ -26,7 +26,9 @@ def bands_of(poles: np.ndarray, real: bool) -> list[np.ndarray]:
     return [order[first:stop] for first, stop in pairwise([0, *edges, len(poles)])]
 
 
-def stepped(search: Search, fit: PoleFit, poles: np.ndarray, ridge: np.ndarray, pace: Pace) -> PoleFit:
+def stepped(
+    search: Search, fit: PoleFit, poles: np.ndarray, ridge: np.ndarray, pace: Pace
+) -> PoleFit:
     """The fit after some steps from these `poles`. The first are those of `fit`, and the rest new."""
     if len(bands := bands_of(poles, fit.observations.real)) > 1:
         own_pace = pace._replace(slack=pace.slack / len(bands))
@@ -37,7 +39,12 @@ def stepped(search: Search, fit: PoleFit, poles: np.ndarray, ridge: np.ndarray, 
 
 
 def _band_by_band(
-    search: Search, fit: PoleFit, poles: np.ndarray, ridge: np.ndarray, bands: list[np.ndarray], pace: Pace
+    search: Search,
+    fit: PoleFit,
+    poles: np.ndarray,
+    ridge: np.ndarray,
+    bands: list[np.ndarray],
+    pace: Pace,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each band takes its steps on what the others leave. It changes `poles` and `ridge`."""
     observations, left, outer = fit.observations, fit.misfit(), search.fitter

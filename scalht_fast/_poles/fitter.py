@@ -14,7 +14,7 @@ from scalht_kernels.poles.tables import pair_poles
 from .._models.poles import PoleModel
 from .._models.waveforms import Tables, empty_tables, powers_for, split_tables
 from .._runtime.lazy import cached_property
-from .._runtime.memory import padded, wide_zeros
+from .._runtime.memory import aligned_empty, padded, row_stride, wide_zeros
 from .._runtime.products import mixed
 from .._runtime.threads import ThreadPool
 from .._samples.hankel import Window
@@ -108,15 +108,15 @@ class PoleFit:
         parts = waves.view(float).take(2 * own + (self.partners < own), axis=1)
         return parts * np.where(self.partners == own, 1, math.sqrt(2))
 
-    def recombined_ridge(self) -> np.ndarray | float:
-        """The same prior, on the amplitudes of the `recombined` waveforms."""
-        if self.ridge is None or not len(self.partners):
-            return 0.0 if self.ridge is None else self.ridge
+    def recombined_matrix(self, matrix: np.ndarray) -> np.ndarray:
+        """The same precision or covariance, for the amplitudes of the `recombined` waveforms."""
+        if not len(self.partners):
+            return matrix
         own = np.arange(self.rank)
         weights = np.where(self.partners < own, -1j, 1) * np.where(
             self.partners == own, 0.5, 0.5**0.5
         )
-        half = self.ridge * weights + self.ridge[:, self.partners] * weights.conj()
+        half = matrix * weights + matrix[:, self.partners] * weights.conj()
         return (weights.conj()[:, None] * half + weights[:, None] * half[self.partners]).real
 
     def model(self, window: Window = None) -> PoleModel:
@@ -217,7 +217,9 @@ class PoleFitter:
     def in_one_call(self, rank: int) -> tuple[Any, Any] | None:
         """The samples and scratch for `refine_poles`. None if a fit is worth sharing out."""
         observations, flops = self.observations, self.flops_of(2 * rank)
-        shared = observations.channels > 1 and (self.team.parts(flops) > 1 or flops > FLOPS_PER_CALL)
+        shared = observations.channels > 1 and (
+            self.team.parts(flops) > 1 or flops > FLOPS_PER_CALL
+        )
         if shared or observations.axes:
             return None
         return self._samples(slice(0, observations.channels)), self._room(rank, 2 * rank, 1)[0]
@@ -287,7 +289,10 @@ def _added(total: tuple[Any, ...], part: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _scratch(rank: int, rows: int, observations: Observations, by_gaps: bool) -> tuple[Any, ...]:
-    wide, length = wide_zeros(rows + 1, observations.longest), observations.length
+    length, stride = observations.length, row_stride(observations.longest)
+    wide = aligned_empty((rows + 1) * stride, complex).reshape(-1, stride)[
+        :, : padded(observations.longest)
+    ]
     # Short vectors would share cache lines with another thread's, so they lie inside this block.
     block = wide_zeros(rows + rank + 3, padded(rows) + rank)
     gram, inverse = block[:rows], block[rows : rows + rank, : padded(rank)]

@@ -30,7 +30,8 @@ def leverage(
         waves[:, :rank].conj().T @ waves
         for _, waves in _blocks(fit, cols, slopes=poles is not None)
     ) + np.zeros((rank, rank if poles is None else rank + len(poles)))
-    ridge = fit.recombined_ridge() if poles is None or fit.ridge is None else fit.ridge
+    ridge = np.zeros(()) if fit.ridge is None else fit.ridge
+    ridge = fit.recombined_matrix(ridge) if poles is None and fit.ridge is not None else ridge
     root = inverse_root(gram[:, :rank] + ridge)
     if poles is not None:
         # A slope moves the fill only by what new amplitudes do not take back.
@@ -46,17 +47,27 @@ def leverage(
 def gap_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """`leverage` at row-compressed places. Many channels settle the poles, and get their mean."""
     observations = fit.observations
-    if observations.channels > _FEW_CHANNELS:
-        table = fit.model().table
-        shared = np.einsum("tk,tk->t", table @ fit.covariance, table.conj()).real
-        shares = observations.size / observations.channels**2 / observations.counts
-        return np.maximum(shared, 0)[cols] * shares.repeat(np.diff(starts))
+    if observations.channels > _FEW_CHANNELS or (
+        observations.channels == 1 and fit.rank > _FEW_POLES
+    ):
+        return usual_leverage(fit, starts, cols)
     poles = None
     if fit.rank <= _FEW_POLES:
         fit = fitter_for(observations, ThreadPool())(fit.poles, fit.ridge)
         poles = pole_covariance(fit, damped=False)
     rows = (leverage(fit, row, cols[a:b], poles) for row, (a, b) in enumerate(pairwise(starts)))
     return np.minimum(np.concatenate([*rows]), _MOST)
+
+
+def usual_leverage(fit: PoleFit, starts: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """`gap_leverage` for known poles, from the channels' mean covariance."""
+    observations, shared = fit.observations, np.zeros(fit.observations.length)
+    times = np.bincount(cols).nonzero()[0]
+    covariance = fit.recombined_matrix(fit.covariance)
+    for part, waves in _blocks(fit, times, slopes=False):
+        shared[times[part]] = np.einsum("tk,tk->t", waves @ covariance, waves.conj()).real
+    shares = observations.size / observations.channels**2 / observations.counts
+    return np.minimum(shared.clip(0)[cols] * shares.repeat(starts[1:] - starts[:-1]), _MOST)
 
 
 def pole_covariance(fit: PoleFit, damped: bool) -> np.ndarray:

@@ -14,7 +14,7 @@ from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .fitter import PoleFit
 
-_LONG = 4096  # Samples, beyond which the last transform is worth halving.
+_LONG = 1024  # Samples, beyond which the last transform is worth halving.
 _SIDE_LOBES = 0.2
 _LEAST_NOVELTY = 0.05
 _END = 3**0.5  # Nepers over a record: the decay whose line is as wide as the record makes it.
@@ -62,7 +62,10 @@ def novelty(poles: np.ndarray, fit: PoleFit) -> np.ndarray:
 def _overlaps(some: np.ndarray, others: np.ndarray, length: int) -> np.ndarray:
     """About the squared correlation of each two waveforms."""
     rows, cols = (-np.expm1(-2 * np.hypot(each.real, _END / length)) for each in (some, others))
-    left, right = np.sqrt(1 - rows) * np.exp(1j * some.imag), np.sqrt(1 - cols) * np.exp(-1j * others.imag)
+    left, right = (
+        np.sqrt(1 - rows) * np.exp(1j * some.imag),
+        np.sqrt(1 - cols) * np.exp(-1j * others.imag),
+    )
     return np.outer(rows, cols) / squared(1 - np.outer(left, right))
 
 

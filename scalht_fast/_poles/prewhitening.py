@@ -16,7 +16,6 @@ from .._statistics.autoregression import lag_one_correlations
 from .._statistics.spectrum import squared
 from .fitter import PoleFit, PoleFitter
 
-_ROUNDS = 2
 _FEW_POLES = 16  # More cost much, and have taken up the slow part themselves.
 _WEAK = 0.5  # Under this correlation, there is next to nothing to gain.
 _LEAST_VARIANCE = 1e-3  # Of the innovations, beside the background's own.
@@ -25,15 +24,11 @@ _FOR_THE_STEP = 4096  # Samples, which show how far apart they usually lie.
 
 def against_background(fit: PoleFit) -> PoleFit:
     """`fit`, which has a ridge, with better amplitudes."""
-    observations = fit.observations
-    for _ in range(_ROUNDS if fit.rank <= _FEW_POLES else 0):
-        ratios = _neighbour_correlations(fit.misfit())
-        if abs(ratios).max() < _WEAK:
-            break
-        fitter = PoleFitter(observations, ThreadPool(), ratios=ratios)
-        better = fitter(fit.poles, fit.ridge, slopes=False, posterior=False)
-        fit = replace(fit, amplitudes=better.amplitudes)
-    return fit
+    if fit.rank > _FEW_POLES or abs(ratios := _neighbour_correlations(fit.misfit())).max() < _WEAK:
+        return fit
+    fitter = PoleFitter(fit.observations, ThreadPool(), ratios=ratios)
+    better = fitter(fit.poles, fit.ridge, slopes=False, posterior=False)
+    return replace(fit, amplitudes=better.amplitudes)
 
 
 def innovations(observations: Observations, weak: float = _WEAK) -> Observations:

@@ -89,7 +89,11 @@ def _in_the_kernel(
     amplitudes, squares = np.empty((2, channels, rank), complex), np.empty((2, channels))
     poles[0], ridges[0], centres[0] = fit.poles, 0 if fit.ridge is None else fit.ridge, fit.centres
     sums[0, :rank], sums[0, -3] = fit.hessian, fit.gradient
-    fits, history, now = (poles, ridges, centres, amplitudes, squares, sums), np.empty(pace.steps), descent[0]
+    fits, history, now = (
+        (poles, ridges, centres, amplitudes, squares, sums),
+        np.empty(pace.steps),
+        descent[0],
+    )
     plain, sloped = fitter.flops_of(rank), fitter.flops_of(2 * rank)
     pause = max(pace.goal, NEARLY_EXACT) ** 2 * energy
     most = math.ceil(min(pace.flops, FLOPS_PER_CALL) / sloped)

@@ -9,6 +9,7 @@ from .._models.conjugates import crossings, on_real_axis, partners
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .._samples.observations import Observations
+from .._statistics.whiteness import drifts
 from .fitter import NO_POLES, PoleFit, PoleFitter
 from .periodogram import (
     Peaks,
@@ -54,6 +55,7 @@ class Search:
         self.budget, self.exhausted = budget, False
         self._last_halving = math.inf, 0.0  # The squares, and the work done by then.
         self.stops_at_repeats = False  # Leave repeated poles to the tensor, which holds them.
+        self.slow_steps = math.inf  # Additions that need not halve the squares, if the rest drifts.
         self.lean = False  # Its fits may come without slopes.
         self.stride = 2 if observations.real else 1  # Poles to a sinusoid.
 
@@ -82,7 +84,9 @@ class Search:
         return self.continued(self.fitter(poles), rough)
 
     def continued(self, fit: PoleFit, rough: bool = False) -> PoleFit:
-        pace = (ROUGH if rough else FINE)._replace(lean=self.lean, goal=self.goal, flops=self.budget)
+        pace = (ROUGH if rough else FINE)._replace(
+            lean=self.lean, goal=self.goal, flops=self.budget
+        )
         fit = refine(self.fitter, fit, self.damped, self.monitor, self._enough, pace)
         if self.observations.real and self.damped and fit.ridge is None and not self.exact(fit):
             for poles in self._crossings(fit):
@@ -208,7 +212,7 @@ class Search:
         else:
             first = self.refined(start)
         best = fit = self.pruned(first)
-        misses = 0
+        misses, slow, mark = 0, 0, fit
         for _ in range(3 * limit):
             if self.exhausted and misses > 1:  # It had ended, and was only making sure.
                 self.exhausted = False
@@ -219,6 +223,12 @@ class Search:
             tries = patience(self.observations, best.rank)
             if misses > max(tries, 1) and fit.rank >= least:
                 break
+            if fit.squares < mark.squares / 2:
+                slow, mark = 0, fit
+            elif slow >= self.slow_steps and drifts(mark.misfit().values, self.observations.real):
+                self.exhausted = True
+                break
+            slow += 1
             room = (least if fit.rank < least - 1 else limit) - fit.rank
             peaks = self.peaks(fit, 1 if misses else room, thorough=misses > 0)
             if fit.rank >= least and self._is_spent(fit, peaks):

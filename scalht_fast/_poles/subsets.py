@@ -6,13 +6,14 @@ from .._samples.observations import Observations
 from .._statistics.selection import spread_channels
 
 _FEWEST_CHANNELS = 16
-_PLENTY = 1 << 21  # Samples. With long records, fewer channels will do.
+_PLENTY = 4  # Times the samples that are wanted. With long records, fewer channels will do.
 
 
 def chosen_channels(observations: Observations, samples: int) -> np.ndarray | None:
     """Evenly spread channels with about this many samples. None unless that halves the work."""
     samples = max(
-        samples, min(_FEWEST_CHANNELS * observations.size // observations.channels, _PLENTY)
+        samples,
+        min(_FEWEST_CHANNELS * observations.size // observations.channels, _PLENTY * samples),
     )
     count = max(2, round(samples * observations.channels / observations.size))
     if 2 * count > observations.channels:

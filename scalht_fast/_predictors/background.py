@@ -13,7 +13,6 @@ from .._background.learning import (
     lengthened,
     relearn,
     restarted,
-    starts_loud,
 )
 from .._poles.fitter import NO_POLES
 from .._poles.lobes import side_lobes
@@ -24,6 +23,9 @@ from .base import Fitted, Noise, Predictor, Record
 from .sinusoids import SinusoidFit
 
 _SHORT_ORDER = 16
+# A longer memory must promise this much, and this share of what the fit is behind in its score.
+_WORTH_LENGTH, _BEHIND = 0.012, 0.1
+_MEASURABLE = 0.25  # With fewer samples on the grid, its innovations are mostly those of the fill.
 _FEWEST_TESTED, _SPARSEST = 1000, 0.1
 
 
@@ -39,38 +41,37 @@ class Background(Predictor):
     def fit(self, record: Record) -> "Fitted | None":
         waves = None if self.beside is None else record.fit(self.beside)
         if self.beside is not None and waves is None:
-            return (
-                record.fit(Background(long=self.long, narrow=self.narrow))
-                if self.optional
-                else None
-            )
+            alone = Background(long=self.long, narrow=self.narrow)
+            return record.fit(alone) if self.optional else None
         assert waves is None or isinstance(waves, SinusoidFit)
+        rng, other = record.context.rng, _long_background(record)
+        if (learned := self._learned(record, waves, other)) is None:
+            return None
+        fitted = BackgroundFit(record, waves, learned, int(rng.integers(1 << 62)))
+        chooses = self.long and self.narrow is None and other is None and record.test is not None
+        return _with_best_bands(fitted) if chooses else fitted
+
+    def _learned(
+        self, record: Record, waves: SinusoidFit | None, other: "BackgroundFit | None"
+    ) -> Learned | None:
+        """None for a long one that has no chance. `other` is a long one that the record has."""
         rest = record.grid if waves is None else record.grid - waves.grid
         gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
-        other = _long_background(record)
-        narrow = self.narrow if other is None else other.learned.narrow
         if not self.long:
-            learned = learn(
-                rest,
-                gaps,
-                max(1, min(order // 4, _SHORT_ORDER)),
-                rng,
-                _is_markov(record, rest, waves),
-            )
-        elif waves is None and len(rest) > 1 and other is not None:
-            # Coherence is slow to learn, so several channels start from one that is known.
-            learned = restarted(other.learned, record.completed(other.mean), rng)
-        elif starts_loud(record.grid, gaps, order):
-            learned = learn_backwards(rest, gaps, order, rng)
-            learned = learned.solved(narrow=True) if narrow else learned
-        else:
-            short = record.fit(replace(self, long=False, narrow=None))
-            assert isinstance(short, BackgroundFit)
-            learned = lengthened(short.learned, order, rng, bool(narrow))
-        fitted = BackgroundFit(record, waves, learned, int(rng.integers(1 << 62)))
-        if not self.long or narrow is not None or record.test is None:
-            return fitted
-        return _with_best_bands(fitted)
+            shorter = max(1, min(order // 4, _SHORT_ORDER))
+            return learn(rest, gaps, shorter, rng, _is_markov(record, rest, waves)).solved()
+        if other is not None and waves is None:
+            return restarted(other.learned, record.completed(other.mean), rng)
+        narrow = self.narrow if other is None else other.learned.narrow
+        if record.starts_loud:
+            return learn_backwards(rest, gaps, order, rng).solved(bool(narrow))
+        if record.test is None or narrow is not None:
+            return learn(rest, gaps, order, rng).solved(bool(narrow))
+        short = best_background(record) or record.fit(replace(self, long=False))
+        if not (isinstance(short, BackgroundFit) and short.may_gain(order, _WORTH_LENGTH)):
+            return None
+        start = short.learned if short.waves is waves else None
+        return (lengthened(start, order, rng) if start else learn(rest, gaps, order, rng)).solved()
 
     def tuned(self, fitted: Fitted) -> "Background":
         assert isinstance(fitted, BackgroundFit)
@@ -91,17 +92,28 @@ class BackgroundFit(Fitted):
         mean = record.at_gaps(learned.completed())
         super().__init__(record, mean if waves is None else mean + waves.mean)
         self.conclusive = learned.adequate
+        self._left: dict[int, float] = {}
 
     @property
     def sinusoids(self) -> SinusoidFit | None:
         return self.waves
+
+    def may_gain(self, reach: int, worth: float) -> bool:
+        """Whether a memory of this `reach` has a chance to do better than the best fit so far."""
+        if self.record.observations.rate < _MEASURABLE:
+            return True
+        if reach not in self._left:
+            self._left[reach] = self.learned.correlation_left(reach)
+        return self._left[reach] > worth + _BEHIND * (self.score - self.record.best_score())
 
     def variance(self) -> np.ndarray:
         return self._variance
 
     @cached_property
     def _variance(self) -> np.ndarray:
-        return self.learned.variance() * (1 if self.waves is None else 1 + self.waves.leverage)
+        return self.learned.variance() * (
+            1 if self.waves is None else 1 + self.waves.usual_leverage
+        )
 
     def noise(self) -> Noise:
         return Noise(*self.learned.noise(self.record.samples))
@@ -135,7 +147,13 @@ def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:
         return wide
     learned = wide.learned._replace(posterior=posterior).solved()
     narrow = BackgroundFit(wide.record, wide.waves, learned, wide.seed)
-    return min(wide, narrow, key=lambda fit: wide.record.score(fit.errors))
+    return min(wide, narrow, key=lambda fit: fit.score)
+
+
+def best_background(record: Record) -> BackgroundFit | None:
+    """Of those that were fitted to a record with held-out samples."""
+    fits = [fit for fit in [*record.fits.values()] if isinstance(fit, BackgroundFit)]
+    return min(fits, key=lambda fit: fit.score, default=None)
 
 
 def _long_background(record: Record) -> BackgroundFit | None:

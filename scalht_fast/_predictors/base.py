@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
+from .._background.learning import highest_order, starts_loud
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
 from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .context import Context
-from .neighbours import Neighbours, neighbours_of
+from .neighbours import Neighbours, Variogram, neighbours_of
+from .witnesses import Witnesses, witnesses_of
 
 _WORTH_A_THREAD = 2000  # Samples.
-_PRESENT = 2 / 3  # The share of a channel's gaps in which a witness has samples, even in a fold.
-_LONG = 128  # Samples: the longest memory of a background of several channels.
-_FEWEST_RELATED = 5  # Samples. A channel with no more cannot be fitted by others.
 
 
 class Record:
     """Samples of about unit variance on their grid, and the fits that were made to them.
 
     `lines` are poles that are known to be there. `test` holds samples that lie in this record's
-    gaps: a predictor may choose its size by them, but must not fit them.
+    gaps: a predictor may choose its size by them, but must not fit them. `whole` is the record
+    with both, for what is so broad that a few samples do not move it.
     """
 
     def __init__(
@@ -34,12 +34,21 @@ class Record:
         context: Context,
         lines: np.ndarray | None = None,
         test: Observations | None = None,
+        whole: "Record | None" = None,
     ) -> None:
         self.observations, self.context, self.lines, self.test = observations, context, lines, test
-        self.geometry = context.geometry
+        self.geometry, self._whole = context.geometry, whole
         self.begun: dict[Predictor, Any] = {}  # What `Predictor.begin` has left for `fit`.
         self.fits: dict[Predictor, Fitted | None] = {}
         self._refits: dict[Fitted, Fitted] = {}
+
+    @property
+    def whole(self) -> "Record":
+        return self._whole or self
+
+    @cached_property
+    def variogram(self) -> Variogram:
+        return Variogram(self.observations) if self._whole is None else self._whole.variogram
 
     @cached_property
     def grid(self) -> np.ndarray:
@@ -65,23 +74,16 @@ class Record:
         return np.minimum(self.neighbours.back, self.neighbours.ahead)
 
     @cached_property
-    def witnesses(self) -> np.ndarray:
-        """Channels × channels: which others were recording through each one's outages.
-
-        Among channels with equally many short gaps there are none, as the background does better.
-        Nor has a field or a grid, whose predictors do this without a loop over the channels.
-        """
+    def witnesses(self) -> list[Witnesses]:
+        """A field or a grid has none, as its predictors draw on the other channels anyway."""
         if self.geometry.cells is not None or self.observations.axes:
-            return np.zeros((0, 0), bool)
-        gaps, span = self.gaps, self.neighbours.span
-        lengths = np.where(span > 0, span, 2 * self.neighbours.back)
-        long = np.bincount(gaps.rows, lengths, len(gaps.counts)) > _LONG * gaps.counts
-        allowed = long[:, None] | (gaps.counts[:, None] > 2 * gaps.counts)
-        np.fill_diagonal(allowed, False)
-        if allowed.any():
-            missing = gaps.missing.astype(np.float32)
-            allowed &= missing @ missing.T < (1 - _PRESENT) * gaps.counts[:, None]
-        return allowed & (self.observations.counts > _FEWEST_RELATED)[:, None]
+            return []
+        return witnesses_of(self.gaps, self.neighbours)
+
+    @cached_property
+    def starts_loud(self) -> bool:
+        """Whether it begins like a decay."""
+        return starts_loud(self.grid, self.gaps, highest_order(*self.grid.shape))
 
     @cached_property
     def tested(self) -> np.ndarray:
@@ -142,8 +144,7 @@ class Record:
 
     def best_score(self) -> float:
         """The lowest `score` of the fits so far: what a costly predictor has to beat."""
-        fits = [fit for fit in [*self.fits.values()] if fit is not None]
-        return min((self.score(fit.errors) for fit in fits), default=np.inf)
+        return min((fit.score for fit in [*self.fits.values()] if fit is not None), default=np.inf)
 
 
 class Noise(NamedTuple):
@@ -188,6 +189,10 @@ class Fitted(ABC):
         """The record's `test` samples less their prediction."""
         assert self.record.test is not None
         return self.record.test.numbers() - self.mean[self.record.tested]
+
+    @cached_property
+    def score(self) -> float:
+        return self.record.score(self.errors)
 
 
 class Predictor(ABC):

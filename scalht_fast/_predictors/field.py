@@ -27,7 +27,7 @@ class Field(SeparablePredictor):
         fitted = SeparableFit(record, layout, process, self)
         # With too many cells for a coherence, no background can draw on a cell's neighbours.
         if record.test is not None and not can_cohere(*record.grid.shape):
-            fitted.conclusive = record.score(fitted.errors) < record.best_score()
+            fitted.conclusive = fitted.score < record.best_score()
         return fitted
 
 

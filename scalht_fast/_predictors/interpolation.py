@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 from .._runtime.lazy import cached_property
 from .._samples.observations import Observations
 from .base import Fitted, Predictor, Record
-from .neighbours import loudness, variogram
+from .neighbours import loudness
 
 _CALM = 0.03  # The loudness that even a silent stretch is given.
 
@@ -44,7 +44,7 @@ class InterpolationFit(Fitted):
         """That of straight lines, if each channel were equally loud throughout."""
         record, near = self.record, self.record.neighbours
         lags = np.array([near.back, near.ahead, near.span])
-        back, ahead, across = variogram(record.observations, record.gaps, lags)
+        back, ahead, across = record.variogram(record.gaps.rows, lags)
         late = near.share
         either = (1 - late) * back + late * ahead
         # A measured variogram may be steeper than a true one can be.

@@ -20,8 +20,15 @@ _PILOT_SAMPLES = 16_000
 @dataclass(frozen=True)
 class Lines(Predictor):
     def fit(self, record: Record) -> "LineFit | None":
-        waves = lines_of(record.observations, record.lines, record.context)
-        return None if waves is None else LineFit(record, waves)
+        if record.whole is record:
+            waves = lines_of(record.observations, record.lines, record.context)
+            return None if waves is None else LineFit(record, waves)
+        # A fold would find the same poles, so only the amplitudes are its own.
+        if not isinstance(found := record.whole.fit(self), LineFit):
+            return None
+        fit, levels = found.waves
+        fitter = record.context.search(record.observations.divided(levels)).fitter
+        return LineFit(record, Sinusoids(fitter(fit.poles, fit.ridge, slopes=False), levels))
 
 
 class LineFit(SinusoidFit):
@@ -33,10 +40,9 @@ class LineFit(SinusoidFit):
         super().__init__(record, waves._replace(fit=against_background(waves.fit)))
 
     def refit(self, record: Record) -> "LineFit":
-        steady = not self.waves.fit.poles.real.any()
-        return LineFit(
-            record, self.waves.refitted(record.observations, record.context, steady=steady)
-        )
+        fitted = record.fit(Lines())
+        assert isinstance(fitted, LineFit)
+        return fitted
 
 
 def lines_of(

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from .._background.learning import highest_order, starts_loud
+from .._background.learning import highest_order
 from .._poles.bands import stepped
 from .._poles.fitter import PoleFit
 from .._poles.refine import Pace
@@ -16,6 +16,7 @@ from .._poles.ridge import widened, with_ridge
 from .._poles.scaling import uneven_levels
 from .._poles.significance import spare_samples
 from .._samples.observations import Observations
+from .background import best_background
 from .base import Fitted, Predictor, Record
 from .context import MOST_POLES, Context
 from .sinusoids import SinusoidFit, Sinusoids
@@ -26,8 +27,9 @@ _FAR_BEHIND = 0.7  # In the log of the error. Such poles have nothing that a bac
 _PATIENCE = 1  # Additions that may bring no gain before the path ends.
 _TIE = 0.015  # In the log of the error. All samples carry more poles than a fold, so ties go up.
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
-_FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 3e8, 1e5, 1e4
-_PRICE = 0.07  # What each doubling of the flops must add to a step's fall in the log of the error.
+_FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 1.5e8, 3e4, 1e4
+_PRICE = 0.1  # What each doubling of the flops must add to a step's fall in the log of the error.
+_WORTH_POLES = 0.08  # The correlation that a background must leave, unless the record decays.
 _NEAR = 0.2  # In the log of the error. Poles that end this far behind still help a mixture.
 
 Path = Iterator[tuple[Sinusoids, float]]  # Fits, each with the flops spent so far.
@@ -42,11 +44,11 @@ class ManyPoles(Predictor):
         observations, context = record.observations, record.context
         if self.rank:
             return SinusoidFit(record, [*ridge_path(observations, self.rank, context)][-1][0])
-        if record.test is None:
+        if record.test is None or not _has_a_chance(record):
             return None
         rival = record.best_score()
         path = record.begun.pop(self, None) or _whole_path(record)
-        waves = best_on_path(record, lambda: rival, path, _decays(record))
+        waves = best_on_path(record, lambda: rival, path, record.starts_loud)
         behind = held_out_error(record, waves) - rival
         return SinusoidFit(record, waves) if behind < _FAR_BEHIND else None
 
@@ -67,7 +69,7 @@ class ManyPoles(Predictor):
 
         record.begun[self] = retrace()
         if (first := next(ahead := walk(), None)) is not None:
-            best_on_path(record, record.best_score, chain([first], ahead), _decays(record))
+            best_on_path(record, record.best_score, chain([first], ahead), record.starts_loud)
 
     def tuned(self, fitted: Fitted) -> "ManyPoles":
         assert isinstance(fitted, SinusoidFit)
@@ -109,8 +111,12 @@ def _whole_path(record: Record) -> Path:
     return ridge_path(train, most, context)
 
 
-def _decays(record: Record) -> bool:
-    return starts_loud(record.grid, record.gaps, highest_order(*record.grid.shape))
+def _has_a_chance(record: Record) -> bool:
+    """Whether the record decays, or its best background leaves something for a longer memory."""
+    if record.starts_loud or record.context.rank or (best := best_background(record)) is None:
+        return True
+    channels, length = record.grid.shape
+    return best.may_gain(min(4 * highest_order(channels, length), length // 2), _WORTH_POLES)
 
 
 def best_on_path(
@@ -131,7 +137,7 @@ def best_on_path(
         best, misses = (error, 0) if error < best - _TIE else (best, misses + 1)
         if not error > best + _TIE:
             chosen = sinusoids
-        if misses > _PATIENCE and not hidden:
+        if misses > (_PATIENCE if work < free else 0) and not hidden:
             break
         if len(trail) > 2:
             fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2

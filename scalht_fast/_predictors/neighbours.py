@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._background.gaps import Gaps
-from .._samples.observations import Observations
+from .._samples.observations import Observations, offsets
 from .._statistics.spectrum import squared
 
 _STEEPEST = 1.9  # A variogram's power law. At 2 it would call straight lines exact.
+_ENOUGH = 512  # Pairs of neighbours in a channel.
 _NEARBY = 8  # Samples on each side of a gap.
 
 
@@ -47,37 +48,50 @@ def _around(
     return Neighbours(before, after, abs(cols - first), abs(last - cols), last - first)
 
 
-def variogram(observations: Observations, gaps: Gaps, lags: np.ndarray) -> np.ndarray:
-    """Half the mean squared change over `lags`, which have a column for each gap.
+class Variogram:
+    """Half of each channel's mean squared change over a distance.
 
     It is measured in octaves of distance and never falls. Below the shortest distance between
     two samples, it goes on as a power law.
     """
-    counts, logs, squares = _by_octave(observations)
-    # An octave with a handful of pairs, such as those round a lone gap, is too noisy to use.
-    known = counts > np.sqrt(counts.max(axis=1, keepdims=True)) / 2
-    x, y = (np.where(known, sums, 0) / counts.clip(1) for sums in (logs, squares))
-    y = np.log(np.maximum.accumulate(y, axis=1) / 2 + 1e-30) * known.any(axis=1, keepdims=True)
-    rows, (first, second) = np.arange(len(x)), np.argsort(~known, axis=1, kind="stable")[:, :2].T
-    rise = (y[rows, second] - y[rows, first]) / np.maximum(x[rows, second] - x[rows, first], 0.1)
-    slope = np.clip(rise * known[rows, second], 0, _STEEPEST * np.log(2))
 
-    # Nor need it level off beyond the longest, if it was still rising there like a random walk's.
-    last = x.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
-    earlier = np.maximum(last - 3, first)
-    rising = (y[rows, last] - y[rows, earlier]) / np.maximum(x[rows, last] - x[rows, earlier], 1)
-    rising = np.clip(2 * rising - np.log(2) / 2, 0, np.log(2)) * known[rows, earlier]
-    end = y[:, -1] + rising * (x.shape[1] - x[rows, last])
+    def __init__(self, observations: Observations) -> None:
+        counts, logs, squares = _by_octave(observations)
+        # An octave with a handful of pairs, such as those round a lone gap, is too noisy to use.
+        known = counts > np.sqrt(counts.max(axis=1, keepdims=True)) / 2
+        x, y = (sums * known / np.maximum(counts, 1) for sums in (logs, squares))
+        y = np.log(np.maximum.accumulate(y, axis=1) / 2 + 1e-30) * known.any(axis=1, keepdims=True)
+        rows, (first, second) = np.arange(len(x)), (~known).argsort(axis=1, kind="stable")[:, :2].T
+        rise = (y[rows, second] - y[rows, first]) / np.maximum(
+            x[rows, second] - x[rows, first], 0.1
+        )
+        slope = (rise * known[rows, second]).clip(0, _STEEPEST * np.log(2))
 
-    # One table holds all channels, each between a point just below lag 1 and one past its end.
-    width, ends = x.shape[1] + 2, np.ones((len(x), 1))
-    x, y = (
-        np.hstack([-ends / 2, x, ends * x.shape[1]]) + width * rows[:, None],
-        np.column_stack([y[rows, first] - slope * (x[rows, first] + 0.5), y, end]),
-    )
-    known = np.hstack([ends, known, ends]) > 0
-    at = np.log2(lags.clip(1)) + width * gaps.rows
-    return np.exp(np.interp(at, x[known], y[known])) * (lags > 0)
+        # Nor need it level off beyond the longest, if it was still rising like a random walk's.
+        octaves = x.shape[1]
+        last = octaves - 1 - known[:, ::-1].argmax(axis=1)
+        earlier = np.maximum(last - 3, first)
+        rising = (y[rows, last] - y[rows, earlier]) / np.maximum(
+            x[rows, last] - x[rows, earlier], 1
+        )
+        rising = (2 * rising - np.log(2) / 2).clip(0, np.log(2)) * known[rows, earlier]
+
+        # One table holds all channels, each between a point just below lag 1 and one past its end.
+        self._width, table = octaves + 2, np.ones((3, len(x), octaves + 2))
+        table[:, :, 1:-1], table[0, :, 0], table[0, :, -1] = (x, y, known), -0.5, octaves
+        table[0] += self._width * rows[:, None]
+        table[1, :, 0] = y[rows, first] - slope * (x[rows, first] + 0.5)
+        table[1, :, -1] = y[:, -1] + rising * (octaves - x[rows, last])
+        self._places, self._logs = table[:2, table[2] > 0]
+
+    def __call__(self, rows: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """Its values at these `lags`, which have a column for each of the `rows`."""
+        longest, channels = int(lags.max(initial=0)) + 1, int(rows.max(initial=0)) + 1
+        if 2 * longest * channels < lags.size and lags.shape[1] == len(rows) > channels:
+            table = self(np.arange(channels), np.arange(longest)[:, None])
+            return table.ravel()[lags * channels + rows]
+        at = np.log2(np.maximum(lags, 1)) + self._width * rows
+        return np.exp(np.interp(at, self._places, self._logs)) * (lags > 0)
 
 
 def loudness(observations: Observations, gaps: Gaps, near: Neighbours) -> np.ndarray:
@@ -85,10 +99,9 @@ def loudness(observations: Observations, gaps: Gaps, near: Neighbours) -> np.nda
 
     The stretch that counts grows with the gap, as a long one outlasts a quiet spell.
     """
-    steps = np.diff(observations.cols, prepend=observations.length)
-    squares = squared(np.diff(observations.numbers(), prepend=0)) / abs(steps).clip(1)
-    squares[observations.starts[:-1]] = 0
-    sums = np.append(0, np.cumsum(squares))
+    sums, cols = np.zeros(observations.size + 1), observations.cols
+    np.divide(observations.squared_steps[1:], np.maximum(cols[1:] - cols[:-1], 1), out=sums[2:])
+    sums.cumsum(out=sums)
     first, stop = observations.starts[gaps.rows], observations.starts[gaps.rows + 1]
     reach = _NEARBY + np.maximum(near.span, near.back)
     low, high = np.maximum(near.before - reach, first), np.minimum(near.after + reach + 1, stop)
@@ -98,17 +111,20 @@ def loudness(observations: Observations, gaps: Gaps, near: Neighbours) -> np.nda
 
 def _by_octave(observations: Observations) -> np.ndarray:
     """Channels × octaves: the pairs of samples, and the sums of their log distance and change²."""
-    rows, cols, values = observations.rows(), observations.cols, observations.numbers()
-    octaves = observations.length.bit_length()
-    sums = np.zeros((3, observations.channels * octaves))
-    for step in 1 << np.arange(max(observations.longest // 2, 1).bit_length()):
-        # Pairs that overlap say much the same, so those far apart are thinned.
-        first = np.arange(0, len(cols) - step, 1 + step // 3 if step < 32 else 11)
-        first = first[rows[first] == rows[first + step]]
-        logs = np.log2(cols[first + step] - cols[first])
-        bins = rows[first] * octaves + logs.astype(int)
-        terms = None, logs, squared(values[first + step] - values[first])
-        sums += [np.bincount(bins, term, sums.shape[1]) for term in terms]
+    octaves, counts = observations.length.bit_length(), observations.counts
+    steps = 1 << np.arange(max(observations.longest // 2, 1).bit_length())
+    # Pairs that overlap say much the same, so those far apart are thinned. So is a long channel.
+    strides = np.where(steps < 32, 1 + steps // 3, 11) * (counts[:, None] // _ENOUGH | 1)
+    pairs = (np.maximum(counts[:, None] - steps, 0) + strides - 1) // strides
+    sizes, firsts = pairs.ravel(), offsets(pairs.ravel())
+    origins = (observations.starts[:-1, None] - strides * firsts[:-1].reshape(pairs.shape)).ravel()
+    early = origins.repeat(sizes) + strides.ravel().repeat(sizes) * np.arange(firsts[-1])
+    late = early + np.tile(steps, len(counts)).repeat(sizes)
+    cols, values = observations.cols, observations.numbers()
+    logs = np.log2(cols[late] - cols[early], dtype=np.float32)
+    bins = (octaves * np.arange(len(counts))).repeat(pairs.sum(axis=1)) + logs.astype(int)
+    terms = None, logs, squared(values[late] - values[early])
+    sums = np.array([np.bincount(bins, term, len(counts) * octaves) for term in terms])
     return sums.reshape(3, -1, octaves)
 
 
@@ -118,7 +134,7 @@ def kriged(observations: Observations, gaps: Gaps, near: Neighbours) -> tuple[np
     sill = (observations.channel_sums(squared(observations.numbers())) / observations.counts)[
         gaps.rows
     ] + 1e-30
-    back, ahead, across = np.maximum(1 - variogram(observations, gaps, lags) / sill, 0)
+    back, ahead, across = np.maximum(1 - Variogram(observations)(gaps.rows, lags) / sill, 0)
     # The sum and the difference of the neighbours are uncorrelated, so each has its own weight.
     even = (back + ahead) / (2 + 2 * across)
     odd = np.clip((back - ahead) / (2 - 2 * across + 1e-12), -even, even)

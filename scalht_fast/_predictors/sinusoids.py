@@ -7,7 +7,7 @@ import numpy as np
 from .._models.poles import PoleModel
 from .._poles.bands import stepped
 from .._poles.fitter import PoleFit
-from .._poles.leverage import gap_leverage
+from .._poles.leverage import gap_leverage, usual_leverage
 from .._poles.refine import Pace
 from .._poles.ridge import first_ridge, next_ridge, noise_variance, with_ridge
 from .._poles.scaling import uneven_levels
@@ -49,7 +49,7 @@ def with_own_levels(poles: np.ndarray, observations: Observations, context: Cont
     else:
         fitter = context.search(observations.divided(levels)).fitter
         fit = fitter(poles, slopes=False)
-    return Sinusoids(with_ridge(fitter, fit, 2), levels)
+    return Sinusoids(with_ridge(fitter, fit, 1), levels)
 
 
 class SinusoidFit(Fitted):
@@ -70,6 +70,11 @@ class SinusoidFit(Fitted):
     def leverage(self) -> np.ndarray:
         """The sinusoids' own variance in each gap, over that of the noise."""
         return gap_leverage(self.waves.fit, self.record.gaps.starts, self.record.gaps.cols)
+
+    @cached_property
+    def usual_leverage(self) -> np.ndarray:
+        """The same for known poles and a usual channel, which costs far less."""
+        return usual_leverage(self.waves.fit, self.record.gaps.starts, self.record.gaps.cols)
 
     def variance(self) -> np.ndarray:
         return self._noise_variances()[self.record.gaps.rows] * (1 + self.leverage)

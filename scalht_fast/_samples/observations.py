@@ -12,6 +12,7 @@ from scalht_kernels.tensor.sampling import subtract_model
 
 from .._runtime.lazy import cached_property
 from .._runtime.threads import balanced_ranges
+from .._statistics.spectrum import squared
 from .lattices import lattice_basis
 
 _PIECE = 1 << 20
@@ -124,6 +125,14 @@ class Observations:
         means, variances = np.empty(self.channels, complex), np.empty(self.channels)
         measure_channels.bind(self.starts, self.values, means, variances)()
         return means, variances
+
+    @cached_property
+    def squared_steps(self) -> np.ndarray:
+        """From the sample before to each. It is zero at the first of a channel."""
+        steps, values = np.zeros(self.size), self.numbers()
+        steps[1:] = squared(values[1:] - values[:-1])
+        steps[self.starts[:-1][self.counts > 0]] = 0
+        return steps
 
     @property
     def variation(self) -> float:

@@ -11,11 +11,11 @@ from .conditional import descend
 
 # The floor hides weak structure until the strong is in place. It starts well above the variance
 # of an entry, and ends below the noise, for which the median coefficient stands.
-_FIRST_FLOOR, _COOLING, _LAST_FLOOR = 15.0, 0.45, 0.3
-_ROUNDS, _MOST_ROUNDS = 10, 14
-_STEPS, _LAST_STEPS = 3, 6  # Of conjugate gradients. More rounds gain more than more steps.
+_FIRST_FLOOR, _COOLING, _LAST_FLOOR = 5.0, 0.3, 0.3
+_ROUNDS, _MOST_ROUNDS = 6, 10
+_STEPS, _LAST_STEPS = 2, 4  # Of conjugate gradients. More rounds gain more than more steps.
 # But a wide hole in a smooth field needs many, so they go on while one gains this for each gap.
-_MOST_STEPS, _ENOUGH = 20, 1e-4
+_MOST_STEPS, _ENOUGH = 20, 3e-4
 _MOMENTUM = 0.55  # A fill teaches the process to repeat it, so plain turns creep.
 _WIDTH = 0.25  # Variances are averaged over this much of the log of a coefficient's place.
 _SAMPLED = 4096  # Coefficients from which their median is taken.
