@@ -4,43 +4,30 @@ import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from scalht_kernels.compiling.ahead import compiling_ahead
-
-from ._auto.pipeline import run_auto
 from ._bounds.notation import parsed
 from ._bounds.step import bounded
 from ._containers.chunked import loading
-from ._containers.container import Container
 from ._containers.datasets import check_variables, is_dataset, stacks_of
 from ._containers.reading import observations_of, seems_complex, unwrap
 from ._errors import Infinite, NothingObserved
 from ._extras import require
-from ._models.outcome import EXACT, Outcome
-from ._models.poles import Model, PoleModel
-from ._poles.grid.fitter import fitter_for
-from ._poles.ridge import with_new_amplitudes
-from ._predictors.context import Context
-from ._results.checks import judge, record_doubts
+from ._job import Job, team_for
+from ._results.checks import record_doubts
 from ._results.completion import Completion
 from ._results.dataset_result import DatasetCompletion
+from ._results.deferred import Deferred
 from ._results.state import State
-from ._results.storage import Contents, Request
-from ._runtime.blas import serial_blas
-from ._runtime.monitor import Listener, Monitor
 from ._runtime.precision import SINGLE
-from ._runtime.threads import ThreadPool, usable_cores
 from ._samples.geometry import clock_of, geometry_of
-from ._samples.observations import Observations
 from ._samples.options import Options, is_flag
-from ._samples.orientation import Orientation, oriented
+from ._samples.orientation import oriented
 from ._tables.policy import Policy
-from ._tensor.methods import DEFAULT_MAX_ITER, run_accelerated, run_paper
 from ._time.durations import Duration
 
 Arguments = ParamSpec("Arguments")
@@ -48,7 +35,6 @@ _LAZY_OPTIONS = {
     *("data", "lazy", "rank", "mask", "axis", "seed", "damped", "progress", "background"),
     *("max_gap", "periods", "bounds", "dtype"),
 }
-_MOST_TUCKER_RANK = 64  # Unless a rank is given. A step costs its cube.
 
 
 def _issuing_warnings(quiet: Callable[Arguments, Completion]) -> Callable[Arguments, Completion]:
@@ -57,6 +43,9 @@ def _issuing_warnings(quiet: Callable[Arguments, Completion]) -> Callable[Argume
         result = quiet(*arguments, **keywords)
         for warning in result.warnings:
             warnings.warn(warning, stacklevel=2)
+        for part in result.parts.values() if isinstance(result, DatasetCompletion) else [result]:
+            if isinstance(part, Deferred):
+                part._is_loud = True
         return result
 
     return loud
@@ -217,17 +206,9 @@ def complete(
         raise TypeError(f"lazy must be True or False; got {lazy!r}")
     if lazy:
         return _complete_lazily(given)
-    if max_iter is None and method != "auto":
-        max_iter = DEFAULT_MAX_ITER
     single = options.precision == SINGLE
 
-    with (
-        loading(data),
-        ThreadPool(int(threads or usable_cores())) as team,
-        compiling_ahead(allowed=team.threads > 1, real=not seems_complex(data), single=single),
-        serial_blas(),
-        np.errstate(all="ignore"),  # Overflow in a step that diverges is reported as such.
-    ):
+    with loading(data), team_for(options, not seems_complex(data)) as team:
         record = unwrap(data, mask, axis, Policy(resample, repeats))
         container, is_listed = record.container, isinstance(record.values, tuple)
         try:
@@ -244,26 +225,14 @@ def complete(
             bounds = parsed(bounds, container.names, observations.real).take(active)
         doubts = record_doubts(record, active, bounds, bounds and observations.moments, unit)
         ready = bounded(observations, bounds, unit, method == "auto")
-        listener = _listener(ready.observations, orientation, container, options, team)
-        with Monitor(listener, max_iter, progress) as monitor:
-            clock = clock_of(record.offsets, container.rate.samples)
-            geometry = geometry_of(container.field, active, clock, options.periods or ())
-            earlier = _earlier_model(start, orientation, len(observations.shape))
-            outcome = _run(ready.observations, earlier, Context(options, team, monitor, geometry))
-        quality = judge(ready, orientation, container, outcome, options, team)
-        bounds = ready.after(outcome, quality.noise, unit, method == "auto")
-    quality = quality._replace(doubts=(*doubts, *quality.doubts))
-    rank_given, own_type = rank is not None or method != "auto", dtype is None
-    request = Request(
-        method, bool(damped), rank_given, options.known_poles, options.max_gap, own_type
-    )
-    steps = (np.array(monitor.history), tuple(monitor.stages))
-    warned = container.warnings(quality.doubts)
-    return Completion(
-        Contents(
-            observations, orientation, outcome, quality, request, *steps, bounds, container, warned
+        clock = clock_of(record.offsets, container.rate.samples)
+        geometry = geometry_of(container.field, active, clock, options.periods or ())
+        job = Job(
+            observations, ready, orientation, container, options, geometry, doubts, dtype is None
         )
-    )
+        if start is None and (near := job.near_the_gaps(team)) is not None:
+            return Deferred(near, partial(job.whole, near))
+        return Completion(job.solved(start, team))
 
 
 # `complete`, leaving its warnings in the result. Catching them is not thread-safe.
@@ -306,62 +275,3 @@ def _complete_dataset(
                 raise
     empty = [name for stack in stacks if stack not in parts for name in stack.names]
     return DatasetCompletion(data.copy(deep=True), parts, empty, options["dtype"] is None)
-
-
-def _listener(
-    observations: Observations,
-    orientation: Orientation,
-    container: Container,
-    options: Options,
-    team: ThreadPool,
-) -> Listener | None:
-    if (callback := options.callback) is None:
-        return None
-
-    def listen(iteration: int, stage: str, residual: float, build: Callable[[], Model]) -> Any:
-        def whole() -> Model:
-            """The default method's steps may fit only some channels, or rescaled ones."""
-            model = build()
-            if options.method != "auto":
-                return model
-            fit = fitter_for(observations, team)(model.poles, slopes=False)
-            return fit.model(options.window)
-
-        return callback(State(iteration, stage, residual, whole, orientation, container))
-
-    return listen
-
-
-def _earlier_model(start: Completion | None, orientation: Orientation, axes: int) -> Model | None:
-    if start is None or not start._model.mixing.any():
-        return None
-    if (had := len(start._observations.shape)) != axes:
-        raise ValueError(f"start has {had} sampled axes, and this record has {axes}; omit start")
-    return start._model.scaled(start._orientation.unit / orientation.unit)
-
-
-def _run(observations: Observations, start: Model | None, context: Context) -> Outcome:
-    options, team, monitor = context.options, context.team, context.monitor
-    if observations.energy == 0:
-        shape = observations.channels, observations.shape
-        return Outcome(PoleModel.silence(*shape, options.poles or 1, options.window), EXACT)
-    if options.method == "auto":
-        return run_auto(observations, start, context)
-
-    # The Tucker methods can neither pick a rank nor find outliers, so "auto" does that first.
-    poles, outliers = options.poles or (None if start is None else start.rank), None
-    if poles is None or options.robust:
-        monitor.enter("outliers" if options.robust else "rank")
-        plain = replace(options, tol=None, background=False)
-        scout = run_auto(
-            observations, start, Context(plain, team, Monitor(), ceiling=_MOST_TUCKER_RANK)
-        )
-        poles, outliers = poles or scout.model.rank, scout.outliers
-    if outliers is not None:
-        observations = observations.where(~outliers)
-    poles = min(poles, options.most_poles(observations.shape))
-    run = run_paper if options.method == "paper" else run_accelerated
-    ranks = options.ranks(poles, observations.channels)
-    window = options.window
-    earlier = [start, with_new_amplitudes(start, observations, window, team)] if start else []
-    return run(observations, ranks, options, earlier, team, monitor)._replace(outliers=outliers)

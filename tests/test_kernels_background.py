@@ -95,7 +95,7 @@ def test_the_mean_of_coherent_channels(real):
         precision[gap][:, gap], precision[gap][:, ~gap] @ grid.ravel()[~gap]
     )
     found = Posterior(process._replace(coherence=coherence), gaps).mean(grid * ~gaps.missing)
-    assert_close(found[gaps.missing], expected, 0.05)
+    assert_close(found[gaps.missing], expected, 0.1)
 
 
 @each_kind

@@ -26,6 +26,7 @@ LAYERS = [
     {"_containers"},
     {"_results"},
     {"_lazy"},
+    {"_job"},
     {"_complete"},
     {"io", "doa", "sklearn", "compat", "profile", "_batch"},
     {"plot"},

@@ -244,4 +244,4 @@ def test_coherence_gets_narrow_bands_only_where_it_turns_with_frequency(delayed)
     context = Context(SimpleNamespace(seed=0), ThreadPool(), Monitor())
     ((train, test, _),) = draw_folds(observed(data), 1, rng)
     fitted = Record(train, context, None, test).fit(Background(long=True))
-    assert Background(long=True).tuned(fitted).narrow == delayed
+    assert (fitted is not None and Background(long=True).tuned(fitted).narrow) == delayed

@@ -39,8 +39,8 @@ Work = group(Innovations, Innovations, Innovations, Flag, Innovations, Table, Ta
 def condition(system: Array, work: Array, progress: Array, x: Array) -> bool:
     """Move the gaps of the flat grid x to their conditional mean, or to a draw if there is noise.
 
-    progress: its stage, the most steps, the fall in the squared residual that ends them, and two
-    numbers of its own. With no steps the channels are independent, and the factor is exact.
+    progress: its stage, the most steps, the squared residual for each gap that ends them, and a
+    number of its own. With no steps the channels are independent, and the factor is exact.
     Where R differs from band to band it needs FFTW's plans, which no kernel can run. It then
     returns True for each product with R⁻¹, and goes on when it is called again.
     """
@@ -104,8 +104,8 @@ def condition(system: Array, work: Array, progress: Array, x: Array) -> bool:
         for k in range(count):
             size += (residual[k].conjugate() * better[k]).real
         if step == 1:
-            progress[3] = progress[4] = size
-        if not size > progress[2] * progress[4]:
+            progress[3] = size
+        if not size > progress[2] * len(cols):
             break
         kept, progress[3] = size / progress[3], size
         for k in range(count):

@@ -49,8 +49,8 @@ def innovate(
 ) -> None:
     """out = gains · the innovations of a grid that holds x at `starts`, `cols`, and else zeros.
 
-    With no `starts`, x is the whole grid, and `gains` may have no rows. taps: (s, p + 1). scratch: (2, n + p + RUN).
-    Flops: 2 p for each entry within p of one of x.
+    With no `starts`, x is the whole grid, and `gains` may have no rows. taps: (s, p + 1).
+    scratch: (2, n + p + RUN). Flops: 2 p for each entry within p of one of x.
     """
     order, length, whole = taps.shape[1] - 1, gains.shape[1], len(starts) == 0
     source, target = scratch[0], scratch[1]
@@ -123,8 +123,9 @@ def lag_grams(gains: Array, block: int, x: Array, scratch: Array, tile: Array, o
     """G[i, j] = Σ_{t ≥ p} gains[t]² conj x[t − i] x[t − j], in each channel.
 
     One entry differs from the next along a diagonal only where the gain changes.
-    x is the flat grid. out: (s (p + 1), p + 1), the matrices one above another. scratch: (3, n + p + RUN).
-    tile: (2 SIDE²,), its second half zeros. Flops: 2 s n p + s n p² / block.
+    x is the flat grid. out: (s (p + 1), p + 1), the matrices one above another.
+    scratch: (3, n + p + RUN). tile: (2 SIDE²,), its second half zeros.
+    Flops: 2 s n p + s n p² / block.
     """
     size, length = out.shape[1], gains.shape[1]
     order, first = size - 1, (size - 1) // block + 1

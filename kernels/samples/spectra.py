@@ -11,7 +11,7 @@ from ..compiling.compiler import Array, Columns, Flag, Offsets, Reals, Values, a
 def place_singles(
     starts: Array, cols: Array, values: Array, gains: Array, real: bool, block: Array
 ) -> None:
-    """Write gains[t] · each sample before len(gains) into `block`, which is seen as real numbers."""
+    """Write gains[t] · each sample before len(gains) into `block`, seen as real numbers."""
     width = uint64(1 if real else 2)
     for row in range(uint64(len(block))):
         for at in range(uint64(starts[row]), uint64(starts[row + uint64(1)])):

@@ -51,6 +51,15 @@ class Coherence:
             self.matrices = (sums + prior * overall) / (counts + prior)[:, None, None]
         self.inverses = np.linalg.inv(self.matrices)
 
+    @classmethod
+    def flat(cls, matrix: np.ndarray) -> "Coherence":
+        """The same `matrix` at every frequency."""
+        self = cls.__new__(cls)
+        self.narrow, self._innovations, self.bands = False, None, 1
+        self.dtype = np.dtype(np.float32 if matrix.dtype.kind == "f" else np.complex64)
+        self.matrices, self.inverses = matrix[None], np.linalg.inv(matrix)[None]
+        return self
+
     def narrowed(self, gaps: Gaps) -> "Coherence":
         """The estimate from the same innovations in narrow bands; itself if they are no more."""
         if self._innovations is None or self._width(narrow=True) == self.width:

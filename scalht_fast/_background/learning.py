@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from xp import X
 
 from .._runtime.fft import smooth_size
 from .._statistics.spectrum import squared
@@ -15,9 +16,12 @@ from .process import Process, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
-_SPREAD = 0.75
+_SPREAD = X("SP", 0.75)
 _GROWTH = 4  # The order of the first filter, and the factor by which each round raises it.
-_FEW_GAPS = 0.05  # Of the grid. EM converges at about this rate, so with more the longest filter needs a further round.
+_SPARE_ROUNDS = 3  # At the last order.
+# A round's fall in the log of the innovations' level that ends them, by whether it is the longest.
+_CONVERGED = {False: X("C0", 0.5), True: X("CV", 0.15)}
+_UNLIKE = 0.3  # A rise in that log, by which a stretch shows that it is unlike another.
 _LOUDER = 4.0
 _CHANNELS = 8  # They show what correlation is left.
 
@@ -62,16 +66,23 @@ class Learned(NamedTuple):
         process, (channels, length) = self.posterior.process, self.standard.shape
         some = slice(None, None, -(-channels // _CHANNELS))
         few = process._replace(taps=process.taps[some].copy(), gains=process.gains[some].copy())
-        innovations, size = few.innovations(self.standard[some].copy()), smooth_size(length + reach)
-        there, back = (
-            (fft.rfft, fft.irfft) if innovations.dtype.kind == "f" else (fft.fft, fft.ifft)
-        )
-        sums = back(squared(there(innovations, size)))
-        ratios = sums[:, process.order + 1 : reach + 1] / (abs(sums[:, :1]) + 1e-30)
-        chance, count = ratios.shape[1] / length, len(ratios)
-        own = squared(ratios).sum() / count - chance
-        common = squared(ratios.sum(axis=0)).sum() / count**2 - chance / count
-        return float(max(common, own / 2))  # A filter for each channel has more to learn.
+        innovations = few.innovations(self.standard[some].copy())
+        innovations /= np.sqrt(squared(innovations).sum(axis=1, keepdims=True)) + 1e-30
+        there, back = (fft.rfft, fft.irfft) if innovations.dtype == "f" else (fft.fft, fft.ifft)
+        spectra, count = there(innovations, smooth_size(length + reach)), len(innovations)
+        sums = back(np.vstack([squared(spectra), spectra[1:] * spectra[:-1].conj()]))
+
+        def excess(ratios: np.ndarray, averaged: int = 1) -> float:
+            return float(squared(ratios).sum() - ratios.size / length / averaged) / len(ratios)
+
+        own = sums[:count, process.order + 1 : reach + 1]
+        # A filter for each channel has more to learn than one for all.
+        left = max(excess(own.sum(axis=0, keepdims=True) / count, count), excess(own) / 2)
+        if count == 1:
+            return left
+        # Bands of coherence hold the delays between channels that are short beside their number.
+        lags = np.arange(1 + (process.coherence.bands // 4 if process.coherence else 0), reach + 1)
+        return max(left, excess(sums[count:, np.r_[lags, -lags]]))
 
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""
@@ -83,6 +94,22 @@ class Learned(NamedTuple):
         )
         variances = (1 / process.gains**2).mean(axis=1, dtype=float) * scales**2 / gain
         return samples.reversed_rows(part) if self.backwards else part, variances
+
+
+class Lesson(NamedTuple):
+    """What is steady in a process, for another stretch of the same record to start from."""
+
+    taps: np.ndarray
+    gains: np.ndarray  # One for each channel.
+    coherence: np.ndarray | None  # One matrix for all bands.
+
+    @classmethod
+    def of(cls, learned: Learned) -> "Lesson | None":
+        process = learned.posterior.process
+        if learned.backwards or learned.adequate:
+            return None
+        coherence = None if process.coherence is None else process.coherence.typical
+        return cls(process.taps, process.gains.mean(axis=1), coherence)
 
 
 def highest_order(channels: int, length: int) -> int:
@@ -100,7 +127,8 @@ def learn(
 ) -> Learned:
     """The background with a filter of this order, or of order one if that is known `adequate`.
 
-    What the gaps hold is ignored, and the result is yet to be `solved`. Channels that are left `alone` have no coherence.
+    What the gaps hold is ignored, and the result is yet to be `solved`. Channels that are left
+    `alone` have no coherence.
     """
     standard, means, scales = _standardised(grid, gaps)
     first, lowest = Posterior(first_process(standard, gaps.missing), gaps), min(_GROWTH, order)
@@ -111,6 +139,30 @@ def learn(
     return lengthened(Learned(posterior, standard, means, scales), order, rng, alone=alone)
 
 
+def resumed(lesson: Lesson, grid: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> Learned:
+    """`learn`, from the process of another stretch."""
+    standard, means, scales = _standardised(grid, gaps)
+    posterior = Posterior(Process.steady(lesson.taps, lesson.gains, grid.shape[1]), gaps)
+    if lesson.coherence is not None:
+        standard = posterior.mean(standard)  # Conjugate gradients need a good start.
+        posterior = posterior.under(Coherence.flat(lesson.coherence))
+    coherent, before = lesson.coherence is not None, posterior.process
+    standard, posterior = _round(standard, posterior, before.order, coherent, rng)
+    learned = Learned(posterior, standard, means, scales)
+    # Further rounds would shrink the variances, and the verdict is for those after one.
+    is_alike = _fall(before, posterior.process) > -_UNLIKE
+    return learned if is_alike else learn(grid, gaps, before.order, rng)
+
+
+def _fall(before: Process, after: Process) -> float:
+    """In the log of the level of what neither the past nor the other channels tell."""
+    earlier, later = (
+        1.0 if p.coherence is None else p.coherence.unexplained for p in (before, after)
+    )
+    own = np.log(after.gains[:, ::8] / before.gains[:, ::8]).mean()
+    return float(own + np.log(earlier / later).mean() / 2) if after.coherence else float(own)
+
+
 def lengthened(
     before: Learned, order: int, rng: np.random.Generator, alone: bool = False
 ) -> Learned:
@@ -119,20 +171,20 @@ def lengthened(
         return before
     posterior, standard = before.posterior, before.standard
     coherent = posterior.process.coherence is not None
-    orders = [min(_GROWTH * posterior.process.order, order)]
-    while orders[-1] < order:
-        orders.append(min(_GROWTH * orders[-1], order))
-    orders += [order] * (
-        posterior.gaps.share > _FEW_GAPS and order >= highest_order(*standard.shape)
-    )
-    for each in orders:
+    spare, enough = _SPARE_ROUNDS, _CONVERGED[order >= highest_order(*standard.shape)]
+    while True:
+        last, each = posterior.process, min(_GROWTH * posterior.process.order, order)
         coherent = coherent or (
             not alone
             and can_cohere(*standard.shape)
             and not are_independent(posterior.process.innovations(standard))
         )
         standard, posterior = _round(standard, posterior, each, coherent, rng)
-    return before._replace(posterior=posterior, standard=standard)
+        if each < order:
+            continue
+        if not spare or _fall(last, posterior.process) < enough:
+            return before._replace(posterior=posterior, standard=standard)
+        spare -= 1
 
 
 def _round(

@@ -6,6 +6,7 @@ A is each channel's filter, D its gains, and R the coherence of the channels.
 from typing import Any
 
 import numpy as np
+from xp import X
 
 from scalht_kernels.background.conditional import UNFACTORED, condition
 from scalht_kernels.background.learning import MOST_REACH, learning_round
@@ -18,8 +19,8 @@ from .gaps import Gaps
 from .noise import white_noise
 from .process import Process
 
-# Conjugate gradients: the most steps, and the fall in the squared residual that ends them.
-_FOR_A_DRAW, _FOR_THE_MEAN = (2, 1e-2), (8, 4e-3)
+# Conjugate gradients: the most steps, and the squared residual for each gap that ends them.
+_FOR_A_DRAW, _FOR_THE_MEAN = (X("DS", 3), X("DF", 0.1)), (X("MS", 12), X("MF", 2e-3))
 
 
 class Posterior:
@@ -37,7 +38,10 @@ class Posterior:
         wide = self.process.coherence
         if wide is None or (narrow := wide.narrowed(self.gaps)) is wide:
             return self
-        other = Posterior(self.process._replace(coherence=narrow), self.gaps)
+        return self.under(narrow)
+
+    def under(self, coherence: Coherence) -> "Posterior":
+        other = Posterior(self.process._replace(coherence=coherence), self.gaps)
         other._factor = self._factor
         return other
 
@@ -114,7 +118,7 @@ class Posterior:
         scratch = np.empty((6, len(gaps.cols) + SIDE), grid.dtype), process.scratch()
         work = rows, divided, inverse, division is not None, noise, before, after, *scratch
         stage, factor.is_filled = 0 if factor.is_filled else UNFACTORED, True
-        progress = np.array([stage, *((0, 0) if coherence is None else pace), 0, 0], float)
+        progress = np.array([stage, *((0, 0) if coherence is None else pace), 0], float)
         call = kernel(grid.dtype).bind(system, work, progress, grid.reshape(-1), *rest)
         while call():
             assert division is not None

@@ -78,6 +78,7 @@ def fit_file(arguments: argparse.Namespace) -> Fit:
 
     began = time.perf_counter()
     result = solve(replace(recording, notes=()), progress=sys.stderr.isatty(), **options)
+    result.converged  # noqa: B018  The report is about the whole fit, so that cannot wait.
     seconds = time.perf_counter() - began
     if recording.sample_rate is None:
         return Fit(recording, result, 1.0, _NO_RATE, seconds)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._samples.geometry import Geometry
-from .._samples.observations import Observations
+from .._samples.observations import Observations, offsets
 from .grid_holdout import under_shifted_grid_gaps
 
 _SHARE = 0.15
 _MOST_OF_A_CHANNEL = 1 / 3
 _MOST_COPIES, _TRIES = 512, 8
+_MANY_RUNS, _DENSE = 2000, 0.1
 
 
 class Fold(NamedTuple):
@@ -60,23 +61,30 @@ def _under_shifted_gaps(observations: Observations, rng: np.random.Generator) ->
     # The runs of one copy that lie over a column that no channel has are taken or left together.
     empty = np.append(0, np.cumsum(observations.column_counts == 0))
     shared = 2 * (empty[firsts + lengths] - empty[firsts]) >= lengths
-    tickets = np.where(shared, empty[firsts], length + np.arange(len(rows)))
-    tickets = np.unique(tickets, return_inverse=True)[1]
+    columns, together = np.unique(empty[firsts[shared]], return_inverse=True)
+    tickets = len(columns) - 1 + np.cumsum(~shared)
+    tickets[shared] = together
     lots = rng.random((copies, tickets.max() + 1))
     lots[: _TRIES // 2, tickets[_outstanding(rows, lengths)]] = 0  # One may land on a gap.
-    lots = lots[:, tickets].ravel()
-    landings = (firsts + rng.integers(1, length, (copies, 1))) % length
-    places, row_starts = observations.places(), rows * length
-    begins = np.searchsorted(places, row_starts + landings).ravel()
-    ends = np.searchsorted(places, row_starts + np.minimum(landings + lengths, length)).ravel()
+    lots, shifts = lots[:, tickets].ravel(), rng.integers(1, length, copies)
+    likely = 1.5 * _SHARE / (covered * copies)  # Of many lots, higher ones will not be reached.
+    drawn = (lots < (likely if copies * tickets.max() > _MANY_RUNS else 1)).nonzero()[0]
+    copy, runs = np.divmod(drawn := drawn[lots[drawn].argsort()], len(rows))
+    lots, owners, landings = lots[drawn], rows[runs], (firsts[runs] + shifts[copy]) % length
+    edges = owners * length + [landings, np.minimum(landings + lengths[runs], length)]
+    if observations.rate > _DENSE:
+        begins, ends = offsets(~observations.missing().ravel())[edges]
+    else:
+        begins, ends = np.searchsorted(observations.places(), edges)
 
     # In the order of their lots, runs are taken until the record, or their channel, has its share.
-    order = np.argsort(lots, kind="stable")
-    sizes, owners = (ends - begins)[order], np.tile(rows, copies)[order]
+    sizes = ends - begins
     affordable = _running_sums(sizes, owners) <= _MOST_OF_A_CHANNEL * observations.counts[owners]
     enough = np.searchsorted(np.cumsum(sizes * affordable), _SHARE * observations.size)
-    taken = order[affordable & (lots[order] <= lots[order[min(int(enough), len(order) - 1)]])]
-    opened, closed = (np.bincount(at[taken], minlength=len(places) + 1) for at in (begins, ends))
+    taken = affordable & (lots <= lots[min(int(enough), len(lots) - 1)])
+    opened, closed = (
+        np.bincount(at[taken], minlength=observations.size + 1) for at in (begins, ends)
+    )
     return np.cumsum(opened - closed)[:-1] > 0
 
 
@@ -108,7 +116,7 @@ def _under_other_clouds(
 
 def _running_sums(sizes: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """For each entry, the sum of its owner's sizes up to and with it."""
-    order = np.argsort(owners, kind="stable")
+    order = np.argsort(owners.astype(np.min_scalar_type(owners.max())), kind="stable")
     totals, sums = np.bincount(owners, sizes), np.empty(len(sizes))
     sums[order] = np.cumsum(sizes[order]) - (np.cumsum(totals) - totals)[owners[order]]
     return sums

@@ -28,6 +28,7 @@ from .weights import inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _OUT_OF_THE_RACE = 0.5  # Behind the best, in the log of the error.
+_LEFT = 0.25  # Of each channel's weights.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
 
 Fits = dict[Predictor, Fitted]
@@ -46,6 +47,21 @@ class Verdict(NamedTuple):
     effects: Effects = Effects()
     # What each channel's mean misses them by, over its variance, if that is more than usual.
     luck: np.ndarray | float = 1.0
+
+
+def among(verdict: Verdict, fits: Fits) -> Verdict | None:
+    """The verdict without the predictors that have declined. None if too little is left of it."""
+    if len(fits) == len(verdict.weights):
+        return verdict
+    if (
+        not fits
+        or (total := np.sum([verdict.weights[each] for each in fits], axis=0)).min() < _LEFT
+    ):
+        return None
+    tested = verdict.tested and {each: verdict.tested[each] for each in fits}
+    return verdict._replace(
+        weights={each: verdict.weights[each] / total for each in fits}, tested=tested
+    )
 
 
 def try_all(predictors: Sequence[Predictor], record: Record) -> Fits:

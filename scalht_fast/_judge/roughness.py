@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from .._predictors.base import Record
+from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 
 _LEVELS = np.linspace(-2.5, 3.5, 13)  # In deviations from a channel's mean.
@@ -18,8 +18,8 @@ _MOST_ERRORS = 4000
 class Roughness:
     """How far the samples lie from the mean of their two neighbours, by level and by phase."""
 
-    def __init__(self, record: Record) -> None:
-        observations = self._observations = record.observations
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
         values, inner = observations.numbers(), np.ones(observations.size, bool)
         inner[observations.starts[:-1]] = inner[observations.starts[1:] - 1] = False
         levels = (np.roll(values, 1) + np.roll(values, -1)) / 2
@@ -31,13 +31,13 @@ class Roughness:
 
         bins, cells = (
             np.rint(self._places(rows, levels)).astype(int),
-            len(record.grid) * len(_LEVELS),
+            observations.channels * len(_LEVELS),
         )
         self._by_level = np.bincount(bins, excess, cells) / (
             np.bincount(bins, inner, cells) + _USUAL
         )
-        grid = np.zeros(record.grid.shape, np.float32)
-        grid.reshape(-1)[record.samples.places] = (
+        grid = np.zeros((observations.channels, observations.length), np.float32)
+        grid.reshape(-1)[observations.places()] = (
             excess * (observations.length / observations.counts)[rows]
         )
         self._by_phase = _lines(grid)
@@ -78,7 +78,7 @@ def _lines(grid: np.ndarray) -> np.ndarray:
 
 
 def fitted_powers(
-    logs: np.ndarray, ratios: np.ndarray, rows: np.ndarray, runs: int
+    logs: np.ndarray, ratios: np.ndarray, rows: np.ndarray, runs: float
 ) -> tuple[float, float]:
     """The powers of the `logs` that make Gaussian errors with these squared `ratios` likeliest.
 

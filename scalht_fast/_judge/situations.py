@@ -12,6 +12,8 @@ from .roughness import Roughness, fitted_powers
 from .steps import across_steps, at_rest, fitted_steps, from_hidden_steps
 from .witnesses import with_witnesses
 
+_ENOUGH, _FEWEST = 20_000, 4  # Samples and channels.
+
 
 class Effects(NamedTuple):
     powers: tuple[float, float] = (0.0, 0.0)  # Of the roughness at a gap's level, and at its phase.
@@ -31,11 +33,26 @@ def fitted_effects(
     """
     at = [(each, each.tested) for each in fills]
     rows, cols = np.hstack([(each.gaps.rows[held], each.gaps.cols[held]) for each, held in at])
-    logs = Roughness(whole).logs(rows, cols, np.hstack([fills[each][held] for each, held in at]))
+    means = np.hstack([fills[each][held] for each, held in at])
     steps = np.hstack([across_steps(each, fills[each])[held] for each, held in at])
-    powers = fitted_powers(logs, squares / (promised + steps + 1e-300), rows, runs)
+    # A few channels show whether there is any effect, and mostly there is none.
+    observations, ratios = whole.observations, squares / (promised + steps + 1e-300)
+    stride = min(1 + observations.size // _ENOUGH, -(-observations.channels // _FEWEST))
+    few, some = (
+        observations.take_channels(np.arange(0, observations.channels, stride)),
+        rows % stride == 0,
+    )
+    logs = Roughness(few).logs(rows[some] // stride, cols[some], means[some])
+    powers = (
+        fitted_powers(logs, ratios[some], rows[some], runs * some.mean())
+        if some.any()
+        else (0.0, 0.0)
+    )
+    if any(powers):
+        logs = logs if stride == 1 else Roughness(observations).logs(rows, cols, means)
+        promised = promised * np.exp(powers @ logs)
     effects = Effects(powers, fitted_steps(steps, squares))
-    return effects, promised * np.exp(powers @ logs) + effects.steps * steps
+    return effects, promised + effects.steps * steps
 
 
 def situated(
@@ -45,7 +62,7 @@ def situated(
     gaps = record.gaps
     if any(effects.powers):
         variance = variance * np.exp(
-            effects.powers @ Roughness(record).logs(gaps.rows, gaps.cols, mean)
+            effects.powers @ Roughness(record.observations).logs(gaps.rows, gaps.cols, mean)
         )
     variance = variance + effects.steps * across_steps(record, mean)
     variance = np.maximum(variance, from_hidden_steps(record))

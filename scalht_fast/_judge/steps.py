@@ -25,24 +25,30 @@ def across_steps(record: Record, mean: np.ndarray) -> np.ndarray:
     if not len(rows):
         return np.zeros(0)
     values, cols = observations.numbers(), observations.cols
-    starts = np.flatnonzero(np.diff(near.before + near.after, prepend=-1))
+    starts = near.runs
     before, after, span = near.before[starts], near.after[starts], near.span[starts]
     first, last = observations.starts[rows[starts]], observations.starts[rows[starts] + 1] - 1
     change, levels, misses, bends = values[after] - values[before], [], [], []
     # As far from the gap as it is long, and at a few nearer samples.
-    reaches = np.ceil(np.arange(1, _NEARBY + 1)[:, None] / _NEARBY * np.maximum(span, _NEARBY))
+    reaches = (
+        np.arange(1, _NEARBY + 1)[:, None] * np.maximum(span, _NEARBY) + _NEARBY - 1
+    ) // _NEARBY
     for edge, side in (before, -1), (after, 1):
-        beyond = np.clip(edge + side * reaches.astype(int), first, last)
-        moves, times = values[beyond] - values[edge], cols[beyond] - cols[edge]
-        levels.append(squared(moves).mean(axis=0))
-        slope = (moves * times).sum(axis=0) / np.maximum((1.0 * times**2).sum(axis=0), 1)
+        beyond = np.maximum(edge - reaches, first) if side < 0 else np.minimum(edge + reaches, last)
+        moves, times = values.take(beyond) - values[edge], 1.0 * (cols.take(beyond) - cols[edge])
+        levels.append(squared(moves).sum(axis=0) / _NEARBY)
+        slope = np.einsum("kr,kr->r", moves, times) / np.maximum(
+            np.einsum("kr,kr->r", times, times), 1
+        )
         misses.append(squared(change - slope * span))
-        bend = squared(moves - slope * times).mean(axis=0)
+        bend = squared(moves - slope * times).sum(axis=0) / _NEARBY
         bends.append(np.where((beyond[-1] == beyond[-2]) | (span > _NEARBY), np.inf, bend))
     steps = np.where(squared(change) > _FAR * np.maximum(*levels), squared(change), 0)
     steps = np.maximum(
         steps, np.where(np.minimum(*misses) > _FAR**2 * np.minimum(*bends), np.minimum(*misses), 0)
     )
+    if not steps.any():
+        return np.zeros(len(rows))
     lengths = np.diff(starts, append=len(rows))
     variance = steps.repeat(lengths) * near.share * (1 - near.share)
     known = np.add.reduceat(squared(mean - straight_lines(record).mean), starts)

@@ -17,6 +17,7 @@ from .holdout import draw_folds
 from .judge import (
     Fits,
     Verdict,
+    among,
     best_sinusoids,
     filled_gaps,
     fit_each,
@@ -86,7 +87,7 @@ def _standardised(
 
 def _filled(record: Record, scaling: Scaling, verdict: Verdict | None) -> Filled:
     panels, waves = [fit_each(verdict.weights if verdict else (), record)], None
-    if verdict is None or len(panels[0]) < len(verdict.weights):  # It may be out of date.
+    if verdict is None or (verdict := among(verdict, panels[0])) is None:
         verdict, panels, waves = _judged(record)
 
     mean, spread = filled_gaps(record, panels, verdict)

@@ -1,4 +1,4 @@
-"""The likeliest suspects are tried first, each on an excerpt. If all are cleared, so are the rest."""
+"""The likeliest suspects are tried first, on excerpts. If all are cleared, so are the rest."""
 
 import numpy as np
 

@@ -29,7 +29,7 @@ def bands_of(poles: np.ndarray, real: bool) -> list[np.ndarray]:
 def stepped(
     search: Search, fit: PoleFit, poles: np.ndarray, ridge: np.ndarray, pace: Pace
 ) -> PoleFit:
-    """The fit after some steps from these `poles`. The first are those of `fit`, and the rest new."""
+    """The fit after some steps from these `poles`. They begin with those of `fit`."""
     if len(bands := bands_of(poles, fit.observations.real)) > 1:
         own_pace = pace._replace(slack=pace.slack / len(bands))
         poles, ridge = _band_by_band(search, fit, poles.copy(), ridge.copy(), bands, own_pace)

@@ -142,7 +142,7 @@ def find_peaks(
 
 
 def _distinct(poles: np.ndarray, gains: np.ndarray, length: int, count: int) -> list[int]:
-    """The best `count` of these peaks, where each gains only what those before cannot have taken."""
+    """The best `count` of these peaks, where each gains only what those before must leave."""
     picks, sizes = [0], np.sqrt(abs(gains))
     alike = np.sqrt(_overlaps(poles, poles, length)) if count > 1 else None
     while alike is not None and len(picks) < count:

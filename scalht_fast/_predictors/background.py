@@ -1,18 +1,20 @@
 """A Gaussian background, alone or on what another predictor's sinusoids leave."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._background.coherence import can_cohere
 from .._background.learning import (
     Learned,
+    Lesson,
     highest_order,
     learn,
     learn_backwards,
     lengthened,
     relearn,
     restarted,
+    resumed,
 )
 from .._poles.fitter import NO_POLES
 from .._poles.lobes import side_lobes
@@ -26,7 +28,7 @@ _SHORT_ORDER = 16
 # A longer memory must promise this much, and this share of what the fit is behind in its score.
 _WORTH_LENGTH, _BEHIND = 0.012, 0.1
 _MEASURABLE = 0.25  # With fewer samples on the grid, its innovations are mostly those of the fill.
-_FEWEST_TESTED, _SPARSEST = 1000, 0.1
+_FEWEST_TESTED, _ENOUGH, _SPARSEST = 1000, 16_000, 0.1
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,12 @@ class Background(Predictor):
     long: bool = False  # The order of the filter, which is the background's memory.
     optional: bool = False
     narrow: bool | None = None  # The bands of a long one's coherence, unless it is to choose.
+    lesson: Lesson | None = field(default=None, compare=False)  # For the tiles that follow.
 
     def fit(self, record: Record) -> "Fitted | None":
         waves = None if self.beside is None else record.fit(self.beside)
         if self.beside is not None and waves is None:
-            alone = Background(long=self.long, narrow=self.narrow)
+            alone = replace(self, beside=None, optional=False)
             return record.fit(alone) if self.optional else None
         assert waves is None or isinstance(waves, SinusoidFit)
         rng, other = record.context.rng, _long_background(record)
@@ -57,6 +60,14 @@ class Background(Predictor):
         """None for a long one that has no chance. `other` is a long one that the record has."""
         rest = record.grid if waves is None else record.grid - waves.grid
         gaps, rng, order = record.gaps, record.context.rng, highest_order(*record.grid.shape)
+        if (
+            self.lesson
+            and record.test is None
+            and other is None
+            and not record.starts_loud
+            and self.lesson.taps.shape[1] <= order + 1
+        ):
+            return resumed(self.lesson, rest, gaps, rng).solved(bool(self.narrow))
         if not self.long:
             shorter = max(1, min(order // 4, _SHORT_ORDER))
             return learn(rest, gaps, shorter, rng, _is_markov(record, rest, waves)).solved()
@@ -76,6 +87,7 @@ class Background(Predictor):
     def tuned(self, fitted: Fitted) -> "Background":
         assert isinstance(fitted, BackgroundFit)
         tuned = replace(self, narrow=fitted.learned.narrow) if self.long else self
+        tuned = replace(tuned, lesson=Lesson.of(fitted.learned))
         if self.beside is None or fitted.sinusoids is None:
             # The many tiles that follow a thrifty verdict do not search where its own found none.
             return replace(tuned, beside=None) if fitted.record.context.thrifty else tuned
@@ -137,8 +149,18 @@ def _is_markov(record: Record, rest: np.ndarray, waves: SinusoidFit | None) -> b
     # On few samples the test is weak, and held-out ones know better, unless the gaps alias.
     if observations.size < _FEWEST_TESTED and not len(side_lobes(observations)):
         return False
-    left = observations.with_values(rest.reshape(-1)[record.samples.places].astype(complex))
-    return is_white(innovations(left, weak=0), NO_POLES if waves is None else waves.waves.fit.poles)
+    # A part of a large record mostly shows that it is not.
+    few = observations.rows_of(
+        slice(0, min(len(rest), 1 + _ENOUGH * len(rest) // observations.size))
+    )
+    poles = NO_POLES if waves is None else waves.waves.fit.poles
+    for some in (few, observations) if 2 * few.size < observations.size else (observations,):
+        left = some.with_values(
+            rest.reshape(-1)[record.samples.places[: some.size]].astype(complex)
+        )
+        if not is_white(innovations(left, weak=0), poles):
+            return False
+    return True
 
 
 def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._poles.lines import find_lines
-from .._poles.prewhitening import against_background
+from .._poles.prewhitening import against_background, deviances
 from .._poles.subsets import subset
 from .._samples.observations import Observations
 from .base import Predictor, Record
@@ -14,7 +14,9 @@ from .sinusoids import SinusoidFit, Sinusoids, with_own_levels
 
 _MOST_LINES = 128
 _FADING = 0.5  # A line that dies away shows it by leaving this share of the squares, or less.
+_SLIGHT = 0.04  # In the log of the variance that a drift leaves.
 _PILOT_SAMPLES = 16_000
+_SAMPLES_A_POLE = 50  # With so many, a pole that has seen the held-out ones flatters them by 1%.
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,18 @@ class Lines(Predictor):
     def fit(self, record: Record) -> "LineFit | None":
         if record.whole is record:
             waves = lines_of(record.observations, record.lines, record.context)
-            return None if waves is None else LineFit(record, waves)
-        # A fold would find the same poles, so only the amplitudes are its own.
+            if waves is None or (record.context.thrifty and _are_slight(waves)):
+                return None
+            return LineFit(record, waves)
+        # A fold would find the same poles, and if they are few, put them in the same places.
         if not isinstance(found := record.whole.fit(self), LineFit):
             return None
         fit, levels = found.waves
+        if fit.rank * _SAMPLES_A_POLE > record.observations.size:
+            steady = not fit.poles.real.any()
+            return LineFit(
+                record, found.waves.refitted(record.observations, record.context, steady=steady)
+            )
         fitter = record.context.search(record.observations.divided(levels)).fitter
         return LineFit(record, Sinusoids(fitter(fit.poles, fit.ridge, slopes=False), levels))
 
@@ -43,6 +52,13 @@ class LineFit(SinusoidFit):
         fitted = record.fit(Lines())
         assert isinstance(fitted, LineFit)
         return fitted
+
+
+def _are_slight(waves: Sinusoids) -> bool:
+    """Whether they are not worth a search in each of many tiles."""
+    observations = waves.fit.observations
+    gain = (deviances(observations) - deviances(waves.fit.misfit())).sum()
+    return bool(gain < _SLIGHT * observations.size)
 
 
 def lines_of(

@@ -28,8 +28,9 @@ _PATIENCE = 1  # Additions that may bring no gain before the path ends.
 _TIE = 0.015  # In the log of the error. All samples carry more poles than a fold, so ties go up.
 # Flops that a path may take unquestioned: in all, for each column and for each sample.
 _FREE, _FREE_A_COLUMN, _FREE_A_SAMPLE = 1.5e8, 3e4, 1e4
-_PRICE = 0.1  # What each doubling of the flops must add to a step's fall in the log of the error.
+_PRICE = 0.02  # A step's fall in the log of the error, over the squared doublings of those flops.
 _WORTH_POLES = 0.08  # The correlation that a background must leave, unless the record decays.
+_SHORT = 4  # Samples for each channel that there is.
 _NEAR = 0.2  # In the log of the error. Poles that end this far behind still help a mixture.
 
 Path = Iterator[tuple[Sinusoids, float]]  # Fits, each with the flops spent so far.
@@ -112,11 +113,16 @@ def _whole_path(record: Record) -> Path:
 
 
 def _has_a_chance(record: Record) -> bool:
-    """Whether the record decays, or its best background leaves something for a longer memory."""
+    """Whether the record decays, or its best background leaves something for a longer memory.
+
+    Many short channels also teach the ridge how their amplitudes go together.
+    """
     if record.starts_loud or record.context.rank or (best := best_background(record)) is None:
         return True
     channels, length = record.grid.shape
-    return best.may_gain(min(4 * highest_order(channels, length), length // 2), _WORTH_POLES)
+    return length <= _SHORT * channels or best.may_gain(
+        min(4 * highest_order(channels, length), length // 2), _WORTH_POLES
+    )
 
 
 def best_on_path(
@@ -143,9 +149,9 @@ def best_on_path(
             fall = max(np.subtract(trail[-3], trail[-1])[: 1 + hidden]) / 2
             steps_left = math.log(MOST_POLES / sinusoids.fit.rank, 1 + 1 / _GROWTH)
             hopeless = error - steps_left * max(fall, 0) > bar + _NEAR
-            if hopeless and (work > free or not decays):
+            if hopeless and not decays:
                 break
-            if work > free and fall < _PRICE * math.log2(work / free):
+            if work > free and fall < _PRICE * math.log2(work / free) ** 2:
                 break
     return chosen
 

@@ -1,10 +1,11 @@
 """The samples on either side of each gap, and how a channel's values part with distance."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._background.gaps import Gaps
+from .._runtime.lazy import cached_property
 from .._samples.observations import Observations, offsets
 from .._statistics.spectrum import squared
 
@@ -13,7 +14,8 @@ _ENOUGH = 512  # Pairs of neighbours in a channel.
 _NEARBY = 8  # Samples on each side of a gap.
 
 
-class Neighbours(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Neighbours:
     """For each gap. At an end of its channel, both neighbours are the same sample."""
 
     before: np.ndarray  # Indices of samples.
@@ -22,10 +24,15 @@ class Neighbours(NamedTuple):
     ahead: np.ndarray
     span: np.ndarray  # The distance between them.
 
-    @property
+    @cached_property
     def share(self) -> np.ndarray:
         """The weight of the later neighbour in a straight line."""
         return np.where(self.span > 0, self.back / np.maximum(self.span, 1), 0)
+
+    @cached_property
+    def runs(self) -> np.ndarray:
+        """The first gap of each run."""
+        return np.diff(self.before + self.after, prepend=-1).nonzero()[0]
 
 
 def neighbours_of(gaps: Gaps, observations: Observations) -> Neighbours:

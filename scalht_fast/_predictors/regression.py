@@ -90,7 +90,7 @@ def _likest(
 def _regressed(
     record: Record, grid: np.ndarray, rows: np.ndarray, sources: np.ndarray, changes: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """These channels at every column, but for a constant, and the weight of each of their sources."""
+    """These channels at every column, but for a constant, and the weights of their sources."""
     observations, count, length = record.observations, sources.shape[1], grid.shape[1]
     counts = observations.counts[rows, None]
     lagged = min(count, _MOST_LAGGED, int(counts.min()) // (_SAMPLES_A_WITNESS * len(_LAGS)))

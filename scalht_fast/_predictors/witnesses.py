@@ -22,7 +22,7 @@ class Witnesses(NamedTuple):
 
 
 def witnesses_of(gaps: Gaps, near: Neighbours) -> list[Witnesses]:
-    """Among channels with about equally many short gaps there are none: a background does better."""
+    """Channels with about equally many short gaps have none, as a background does better."""
     counts, (channels, length), found = gaps.counts, gaps.missing.shape, []
     lengths = np.where(near.span > 0, near.span, 2 * near.back)
     long = np.bincount(gaps.rows, lengths, channels) > _LONG * counts

@@ -274,7 +274,8 @@ class Completion:
     def _added_attributes(self) -> dict[str, Any]:
         """What the caller has attached to the result."""
         ours = vars(Completion(self._contents)).keys() | vars(Completion).keys()
-        return {name: value for name, value in vars(self).items() if name not in ours}
+        added = (name for name in vars(self) if name not in ours and name[0] != "_")
+        return {name: vars(self)[name] for name in added}
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "not converged"

@@ -31,9 +31,13 @@ class DatasetCompletion(Completion):
         """The `empty` variables had no samples."""
         self._dataset, self._parts, self._empty, self._own_type = dataset, parts, empty, own_type
         self.parts = {stack.names: part for stack, part in parts.items()}
-        self.converged = all(part.converged for part in parts.values())
 
-    @cached_property
+    @property
+    def converged(self) -> bool:  # type: ignore[override]
+        """Whether every solve finished."""
+        return all(part.converged for part in self.parts.values())
+
+    @property
     def warnings(self) -> tuple[ScalHTWarning, ...]:  # type: ignore[override]
         """What `complete` warned of."""
         return _joined(self._empty, [part.warnings for part in self.parts.values()])

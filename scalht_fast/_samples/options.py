@@ -101,6 +101,13 @@ class Options:
         return precision_of(self.dtype)
 
     @property
+    def asks_only_for_a_fill(self) -> bool:
+        """Whether no option is about the fit, or follows its steps."""
+        watched = self.callback is not None or self.progress or self.max_iter is not None
+        chosen = self.rank is not None or self.method != "auto" or not self.background
+        return not (watched or chosen or self.robust or isinstance(self.seed, np.random.Generator))
+
+    @property
     def tolerance(self) -> float:
         return self.precision.tolerance if self.tol is None else float(self.tol)
 
