@@ -231,7 +231,7 @@ def complete(
             observations, ready, orientation, container, options, geometry, doubts, dtype is None
         )
         if start is None and (near := job.near_the_gaps(team)) is not None:
-            return Deferred(near, partial(job.whole, near))
+            return Deferred(near, partial(job.whole, near), job.modes_need_no_fit)
         return Completion(job.solved(start, team))
 
 

@@ -10,12 +10,13 @@ import numpy as np
 from scalht_kernels.compiling.ahead import compiling_ahead
 
 from ._auto.excerpts import excerpts_of, joined, with_the_fill_of
-from ._auto.pipeline import run_auto
+from ._auto.pipeline import is_more_than_sinusoids, run_auto
 from ._bounds.step import Bounded
 from ._containers.container import Container
 from ._doubts import Doubt
 from ._models.outcome import EXACT, Outcome
 from ._models.poles import Model, PoleModel
+from ._modes.sample import searched_channels
 from ._outliers.search import find_outliers
 from ._poles.grid.fitter import fitter_for
 from ._poles.ridge import with_new_amplitudes
@@ -82,6 +83,17 @@ class Job(NamedTuple):
     def whole(self, near: Contents) -> Contents:
         with team_for(self.options, self.observations.real) as team:
             return self.solved(None, team, near)
+
+    def modes_need_no_fit(self) -> bool:
+        """Whether the table of modes will take nothing from the whole result."""
+        samples = self.ready.observations
+        if samples.rate < 1 or (self.ready.bounds and self.ready.bounds.turn.any()):
+            return False
+        with team_for(self.options, samples.real) as team:
+            context = Context(self.options, team, Monitor(), self.geometry)
+            return bool(len(searched_channels(samples))) and is_more_than_sinusoids(
+                samples, context
+            )
 
     def near_the_gaps(self, team: ThreadPool) -> Contents | None:
         """A result that holds only for `filled` and `std`, from excerpts round a few gaps.

@@ -15,7 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import PACKAGE, SETTINGS, KernelCache
 from .interrupts import signals_deferred
-from .pipeline import Compiler
+from .pipeline import Compiler, calls_remembered
 from .precision import double_signature, is_single, single_function, single_signature
 
 _OPTIONS: dict[str, Any] = {
@@ -147,7 +147,7 @@ class Kernel:
     def compile(self) -> None:
         if self._compiled is None:  # Another thread may have come first.
             dispatcher = _dispatcher(self.function)
-            with signals_deferred(), _collector_paused():
+            with signals_deferred(), _collector_paused(), calls_remembered():
                 self._entry_point = dispatcher.compile(self.signature)
                 dispatcher.disable_compile()
                 self._compiled = dispatcher

@@ -56,9 +56,8 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
         if some is observations:
             return located
 
-        poles = located.fit.poles
+        poles, whole = located.fit.poles, context.search(observations)
         if located.exact:
-            whole = context.search(observations)
             fit = on_all_channels(located.fit, whole.fitter)
             if fit.residual <= whole.goal or (
                 whole.exact(fit) and located.fit.residual > whole.goal
@@ -67,8 +66,14 @@ def locate_poles(observations: Observations, poles: np.ndarray | None, context: 
             unexplained = np.argsort(fit.channel_squares)[-8:]
         elif samples >= STUDY_SAMPLES and not located.clear:
             return located._replace(gave_up=True)
-        elif samples >= plenty and located.clear and context.rank in (None, len(poles)):
-            fit = context.search(observations).fitter(poles, slopes=False)
+        elif (
+            located.clear
+            and context.rank in (None, len(poles))
+            and (samples >= plenty or whole.fitter.compact)
+        ):
+            if (compact := whole.fitter.compact) is not None:  # All channels then cost no more.
+                poles = context.search(compact.observations).refined(poles, rough=False).poles
+            fit = whole.fitter(poles, slopes=False)
             if _holds_for_all(located.fit, fit):
                 return Located(fit, False, clear=True)
         larger = [size for size in (plenty, STUDY_SAMPLES) if size > samples]

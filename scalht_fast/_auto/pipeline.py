@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._background.gaps import Gaps
+from .._background.learning import highest_order, learn
 from .._models import outcome
 from .._models.outcome import Outcome
 from .._models.poles import Model, PoleModel
@@ -15,11 +17,13 @@ from .._predictors.context import Context
 from .._runtime.headroom import available_bytes
 from .._samples.observations import Observations
 from .._tiling.in_memory import finish_with_background, has_room_for_a_grid
+from .._tiling.layout import WINDOW
 from .poles_alone import finish_with_poles
 from .sinusoids import Found, search_sinusoids
 
 _NEARLY_EXACT = 1e-3  # The held-out error, over that of each channel's mean.
 _SECOND_EFFORT = 50.0
+_CHANNELS = 2  # They show whether a record is nearly exact.
 _BYTES_A_VALUE = 64  # Of the judge's fill and its deviation, with as much again to spare.
 
 
@@ -46,6 +50,19 @@ def run_auto(observations: Observations, start: Model | None, context: Context) 
         stopped = context.monitor.stopped_by_callback
         return result._replace(reason=outcome.INTERRUPTED if stopped else outcome.OUT_OF_STEPS)
     return result
+
+
+def is_more_than_sinusoids(observations: Observations, context: Context) -> bool:
+    """Whether `run_auto` is sure to give a record that has no gaps a background."""
+    if observations.axes or not observations.variation:
+        return False
+    found = _first_search(observations, None, context)[1]
+    if found.outcome is not None or found.spiky or found.lines is not None:
+        return False
+    some = observations.window(slice(0, min(observations.length, WINDOW)), slice(0, _CHANNELS))
+    order, gaps = highest_order(some.channels, some.length), Gaps(some.missing())
+    gains = learn(some.grid(), gaps, order, context.rng, alone=True).posterior.process.gains
+    return bool(np.median(gains) * _NEARLY_EXACT < 1)
 
 
 def _first_search(

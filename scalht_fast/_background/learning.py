@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from xp import X
 
 from .._runtime.fft import smooth_size
 from .._statistics.spectrum import squared
@@ -16,11 +15,11 @@ from .process import Process, first_process
 
 # A full draw keeps the first, too rough process alive for many rounds, and none at all teaches
 # the filter that the signal is as smooth as its own fill.
-_SPREAD = X("SP", 0.75)
+_SPREAD = 0.75
 _GROWTH = 4  # The order of the first filter, and the factor by which each round raises it.
 _SPARE_ROUNDS = 3  # At the last order.
 # A round's fall in the log of the innovations' level that ends them, by whether it is the longest.
-_CONVERGED = {False: X("C0", 0.5), True: X("CV", 0.15)}
+_CONVERGED = {False: 0.5, True: 0.15}
 _UNLIKE = 0.3  # A rise in that log, by which a stretch shows that it is unlike another.
 _LOUDER = 4.0
 _CHANNELS = 8  # They show what correlation is left.

@@ -6,7 +6,6 @@ A is each channel's filter, D its gains, and R the coherence of the channels.
 from typing import Any
 
 import numpy as np
-from xp import X
 
 from scalht_kernels.background.conditional import UNFACTORED, condition
 from scalht_kernels.background.learning import MOST_REACH, learning_round
@@ -20,7 +19,7 @@ from .noise import white_noise
 from .process import Process
 
 # Conjugate gradients: the most steps, and the squared residual for each gap that ends them.
-_FOR_A_DRAW, _FOR_THE_MEAN = (X("DS", 3), X("DF", 0.1)), (X("MS", 12), X("MF", 2e-3))
+_FOR_A_DRAW, _FOR_THE_MEAN = (3, 0.1), (12, 2e-3)
 
 
 class Posterior:

@@ -5,10 +5,13 @@ docstring is its help. It imports NumPy and the solver inside `run`, to keep --h
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from .._version import __version__
@@ -22,6 +25,8 @@ COMMANDS = {
     "profile": profile,
     "compile": compile,
 }
+_TEXT = ".csv", ".tsv", ".txt"
+_YOUNG_OBJECTS = 200_000  # From one collection to the next.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,11 +35,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit code."""
+    """Run one command and return its exit code. With no `argv`, the process is the command's."""
+    if argv is None:  # Imports make most of the objects, and those last to the end.
+        gc.set_threshold(_YOUNG_OBJECTS)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A console may lack a label's characters.
             stream.reconfigure(errors="backslashreplace")
     arguments = _build_parser().parse_args(argv)
+    files = [vars(arguments).get(name) for name in ("input", "output", "std")]
+    if argv is None and files[0] and all(Path(each).suffix in _TEXT for each in files if each):
+        # Arrow would import it only to ask whether a list is a Series.
+        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     try:
         code: int = COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()

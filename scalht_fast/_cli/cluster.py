@@ -5,7 +5,6 @@ import logging
 import os
 import threading
 import warnings
-from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,10 +13,12 @@ from typing import Any
 from .._errors import ScalHTWarning
 from .._extras import require
 from .._runtime.headroom import available_bytes
+from .._runtime.lazy import LazyModule
 from .._runtime.threads import usable_cores
 
 _BYTES_A_WORKER = 1e9
 _LONGEST_PAUSE = 20  # Seconds, in which a worker may free memory by spilling it to disk.
+asyncio = LazyModule("asyncio")
 _REMEDY = "give each at least 1 GB, and more if the input's chunks are large"
 
 
@@ -98,7 +99,7 @@ def _watched(client: Any) -> Iterator[None]:
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
-    except (Exception, CancelledError):
+    except (Exception, asyncio.CancelledError):
         if stuck.is_set():
             raise ValueError(f"all workers have paused for want of memory; {_REMEDY}") from None
         raise

@@ -1,8 +1,8 @@
 """Holding samples out of a grid of several axes, as its gaps lie: points, whole lines or holes."""
 
 import numpy as np
-from scipy import ndimage
 
+from .._runtime.lazy import ndimage
 from .._samples.observations import Observations
 
 _SHARE = 0.12

@@ -28,7 +28,6 @@ from .weights import inflation, mixture, one_if_enough
 
 _FEWEST_TESTS = 12  # Of a field's thousands of cells, some would miss fewer by chance.
 _OUT_OF_THE_RACE = 0.5  # Behind the best, in the log of the error.
-_LEFT = 0.25  # Of each channel's weights.
 _CLEARLY_BETTER = 0.7  # In squared error: what untested sinusoids need to be reported.
 
 Fits = dict[Predictor, Fitted]
@@ -50,17 +49,19 @@ class Verdict(NamedTuple):
 
 
 def among(verdict: Verdict, fits: Fits) -> Verdict | None:
-    """The verdict without the predictors that have declined. None if too little is left of it."""
+    """The verdict without the predictors that have declined. None if they had most weight."""
     if len(fits) == len(verdict.weights):
         return verdict
-    if (
-        not fits
-        or (total := np.sum([verdict.weights[each] for each in fits], axis=0)).min() < _LEFT
-    ):
+    left = np.array([verdict.weights[each] for each in fits]).reshape(-1, len(verdict.missed))
+    if (lost := 1 - left.sum(axis=0)).mean() > 0.5:
         return None
+    left += lost * left.mean(axis=1, keepdims=True) / (1 - lost.mean())
+    inflation = verdict.inflation + lost * (np.median(verdict.inflation) - verdict.inflation).clip(
+        0
+    )
     tested = verdict.tested and {each: verdict.tested[each] for each in fits}
     return verdict._replace(
-        weights={each: verdict.weights[each] / total for each in fits}, tested=tested
+        weights=dict(zip(fits, left, strict=True)), inflation=inflation, tested=tested
     )
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from .._models.conjugates import partners, upper_half
 from .._poles.fitter import PoleFit
@@ -14,6 +13,7 @@ from .._poles.ridge import noise_variance
 from .._poles.significance import chance_gain, spare_samples
 from .._poles.uncertainty import standard_errors
 from .._runtime.blas import serial_blas
+from .._runtime.lazy import ndimage
 from .._runtime.monitor import Monitor
 from .._runtime.threads import ThreadPool
 from .._samples.options import check_positive

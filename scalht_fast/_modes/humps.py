@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtrc
 
+from .._runtime.lazy import ndimage
 from .._statistics.level import ONE_LOOK
 from .._statistics.spectrum import angular_distance, squared, wrapped
 from .spectra import Spectra
@@ -78,7 +78,7 @@ def _is_echo(powers: np.ndarray, window: np.ndarray, place: int, half: int) -> b
     `powers` and the gaps' `window` are spectra round the whole circle.
     """
     heights, shares = (
-        uniform_filter1d(each, 2 * half + 1, mode="wrap") for each in (powers, window)
+        ndimage.uniform_filter1d(each, 2 * half + 1, mode="wrap") for each in (powers, window)
     )
     heights = np.roll(heights, -place)
     apart = slice(4 * half, len(powers) - 4 * half + 1)

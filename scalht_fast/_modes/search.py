@@ -105,10 +105,11 @@ def _seeds(fitted: Fitted, lines: Lines) -> np.ndarray:
     """The fill's poles that the search starts from.
 
     All of them where the fill knows more than a periodogram: close pairs, and true lobes.
-    Otherwise only its isolated steady lines, as the others may be imitating a background.
+    Otherwise only its isolated steady lines, as the others may be imitating a background. With
+    no gaps the periodogram shows those too, so the table need not wait for a fill.
     """
     record = lines.record
-    if not fitted.model.rank:
+    if not fitted.model.rank or (fitted.observations.rate == 1 and not fitted.white):
         return NO_POLES
     poles = record.folded(fitted.model.poles_for(record.real))
     if not (fitted.white or len(record.lobes)):

@@ -20,6 +20,7 @@ from .._runtime.threads import ThreadPool
 from .._samples.hankel import Window
 from .._samples.observations import Observations
 from .significance import evenness
+from .subsets import compressed
 
 NEARLY_EXACT, _CANCELLING = 1e-5, 100.0
 FLOPS_PER_CALL = 4e9  # A kernel cannot be interrupted, so no call may run for long.
@@ -207,6 +208,12 @@ class PoleFitter:
         assert total is not None
         arrays = poles, ridge, given[-1], amplitudes, squares, total[0]
         return self._packed(arrays, partners, *total[1:], slopes)
+
+    @cached_property
+    def compact(self) -> "PoleFitter | None":
+        """A fitter of fewer channels, on which all poles have the same cost and slopes."""
+        few = None if self.observations.axes or len(self._ratios) else compressed(self.observations)
+        return None if few is None else PoleFitter(few, self.team, self.pinned)
 
     def flops_of(self, rows: int) -> float:
         """Of a fit with this many waveforms and slopes."""

@@ -44,6 +44,27 @@ def refine(
     if enough(fit) or monitor.halted or fit.to_gain < slack * fit.cost:
         return fit
 
+    if (compact := fitter.compact) is None:
+        return _descended(fitter, fit, damped, monitor, enough, pace._replace(slack=slack))
+    work, floor = compact.work, max(pace.goal, 1e-15 * observations.length)
+    start, pace = compact(fit.poles, fit.ridge), pace._replace(slack=slack)
+    few = _descended(compact, start, damped, monitor, lambda each: each.residual <= floor, pace)
+    fitter.work += compact.work - work
+    fit = fitter(few.poles, few.ridge, slopes=not pace.lean)
+    fit.to_gain = few.to_gain
+    enough(fit)  # A search keeps count of its progress there.
+    return fit
+
+
+def _descended(
+    fitter: PoleFitter,
+    fit: PoleFit,
+    damped: bool,
+    monitor: Monitor,
+    enough: Callable[[PoleFit], bool],
+    pace: Pace,
+) -> PoleFit:
+    observations, slack = fitter.observations, pace.slack
     rounding = (1e-15 * max(observations.shape)) ** 2 * observations.energy
     settings = pace.lean, slack, rounding, pace.steps, FIRST_DAMPING
     state = fit.cost, fit.squares, fit.to_gain, fit.sloped

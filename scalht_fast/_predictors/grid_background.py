@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from .._runtime.lazy import cached_property
+from .._runtime.lazy import cached_property, ndimage
 from .._separable.stationary import Smoothing, Stationary
 from .._statistics.spectrum import squared
 from .base import Fitted, Noise, Predictor, Record

@@ -3,8 +3,10 @@
 import threading
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
+from .._modes.fitted import Fitted
 from .._runtime.lazy import cached_property
 from .completion import Completion
 from .storage import Contents
@@ -15,7 +17,10 @@ class Deferred(Completion):
 
     _is_loud = False  # It issues the warnings that come with the fit.
 
-    def __init__(self, near: Contents, whole: Callable[[], Contents]) -> None:
+    def __init__(
+        self, near: Contents, whole: Callable[[], Contents], modes_need_no_fit: Callable[[], bool]
+    ) -> None:
+        self._modes_need_no_fit = cache(modes_need_no_fit)
         self._near, self._whole, self._lock = Completion(near), whole, threading.Lock()
         self._observations, self._orientation = near.observations, near.orientation
         self._container, self.method, self.warnings = near.container, "auto", near.warnings
@@ -27,6 +32,9 @@ class Deferred(Completion):
     @cached_property
     def std(self) -> Any:
         return self._near.std
+
+    def _fitted(self) -> Fitted:
+        return self._near._fitted() if self._modes_need_no_fit() else Completion._fitted(self)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name not in vars(self._near):

@@ -44,3 +44,6 @@ class LazyModule:
         if name.startswith("__"):  # Tools look for these in all that a module holds.
             raise AttributeError(name)
         return vars(self).setdefault(name, getattr(importlib.import_module(self._module), name))
+
+
+ndimage = LazyModule("scipy.ndimage")  # Only grids and tables of modes need it.

@@ -9,9 +9,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from .._runtime.fft import Plan
+from .._runtime.lazy import ndimage
 from .._runtime.memory import aligned_zeros
 from .._statistics.spectrum import squared
 from .conditional import descend

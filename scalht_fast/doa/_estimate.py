@@ -183,8 +183,10 @@ def _fit(values: np.ndarray, array: LinearArray, sources: int | None) -> _Fit:
     result = solve(samples, sources, damped=False, background=False)
     # Noise is white along an array, and each pole is a source.
     fitted = result._fitted()._replace(white=True, rank_given=True)
-    modes = find_modes(fitted, None, Rate())
-    frequencies = modes.frequency[~modes.insignificant] if sources is None else modes.frequency
+    frequencies = np.sort(fitted.model.poles.imag) / (2 * np.pi)
+    if sources is None or not fitted.observations.energy:
+        modes = find_modes(fitted, None, Rate())
+        frequencies = modes.frequency[~modes.insignificant]
     doubts = result._contents.quality.doubts
     others = result._container.warnings(each for each in doubts if each.kind != "low rank")
     waves = Waves(fitted.observations, frequencies)

@@ -11,7 +11,6 @@ from .._modes.lines import Lines, Record
 from .._runtime.lazy import cached_property
 from .._samples.observations import Observations
 from .._statistics.level import widening
-from .._statistics.spectrum import squared
 
 _MOST_MISMATCH = 0.02  # Of the energy: errors of 10% and 6 degrees in every sensor.
 _FALSE_ALARMS = 0.003
@@ -33,13 +32,20 @@ class Waves:
 
     def _following(self, amplitudes: np.ndarray) -> float:
         """The residual's energy that each sensor can explain by these snapshots × sources."""
-        residual, energy = self._lines.residual, 0.0
-        order, rows = np.argsort(residual.cols, kind="stable"), residual.rows()
-        for own in np.split(order, np.flatnonzero(np.diff(residual.cols[order])) + 1):
-            basis = amplitudes[rows[own]]
-            weights = np.linalg.lstsq(basis, residual.values[own], rcond=1e-9)[0]
-            energy += squared(basis @ weights).sum()
-        return energy
+        if not (sources := amplitudes.shape[1]):
+            return 0.0
+        residual, seen = self._on_the_grid
+        products = (amplitudes.conj()[:, :, None] * amplitudes[:, None]).reshape(len(seen), -1)
+        grams = (seen.T @ products.view(float)).view(complex).reshape(-1, sources, sources)
+        pulls = residual.T @ amplitudes.conj()
+        inverses = np.linalg.pinv(grams, 1e-14, hermitian=True)
+        return float(np.einsum("tp,tpq,tq->", pulls.conj(), inverses, pulls).real)
+
+    @cached_property
+    def _on_the_grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """Snapshots × sensors: the residual, and 1 at the samples."""
+        residual, sensors = self._lines.residual, self._snapshots.column_counts > 0
+        return residual.grid()[:, sensors], 1.0 * ~residual.missing()[:, sensors]
 
     @cached_property
     def _mismatch(self) -> float:
@@ -96,7 +102,9 @@ class Waves:
         # A snapshot with hardly more samples than sources may have wild amplitudes.
         counts = self._snapshots.counts
         full = np.flatnonzero(counts >= min(2 * sources, np.median(counts)))
-        fit = Waves(self._snapshots.take_channels(full), self.frequencies)._lines.fit
+        fit = self._lines.fit
+        if len(full) < len(counts):
+            fit = Waves(self._snapshots.take_channels(full), self.frequencies)._lines.fit
         sums = fit.scatter.diagonal().real - self.noise_variance * fit.covariance.diagonal().real
         return np.maximum(sums, 0) / len(full)
 
