@@ -1,4 +1,4 @@
-"""Where one step of the published iteration spends its flops and its time.
+"""Where a solve spends its time, and where one step of the published iteration spends its flops.
 
 Flops are real operations: a complex multiply-add is 8, and an FFT of length N is 5 N log2 N.
 """
@@ -26,12 +26,13 @@ from ._runtime.precision import DOUBLE, Precision, precision_of
 from ._runtime.threads import ThreadPool
 from ._samples.compression import compress_entries
 from ._samples.hankel import Hankel
+from ._solve_profile import SolveProfile, profile_solve
 from ._tensor.fixed_step import FixedStep
 from ._tensor.objective import Objective
 from ._tensor.program import Program
 from ._tensor.sampler import Sampler
 
-__all__ = ["Stage", "StepProfile", "profile_step"]
+__all__ = ["SolveProfile", "Stage", "StepProfile", "profile_solve", "profile_step"]
 
 _UPDATE = "update"  # Whatever a step does outside its programs.
 _FEWEST_ROUNDS = 3

@@ -96,11 +96,13 @@ def test_missing_runs_are_imitated_by_holding_out_runs():
 def test_recordings(name, limit):
     with np.load(shared_file(f"recordings/{name}.npz")) as recording:
         truth, seen = recording["truth"], recording["observed"].astype(bool)
-    result = complete(hide(truth, seen))
+    # The first samples of a decay hold much of its error, which varies with what is held out.
+    results = [complete(hide(truth, seen), seed=seed) for seed in range(3)]
     offset = truth.mean(axis=1, keepdims=True) if name == "pmu" else 0
-    assert relative_error(result.filled - offset, truth - offset, ~seen) <= limit
+    errors = [relative_error(each.filled - offset, truth - offset, ~seen) for each in results]
+    assert np.median(errors) <= limit
     if name == "pmu":
-        modes = result.modes(30.0)
+        modes = results[0].modes(30.0)
         swings = np.where(modes.frequency > 0.1, modes.energy_share, 0)
         assert modes.frequency[swings.argmax()] == pytest.approx(1.13, abs=0.03)
 

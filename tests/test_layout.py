@@ -28,6 +28,7 @@ LAYERS = [
     {"_lazy"},
     {"_job"},
     {"_complete"},
+    {"_solve_profile"},
     {"io", "doa", "sklearn", "compat", "profile", "_batch"},
     {"plot"},
     {"_cli"},

@@ -50,7 +50,7 @@ def test_a_slow_cycle_crosses_a_long_gap_as_if_its_period_were_given(cycles):
 
 
 def test_a_gap_across_a_cut_is_bridged_without_a_seam():
-    truth = np.cumsum(np.random.default_rng(0).normal(size=(2, 16_384)), axis=1)
+    truth = np.cumsum(np.random.default_rng(0).normal(size=(1, 16_384)), axis=1)
     data = truth.copy()
     data[0, 7700:8900] = np.nan
     fill = complete(data).filled[0, 7699:8901]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._models import outcome
+from .._models.conjugates import upper_half
 from .._models.tucker import esprit, grid_esprit
-from .._poles.fitter import PoleFit
+from .._poles.fitter import NO_POLES, PoleFit
 from .._poles.ridge import with_ridge
 from .._poles.scaling import Scaling
 from .._poles.search import NEGLIGIBLE
@@ -81,6 +82,9 @@ def _without_idle_rank(
         )
     else:
         poles = esprit(basis, observations.length, observations.real)
-    fit = context.search(observations).fitter(poles, slopes=False)
+    # The halves of a double pole may lie too close for their amplitudes to be fitted.
+    search = context.search(observations)
+    halves = poles[upper_half(poles)] if observations.real else poles
+    fit = search.refined(search.joined(NO_POLES, halves, len(poles)))
     smaller = polished(observations, fit.model(context.options.window), context)
     return smaller if smaller.reason == outcome.EXACT else result

@@ -20,12 +20,14 @@ from .._predictors.lines import lines_of
 from .._predictors.many_poles import best_on_path, held_out_error, ridge_path
 from .._predictors.neighbours import neighbours_at
 from .._predictors.sinusoids import Sinusoids, with_own_levels
+from .._runtime.stages import stage
 from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .locate import STUDY_SAMPLES
 from .white import sinusoid_outcome
 
 
+@stage("sinusoids alone")
 def finish_with_poles(
     observations: Observations,
     lines: np.ndarray | None,

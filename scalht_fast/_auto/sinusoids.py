@@ -12,6 +12,7 @@ from .._models.waveforms import clip_grid_growth
 from .._outliers.sinusoids import has_spikes
 from .._poles.scaling import Scaling, uneven_levels
 from .._predictors.context import Context
+from .._runtime.stages import stage
 from .._samples.observations import Observations
 from .aliases import among_aliases
 from .evidence import has_samples_to_spare, is_overdetermined
@@ -31,6 +32,7 @@ class Found(NamedTuple):
     spiky: bool = False  # Without some outliers, sinusoids may be all that there is.
 
 
+@stage("first search")
 def search_sinusoids(
     observations: Observations,
     offsets: np.ndarray | None,

@@ -147,8 +147,10 @@ def resumed(lesson: Lesson, grid: np.ndarray, gaps: Gaps, rng: np.random.Generat
         posterior = posterior.under(Coherence.flat(lesson.coherence))
     coherent, before = lesson.coherence is not None, posterior.process
     standard, posterior = _round(standard, posterior, before.order, coherent, rng)
+    if before.coherence is not None:
+        # Each round learns its own fill a little, and the verdict is for the lesson's variances.
+        posterior.least_unexplained = before.coherence.unexplained
     learned = Learned(posterior, standard, means, scales)
-    # Further rounds would shrink the variances, and the verdict is for those after one.
     is_alike = _fall(before, posterior.process) > -_UNLIKE
     return learned if is_alike else learn(grid, gaps, before.order, rng)
 

@@ -27,6 +27,7 @@ class Posterior:
 
     def __init__(self, process: Process, gaps: Gaps) -> None:
         self.process, self.gaps = process, gaps
+        self.least_unexplained: np.ndarray | float = 0.0  # Of the coherence, for the variances.
 
     @cached_property
     def _factor(self) -> BandFactor:
@@ -41,7 +42,7 @@ class Posterior:
 
     def under(self, coherence: Coherence) -> "Posterior":
         other = Posterior(self.process._replace(coherence=coherence), self.gaps)
-        other._factor = self._factor
+        other._factor, other.least_unexplained = self._factor, self.least_unexplained
         return other
 
     def mean(self, grid: np.ndarray, steps: int = _FOR_THE_MEAN[0]) -> np.ndarray:
@@ -78,7 +79,9 @@ class Posterior:
             self._run(condition, self.process.taps[:0], (0, 0.0))
         out = self._factor.inverse_diagonal()
         if (coherence := self.process.coherence) is not None:
-            alone = np.log(np.minimum(coherence.unexplained, 1))[self.gaps.rows]
+            alone = np.log(np.clip(coherence.unexplained, self.least_unexplained, 1))[
+                self.gaps.rows
+            ]
             out *= np.exp(alone * (1 - self.gaps.company))
         return out
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.stages import stage
 from .._samples.geometry import Geometry
 from .._samples.observations import Observations, offsets
 from .grid_holdout import under_shifted_grid_gaps
@@ -22,6 +23,7 @@ class Fold(NamedTuple):
     runs: np.ndarray  # How many gaps were imitated in each channel. Their errors are independent.
 
 
+@stage("holding out")
 def draw_folds(
     observations: Observations,
     count: int,

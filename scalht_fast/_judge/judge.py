@@ -11,6 +11,7 @@ import numpy as np
 from .._predictors.base import Fitted, Predictor, Record
 from .._predictors.interpolation import straight_lines
 from .._predictors.registry import PLAIN
+from .._runtime.stages import stage
 from .._statistics.spectrum import squared
 from .holdout import Fold
 from .situations import Effects, fitted_effects, situated
@@ -120,6 +121,7 @@ def fit_each(predictors: Iterable[Predictor], record: Record) -> Fits:
     return {each: fit for each in predictors if (fit := record.fit(each)) is not None}
 
 
+@stage("weighing")
 def weigh(folds: list[Fold], trials: list[Fits], whole: Record) -> Verdict:
     """The weights of least held-out error. `trials` has the fits to each fold of `whole`."""
     present = [each for each in trials[0] if all(each in fits for fits in trials)]
@@ -210,6 +212,7 @@ def _expected_errors(fits: Fits, present: list[Predictor], runs: np.ndarray) -> 
     return errors
 
 
+@stage("mixing")
 def filled_gaps(
     record: Record, panels: list[Fits], verdict: Verdict
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._doubts import Doubt, about
 from .._poles.subsets import chosen_channels
 from .._predictors.context import Context
+from .._runtime.stages import stage
 from .._samples.observations import Observations
 from .._tiling.in_memory import has_room_for_a_grid
 from .._tiling.layout import WINDOW, slices
@@ -25,6 +26,7 @@ _VALUES, _CHANNELS = 1 << 18, 64  # The most that one background is for.
 _PILOT = 16_000  # Samples on which to see whether sinusoids are the model.
 
 
+@stage("outliers")
 def find_outliers(
     observations: Observations, poles: np.ndarray | None, context: Context, spiky: bool = False
 ) -> tuple[np.ndarray, np.ndarray | None]:

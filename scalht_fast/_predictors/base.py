@@ -11,6 +11,7 @@ from .._background.gaps import Gaps
 from .._background.learning import highest_order, starts_loud
 from .._models.poles import PoleModel
 from .._runtime.lazy import cached_property
+from .._runtime.stages import in_stage
 from .._samples.observations import Observations
 from .._statistics.spectrum import squared
 from .context import Context
@@ -95,7 +96,7 @@ class Record:
         """The predictor's fit, made once, so that others can build on it for free."""
         if predictor not in self.fits:
             suits = predictor.several_axes == bool(self.observations.axes)
-            fitted = predictor.fit(self) if suits else None
+            fitted = in_stage(type(predictor).__name__, predictor.fit, self) if suits else None
             usable = fitted is not None and np.isfinite(fitted.mean).all()
             self.fits[predictor] = fitted if usable else None
         return self.fits[predictor]
@@ -103,7 +104,7 @@ class Record:
     def refit(self, fitted: "Fitted") -> "Fitted":
         """A fit to some of these samples, carried over to them all, likewise once."""
         if fitted not in self._refits:
-            self._refits[fitted] = fitted.refit(self)
+            self._refits[fitted] = in_stage("refitting", fitted.refit, self)
         return self._refits[fitted]
 
     @property

@@ -21,6 +21,7 @@ from .._poles.lines import prominent_peaks
 from .._poles.lobes import lattice_step
 from .._poles.periodogram import find_peaks
 from .._poles.significance import HANDFUL, chance_gain, spare_samples
+from .._runtime.stages import stage
 from .._runtime.threads import ThreadPool
 from .._samples.observations import Observations
 from .._samples.options import Options
@@ -55,6 +56,7 @@ def record_doubts(
     return doubts
 
 
+@stage("checks")
 def judge(
     record: Bounded,
     orientation: Orientation,

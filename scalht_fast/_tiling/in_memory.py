@@ -15,6 +15,7 @@ from .._models.poles import PoleModel
 from .._predictors.context import Context
 from .._runtime.memory import require_memory
 from .._runtime.products import mixed
+from .._runtime.stages import stage
 from .._runtime.threads import ThreadPool
 from .._samples.geometry import Geometry
 from .._samples.observations import Observations, offsets
@@ -96,6 +97,7 @@ def has_room_for_a_grid(observations: Observations, geometry: Geometry) -> bool:
     return long_enough and (small or observations.rate >= _SPARSEST)
 
 
+@stage("tiles and lasting lines")
 def finish_with_background(
     observations: Observations, lines: np.ndarray | None, context: Context
 ) -> outcome.Outcome:
