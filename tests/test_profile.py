@@ -244,3 +244,20 @@ def test_the_command_prints_json(capsys, measured):
 def test_the_command_refuses_bad_sizes_in_one_line(capsys):
     assert main([*COMMAND, "--rank", "0"]) == 2
     assert capsys.readouterr().err == "scalht: error: rank must be 1 or more, not 0\n"
+
+
+def test_a_solve_is_profiled_by_stage(capsys, tmp_path):
+    rng = np.random.default_rng(0)
+    walks = np.where(rng.random((300, 3)) < 0.1, np.nan, rng.normal(size=(300, 3)).cumsum(axis=0))
+    measured = profile.profile_solve(walks, axis=0)
+    assert {"first search", "Background", "weighing", "filled and std"} <= measured.stages.keys()
+    assert [*measured.stages.values()] == sorted(measured.stages.values(), reverse=True)
+    np.savetxt(tmp_path / "walks.csv", walks, delimiter=",")
+    assert main(["profile", str(tmp_path / "walks.csv"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["stages"].keys() == measured.stages.keys()
+
+
+@pytest.mark.parametrize("words", [[], ["--rank", "2"], ["a.csv", "--rank", "2"]], ids=str)
+def test_the_command_takes_a_file_or_all_sizes(capsys, words):
+    assert main(["profile", *words]) == 2
+    assert "a file" in capsys.readouterr().err

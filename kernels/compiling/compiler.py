@@ -196,7 +196,8 @@ class KernelsByType:
         }
         self._callee = cache(lambda: _dispatcher(function))
 
-    def __call__(self, dtype: Any) -> Kernel:
+    def __call__(self, dtype: Any, *_: Any) -> Any:
+        """The `Kernel` for this type. The further arguments are for callers that are compiled."""
         return self.kernels.get(dtype) or self.kernels[np.dtype(dtype)]
 
     @property

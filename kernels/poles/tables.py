@@ -69,8 +69,8 @@ def whole_gram(poles: Array, length: int, tables: Array, scratch: Array, out: Ar
     levels, centres, rank, bits = tables[3], tables[4], len(poles), len(scratch) - 3
     for j in range(bits):
         for k in range(rank):
-            size, angle = exp(poles[k].real * (1 << j)), poles[k].imag * (1 << j)
-            scratch[j, k] = complex(size * cos(angle), size * sin(angle))
+            left, angle = exp(poles[k].real * (1 << j)), poles[k].imag * (1 << j)
+            scratch[j, k] = complex(left * cos(angle), left * sin(angle))
     zero = splat(0.0)
     for p in range(uint64(rank)):
         for f in range(0, rank, LANES):

@@ -35,7 +35,7 @@ class BandFactor:
         self._diagonals = aligned_zeros((self._ring + 1) * TILE, self._dtype)
         self._diagonals[-TILE :: SIDE + 1] = 1
 
-    def arrays(self, weights: np.ndarray | float = 1.0) -> tuple[np.ndarray, ...]:
+    def arrays(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:
         """Its part of a kernel's `System`. A solve is multiplied by each channel's weight."""
         band = self._sources, self._firsts, self._ends, self._band, self._scales * weights
         return *band, self._tails, self._diagonals

@@ -97,7 +97,7 @@ class Posterior:
         """Call `condition`, or a kernel that begins with it, and divide by R for it if it asks."""
         process, gaps, factor, single = self.process, self.gaps, self._factor, _single(grid)
         coherence, shape = process.coherence, process.gains.shape
-        division, weights = None, 1.0
+        division, weights = None, np.ones(1)
         inverse = noise = np.empty((0, 0), single)
         before = after = process.taps[:0]
         if coherence is not None and coherence.bands > 1:

@@ -40,7 +40,7 @@ def find_outliers(
         steps = step_sizes(live := observations.where(~stuck))
     ratios, doubtful = standing_out(live, steps), doubtful[~stuck]
     flags, gross = doubtful | (ratios > STANDS_OUT), doubtful | (ratios > 2 * STANDS_OUT)
-    some = _is_beyond_chance(live.channel_sums(flags), live.channel_sums(gross), live).any()
+    some = bool(_is_beyond_chance(live.channel_sums(flags), live.channel_sums(gross), live).any())
     if some and not (robust or spiky or live.axes):
         some = not are_cleared(live, flags, np.where(doubtful, np.float32(1e9), ratios))
     if robust or some or (spiky and poles is not None):

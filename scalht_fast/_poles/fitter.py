@@ -195,7 +195,7 @@ class PoleFitter:
         amplitudes = np.empty((observations.channels, rank), complex)
         squares = np.empty(observations.channels)
 
-        def call(at: slice, own: tuple[Any, ...]) -> tuple[np.ndarray, float, float]:
+        def call(at: slice, own: tuple[Any, ...]) -> tuple[Any, ...]:
             results = amplitudes[at], squares[at], np.empty((moving + rank + 3, moving), complex)
             totals = fit_channels.bind(self._samples(at), given, partners, wanted, own, results)()
             return results[-1], *totals
@@ -207,7 +207,7 @@ class PoleFitter:
                 total = part if total is None else _added(total, part)
         assert total is not None
         arrays = poles, ridge, given[-1], amplitudes, squares, total[0]
-        return self._packed(arrays, partners, *total[1:], slopes)
+        return self._packed(arrays, partners, total[1], total[2], slopes)
 
     @cached_property
     def compact(self) -> "PoleFitter | None":

@@ -64,7 +64,7 @@ def _whitened(some: Observations, ratios: np.ndarray, logs: np.ndarray) -> np.nd
 
 
 def _neighbour_correlations(misfit: Observations) -> np.ndarray:
-    sums = np.empty(misfit.channels, complex), *np.empty((2, misfit.channels))
+    sums = np.empty(misfit.channels, complex), np.empty(misfit.channels), np.empty(misfit.channels)
     neighbour_sums.bind(misfit.starts, misfit.cols, misfit.values, *sums)()
     ratios = lag_one_correlations(*sums, _LEAST_VARIANCE)[0]
     return ratios.real + 0j if misfit.real else ratios

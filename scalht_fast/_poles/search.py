@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Search:
     once it has spent `budget` flops without halving them.
     """
 
-    fitter_type = PoleFitter
+    fitter_type: Callable[[Observations, ThreadPool, np.ndarray], PoleFitter] = PoleFitter
 
     def __init__(
         self,

@@ -44,5 +44,5 @@ def compressed(observations: Observations) -> Observations | None:
     cols = observations.cols.reshape(channels, count)
     if (cols != cols[0]).any():
         return None
-    values = np.linalg.qr(observations.numbers().reshape(channels, count), "r").astype(complex)
+    values = np.asarray(np.linalg.qr(observations.numbers().reshape(channels, count), "r"), complex)
     return observations.rows_of(slice(0, count)).with_values(values.ravel())

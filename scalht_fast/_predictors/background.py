@@ -27,6 +27,7 @@ from .sinusoids import SinusoidFit
 _SHORT_ORDER = 16
 # A longer memory must promise this much, and this share of what the fit is behind in its score.
 _WORTH_LENGTH, _BEHIND = 0.012, 0.1
+_AN_ECHO = 0.05
 _MEASURABLE = 0.25  # With fewer samples on the grid, its innovations are mostly those of the fill.
 _FEWEST_TESTED, _ENOUGH, _SPARSEST = 1000, 16_000, 0.1
 
@@ -70,7 +71,15 @@ class Background(Predictor):
             return resumed(self.lesson, rest, gaps, rng).solved(bool(self.narrow))
         if not self.long:
             shorter = max(1, min(order // 4, _SHORT_ORDER))
-            return learn(rest, gaps, shorter, rng, _is_markov(record, rest, waves)).solved()
+            learned = learn(rest, gaps, shorter, rng, _is_markov(record, rest, waves)).solved()
+            # That test does not look as far back as the long filter.
+            if (
+                learned.adequate
+                and record.observations.rate >= _MEASURABLE
+                and learned.correlation_left(order) > _AN_ECHO
+            ):
+                return learn(rest, gaps, shorter, rng).solved()
+            return learned
         if other is not None and waves is None:
             return restarted(other.learned, record.completed(other.mean), rng)
         narrow = self.narrow if other is None else other.learned.narrow

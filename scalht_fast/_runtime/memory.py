@@ -32,7 +32,7 @@ def row_stride(length: int, dtype: DTypeLike = complex) -> int:
 def _aligned(allocate: Callable[..., np.ndarray], size: int, dtype: DTypeLike) -> np.ndarray:
     count = size * np.dtype(dtype).itemsize
     raw = allocate(count + 64, np.uint8)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
     return raw[skip : skip + count].view(dtype)
 
 
