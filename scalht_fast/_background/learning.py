@@ -57,10 +57,11 @@ class Learned(NamedTuple):
         variance = self.posterior.variance() * self.scales[gaps.rows, 0] ** 2
         return gaps.reversed_rows(variance) if self.backwards else variance
 
-    def correlation_left(self, reach: int) -> float:
+    def correlation_left(self, reach: int, across: bool = False) -> float:
         """The innovations' summed squared correlations beyond the filter's memory, less chance's.
 
         Up to the lag `reach`. That is about what a longer memory would take off their log variance.
+        Correlations `across` channels count on request.
         """
         process, (channels, length) = self.posterior.process, self.standard.shape
         some = slice(None, None, -(-channels // _CHANNELS))
@@ -69,19 +70,18 @@ class Learned(NamedTuple):
         innovations /= np.sqrt(squared(innovations).sum(axis=1, keepdims=True)) + 1e-30
         there, back = (fft.rfft, fft.irfft) if innovations.dtype == "f" else (fft.fft, fft.ifft)
         spectra, count = there(innovations, smooth_size(length + reach)), len(innovations)
-        sums = back(np.vstack([squared(spectra), spectra[1:] * spectra[:-1].conj()]))
 
         def excess(ratios: np.ndarray, averaged: int = 1) -> float:
             return float(squared(ratios).sum() - ratios.size / length / averaged) / len(ratios)
 
-        own = sums[:count, process.order + 1 : reach + 1]
+        own = back(squared(spectra))[:, process.order + 1 : reach + 1]
         # A filter for each channel has more to learn than one for all.
         left = max(excess(own.sum(axis=0, keepdims=True) / count, count), excess(own) / 2)
-        if count == 1:
+        if count == 1 or not across:
             return left
         # Bands of coherence hold the delays between channels that are short beside their number.
         lags = np.arange(1 + (process.coherence.bands // 4 if process.coherence else 0), reach + 1)
-        return max(left, excess(sums[count:, np.r_[lags, -lags]]))
+        return max(left, excess(back(spectra[1:] * spectra[:-1].conj())[:, np.r_[lags, -lags]]) / 2)
 
     def noise(self, samples: Gaps) -> tuple[np.ndarray, np.ndarray]:
         """The white part of each of the `samples`, and its variance in each channel."""

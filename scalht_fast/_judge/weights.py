@@ -6,7 +6,7 @@ from .._statistics.spectrum import squared
 
 _DOUBT = 3.0  # Held-out runs that it takes before the errors' correlations are half believed.
 _OWN_RUNS = 30.0  # Those that a channel needs before it counts as much as all channels together.
-_IDLE = 0.1  # A predictor with less of the weight is not worth its time.
+_IDLE = 0.12  # A predictor with less of the weight is not worth its time.
 _NEARLY_AS_WELL = 1.06  # The mixture was fitted to these errors, which flatters it.
 _OUTLYING = 10.0  # A channel that misses by more than the others does not widen them further.
 _TRUST = 4.0  # Runs' worth of belief that the variances are right as they are.

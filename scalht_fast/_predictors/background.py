@@ -88,7 +88,9 @@ class Background(Predictor):
         if record.test is None or narrow is not None:
             return learn(rest, gaps, order, rng).solved(bool(narrow))
         short = best_background(record) or record.fit(replace(self, long=False))
-        if not (isinstance(short, BackgroundFit) and short.may_gain(order, _WORTH_LENGTH)):
+        if not (
+            isinstance(short, BackgroundFit) and short.may_gain(order, _WORTH_LENGTH, across=True)
+        ):
             return None
         start = short.learned if short.waves is waves else None
         return (lengthened(start, order, rng) if start else learn(rest, gaps, order, rng)).solved()
@@ -113,19 +115,17 @@ class BackgroundFit(Fitted):
         mean = record.at_gaps(learned.completed())
         super().__init__(record, mean if waves is None else mean + waves.mean)
         self.conclusive = learned.adequate
-        self._left: dict[int, float] = {}
 
     @property
     def sinusoids(self) -> SinusoidFit | None:
         return self.waves
 
-    def may_gain(self, reach: int, worth: float) -> bool:
+    def may_gain(self, reach: int, worth: float, across: bool = False) -> bool:
         """Whether a memory of this `reach` has a chance to do better than the best fit so far."""
         if self.record.observations.rate < _MEASURABLE:
             return True
-        if reach not in self._left:
-            self._left[reach] = self.learned.correlation_left(reach)
-        return self._left[reach] > worth + _BEHIND * (self.score - self.record.best_score())
+        behind = self.score - self.record.best_score()
+        return self.learned.correlation_left(reach, across) > worth + _BEHIND * behind
 
     def variance(self) -> np.ndarray:
         return self._variance

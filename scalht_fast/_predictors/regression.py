@@ -28,7 +28,7 @@ class Regression(Predictor):
     changes: bool = False  # Fit the steps between samples, which is best if the misfit drifts.
 
     def fit(self, record: Record) -> "RegressionFit | None":
-        witnesses = record.witnesses
+        witnesses = record.whole.witnesses  # A fold's own would be for outages that are not real.
         return RegressionFit(record, self.changes, witnesses) if witnesses else None
 
 
@@ -36,7 +36,7 @@ class RegressionFit(Fitted):
     """What the regression leaves at the samples is carried into each gap from its two ends."""
 
     def __init__(self, record: Record, changes: bool, witnesses: list[Witnesses]) -> None:
-        self._changes, self._witnesses, observations = changes, witnesses, record.observations
+        self._changes, observations = changes, record.observations
         lines, gaps = straight_lines(record), record.gaps
         grid, guessed = record.completed(lines.mean), np.zeros(record.grid.shape)
         guessed.reshape(-1)[gaps.places] = lines.variance()
@@ -57,8 +57,9 @@ class RegressionFit(Fitted):
     def variance(self) -> np.ndarray:
         return self._variance
 
-    def refit(self, record: Record) -> "RegressionFit":
-        return RegressionFit(record, self._changes, self._witnesses)
+    def refit(self, record: Record) -> Fitted:
+        """The folds of a record share it."""
+        return record.fit(Regression(self._changes)) or straight_lines(record)
 
 
 def _likest(
