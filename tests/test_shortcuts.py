@@ -65,3 +65,14 @@ def test_samples_to_spare_in_a_constant_prove_nothing():
         [[24.6, 24.1, 0, 0, 0, 0, 30.5, 27.3], [80.2, 76, 0, 0, 0, 0, 94, 93.4], [417] * 8]
     )
     assert solve(np.where(data == 0, np.nan, data)).stop_reason != EXACT
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_poles_that_nearly_span_a_few_shared_columns_do_not_end_the_solve(seed):
+    rng, times = np.random.default_rng(seed), np.arange(40)
+    poles = 1j * rng.uniform(0.05, 3, 6)
+    waves = np.exp(np.outer(poles, times))
+    truth = (rng.normal(size=(200, 6, 2)) @ [1, 1j] @ waves).real
+    truth += 1e-3 * rng.normal(size=truth.shape)
+    result = solve(np.where(rng.permutation(40) < 20, truth, np.nan))
+    assert "background" in result.stages

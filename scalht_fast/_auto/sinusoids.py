@@ -10,6 +10,7 @@ from .._models.outcome import Outcome
 from .._models.poles import PoleModel
 from .._models.waveforms import clip_grid_growth
 from .._outliers.sinusoids import has_spikes
+from .._poles.fitter import PoleFit
 from .._poles.scaling import Scaling, uneven_levels
 from .._predictors.context import Context
 from .._runtime.stages import stage
@@ -53,13 +54,23 @@ def search_sinusoids(
     robust = context.options.robust
     if context.monitor.halted:
         fit = context.search(scaling.apply(observations)).fitter(fit.poles, slopes=False)
-    elif not (white and located.clear and has_samples_to_spare(fit)):
+    elif not (
+        white and located.clear and has_samples_to_spare(fit) and _tests_the_gaps(fit, context)
+    ):
         lines = fit.poles if white or context.rank else None
         return Found(None, lines, spiky=has_spikes(fit, robust))
     result, pinned = finish_white(observations, located._replace(fit=fit), scaling, context)
     if pinned or context.monitor.halted:
         return Found(result, fit.poles, spiky=has_spikes(fit, robust))
     return Found(None, fit.poles, result.rivals, result.odds)
+
+
+def _tests_the_gaps(fit: PoleFit, context: Context) -> bool:
+    """Where all channels have the same few columns, poles can span them and swing in between."""
+    observations = fit.observations
+    if context.rank or not context.options.background or observations.rate == 1:
+        return True
+    return not observations.shares_mask or observations.longest >= 2 * fit.rank
 
 
 def _in_ever_longer_heads(
@@ -83,8 +94,9 @@ def _in_ever_longer_heads(
 
 
 def _heads(observations: Observations) -> Iterator[Observations]:
-    length = int(_FIRST_HEAD / observations.rate)
-    while 2 * length <= observations.length and not observations.axes:
+    length = first = int(_FIRST_HEAD / observations.rate)
+    # The first head is where a background is mostly found out, so it pays sooner than the others.
+    while (2 if length == first else 4) * length <= observations.length and not observations.axes:
         head = observations.window(slice(0, length))
         if head.variation and head.size > 0.25 * observations.rate * head.channels * length:
             yield head

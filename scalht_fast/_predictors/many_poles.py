@@ -55,6 +55,8 @@ class ManyPoles(Predictor):
 
     def begin(self, record: Record, wanted: Callable[[], bool]) -> None:
         """The path itself does not depend on the rivals, so it is walked while they are fitted."""
+        if not _is_entered_anyway(record):
+            return
         path, monitor, walked = _whole_path(record), record.context.monitor, []
 
         def walk() -> Path:
@@ -112,17 +114,18 @@ def _whole_path(record: Record) -> Path:
     return ridge_path(train, most, context)
 
 
-def _has_a_chance(record: Record) -> bool:
-    """Whether the record decays, or its best background leaves something for a longer memory.
+def _is_entered_anyway(record: Record) -> bool:
+    """Whether the record decays, or has many short channels to teach the ridge."""
+    channels, length = record.grid.shape
+    return bool(record.starts_loud or record.context.rank or length <= _SHORT * channels)
 
-    Many short channels also teach the ridge how their amplitudes go together.
-    """
-    if record.starts_loud or record.context.rank or (best := best_background(record)) is None:
+
+def _has_a_chance(record: Record) -> bool:
+    """Otherwise the best background must leave something for a longer memory."""
+    if _is_entered_anyway(record) or (best := best_background(record)) is None:
         return True
     channels, length = record.grid.shape
-    return length <= _SHORT * channels or best.may_gain(
-        min(4 * highest_order(channels, length), length // 2), _WORTH_POLES
-    )
+    return best.may_gain(min(4 * highest_order(channels, length), length // 2), _WORTH_POLES)
 
 
 def best_on_path(
