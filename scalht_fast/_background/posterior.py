@@ -19,7 +19,7 @@ from .noise import white_noise
 from .process import Process
 
 # Conjugate gradients: the most steps, and the squared residual for each gap that ends them.
-_FOR_A_DRAW, _FOR_THE_MEAN = (3, 0.1), (12, 4e-3)
+_FOR_A_DRAW, _FOR_THE_MEAN = (3, 0.1), (12, 2e-3)
 
 
 class Posterior:

@@ -72,12 +72,7 @@ class Background(Predictor):
         if not self.long:
             shorter = max(1, min(order // 4, _SHORT_ORDER))
             learned = learn(rest, gaps, shorter, rng, _is_markov(record, rest, waves)).solved()
-            # That test does not look as far back as the long filter.
-            if (
-                learned.adequate
-                and record.observations.rate >= _MEASURABLE
-                and learned.correlation_left(order) > _AN_ECHO
-            ):
+            if learned.adequate and _has_an_echo(record, learned, order):
                 return learn(rest, gaps, shorter, rng).solved()
             return learned
         if other is not None and waves is None:
@@ -170,6 +165,14 @@ def _is_markov(record: Record, rest: np.ndarray, waves: SinusoidFit | None) -> b
         if not is_white(innovations(left, weak=0), poles):
             return False
     return True
+
+
+def _has_an_echo(record: Record, learned: Learned, order: int) -> bool:
+    """From further back than `_is_markov` looks. Gaps that recur would pass for one."""
+    observations = record.observations
+    if observations.rate < _MEASURABLE or learned.correlation_left(order) < _AN_ECHO:
+        return False
+    return not len(side_lobes(observations))
 
 
 def _with_best_bands(wide: BackgroundFit) -> BackgroundFit:

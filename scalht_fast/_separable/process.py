@@ -11,12 +11,11 @@ from .conditional import descend
 
 # The floor hides weak structure until the strong is in place. It starts well above the variance
 # of an entry, and ends below the noise, for which the median coefficient stands.
-_FIRST_FLOOR, _LAST_FLOOR = 15.0, 0.3
+_FIRST_FLOOR, _COOLING, _LAST_FLOOR = 15.0, 0.45, 0.3
 _ROUNDS, _MOST_ROUNDS = 6, 14
-# While the fill still moves, and once it has settled: the floor's fall in a round; the steps of
-# conjugate gradients; and the gain for each gap from which they go on, as a wide hole needs many.
-_PACES = {False: (0.45, 3, 1e-4), True: (0.2, 2, 3e-4)}
-_LAST_STEPS, _MOST_STEPS = 4, 20
+_STEPS, _LAST_STEPS = 3, 6  # Of conjugate gradients. More rounds gain more than more steps.
+# But a wide hole in a smooth field needs many, so they go on while one gains this for each gap.
+_MOST_STEPS, _ENOUGH = 20, 1e-4
 _MOMENTUM = 0.55  # A fill teaches the process to repeat it, so plain turns creep.
 _WIDTH = 0.25  # Variances are averaged over this much of the log of a coefficient's place.
 _SAMPLED = 4096  # Coefficients from which their median is taken.
@@ -34,7 +33,7 @@ class Separable:
         values = values.astype("c8" if np.iscomplexobj(values) else "f4", order="C")
         basis, free = ProductBasis(values.shape, values.dtype), missing.astype("f4")
         coefficients, before = np.empty_like(values), values.copy()
-        variances, floor = None, _FIRST_FLOOR / _PACES[False][0]
+        variances, floor = None, _FIRST_FLOOR / _COOLING
         gaps = np.count_nonzero(missing)
         for turn in range(1, _MOST_ROUNDS + 1):
             before -= values
@@ -47,13 +46,15 @@ class Separable:
             variances = _smoothed(coefficients)
             sample = variances.ravel()[:: variances.size // _SAMPLED | 1]
             median = float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
-            cooling, steps, enough = _PACES[settled := bool(moved <= gaps * median)]
-            floor = max(floor * cooling, _LAST_FLOOR * median)
+            settled = bool(moved <= gaps * median)
+            floor = max(floor * _COOLING, _LAST_FLOOR * median)
             variances += floor
             precision = 1 / variances
             last = turn == _MOST_ROUNDS or (turn >= _ROUNDS and floor < median and settled)
-            least = _LAST_STEPS if last else steps
-            descend(values, coefficients, free, basis, precision, _MOST_STEPS, enough * gaps, least)
+            least = _LAST_STEPS if last else _STEPS
+            descend(
+                values, coefficients, free, basis, precision, _MOST_STEPS, _ENOUGH * gaps, least
+            )
             if last:
                 break
         self.values, self.missing, self.priors = values, missing, priors
