@@ -37,12 +37,9 @@ class Process(NamedTuple):
     def order(self) -> int:
         return self.taps.shape[1] - 1
 
-    def innovations(
-        self, values: np.ndarray, where: Gaps | None = None, out: np.ndarray | None = None
-    ) -> np.ndarray:
+    def innovations(self, values: np.ndarray, where: Gaps | None = None) -> np.ndarray:
         """D A x in single precision. x is the grid `values`, or is zero but for them at `where`."""
-        if out is None:
-            out = np.empty(self.gains.shape, np.float32 if values.dtype == float else np.complex64)
+        out = np.empty(self.gains.shape, np.float32 if values.dtype == float else np.complex64)
         places = _WHOLE_GRID if where is None else (where.starts, where.cols)
         arrays = self.taps, self.gains, *places, values.reshape(-1), self.scratch(), out
         innovate(values.dtype).bind(*arrays)()

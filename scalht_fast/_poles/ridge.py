@@ -49,11 +49,15 @@ def next_ridge(fit: PoleFit) -> np.ndarray:
     return (ridge + ridge.conj().T) / 2
 
 
+def updated_ridge(fit: PoleFit) -> np.ndarray:
+    """One round of EM, which starts from the first ridge if the fit has none."""
+    return first_ridge(fit) if fit.ridge is None else next_ridge(fit)
+
+
 def with_ridge(fitter: PoleFitter, fit: PoleFit, rounds: int, slopes: bool = False) -> PoleFit:
     """The same poles, after some rounds of EM."""
     for left in reversed(range(rounds)):
-        ridge = first_ridge(fit) if fit.ridge is None else next_ridge(fit)
-        fit = fitter(fit.poles, ridge, slopes=slopes and not left)
+        fit = fitter(fit.poles, updated_ridge(fit), slopes=slopes and not left)
     return fit
 
 

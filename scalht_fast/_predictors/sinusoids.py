@@ -9,7 +9,7 @@ from .._poles.bands import stepped
 from .._poles.fitter import PoleFit
 from .._poles.leverage import gap_leverage, usual_leverage
 from .._poles.refine import Pace
-from .._poles.ridge import first_ridge, next_ridge, noise_variance, with_ridge
+from .._poles.ridge import noise_variance, updated_ridge, with_ridge
 from .._poles.scaling import uneven_levels
 from .._runtime.lazy import cached_property
 from .._samples.hankel import Window
@@ -36,7 +36,7 @@ class Sinusoids(NamedTuple):
         """The same poles and ridge, carried to other samples and refined there."""
         search = context.search(observations.divided(self.levels), steady=steady)
         fit = search.fitter(self.fit.poles, self.fit.ridge, slopes=False)
-        ridge = first_ridge(fit) if fit.ridge is None else next_ridge(fit)
+        ridge = updated_ridge(fit)
         return Sinusoids(stepped(search, fit, fit.poles, ridge, _FINAL), self.levels)
 
 
